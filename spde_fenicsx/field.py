@@ -123,18 +123,18 @@ class Field:
             vars(new).update({name: vars(self)[name] for name in shared & vars(self).keys()})
         return new
 
-    def sample(self, n: int | None = None, *, rng: _Rng = None) -> _Array:
-        """One sample as (nodes,), or `n` of them as (n, nodes)."""
-        count = self._checked_count("n", 1 if n is None else n)
-        samples = self._empty(count, len(self.domain.points), "Take them from iter_samples.")
-        for rows, block in self._sample_blocks(count, noise.noise_key(self.domain._comm, rng)):
+    def sample(self, n: int | None = None, *, rng: _Rng = None, first: int = 0) -> _Array:
+        """One sample as (nodes,), or `n` of them as (n, nodes): those of `rng` from `first` on."""
+        numbers = self._sample_numbers(1 if n is None else n, first)
+        samples = self._empty(len(numbers), len(self.domain.points), "Take them from iter_samples.")
+        for rows, block in self._sample_blocks(numbers, noise.noise_key(self.domain._comm, rng)):
             samples[rows] = block
         return samples[0] if n is None else samples
 
-    def iter_samples(self, n: int, *, rng: _Rng = None) -> Iterator[_Array]:
-        """The rows of `sample(n, rng=rng)` one by one, with only a few in memory."""
-        count = self._checked_count("n", n)
-        blocks = self._sample_blocks(count, noise.noise_key(self.domain._comm, rng))
+    def iter_samples(self, n: int, *, rng: _Rng = None, first: int = 0) -> Iterator[_Array]:
+        """The rows of `sample` one by one, with only a few in memory."""
+        numbers = self._sample_numbers(n, first)
+        blocks = self._sample_blocks(numbers, noise.noise_key(self.domain._comm, rng))
         return (row.copy() for _, block in blocks for row in block)
 
     def transform(self, z: ArrayLike) -> _Array:
@@ -224,10 +224,18 @@ class Field:
         logarithms = -model.beta * np.log(pencil.lower) - np.log(tau[pencil.pair.free])
         return pencil.weights * np.exp(logarithms)
 
-    def _sample_blocks(self, count: int, key: NDArray[np.uint64]) -> Iterator[tuple[slice, _Array]]:
-        for rows in _blocks(count, self._powers.root.block_size):
-            white = noise.standard_normal(key, range(count)[rows], self.domain.local_range)
-            yield rows, self._colour(white, count)
+    def _sample_numbers(self, n: Any, first: Any) -> range:
+        count, first = self._checked_count("n", n), self._checked_count("first", first)
+        if first + count >= 2**63:
+            raise InputError(f"Samples are numbered below 2**63, but first + n is {first + count}.")
+        return range(first, first + count)
+
+    def _sample_blocks(
+        self, numbers: range, key: NDArray[np.uint64]
+    ) -> Iterator[tuple[slice, _Array]]:
+        for rows in _blocks(len(numbers), self._powers.root.block_size):
+            white = noise.standard_normal(key, numbers[rows], self.domain.local_range)
+            yield rows, self._colour(white, len(numbers))
 
     def _colour(self, white: _Array, count: int) -> _Array:
         """The fields for one block of noise, out of a call for `count` of them."""

@@ -12,7 +12,7 @@ LAYERS = [
     {"domains"},
     {"fem"},
     {"linalg"},
-    {"field", "noise", "model", "gmrf", "advice"},
+    {"field", "noise", "model", "gmrf", "advice", "marginals", "inference"},
     {"convergence", "exact"},
     {"writers", "plotting"},
     {"cli"},

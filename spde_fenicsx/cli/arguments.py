@@ -171,6 +171,9 @@ def build_parser() -> argparse.ArgumentParser:
     sample.add_argument("-n", type=int, help="number of samples (default: one)")
     sample.add_argument("--seed", type=int, help="(default: a new one, which is printed)")
     sample.add_argument(
+        "--first", type=int, metavar="K", help="start at sample K of --seed (default: 0)"
+    )
+    sample.add_argument(
         "-o",
         "--output",
         metavar="FILE",
