@@ -5,7 +5,8 @@ import ast
 from tests.processes import ROOT
 
 LAYERS = [
-    {"errors", "extras", "system", "stack", "checks", "progress", "parallel", "cache", "outputs"},
+    {"errors", "extras", "system", "stack", "checks", "progress", "parallel", "cache", "outputs"}
+    | {"limits"},
     {"approximation", "gmsh_session", "parameters"},
     {"readers", "methods", "axes"},
     {"surfaces", "coordinates"},
