@@ -3,17 +3,20 @@
 import math
 from dataclasses import dataclass
 
+from .shapes import ROAD_NODES
+
 TOLERANCE = 1e-3
 SEED = 1
 
 
 @dataclass(frozen=True)
 class Case:
-    shape: str  # a key of meshes.SHAPES
+    shape: str  # a key of shapes.MAKERS
     nodes: int
     nu: float
     range: float
     samples: int
+    target: float  # the least that the faster peer's time should be over ours
 
     @property
     def kappa(self) -> float:
@@ -21,7 +24,10 @@ class Case:
 
 
 CASES = {
-    "A": Case("square", nodes=250_000, nu=1.0, range=0.05, samples=1),
-    "B": Case("square", nodes=250_000, nu=0.6, range=0.05, samples=64),
-    "C": Case("square", nodes=250_000, nu=0.6, range=0.5, samples=1),
+    "A": Case("square", nodes=250_000, nu=1.0, range=0.05, samples=1, target=5),
+    "B": Case("square", nodes=250_000, nu=0.6, range=0.05, samples=64, target=4),
+    "C": Case("square", nodes=250_000, nu=0.6, range=0.5, samples=1, target=5),
+    "D": Case("cube", nodes=205_000, nu=0.5, range=0.2, samples=16, target=6),
+    "E": Case("armadillo", nodes=43_243, nu=0.6, range=0.1, samples=64, target=2),
+    "F": Case("roads", nodes=ROAD_NODES, nu=0.38, range=1000.0, samples=16, target=1),
 }

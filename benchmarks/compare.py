@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 from . import libraries, meshes, processes, report
 from .cases import CASES, Case
-from .measure import WARM_UP_NODES
+from .measure import WARM_UP_NODES, measure_in_child
 
 _PEER_IMPORTS = {
     "gstlearn": ["gstlearn"],
@@ -52,15 +52,12 @@ def require_peers(names: list[str]) -> None:
 
 
 def run_case(name: str, case: Case, names: list[str], repeat: int) -> report.Runs:
-    for nodes in (WARM_UP_NODES, case.nodes):
-        if not meshes.cache_path(case.shape, nodes).exists():
-            print(f"Making {meshes.cache_path(case.shape, nodes)}", file=sys.stderr)
-            processes.run_module("meshes", case.shape, str(nodes))
+    meshes.provide(case.shape, WARM_UP_NODES, case.nodes)
     runs: report.Runs = {library: [] for library in names}
     # Interleaved, so that a slow spell of the machine hits every library alike.
     for turn in range(1, repeat + 1):
         for library, measurements in runs.items():
-            measurements.append(processes.measure_in_child(library, case))
+            measurements.append(measure_in_child(library, case))
             seconds = measurements[-1].seconds
             print(f"{name} {turn}/{repeat} {library}: {seconds:.2f} s", file=sys.stderr)
     return runs
@@ -68,8 +65,6 @@ def run_case(name: str, case: Case, names: list[str], repeat: int) -> report.Run
 
 def main() -> None:
     arguments = parse_arguments()
-    if sys.platform != "linux":
-        sys.exit("The benchmark needs Linux, to pin processes and to read their peak memory.")
     require_peers(arguments.only)
     processes.pin_to_one_core()
     cases = {

@@ -1,4 +1,4 @@
-"""The mass-lumped P1 model on triangles in NumPy and SciPy, for CHOLMOD to factorise."""
+"""The mass-lumped P1 model in NumPy and SciPy, for the peers that do not assemble it."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from scipy.sparse import csc_matrix, diags
 
 from ..cases import Case
 from .banded import BandedMesh
+from .elements import corner_pairs, elements
 
 _BOUND_STEPS = 10
 
@@ -31,23 +32,19 @@ class ScaledModel:
 
 def assemble(mesh: BandedMesh, case: Case) -> ScaledModel:
     nodes = len(mesh.points)
+    sizes, weights = elements(mesh)
     corner = np.ascontiguousarray(mesh.cells.T)
-    following, preceding = corner[[1, 2, 0]], corner[[2, 0, 1]]
-    # The stiffness between the ends of an edge is minus half the cotangent of the opposite angle.
-    dots = np.zeros(corner.shape)
-    for coordinate in np.ascontiguousarray(mesh.points.T):
-        at = coordinate[corner]
-        dots += (at[[1, 2, 0]] - at) * (at[[2, 0, 1]] - at)
-    area = np.sqrt(dots[0] * dots[1] + dots[1] * dots[2] + dots[2] * dots[0]) / 2
-    weights = (dots / (4 * case.kappa**2 * area)).ravel()
-    rows, columns = following.ravel(), preceding.ravel()
-
-    mass = np.bincount(corner.ravel(), np.tile(area / 3, 3), nodes)
+    mass = np.bincount(corner.ravel(), np.tile(sizes / len(corner), len(corner)), nodes)
     inverse_root = mass**-0.5
-    diagonal = 1 + (np.bincount(rows, weights, nodes) + np.bincount(columns, weights, nodes)) / mass
-    entries = -weights * inverse_root[rows] * inverse_root[columns]
-    one_way = csc_matrix((entries, (rows, columns)), shape=(nodes, nodes))
-    operator = one_way + one_way.T + diags(diagonal, format="csc")
+
+    first, second = (corner[side].ravel() for side in corner_pairs(mesh.dim))
+    ends = np.maximum(first, second), np.minimum(first, second)
+    lower = csc_matrix((weights.ravel(), ends), shape=(nodes, nodes))
+    lower.data /= case.kappa**2
+    ones = np.ones(nodes)
+    diagonal = 1 + (lower @ ones + ones @ lower) / mass
+    lower.data *= -inverse_root[lower.indices] * np.repeat(inverse_root, np.diff(lower.indptr))
+    operator = lower + diags(diagonal, format="csc") + lower.T
 
     power = case.nu + mesh.dim / 2
     unit_variance = (

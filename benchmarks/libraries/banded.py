@@ -6,19 +6,25 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ..meshes import Roads
+
 
 @dataclass(frozen=True)
 class BandedMesh:
     points: np.ndarray
     cells: np.ndarray
-    input_rows: np.ndarray
+    input_rows: np.ndarray | slice
+    lengths: np.ndarray | None = None  # of a graph's cells
 
     @property
     def dim(self) -> int:
         return self.cells.shape[1] - 1
 
 
-def banded_mesh(points: np.ndarray, cells: np.ndarray) -> BandedMesh:
+def banded_mesh(points: np.ndarray, cells: np.ndarray, roads: Roads | None = None) -> BandedMesh:
+    if roads:
+        # The nodes follow each other along the roads, which no reordering improves on.
+        return BandedMesh(points, cells.astype(np.int32), slice(None), roads.lengths)
     corners = cells.shape[1]
     pairs = np.repeat(cells, corners, axis=1).ravel(), np.tile(cells, corners).ravel()
     neighbours = csr_array((np.ones(len(pairs[0]), dtype=bool), pairs))

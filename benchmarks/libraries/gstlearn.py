@@ -7,6 +7,7 @@ import gstlearn as gl
 import numpy as np
 
 from ..cases import SEED, Case
+from ..meshes import Roads
 from . import Draw
 from .banded import banded_mesh
 
@@ -18,8 +19,8 @@ class Mesh:
     input_rows: np.ndarray
 
 
-def build_mesh(points: np.ndarray, cells: np.ndarray) -> Mesh:
-    banded = banded_mesh(points, cells)
+def build_mesh(points: np.ndarray, cells: np.ndarray, roads: Roads | None = None) -> Mesh:
+    banded = banded_mesh(points, cells, roads)
     gl.defineDefaultSpace(gl.ESpaceType.RN, points.shape[1])
     native = gl.MeshEStandard()
     native.resetFromVectors(

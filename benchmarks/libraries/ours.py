@@ -6,15 +6,19 @@ import numpy as np
 
 import spde_fenicsx as spde
 
+from .. import data
 from ..cases import SEED, TOLERANCE, Case
+from ..meshes import Roads
 from . import Draw
 
 
-def build_mesh(points: np.ndarray, cells: np.ndarray) -> "spde.domains.Domain":
+def build_mesh(points: np.ndarray, cells: np.ndarray, roads: Roads | None = None) -> spde.Domain:
+    if roads:
+        return spde.domains.read(data.path(data.ROADS), h=roads.width)
     return spde.domains.from_arrays(points, cells)
 
 
-def sample(domain: "spde.domains.Domain", case: Case) -> Draw:
+def sample(domain: spde.Domain, case: Case) -> Draw:
     field = spde.matern(domain, range=case.range, nu=case.nu, tol=TOLERANCE)
 
     def describe() -> str:

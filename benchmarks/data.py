@@ -1,0 +1,24 @@
+"""The public files that some parts need, which are not in the repository."""
+
+import os
+from pathlib import Path
+
+ARMADILLO = "surfaces/armadillo.obj"
+ROADS = "networks/pems_edges.geojson"
+SPEEDS = "networks/pems_speeds.csv"
+
+_VARIABLE = "SPDE_FENICSX_DATA"
+
+
+def path(name: str) -> Path:
+    return Path(os.environ[_VARIABLE], name)
+
+
+def why_missing(*names: str | None) -> str:
+    """Empty if all the files are there. None stands for no file."""
+    for name in filter(None, names):
+        if not os.environ.get(_VARIABLE):
+            return f"set {_VARIABLE} to a folder that holds {name}"
+        if not path(name).exists():
+            return f"{path(name)} does not exist"
+    return ""
