@@ -35,15 +35,19 @@ def from_arrays(
 def domain_from_root(comm: MPI.Intracomm, make: Callable[[], CleanMesh]) -> Domain:
     """The domain of the mesh that `make` gives on rank 0."""
     mesh = on_root(comm, make)
-    coordinates, corners, doubts = comm.bcast(
-        mesh and (mesh.points.shape[1], mesh.cells.shape[1], _doubts(mesh))
+    coordinates, corners, dropped, coincident = comm.bcast(
+        mesh and (mesh.points.shape[1], mesh.cells.shape[1], mesh.dropped, mesh.coincident)
     )
-    if doubts:
+    nothing = np.empty((0, coordinates)), np.empty((0, corners), dtype=np.int64)
+    return domain_from_slices(comm, mesh or CleanMesh(*nothing, dropped, coincident))
+
+
+def domain_from_slices(comm: MPI.Intracomm, mesh: CleanMesh) -> Domain:
+    """The domain of the ranks' points and cells, joined in the order of ranks."""
+    if doubts := _doubts(mesh):
         warn(doubts)
-    if mesh is None:
-        mesh = CleanMesh(np.empty((0, coordinates)), np.empty((0, corners), dtype=np.int64), [])
     distributed = mesh_from_parts(comm, mesh.points, mesh.cells)
-    return plain_domain(comm, distributed, len(mesh.points), mesh.merged)
+    return plain_domain(comm, distributed, comm.allreduce(len(mesh.points)), mesh.merged)
 
 
 def _doubts(mesh: CleanMesh) -> str:

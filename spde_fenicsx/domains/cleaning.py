@@ -1,22 +1,24 @@
 """Checks a mesh's arrays, welds vertices, and drops the cells that cannot carry a field."""
 
-import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from .. import checks
 from ..errors import InputError
+from ..parallel import offset_of, raise_together
+from ..surfaces.coordinates import Floats, Indices
 from . import simplices
-from .components import components
-
-# Relative to its longest edge, a cell this flat has a size that is all rounding.
-_FLATNESS = 8 * np.finfo(float).eps
+from .repeats import repeated_cells, repeated_points
+from .routing import Lookup
+from .welding import first_rows, weld_distance
 
 
 class CleanMesh(NamedTuple):
+    """Unused and welded points stay in the array, so that the others keep their row numbers."""
+
     points: NDArray[np.float64]
     cells: NDArray[np.int64]
     dropped: list[str]  # such as "3 repeated cells"
@@ -24,88 +26,63 @@ class CleanMesh(NamedTuple):
     merged: NDArray[np.int64] | None = None  # for each vertex, the row that it was welded to
 
 
-def is_flat(corners: NDArray[np.float64]) -> NDArray[np.bool_]:
-    dim = corners.shape[1] - 1
-    return simplices.sizes(corners) <= _FLATNESS * simplices.diameters(corners) ** dim
-
-
 def clean(points: Any, cells: Any, weld: bool | float | None = None) -> CleanMesh:
-    """Unused and welded points stay in the array, so that the others keep their row numbers."""
-    distance = _weld_distance(weld)
+    """A whole mesh, which one process holds."""
+    comm, distance = MPI.COMM_SELF, weld_distance(weld)
     points = _checked_points(points)
     cells = _checked_cells(cells, points)
-    merged, num_welded = None, 0
-    if distance is not None:
-        merged = _first_rows(points, cells, distance)
-        cells, num_welded = merged[cells], _count_moved(merged)
-    flat = is_flat(points[cells])
-    if flat.all() and distance and num_welded:
+    if distance is None:
+        return clean_slices(comm, points, cells, is_cut_meant=weld is not None)
+    cells = _checked_indices(comm, cells, len(points))
+    _require_finite(comm, points, Lookup(comm, len(points), cells))
+    merged = first_rows(points, cells, distance)
+    cells, num_welded = merged[cells], int((merged != np.arange(len(merged))).sum())
+    if distance and num_welded and simplices.of_cells(simplices.is_flat, points, cells).all():
         raise InputError(
             f"weld={distance:g} collapses every cell. Use a distance well below the cells' size."
         )
-    if flat.all():
+    mesh = clean_slices(comm, points, cells, is_cut_meant=True, num_welded=num_welded)
+    return mesh._replace(merged=merged if num_welded else None)
+
+
+def clean_slices(
+    comm: MPI.Intracomm,
+    points: Floats,
+    cells: NDArray[Any],
+    *,
+    is_cut_meant: bool,
+    num_welded: int = 0,
+) -> CleanMesh:
+    """The mesh of the ranks' `points` and `cells`, joined in the order of ranks. Collective."""
+    num_points, num_cells = comm.allreduce(len(points)), comm.allreduce(len(cells))
+    cells = _checked_indices(comm, cells, num_points)
+    lookup = Lookup(comm, len(points), cells)
+    _require_finite(comm, points, lookup)
+
+    flat = simplices.of_cells(simplices.is_flat, lookup.fetch(points), lookup.places)
+    if (num_flat := comm.allreduce(int(flat.sum()))) == num_cells:
         raise InputError(
-            f"All {len(cells)} cells have zero size. Check that they refer to the right points."
+            f"All {num_cells} cells have zero size. Check that they refer to the right points."
             + " Four corners mean a tetrahedron: split quadrilaterals." * (cells.shape[1] == 4)
         )
-    cells = cells[~flat]
-    repeated = _is_repeat(cells)
-    cells = cells[~repeated]
-    unused = np.bincount(cells.ravel(), minlength=len(points)) == 0
+    if num_flat:
+        cells = cells[~flat]
+    repeated = repeated_cells(comm, cells)
+    if num_repeated := comm.allreduce(len(repeated)):
+        cells = np.delete(cells, repeated, axis=0)
+
+    is_used = np.zeros(len(points), dtype=bool)
+    is_used[(Lookup(comm, len(points), cells) if num_flat else lookup).asked] = True
     counts = [
-        (unused.sum() - num_welded, "unused vertex", "unused vertices"),
-        (repeated.sum(), "repeated cell", "repeated cells"),
-        (flat.sum(), "cell of zero size", "cells of zero size"),
+        (comm.allreduce(int((~is_used).sum())) - num_welded, "unused vertex", "unused vertices"),
+        (num_repeated, "repeated cell", "repeated cells"),
+        (num_flat, "cell of zero size", "cells of zero size"),
     ]
     dropped = [f"{n} {one if n == 1 else many}" for n, one, many in counts if n]
-    coincident = _count_moved(_first_rows(points, cells, 0)) if weld is None else 0
-    return CleanMesh(points, cells, dropped, coincident, merged if num_welded else None)
-
-
-def _weld_distance(weld: Any) -> float | None:
-    if weld is None or isinstance(weld, bool | np.bool_):
-        return 0.0 if weld else None
-    if not isinstance(weld, numbers.Real) or not 0 <= float(weld) < np.inf:
-        raise InputError(
-            f"weld is {checks.shown(weld)}, but must be True (merge equal vertices), a distance "
-            "(merge those within it) or False (keep them apart)."
-        )
-    return float(weld)
-
-
-def _count_moved(rows: NDArray[np.int64]) -> int:
-    return int((rows != np.arange(len(rows))).sum())
-
-
-def _first_rows(
-    points: NDArray[np.float64], cells: NDArray[np.int64], distance: float
-) -> NDArray[np.int64]:
-    """For each vertex in use, the first that steps of at most `distance` lead to."""
-    firsts = np.arange(len(points))
-    used = np.flatnonzero(np.bincount(cells.ravel()))
-    rows = used[_may_repeat(points[used])]
-    _, seen, groups = np.unique(points[rows], axis=0, return_index=True, return_inverse=True)
-    firsts[rows] = rows[seen[groups.ravel()]]
-    if not distance:
-        return firsts
-    rows = used[firsts[used] == used]
-    tree = KDTree(points[rows], balanced_tree=False)
-    if tree.count_neighbors(tree, distance) > 100 * len(rows) + 10**6:
-        raise InputError(
-            f"weld={distance:g} would merge whole patches of the mesh. Use a distance well below "
-            "the cells' size."
-        )
-    labels = components(tree.query_pairs(distance, output_type="ndarray"), len(rows))[1]
-    nearby = np.arange(len(points))
-    nearby[rows] = rows[np.unique(labels, return_index=True)[1][labels]]
-    return nearby[firsts]
-
-
-def _may_repeat(points: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Sorting one number for each point is many times faster than sorting rows."""
-    keys = sum(column * np.pi**-axis for axis, column in enumerate(points.T))
-    ordered = np.sort(keys)
-    return np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]])
+    if is_cut_meant:
+        return CleanMesh(points, cells, dropped)
+    coincident = repeated_points(comm, points.compress(is_used, axis=0))
+    return CleanMesh(points, cells, dropped, comm.allreduce(len(coincident)))
 
 
 def _checked_points(points: Any) -> NDArray[np.float64]:
@@ -120,8 +97,9 @@ def _checked_points(points: Any) -> NDArray[np.float64]:
     return np.ascontiguousarray(array)
 
 
-def _checked_cells(cells: Any, points: NDArray[np.float64]) -> NDArray[np.int64]:
-    array = checks.real_array("cells", cells)
+def _checked_cells(cells: Any, points: NDArray[np.float64]) -> NDArray[Any]:
+    is_integer = type(cells) is np.ndarray and cells.dtype.kind in "iu"
+    array = cells if is_integer else checks.real_array("cells", cells)
     if array.ndim != 2 or not 2 <= array.shape[1] <= 4 or len(array) == 0:
         raise InputError(
             f"cells has the shape {array.shape}, but needs at least one row, of 2 (intervals), "
@@ -133,29 +111,34 @@ def _checked_cells(cells: Any, points: NDArray[np.float64]) -> NDArray[np.int64]
             f"Cells with {array.shape[1]} corners need points with at least {array.shape[1] - 1} "
             f"coordinates, but these have {points.shape[1]}. {advice}"
         )
-    valid = (array == np.floor(array)) & (array >= 0) & (array < len(points))
-    if not valid.all():
-        row, corner = np.argwhere(~valid)[0]
-        from_one = array.min() == 1 and array.max() == len(points)
-        raise InputError(
-            f"Cell {row} refers to point {array[row, corner]:.15g}, but the points are numbered "
-            f"0 to {len(points) - 1}." + (" Subtract 1 from cells." if from_one else "")
-        )
-    indices = array.astype(np.int64)
-    broken = indices[~np.isfinite(points).all(axis=1)[indices]]
-    if len(broken):
-        raise InputError(
-            f"Point {broken.min()} is at {points[broken.min()].tolist()}, but coordinates must be "
-            "finite. Mend it, or remove the cells that use it."
-        )
-    return indices
+    return array
 
 
-def _is_repeat(cells: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Whether an earlier cell has the same corners, in any order."""
-    corners = np.sort(cells, axis=1)
-    order = np.lexsort(corners.T)
-    ordered = corners[order]
-    repeated = np.zeros(len(cells), dtype=bool)
-    repeated[order[1:]] = (ordered[1:] == ordered[:-1]).all(axis=1)
-    return repeated
+def _checked_indices(comm: MPI.Intracomm, cells: NDArray[Any], num_points: int) -> Indices:
+    extremes = comm.allgather([cells.min(), cells.max()] if len(cells) else [])
+    least, most = np.min(everyone := np.concatenate(extremes)), np.max(everyone)
+    first_row = offset_of(comm, len(cells))
+    with raise_together(comm):
+        if cells.dtype.kind == "f" or least < 0 or most >= num_points:
+            valid = (cells == np.floor(cells)) & (cells >= 0) & (cells < num_points)
+            if not valid.all():
+                row, corner = np.argwhere(~valid)[0]
+                raise InputError(
+                    f"Cell {first_row + row} refers to point {cells[row, corner]:.15g}, but the "
+                    f"points are numbered 0 to {num_points - 1}."
+                    + (" Subtract 1 from cells." if (least, most) == (1, num_points) else "")
+                )
+    return np.ascontiguousarray(cells, dtype=np.int64)
+
+
+def _require_finite(comm: MPI.Intracomm, points: Floats, lookup: Lookup) -> None:
+    """Points that no cell uses may be anything."""
+    first_row = offset_of(comm, len(points))
+    with raise_together(comm):
+        if not np.isfinite(points).all():
+            broken = lookup.asked[~np.isfinite(points).all(axis=1)[lookup.asked]]
+            if len(broken):
+                raise InputError(
+                    f"Point {first_row + broken.min()} is at {points[broken.min()].tolist()}, but "
+                    "coordinates must be finite. Mend it, or remove the cells that use it."
+                )

@@ -15,9 +15,9 @@ from ..extras import geo_library
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
 from . import graphs, regions
-from .arrays import domain_from_root
-from .cleaning import CleanMesh, clean
+from .arrays import domain_from_root, domain_from_slices
 from .domain import Domain
+from .mesh_files import own_share, whole_mesh
 
 type Path = str | os.PathLike[str]
 type Suggest = Callable[[str, float], tuple[float, float]]
@@ -48,7 +48,7 @@ def read(
     weld: bool | float | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """The mesh, surface, region or network in a file, which rank 0 reads.
+    """The mesh, surface, region or network in a file. The path of rank 0 counts.
 
     A mesh keeps the file's order of nodes, is planar if stored with z = 0, and takes `weld` as in
     `from_arrays`. A region takes the options of `polygon`, and a network those of `graph`; without
@@ -107,10 +107,16 @@ def read_suggested(
         }
     require_agreement(comm, h=h)
 
+    given = {name for name, value in is_given.items() if value}
+    given |= {name for name, value in {**selection, "h": h}.items() if value is not None}
+    may_share = comm.size > 1 and comm.bcast(given <= {"layer", "weld"})
+    if may_share and (share := own_share(comm, path, selection.get("layer"), weld)):
+        return domain_from_slices(comm, share)
+
     content = on_root(comm, lambda: _content(path, h, is_given, selection))
     kind = comm.bcast(_kind(content))
     if kind == "mesh":
-        return domain_from_root(comm, lambda: _cleaned(path, content, weld))
+        return domain_from_root(comm, lambda: whole_mesh(path, content, weld))
 
     crs, doubt = comm.bcast(on_root(comm, lambda: _system(path, content, crs)))
     if doubt:
@@ -160,16 +166,3 @@ def _system(path: Path, features: Any, given: Any) -> tuple[Any, str]:
         "latitude, but its numbers cannot be degrees. They are taken as planar. Pass "
         'crs="planar" to confirm that, or name the system with crs.'
     )
-
-
-def _cleaned(path: Path, mesh: Any, weld: bool | float | None) -> CleanMesh:
-    points, cells = mesh.points, mesh.cells
-    # Files store three coordinates, whatever the dimension of the mesh.
-    while points.shape[1] >= cells.shape[1] and not points[:, -1].any():
-        points = points[:, :-1]
-    try:
-        return clean(points, cells, weld)
-    except InputError as error:
-        if str(error).startswith("weld"):
-            raise
-        raise InputError(f"The mesh in {os.fspath(path)} is broken. {error}") from None

@@ -5,8 +5,8 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from .cleaning import is_flat
 from .domain import Domain, owned_corners, plain_domain
+from .simplices import is_flat
 
 
 def from_dolfinx(mesh: dolfinx.mesh.Mesh) -> Domain:

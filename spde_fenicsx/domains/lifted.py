@@ -13,12 +13,12 @@ from ..parallel import fetched, joined, own_range, raise_together
 from ..surfaces.coordinates import Floats, norms
 from ..surfaces.surface import Surface
 from . import simplices
-from .cleaning import is_flat
 from .geometry import Geometry
 from .location import Located, Locator, outside, refuse
 from .meshing import mesh_from_parts
 from .numbering import Numbering
 from .refinement import split
+from .simplices import is_flat
 
 _CORNERS_THEN_CENTROID = np.vstack([np.eye(3), np.full(3, 1 / 3)])
 _MIDPOINTS = (1 - np.eye(3)) / 2

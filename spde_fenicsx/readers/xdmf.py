@@ -1,25 +1,46 @@
 """XDMF. meshio takes only files with one grid and follows any link, so the grids are found here."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from ..errors import InputError
-from . import markup
+from . import files, markup
 from .arrays import MeshArrays, integers
 from .blocks import Block, joined, simplices, unusable
 from .faults import broken, no_cells
 from .features import listed
+from .hdf5 import StoredArray
 from .source import Source
+from .stored import StoredMesh, loaded
 from .xdmf_data import Items
+
+type Mesh = MeshArrays | StoredMesh
 
 _NAMES = {"polyvertex": "vertex", "edge": "line", "tri": "triangle", "tet": "tetra"}
 _WIDTHS = {"polyline": 2, "triangle": 3, "quadrilateral": 4, "tetrahedron": 4}
 
 
 def read(source: Source) -> MeshArrays:
+    return loaded(_chosen(source))
+
+
+def stored_mesh(path: Any, layer: Any) -> StoredMesh | None:
+    """The file's mesh, if it can be read in shares. Faults are left for `read_file` to report."""
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        file = Path(path)
+        if files.format_suffix(file) in (".xdmf", ".xmf") and b"HDF" in (text := files.load(file)):
+            mesh = _chosen(Source(file, text, layer=layer))
+            return mesh if isinstance(mesh, StoredMesh) else None
+    return None
+
+
+def _chosen(source: Source) -> Mesh:
     root = markup.parse(source.content, "Xdmf")
     items = Items(root, source.path.parent)
     meshes = [found for domain in root.iter("Domain") for found in _meshes(domain, items)]
@@ -32,9 +53,9 @@ def read(source: Source) -> MeshArrays:
             raise InputError(
                 f"it has no mesh {source.layer!r}. Pass layer as one of {listed(names)}."
             )
-    width = max(mesh.cells.shape[1] for _, mesh in meshes)
-    first, *others = [mesh for _, mesh in meshes if mesh.cells.shape[1] == width]
-    if not all(all(map(np.array_equal, first, other)) for other in others):
+    width = max(_corners(mesh) for _, mesh in meshes)
+    first, *others = [mesh for _, mesh in meshes if _corners(mesh) == width]
+    if not all(_are_equal(first, other) for other in others):
         raise InputError(
             f"it holds several meshes. Pass layer as one of {listed(names)}, after giving each "
             "Grid a Name of its own if it has none."
@@ -42,21 +63,29 @@ def read(source: Source) -> MeshArrays:
     return first
 
 
-def _meshes(parent: Element, items: Items) -> Iterator[tuple[str, MeshArrays]]:
+def _corners(mesh: Mesh) -> int:
+    return mesh.corners() if isinstance(mesh, StoredMesh) else mesh.cells.shape[1]
+
+
+def _are_equal(first: Mesh, other: Mesh) -> bool:
+    if isinstance(first, StoredMesh) and first == other:
+        return True
+    return all(map(np.array_equal, loaded(first), loaded(other)))
+
+
+def _meshes(parent: Element, items: Items) -> Iterator[tuple[str, Mesh]]:
     """The named meshes. Tags and values, which include another grid's geometry, are none."""
     is_temporal = parent.get("CollectionType", "").lower() == "temporal"
     for grid in parent.findall("Grid"):
         topology, geometry = grid.find("Topology"), grid.find("Geometry")
         if topology is not None and geometry is not None:
-            blocks = _blocks(items.resolved(topology), items)
-            if all(name == "vertex" for name, _ in blocks):
+            if (mesh := _mesh(items.resolved(topology), geometry, items)) is None:
                 continue
-            points = _points(items.resolved(geometry), items)
-            found = [(grid.get("Name", ""), simplices(points, blocks))]
+            found = [(grid.get("Name", ""), mesh)]
         else:
             found = list(_meshes(grid, items))
             if len(found) > 1 and grid.get("GridType", "").lower() == "collection":
-                found = [(grid.get("Name", ""), _union([mesh for _, mesh in found]))]
+                found = [(grid.get("Name", ""), _union([loaded(mesh) for _, mesh in found]))]
         if found and is_temporal:
             yield parent.get("Name", ""), found[0][1]
             return
@@ -70,33 +99,48 @@ def _union(pieces: list[MeshArrays]) -> MeshArrays:
     return MeshArrays(points, cells)
 
 
-def _points(geometry: Element, items: Items) -> Any:
+def _mesh(topology: Element, geometry: Element, items: Items) -> Mesh | None:
+    """It stays in its files if they are HDF5 and all its elements are of one type."""
+    blocks, base = _blocks(topology, items), int(topology.get("BaseOffset", 0))
+    if all(name == "vertex" for name, _ in blocks):
+        return None
+    coordinates = _coordinates(items.resolved(geometry), items)
+    name, table = blocks[0]
+    if all(isinstance(array, StoredArray) for array in (table, *coordinates)):
+        return StoredMesh(tuple(coordinates), table, name, base)
+    points = np.hstack([array[:] for array in coordinates])
+    return simplices(points, [(name, integers(table[:]) - base) for name, table in blocks])
+
+
+def _coordinates(geometry: Element, items: Items) -> list[Any]:
     kind = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
     arrays = [items.array(item) for item in geometry.findall("DataItem")]
     if kind in ("X", "XY", "XYZ"):
-        return arrays[0].reshape(-1, len(kind))
+        return [arrays[0].reshape(-1, len(kind))]
     if kind in ("X_Y", "X_Y_Z"):
-        return np.column_stack([array.ravel() for array in arrays])
+        if not 1 <= len(arrays) <= 3 or len({array.size for array in arrays}) > 1:
+            raise broken("its geometry does not give every point the same coordinates")
+        return [array.reshape(-1, 1) for array in arrays]
     raise InputError(f"its geometry has the type {kind}. Save it as an unstructured grid.")
 
 
 def _blocks(topology: Element, items: Items) -> list[Block]:
-    from meshio.xdmf.common import translate_mixed_cells
-
     kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
     if kind.endswith("mesh"):
         raise unusable("a structured grid")
     shape, _, nodes = kind.partition("_")
     if (name := _NAMES.get(shape, shape)) == "vertex":
         return []
-    table = integers(items.array(topology.findall("DataItem")[0]))
-    base = int(topology.get("BaseOffset", 0))
+    table = items.array(topology.findall("DataItem")[0])
     if kind == "mixed":
-        blocks = [(block.type, block.data - base) for block in translate_mixed_cells(table.ravel())]
+        from meshio.xdmf.common import translate_mixed_cells
+
+        mixed = translate_mixed_cells(integers(table[:]).ravel())
+        blocks = [(block.type, block.data) for block in mixed]
     else:
-        stored = table.shape[-1] if table.ndim > 1 else _WIDTHS.get(shape, 1)
+        stored = table.shape[-1] if len(table.shape) > 1 else _WIDTHS.get(shape, 1)
         width = int(topology.get("NodesPerElement") or nodes or stored)
-        blocks = [(name, table.reshape(-1, width) - base)]
+        blocks = [(name, table.reshape(-1, width))]
     declared = topology.get("NumberOfElements")
     if declared and int(declared) != sum(len(cells) for _, cells in blocks):
         raise broken(f"its topology does not hold the {declared} cells that it declares")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .faults import broken, excerpt
-from .files import require_room
+from .hdf5 import stored_array
 from .text import check_numbers
 
 _KINDS = {"float": "f", "int": "i", "uint": "u"}
@@ -29,7 +29,9 @@ class Items(NamedTuple):
         return target
 
     def array(self, item: Element) -> Any:
+        """A NumPy array, or a `StoredArray` if it is in HDF5. `[:]` makes either the former."""
         item = self.resolved(item)
+        values: Any
         if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
             raise InputError(f"its mesh is stored as a {kind}. Save it again with plain arrays.")
         shape = [int(word) for word in item.attrib["Dimensions"].split()]
@@ -45,10 +47,10 @@ class Items(NamedTuple):
             values = values[: math.prod(shape)]
         else:
             name, _, dataset = text.rpartition(":")
-            values = _dataset(self._file(name), dataset)
+            values = stored_array(self._file(name), dataset)
         if values.size != math.prod(shape):
             raise broken(f"an array has {values.size} numbers, but its dimensions are {shape}")
-        return values.reshape(shape)
+        return values.reshape(*shape)
 
     def _file(self, name: str) -> Path:
         # Some programs store the path at which they wrote, and the pair has moved since.
@@ -59,27 +61,3 @@ class Items(NamedTuple):
         raise InputError(
             f"its data file {name} is missing; only local files are opened. Copy it to {beside}."
         )
-
-
-def _dataset(file: Path, name: str) -> Any:
-    import h5py
-
-    elsewhere = InputError(
-        f"{file.name} keeps {name} behind a link or in other files, which are never opened. "
-        "Save the mesh again with its arrays in that file."
-    )
-    try:
-        with file.open("rb") as stream, h5py.File(stream, "r") as store:
-            node = store
-            for step in filter(None, name.split("/")):
-                if (link := node.get(step, getlink=True)) is None:
-                    raise broken(f"{file.name} holds no array {name}")
-                if not isinstance(link, h5py.HardLink):
-                    raise elsewhere
-                node = node[step]
-            if node.is_virtual or node.external:
-                raise elsewhere
-            require_room(node.nbytes)
-            return node[()]
-    except OSError as error:
-        raise broken(f"its data file {file.name} cannot be read as HDF5 ({error})") from error

@@ -1,0 +1,60 @@
+"""The meshes that files hold are cleaned, whole on rank 0 or in a share on each rank."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..errors import InputError
+from ..parallel import on_root
+from ..readers import MeshArrays
+from ..readers.xdmf import stored_mesh
+from ..surfaces.coordinates import Floats
+from .cleaning import CleanMesh, clean, clean_slices
+
+
+def whole_mesh(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:
+    with _blamed(os.fspath(path)):
+        return clean(_trimmed(MPI.COMM_SELF, mesh), mesh.cells, weld)
+
+
+def own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMesh | None:
+    """None on all ranks if any cannot read its share: rank 0 then reads it all, or says why not."""
+
+    def find() -> Any:
+        # Welding needs all the points in one place.
+        stored = stored_mesh(path, layer) if weld is None or weld is False else None
+        return stored and (os.fspath(path), stored, stored.stamps(), weld)
+
+    if not (found := comm.bcast(on_root(comm, find))):
+        return None
+    name, stored, stamps, weld = found
+    mesh: Any = None
+    with suppress(Exception):
+        if stored.stamps() == stamps:
+            mesh = stored.share(comm.rank, comm.size)
+    if comm.allreduce(mesh is None, op=MPI.LOR):
+        return None
+    with _blamed(name):
+        return clean_slices(comm, _trimmed(comm, mesh), mesh.cells, is_cut_meant=weld is False)
+
+
+def _trimmed(comm: MPI.Intracomm, mesh: MeshArrays) -> Floats:
+    """Files store three coordinates, whatever the dimension of the mesh."""
+    points, corners = mesh.points, mesh.cells.shape[1]
+    while points.shape[1] >= corners and not comm.allreduce(bool(points[:, -1].any()), op=MPI.LOR):
+        points = points[:, :-1]
+    return np.ascontiguousarray(points)
+
+
+@contextmanager
+def _blamed(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith("weld"):
+            raise
+        raise InputError(f"The mesh in {name} is broken. {error}") from None

@@ -1,0 +1,86 @@
+"""Rows go to other ranks and answers come back, with no sort that can be spared."""
+
+import math
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from ..surfaces.coordinates import Indices
+
+
+class Exchange:
+    """Moves rows that are grouped by destination, `counts[r]` of them to rank r.
+
+    They arrive in the order of their senders' ranks, and each sender's in its own order.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, counts: Indices) -> None:
+        self._comm, self._sent = comm, counts
+        self.received = np.array(comm.alltoall(counts.tolist()))
+
+    def forward(self, rows: NDArray[Any]) -> NDArray[Any]:
+        return self._moved(rows, self._sent, self.received)
+
+    def back(self, answers: NDArray[Any]) -> NDArray[Any]:
+        return self._moved(answers, self.received, self._sent)
+
+    def _moved(self, rows: NDArray[Any], sent: Indices, received: Indices) -> NDArray[Any]:
+        if self._comm.size == 1:
+            return rows
+        width = math.prod(rows.shape[1:])
+        result = np.empty((received.sum(), *rows.shape[1:]), dtype=rows.dtype)
+        self._comm.Alltoallv([np.ascontiguousarray(rows), sent * width], [result, received * width])
+        return result
+
+
+class Routing(Exchange):
+    """An exchange of rows in any order."""
+
+    def __init__(self, comm: MPI.Intracomm, destinations: NDArray[np.integer]) -> None:
+        super().__init__(comm, np.bincount(destinations, minlength=comm.size))
+        # NumPy sorts integers of one or two bytes in linear time.
+        self._order = np.argsort(destinations.astype(np.min_scalar_type(comm.size)), kind="stable")
+
+    def forward(self, rows: NDArray[Any]) -> NDArray[Any]:
+        return super().forward(rows.take(self._order, axis=0))
+
+    def back(self, answers: NDArray[Any]) -> NDArray[Any]:
+        grouped = super().back(answers)
+        rows = np.empty_like(grouped)
+        rows[self._order] = grouped
+        return rows
+
+
+class Lookup(Exchange):
+    """Access to some rows of an array of which each rank holds the next `held` rows.
+
+    `rows` are the distinct ones of `wanted`, ascending, and `rows[places]` is `wanted`. `asked`
+    are the rows of this rank's slice that each rank wants in turn.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, held: int, wanted: Indices) -> None:
+        bounds = np.cumsum([0, *comm.allgather(held)])
+        self.rows, self.places = distinct(wanted)
+        super().__init__(comm, np.diff(np.searchsorted(self.rows, bounds)))
+        self.asked = self.forward(self.rows) - bounds[comm.rank]
+
+    def fetch(self, own_slice: NDArray[Any]) -> NDArray[Any]:
+        return self.back(own_slice.take(self.asked, axis=0))
+
+
+def distinct(numbers: Indices) -> tuple[Indices, NDArray[np.integer]]:
+    """As `np.unique` with its inverse, through a table where that is no larger than a sort."""
+    span = int(numbers.max(initial=-1)) + 1
+    if span > 4 * numbers.size:
+        values, places = np.unique(numbers, return_inverse=True)
+        return values, places.reshape(numbers.shape)
+    is_present = np.zeros(span, dtype=bool)
+    is_present[numbers] = True
+    values = np.flatnonzero(is_present)
+    if len(values) == span:
+        return values, numbers
+    table = np.empty(span, dtype=np.int32)
+    table[values] = np.arange(len(values), dtype=np.int32)
+    return values, table[numbers]
