@@ -6,6 +6,7 @@ from tests.processes import ROOT
 
 LAYERS = [
     {"errors", "extras", "system", "stack", "checks", "progress", "parallel", "cache", "outputs"}
+    | {"aborting", "janitor", "replacing", "threads"}
     | {"limits"},
     {"approximation", "gmsh_session", "parameters"},
     {"readers", "methods", "axes"},
