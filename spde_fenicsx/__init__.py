@@ -10,19 +10,25 @@ if _TYPE_CHECKING:
     from .axes import anisotropy
     from .domains import Domain
     from .field import Field, matern
+    from .inference.estimates import Fit
+    from .inference.fitting import fit
+    from .inference.posterior import Posterior
     from .plotting import plot
     from .writers import write
 
 __all__ = [
     "Domain",
     "Field",
+    "Fit",
     "InputError",
     "ModelWarning",
+    "Posterior",
     "SolverError",
     "anisotropy",
     "convergence",
     "domains",
     "exact",
+    "fit",
     "matern",
     "methods",
     "plot",
@@ -34,10 +40,13 @@ __all__ = [
 _MODULE_OF = {
     "Domain": "domains",
     "Field": "field",
+    "Fit": "inference.estimates",
+    "Posterior": "inference.posterior",
     "anisotropy": "axes",
     "convergence": "convergence",
     "domains": "domains",
     "exact": "exact",
+    "fit": "inference.fitting",
     "matern": "field",
     "methods": "methods",
     "plot": "plotting",

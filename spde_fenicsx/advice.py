@@ -34,8 +34,7 @@ def advise(model: Model) -> bool:
     """Warn if there is a reason to, and tell whether there was. Collective."""
     domain, is_neumann = model.domain, model.operator.boundary == "neumann"
     nu = 2 * model.beta - domain.dim / 2
-    # Fields too rough to have a range get that of ν = 1/2.
-    shortest, mean, longest = math.sqrt(8 * (nu if nu > 0 else 0.5)) * _typical_lengths(model)
+    shortest, mean, longest = typical_ranges(model)
     unit = f" {domain._unit}" if domain._unit else ""
 
     faults = []
@@ -76,10 +75,12 @@ def _region_size(domain: Domain) -> float | None:
     return domain._cell_width * math.sqrt(nodes * math.sqrt(3) / 2) if nodes >= 100 else None
 
 
-def _typical_lengths(model: Model) -> np.ndarray:
-    """Geometric means over the domain of 1/κ, stretched by H's least, mean and greatest axis."""
+def typical_ranges(model: Model) -> np.ndarray:
+    """Geometric means over the domain, stretched by H's least, mean and greatest axis."""
     domain, operator = model.domain, model.operator
-    logarithms = -np.log(operator.kappa.at_dofs())
+    nu = 2 * model.beta - domain.dim / 2
+    # Fields too rough to have a range get that of ν = 1/2.
+    logarithms = math.log(8 * (nu if nu > 0 else 0.5)) / 2 - np.log(operator.kappa.at_dofs())
     if np.ndim(logarithms):
         logarithms = domain._comm.allreduce(float(logarithms.sum())) / domain.num_nodes
     axes = operator.H.typical_log_eigenvalues() / 2 if operator.H else np.zeros(1)

@@ -8,13 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from . import checks, gmrf, noise, progress
+from . import checks, gmrf, limits, marginals, noise, progress
 from .advice import advise
 from .domains.domain import Domain, checked_domain
 from .errors import InputError, SolverError
 from .fem.coefficients import Coefficient
 from .fem.export import NodeOrder
 from .fem.pair import matrix_pair
+from .inference.observations import read_observations
+from .inference.posterior import Posterior
+from .inference.regression import Data
+from .linalg.covariance import Covariance
+from .linalg.functionals import Functionals
 from .linalg.plan import Plan
 from .linalg.power import Algebra, Powers
 from .methods import Method
@@ -28,7 +33,7 @@ from .model import (
     record,
     require_one_set,
 )
-from .parallel import raise_together, require_agreement
+from .parallel import raise_together, reduced, require_agreement
 
 type _Array = NDArray[np.float64]
 type _Rng = int | np.random.Generator | None
@@ -119,7 +124,7 @@ class Field:
         ours, theirs = self._model, new._model
         if domain is self.domain and ours.operator == theirs.operator:
             is_same_power = all(getattr(ours, x) == getattr(theirs, x) for x in _POWER_SETTINGS)
-            shared = {"_algebra", "_powers"} if is_same_power else {"_algebra"}
+            shared = {"_algebra", "_powers", "_covariance"} if is_same_power else {"_algebra"}
             vars(new).update({name: vars(self)[name] for name in shared & vars(self).keys()})
         return new
 
@@ -182,6 +187,63 @@ class Field:
             return (kernel + kernel.T) / 2
         return kernel if is_swapped else kernel.T
 
+    def variance(self, at: Any = None, *, max_distance: float | None = None) -> _Array:
+        """The marginal variances at the nodes, or at points, within `tol`."""
+        if (basis := self._basis(at, max_distance)) is None:
+            return self._nodal_variances(self._covariance.variances(None))
+        return self._covariance.variances(self._functionals(basis))
+
+    def estimate_variance(
+        self, n: int, at: Any = None, *, rng: _Rng = None, max_distance: float | None = None
+    ) -> marginals.VarianceEstimate:
+        """`variance, standard_error` by Monte Carlo, at the cost of `n` samples."""
+        count = self._checked_count("n", n, least=marginals.LEAST_SAMPLES)
+        basis, comm = self._basis(at, max_distance), self.domain._comm
+        own = None if basis is None else basis[:, slice(*self.domain.local_range)]
+
+        def transform(white: _Array) -> _Array:
+            fields = self._colour(white, count)
+            return fields if own is None else reduced(comm, own @ fields.T).T
+
+        return marginals.estimate_variance(
+            self._model, transform, count, noise.noise_key(comm, rng)
+        )
+
+    def rescaled(self, sigma: Any = None) -> "Field":
+        """The field whose τ is changed so that its standard deviation at each node is `sigma`.
+
+        By default that is the one given to `matern`, or else 1. Correlations stay as they are.
+        """
+        require_agreement(self.domain._comm, **{"sigma is None": sigma is None})
+        sigma = self._model.arguments.get("sigma", 1.0) if sigma is None else sigma
+        wanted = (
+            sigma if isinstance(sigma, Coefficient) else Coefficient(self.domain, "sigma", sigma)
+        )
+        deviations = np.sqrt(self.variance())
+        return self.replace(
+            tau=self.tau * np.where(deviations > 0, deviations / _at_nodes(wanted), 1)
+        )
+
+    def condition(
+        self,
+        at: Any,
+        values: ArrayLike,
+        *,
+        noise_sd: ArrayLike,
+        mean: Any = 0.0,
+        covariates: Any = None,
+        max_distance: float | None = None,
+    ) -> Posterior:
+        """Trend plus field, given `values` of it at the points `at`, with independent noise.
+
+        `values` is (sites,) or (replicates, sites), with NaN for a missing one. `noise_sd` is one
+        number or one for each site, and may be zero. `mean` is a number, a nodal array or a
+        function of x, or "constant" to estimate it. `covariates`, whose coefficients are
+        estimated, is (sites, count) or a function of x that gives (count, points).
+        """
+        seen = read_observations(self.domain, at, values, noise_sd, mean, covariates, max_distance)
+        return Posterior(self, Data(seen, self._free_basis(seen.basis)), seen.noise_sd)
+
     def eigenpairs(self, k: int) -> tuple[_Array, _Array]:
         """The k lowest eigenvalues of B⁻¹K, and eigenvectors (k, nodes) that are B-orthonormal."""
         count, pencil = self._checked_count("k", k, least=1), self._algebra.pencil
@@ -217,12 +279,37 @@ class Field:
         return Powers(self._algebra, self.beta, self._model.method, self.tol)
 
     @cached_property
+    def _covariance(self) -> Covariance:
+        return Covariance(self._powers)
+
+    @cached_property
     def _scaling(self) -> _Array:
         """Takes the scaled algebra's vectors to values of the field."""
         pencil, model = self._powers.pencil, self._model
         tau = np.broadcast_to(model.tau.at_dofs(), self.domain._numbering.num_dofs)
         logarithms = -model.beta * np.log(pencil.lower) - np.log(tau[pencil.pair.free])
         return pencil.weights * np.exp(logarithms)
+
+    def _basis(self, at: Any, max_distance: Any) -> sparse.csr_array | None:
+        """None stands for the nodes."""
+        require_agreement(self.domain._comm, **{"at is None": at is None})
+        if at is not None:
+            return self.domain.basis(at, max_distance=max_distance)
+        with raise_together(self.domain._comm):
+            if max_distance is not None:
+                raise InputError("max_distance applies to points. Give at, or leave it out.")
+        return None
+
+    def _free_basis(self, basis: sparse.csr_array) -> Functionals:
+        return Functionals(self.domain._comm, basis[:, self._algebra.pencil.pair.nodes])
+
+    def _functionals(self, basis: sparse.csr_array) -> Functionals:
+        """The field's values at points, from the algebra's vectors."""
+        free = self._free_basis(basis)
+        return Functionals(free.comm, sparse.csr_array(free.local * self._scaling))
+
+    def _nodal_variances(self, scaled: _Array) -> _Array:
+        return self._to_nodes((scaled * self._scaling)[:, None], self._scaling)[0]
 
     def _sample_numbers(self, n: Any, first: Any) -> range:
         count, first = self._checked_count("n", n), self._checked_count("first", first)
@@ -283,12 +370,8 @@ class Field:
 
     def _empty(self, rows: int, columns: int, advice: str) -> _Array:
         with raise_together(self.domain._comm):
-            try:
-                return np.empty((rows, columns))
-            except (MemoryError, ValueError):
-                raise InputError(
-                    f"{rows} by {columns} values do not fit in memory. {advice}"
-                ) from None
+            limits.require_memory(8.0 * rows * columns, f"{rows} by {columns} values", advice)
+            return np.empty((rows, columns))
 
 
 _POWER_SETTINGS = ("beta", "method", "tol")

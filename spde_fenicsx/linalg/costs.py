@@ -44,22 +44,39 @@ def _polynomial(problem: Problem, route: PolynomialRoute) -> Cost:
     )
 
 
-def _direct(problem: Problem, route: ShiftedRoute) -> Cost:
-    nodes, poles = problem.nodes, len(route.fractions.shifts)
+def factorisation(problem: Problem, width: int = 1) -> Cost:
+    """Of one matrix with `width` unknowns at each node. A sample is a solve."""
+    nodes = problem.nodes
     # Entries of the Cholesky factor, and the work of computing it.
     fill, operations = {
         1: (7 * nodes, 0),
         2: (3.5 * nodes * math.log2(nodes), 110 * nodes**1.5),
         3: (10 * nodes ** (4 / 3), 20 * nodes**2),
     }[problem.dim]
-    factorisations, solves = poles + bool(route.whole), poles + route.whole
-    per_node = {1: 0.5e-6, 2: 1.3e-6, 3: 12e-6}[problem.dim]
+    fill, operations, unknowns = width**2 * fill, width**3 * operations, width * nodes
+    per_unknown = {1: 0.5e-6, 2: 1.3e-6, 3: 12e-6 / width}[problem.dim]
     return Cost(
-        setup=factorisations * (1e-3 + per_node * nodes + operations / 25e9),
-        block=solves * (5e-4 + 50e-9 * nodes + 2e-9 * fill),
-        sample=solves * (70e-9 * nodes + 0.3e-9 * fill),
+        setup=1e-3 + per_unknown * unknowns + operations / 25e9,
+        block=5e-4 + 50e-9 * unknowns + 2e-9 * fill,
+        sample=70e-9 * unknowns + 0.3e-9 * fill,
         block_size=shifted.BLOCK_SIZE,
-        memory=factorisations * 12 * fill,
+        memory=12 * fill,
+    )
+
+
+def selected_inversion(problem: Problem, width: int) -> float:
+    return 4e-6 * problem.nodes + 3 * factorisation(problem, width).setup
+
+
+def _direct(problem: Problem, route: ShiftedRoute) -> Cost:
+    one, poles = factorisation(problem), len(route.fractions.shifts)
+    factors, solves = poles + bool(route.whole), poles + route.whole
+    return Cost(
+        factors * one.setup,
+        solves * one.block,
+        solves * one.sample,
+        one.block_size,
+        factors * one.memory,
     )
 
 

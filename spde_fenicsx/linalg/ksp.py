@@ -1,6 +1,6 @@
 """One positive definite system in PETSc, solved for blocks of right-hand sides."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -30,6 +30,32 @@ def to_petsc(comm: MPI.Intracomm, rows: sparse.csr_array) -> PETSc.Mat:
     arrays = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
     result = PETSc.Mat().createAIJ((rows.shape, rows.shape), csr=arrays, comm=comm)
     result.assemble()
+    return result
+
+
+def _dense(matrix: PETSc.Mat, columns: NDArray[np.float64]) -> PETSc.Mat:
+    sizes = (matrix.getSizes()[0], (PETSc.DECIDE, columns.shape[1]))
+    return PETSc.Mat().createDense(sizes, array=columns.ravel("F"), comm=matrix.comm)
+
+
+def solved(
+    matrix: PETSc.Mat, solve: Callable[[PETSc.Mat, PETSc.Mat], None], block: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """What `solve` makes of columns that are laid out as the rows of `matrix`."""
+    solution = np.zeros(block.shape, order="F")
+    right, left = _dense(matrix, block), _dense(matrix, solution)
+    solve(right, left)
+    right.destroy()
+    left.destroy()
+    return solution
+
+
+def product(matrix: PETSc.Mat, block: NDArray[np.float64]) -> NDArray[np.float64]:
+    factor = _dense(matrix, block)
+    dense = matrix.matMult(factor)
+    result = dense.getDenseArray().copy() if len(block) else block
+    factor.destroy()
+    dense.destroy()
     return result
 
 
@@ -121,26 +147,15 @@ class LinearSystem:
 
     def solve(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
         """The solutions for the columns of `block`."""
-        right, solution = np.asfortranarray(block), np.zeros(block.shape, order="F")
-        sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, block.shape[1]))
-        dense = [
-            PETSc.Mat().createDense(sizes, array=array.ravel("F"), comm=self._matrix.comm)
-            for array in (right, solution)
-        ]
         with options_in_force(self._options, _ADVICE):
-            self._ksp.matSolve(*dense)
+            solution = solved(self._matrix, self._ksp.matSolve, block)
         reason = self._ksp.getConvergedReason()
         if self._comm.allreduce(reason < 0, op=MPI.LOR):
             raise SolverError(
                 f"PETSc's solver stopped with {_REASONS.get(reason, reason)}. {_ADVICE}"
             )
         if self._rtol is not None:
-            product = self._matrix.matMult(dense[1])
-            dense.append(product)
-            residual = right - product.getDenseArray() if len(right) else right
-            self._verify(self._rtol, right, solution, residual)
-        for matrix in dense:
-            matrix.destroy()
+            self._verify(self._rtol, block, solution, block - product(self._matrix, solution))
         return solution
 
     def _verify(self, rtol: float, *blocks: NDArray[np.float64]) -> None:

@@ -96,6 +96,9 @@ class Planner:
             self._alarm.check(self.problem, route)
         return route
 
+    def seconds(self, samples: int) -> float:
+        return min(self._costs[route].seconds(samples) for route in self._in_play)
+
     def plan(self, samples: int) -> Plan:
         route, problem = self.route(samples), self.problem
         return Plan(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -121,38 +122,42 @@ class Powers:
     """Both powers for one β, method and tolerance. Everything here is collective."""
 
     def __init__(self, algebra: Algebra, beta: float, method: Method, tol: float) -> None:
-        self._algebra = algebra = algebra.fit_for(beta, tol)
-        self.pencil, self._method, self._alarm = algebra.pencil, method, RoundingAlarm(tol)
+        self.algebra = algebra = algebra.fit_for(beta, tol)
+        self.pencil, self.method, self.alarm = algebra.pencil, method, RoundingAlarm(tol)
         problem = algebra.problem(beta, tol)
         if is_fixed_covariance(method) and not algebra.pencil.pair.is_bound_attained:
             # Cut short, so that the rank count has no say.
             least = float(f"{algebra.spectrum.lowest(1).values[0]:.9e}")
             problem = replace(problem, least=min(max(least, 1), problem.condition))
-        self._problem = problem
-        if isinstance(method, Spectral):
-            self._routes: list[Route] = [self._spectral_route(method)]
-        else:
-            self._routes = candidates(problem, method)
-        self.root = Power(algebra, Planner(problem, self._routes, self._alarm), method)
+        self.problem = problem
+
+    def power(self, problem: Problem, alarm: RoundingAlarm | None = None) -> Power:
+        method = self.method
+        routes = (
+            self._spectral_routes if isinstance(method, Spectral) else candidates(problem, method)
+        )
+        return Power(self.algebra, Planner(problem, routes, alarm), method)
+
+    @cached_property
+    def root(self) -> Power:
+        return self.power(self.problem, self.alarm)
 
     @cached_property
     def _covariance_problem(self) -> Problem:
         """No worse than the root, so that the plan's error bound holds for both."""
-        problem = replace(self._problem, is_root=False)
-        if isinstance(self._method, Sinc):
+        problem = replace(self.problem, is_root=False)
+        if isinstance(self.method, Sinc):
             return problem  # the same tol gives the same step
         return replace(problem, tol=min(problem.tol, self.root.planner.error_bound))
 
     @cached_property
     def _covariance(self) -> Power:
-        problem, method = self._covariance_problem, self._method
-        routes = self._routes if isinstance(method, Spectral) else candidates(problem, method)
-        return Power(self._algebra, Planner(problem, routes, self._alarm), method)
+        return self.power(self._covariance_problem, self.alarm)
 
     @property
     def _is_root_squared(self) -> bool:
         """An order that is fixed for the root defines the covariance as its square."""
-        return isinstance(self._method, Rational) and self._method.order is not None
+        return isinstance(self.method, Rational) and self.method.order is not None
 
     def covariance_block_size(self, count: int) -> int:
         return (self.root if self._is_root_squared else self._covariance).block_size(count)
@@ -161,11 +166,11 @@ class Powers:
         if not self._is_root_squared:
             return self._covariance.apply(block, count)
         solver = self.root.solver(count)
-        return solver.apply(solver.apply(self._algebra.pencil.over_mass(block)))
+        return solver.apply(solver.apply(self.algebra.pencil.over_mass(block)))
 
     def covariance_fractions(self) -> ShiftedRoute:
         """The covariance as whole solves and partial fractions."""
-        problem, method = self._covariance_problem, self._method
+        problem, method = self._covariance_problem, self.method
         if isinstance(method, Spectral):
             raise InputError(
                 "A spectral expansion has no sparse precision. Use field.replace(method='auto')."
@@ -175,8 +180,9 @@ class Powers:
         order = method.order if isinstance(method, Rational) else None
         return RationalRoute(problem, "direct", order)
 
-    def _spectral_route(self, method: Spectral) -> SpectralRoute:
-        nodes = self._problem.nodes
+    @cached_property
+    def _spectral_routes(self) -> list[Route]:
+        method, nodes = cast(Spectral, self.method), self.problem.nodes
         if method.modes is None and nodes > DENSE_LIMIT:
             raise InputError(
                 f"A spectral expansion cannot meet tol here: that takes all {nodes} modes, and at "
@@ -187,18 +193,18 @@ class Powers:
         if modes > nodes:
             raise InputError(f"modes is {modes}, but the model has only {nodes}. Ask for fewer.")
         omitted = self._omitted_share(modes)
-        return SpectralRoute(self._problem, modes, omitted, self._algebra.spectrum.blur())
+        return [SpectralRoute(self.problem, modes, omitted, self.algebra.spectrum.blur())]
 
     def _omitted_share(self, modes: int) -> float:
         """The part of the covariance's trace beyond these modes, by Hutchinson's estimate."""
-        problem, pencil, spectrum = self._problem, self._algebra.pencil, self._algebra.spectrum
+        problem, pencil, spectrum = self.problem, self.algebra.pencil, self.algebra.spectrum
         if problem.nodes <= _EXACT_TRACE_NODES or modes == problem.nodes:
             variances = spectrum.lowest(problem.nodes).values ** (-2 * problem.beta)
             return float(variances[modes:].sum() / variances.sum())
         values, vectors = spectrum.lowest(modes)
         rough = replace(problem, tol=1e-3)
         planner = Planner(rough, candidates(rough, "auto"))
-        solver = Power(self._algebra, planner, "auto").solver(_TRACE_PROBES)
+        solver = Power(self.algebra, planner, "auto").solver(_TRACE_PROBES)
         rest = 0.0
         for first in range(0, _TRACE_PROBES, 8):
             white = pencil.over_mass(pencil.probes(range(first, first + 8)), 0.5)

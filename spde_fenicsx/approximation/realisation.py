@@ -1,0 +1,139 @@
+"""A rational function as the corner of the inverse of a small pencil.
+
+With f(x) = [(x · slope + offset)⁻¹]₀₀, the same function of a matrix pair is a block of the
+inverse of one sparse symmetric matrix, which has a few unknowns at each node. No power of the
+operator is multiplied out in it, so its condition number is not raised to one.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .rational import PartialFractions, constant_function
+
+type _Array = NDArray[np.float64]
+
+
+class Realisation(NamedTuple):
+    slope: _Array
+    offset: _Array
+
+    @property
+    def size(self) -> int:
+        return len(self.slope)
+
+
+@dataclass(frozen=True, eq=False)
+class RationalPower:
+    """x^(−whole) · fractions(x), with residues and shifts that are positive."""
+
+    whole: int
+    fractions: PartialFractions
+
+    def __call__(self, x: _Array) -> _Array:
+        return x**-self.whole * self.fractions(x)
+
+    def realisation(self) -> Realisation:
+        """The determinant of its pencil is a constant times x^whole Π (x + shifts)."""
+        if self.whole > 2:
+            return _over_square(RationalPower(self.whole - 2, self.fractions).realisation())
+        return (_plain, _over_first_power, _over_second_power)[self.whole](self.fractions)
+
+    def summands(self, most_cancellation: float) -> list[tuple[float, "RationalPower"]]:
+        """Simpler functions and their weights, of either sign, whose sum is this one.
+
+        A pole that is split from the power cancels against it by a factor of shift^(−whole).
+        Those for which that exceeds `most_cancellation` stay together.
+        """
+        whole, fractions = self.whole, self.fractions
+        is_split = fractions.shifts**whole * most_cancellation >= 1
+        residues, shifts = fractions.residues[is_split], fractions.shifts[is_split]
+        terms = [
+            (residue * (-1 / shift) ** whole if whole else residue, _single_pole(shift))
+            for residue, shift in zip(residues, shifts, strict=True)
+        ]
+        one = constant_function(1, 0)
+        for power in range(1, whole + 1) if len(shifts) else ():
+            weight = -residues @ (-1 / shifts) ** (whole + 1 - power)
+            terms.append(
+                (weight + fractions.constant * (power == whole), RationalPower(power, one))
+            )
+        if fractions.constant and not (whole and len(shifts)):
+            terms.append((fractions.constant, RationalPower(whole, one)))
+        if len(shifts) < len(fractions.shifts):
+            kept = PartialFractions(
+                0, fractions.residues[~is_split], fractions.shifts[~is_split], 0
+            )
+            terms.append((1.0, RationalPower(whole, kept)))
+        return terms
+
+
+def _single_pole(shift: float) -> RationalPower:
+    return RationalPower(0, PartialFractions(0, np.ones(1), np.array([shift]), 0))
+
+
+def _reciprocal(fractions: PartialFractions) -> tuple[float, float, _Array, _Array]:
+    """a, b, g and t in 1 / fractions(x) = a + b x + Σ g t x / (x + t). None is negative."""
+    order = np.argsort(fractions.shifts)
+    constant, residues, shifts = (
+        fractions.constant,
+        fractions.residues[order],
+        fractions.shifts[order],
+    )
+    # One zero lies between any two poles, and with a constant one beyond the last.
+    beyond = [shifts[-1] + 2 * residues.sum() / constant] if constant and len(shifts) else []
+    high = np.r_[shifts[1:], beyond].astype(np.longdouble)
+    low = shifts[: len(high)].astype(np.longdouble)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a zero may be a pole but for rounding
+        for _ in range(80):
+            middle = np.sqrt(low * high)
+            is_below = constant + (residues / (shifts - middle[:, None])).sum(axis=1) < 0
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        gains = 1 / (residues * (high[:, None] / (shifts - high[:, None])) ** 2).sum(axis=1)
+    at_zero, linear = (
+        1 / (constant + (residues / shifts).sum()),
+        0 if constant else 1 / residues.sum(),
+    )
+    return at_zero, linear, gains.astype(float), high.astype(float)
+
+
+def _arrow(corner: float, edge: _Array, diagonal: _Array) -> _Array:
+    matrix = np.diag(np.r_[corner, diagonal])
+    matrix[0, 1:] = matrix[1:, 0] = edge
+    return matrix
+
+
+def _plain(fractions: PartialFractions) -> Realisation:
+    at_zero, linear, gains, zeros = _reciprocal(fractions)
+    slope = _arrow(linear + gains.sum(), -np.sqrt(gains), np.ones(len(zeros)))
+    return Realisation(slope, np.diag(np.r_[at_zero, zeros]))
+
+
+def _over_first_power(fractions: PartialFractions) -> Realisation:
+    at_zero, linear, gains, zeros = _reciprocal(fractions)
+    # A zero far out must not make its unknown's entries huge.
+    scales = 1 / (1 + zeros)
+    edge, slopes, offsets = np.sqrt(gains * zeros * scales), scales, zeros * scales
+    if linear:
+        edge, slopes, offsets = np.r_[edge, math.sqrt(linear)], np.r_[slopes, 0], np.r_[offsets, 1]
+    return Realisation(_arrow(at_zero, edge, -slopes), np.diag(np.r_[0, -offsets]))
+
+
+def _over_second_power(fractions: PartialFractions) -> Realisation:
+    scales = 1 / (1 + fractions.shifts)
+    slope = np.diag(np.r_[0, 0, scales])
+    slope[0, 1] = slope[1, 0] = 1
+    inner = _arrow(
+        -fractions.constant, np.sqrt(fractions.residues * scales), fractions.shifts * scales
+    )
+    return Realisation(slope, np.pad(inner, (1, 0)))
+
+
+def _over_square(inner: Realisation) -> Realisation:
+    slope, offset = np.pad(inner.slope, (2, 0)), np.pad(inner.offset, (2, 0))
+    slope[0, 1] = slope[1, 0] = 1
+    offset[1, 2] = offset[2, 1] = -1
+    return Realisation(slope, offset)

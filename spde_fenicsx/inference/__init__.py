@@ -1,0 +1,1 @@
+"""Conditioning on observations, and fitting a model to them."""

@@ -1,0 +1,75 @@
+"""Observations without noise must neither repeat nor contradict each other."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..errors import RowError
+from .observations import Observations
+
+# Sites nearer than this share of a cell are one.
+_SAME_SITE = 1e-9
+# The least singular value of independent sites' basis rows, squared.
+_LEAST_INDEPENDENCE = 1e-12
+
+
+def repeats(observations: Observations) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Of the values: those that repeat an earlier one, and those that any other repeats."""
+    values = observations.values
+    is_echo, is_twin = np.zeros((2, *values.shape), dtype=bool)
+    exact = np.flatnonzero(observations.noise_sd**2 == 0)
+    if len(exact) < 2:
+        return is_echo, is_twin
+    _, site_of, counts = np.unique(
+        _keys(observations.basis[exact]), axis=0, return_inverse=True, return_counts=True
+    )
+    by_site = np.split(exact[np.argsort(site_of, kind="stable")], np.cumsum(counts)[:-1])
+    for columns in (by_site[site] for site in np.flatnonzero(counts > 1)):
+        here = values[:, columns]
+        spread = np.fmax.reduce(here, axis=1) - np.fmin.reduce(here, axis=1)
+        if len(clashes := np.flatnonzero(spread > 1e-12 * np.fmax.reduce(np.abs(here), axis=1))):
+            shown = ", ".join(f"{value:.13g}" for value in here[clashes[0], :8])
+            replicate = f" in replicate {clashes[0]}" * observations.has_replicates
+            raise RowError(
+                f"The observations in {{rows}} share a site and have no noise, but their values "
+                f"differ{replicate}: {shown}. Keep one, or give them some noise.",
+                observations.rows[columns],
+            )
+        if not np.allclose(design := observations.design[columns], design[0], 1e-12, 0):
+            raise RowError(
+                "The observations in {rows} share a site and have no noise, but their covariates "
+                "differ. Keep one, or give them some noise.",
+                observations.rows[columns],
+            )
+        is_seen = ~np.isnan(here)
+        is_echo[:, columns] = is_seen & (np.cumsum(is_seen, axis=1) > 1)
+        is_twin[:, columns] = is_seen & (is_seen.sum(axis=1, keepdims=True) > 1)
+    return is_echo, is_twin
+
+
+def require_independent(basis: sparse.csr_array, rows: NDArray[np.intp]) -> None:
+    """A field that is linear in each cell cannot take any values at many sites in one."""
+    gram = basis @ basis.T + _LEAST_INDEPENDENCE / 100 * sparse.eye_array(len(rows))
+    solve = splu(gram.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+    # Inverse iteration finds a combination of the sites that vanishes, if there is one.
+    combination = np.random.default_rng(0).standard_normal(len(rows))
+    for _ in range(3):
+        combination = solve(combination / np.linalg.norm(combination))
+    if np.linalg.norm(combination) * _LEAST_INDEPENDENCE > 1:
+        raise RowError(
+            "The mesh cannot give the observations in {rows} values of their own: too many lie in "
+            "the same cells, or the boundary pins them. Give them some noise, or use a finer mesh.",
+            rows[np.abs(combination) > 1e-4 * np.abs(combination).max()],
+        )
+
+
+def _keys(basis: sparse.csr_array) -> NDArray[np.int64]:
+    """Equal rows for equal sites."""
+    basis = basis.copy()
+    basis.data = np.round(basis.data / _SAME_SITE)
+    basis.eliminate_zeros()
+    rows = np.repeat(np.arange(basis.shape[0]), np.diff(basis.indptr))
+    keys = np.zeros((basis.shape[0], 4, 2), dtype=np.int64)
+    keys[rows, np.arange(basis.nnz) - basis.indptr[rows]] = np.c_[basis.indices, basis.data]
+    return keys.reshape(len(keys), -1)

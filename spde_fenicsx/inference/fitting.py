@@ -1,0 +1,241 @@
+"""Maximum likelihood for a Matérn field with a trend and noise."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike, NDArray
+
+from .. import checks
+from ..advice import typical_ranges, withheld
+from ..domains.domain import Domain, checked_domain
+from ..errors import InputError, ModelWarning, warn
+from ..field import Field, matern
+from ..model import OPTIONS
+from ..parallel import raise_together, reduced, require_agreement
+from . import search
+from .estimates import Fit
+from .observations import read_observations
+from .posterior import Posterior
+from .profile import Profile, variable
+from .regression import Data
+from .start import start_from
+
+type _Array = NDArray[np.float64]
+
+_NU_BOUNDS = (0.05, 4.0)
+_FIRST_NU = 0.8
+_NOISE_RATIO_BOUNDS = (1e-4, 1e3)
+_SIGMA_BOUNDS = (1e-4, 1e4)  # times the data's spread
+_MOST_EXTENTS = 10
+_MOST_ROUNDS = 4
+
+# Differences of the log-likelihood: one that does not matter, and chi-square's 95% point for
+# range and σ.
+_NEGLIGIBLE = 0.01
+_EVIDENCE = 3.0
+
+_BOUND_NOTES = {
+    ("range", 0): "the mesh cannot resolve the correlation, so use a finer one",
+    ("range", 1): "the data look like a trend, so add covariates or fix range",
+    ("nu", 0): "the data cannot tell the field from noise, so fix nu",
+    ("nu", 1): "the data are smoother than they can show, so fix nu",
+    ("noise_sd", 0): "the data are best explained without noise",
+    ("noise_sd", 1): "the data look like pure noise",
+    ("sigma", 0): "the noise alone explains the data",
+    ("sigma", 1): "check the units of the values and of noise_sd",
+}
+
+
+def fit(
+    domain: Domain,
+    at: Any,
+    values: ArrayLike,
+    *,
+    nu: float | None = None,
+    range: float | None = None,
+    sigma: float | None = None,
+    noise_sd: ArrayLike | None = None,
+    mean: Any = "constant",
+    covariates: Any = None,
+    max_distance: float | None = None,
+    **options: Any,
+) -> Fit:
+    """The most likely of `range`, `sigma`, `nu` and `noise_sd`, but for those that are given.
+
+    The observations and the trend are as for `Field.condition`, and `options` as for `matern`.
+    A fit that runs to a bound or does not converge gives a `ModelWarning`.
+    """
+    comm = checked_domain(domain)._comm
+    if unknown := sorted(options.keys() - OPTIONS.keys()):
+        raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
+    with raise_together(comm):
+        given = {"range": range, "nu": nu, "sigma": sigma}
+        fixed: dict[str, Any] = {
+            k: checks.positive(k, x) for k, x in given.items() if x is not None
+        }
+    require_agreement(comm, **{"What is fixed": (fixed, noise_sd is None)})
+    noise = 1.0 if noise_sd is None else noise_sd
+    seen = read_observations(domain, at, values, noise, mean, covariates, max_distance)
+    if noise_sd is not None:
+        fixed["noise_sd"] = seen.noise_sd
+
+    # The search meets models that nobody asked for. Only the last one's faults are told.
+    with warnings.catch_warnings(action="ignore", category=ModelWarning), withheld():
+        shape = {"range": fixed.get("range", _extent(domain)), "nu": fixed.get("nu", _FIRST_NU)}
+        trial = matern(domain, **shape, **options)
+        data = Data(seen, trial._free_basis(seen.basis))
+        parameters, errors, notes, converged = _Search(trial, data, fixed).run()
+
+    deviations = np.broadcast_to(parameters["noise_sd"], len(seen.rows))
+    field = matern(domain, **{name: parameters[name] for name in given}, **options)
+    posterior = Posterior(field, data, deviations)
+    if noise_sd is not None:
+        is_number = np.ndim(noise_sd) == 0
+        parameters["noise_sd"] = float(deviations[0]) if is_number else np.array(noise_sd, float)
+    if notes:
+        warn(" ".join(notes))
+    return Fit(
+        **parameters,
+        coefficients=posterior.coefficients,
+        standard_errors={**errors, "coefficients": posterior._coefficient_errors},
+        log_likelihood=posterior.log_likelihood,
+        converged=converged,
+        notes=tuple(notes),
+        field=field,
+        posterior=posterior,
+    )
+
+
+class _Search:
+    def __init__(self, trial: Field, data: Data, fixed: dict[str, Any]) -> None:
+        self._comm, self._data = trial.domain._comm, data
+        self._profile = profile = Profile(trial, data, fixed)
+        self._searched = profile.names[: len(profile.names) - profile.is_scalable]
+        if data.count <= (unknowns := len(profile.names) + data.design.shape[1]):
+            raise InputError(
+                f"{data.count} observations are too few to estimate {unknowns} parameters. Give "
+                "more, or fix some of range, sigma, nu and noise_sd."
+            )
+        self._spread = math.sqrt((data.residuals**2).sum() / data.count)
+        self._size = float(np.nanmax(np.abs(data.observations.values))) or 1.0
+        self._start, self._bounds = self._comm.bcast(self._start_and_bounds(trial, fixed))
+
+    def run(self) -> tuple[dict[str, Any], dict[str, float], list[str], bool]:
+        """The parameters, their standard errors, notes, and whether it converged."""
+        profile, x = self._profile, self._start
+        errors = dict.fromkeys(profile.names, math.nan)
+        if profile.is_scalable and self._spread <= 1e-13 * self._size:
+            note = "The trend alone fits the values exactly, so they say nothing of a field."
+            return profile.parameters(np.r_[x, math.log(1e-12 * self._size)]), errors, [note], False
+
+        radius, is_settled = 0.5, False
+        x = self._best_start(x)
+        for _ in range(_MOST_ROUNDS):
+            x = search.maximise(self._comm, profile.profiled, x, self._bounds, radius)
+            radius = 0.1
+            if profile.prepare(x):
+                continue
+            x, ends = self._snapped(x)
+            inner = np.array([k for k, name in enumerate(profile.names) if name not in ends], int)
+            whole = profile.completed(x)
+            local = search.curvature(profile, whole, inner)
+            if not self._comm.bcast(local.is_peak):
+                break
+            step = np.zeros(len(whole))
+            step[inner] = self._comm.bcast(local.newton_step)
+            better = np.clip(x + step[: len(x)], *self._bounds.T)
+            x = better if profile.profiled(better) > profile.profiled(x) else x
+            if is_settled := self._comm.bcast(local.gradient @ step[inner] / 2 < _NEGLIGIBLE):
+                errors.update(self._errors(whole, inner, local.information))
+                break
+        else:
+            x, ends = self._snapped(x)
+
+        parameters = profile.parameters(profile.completed(x))
+        notes = [
+            f"{name} ran to its {('lower', 'upper')[end]} bound, {parameters[name]:.3g}: "
+            f"{_BOUND_NOTES[name, end]}."
+            for name, end in ends.items()
+        ]
+        if is_white := self._is_like_noise(x):
+            notes = ["Independent noise explains the data as well, so they say nothing of a field."]
+        elif not is_settled:
+            notes.append("The search did not converge to a single maximum. Fix some parameters.")
+        # No noise is a model like any other. The other bounds are only where the search gave up.
+        converged = is_settled and not is_white and set(ends.items()) <= {("noise_sd", 0)}
+        return parameters, errors, notes, converged
+
+    def _start_and_bounds(self, trial: Field, fixed: dict[str, Any]) -> tuple[_Array, _Array]:
+        domain, observations = trial.domain, self._data.observations
+        own = observations.basis[:, slice(*domain.local_range)]
+        sites, extent = reduced(self._comm, own @ domain._numbering.points), _extent(domain)
+        residuals = np.where(np.isnan(observations.values), np.nan, self._data.residuals)
+        first = start_from(sites, residuals, extent)
+        stretch = typical_ranges(trial._model)[1] / trial._model.arguments["range"].at_dofs()
+        spread = math.hypot(self._spread, 1e-12 * self._size)
+        sigma = fixed.get("sigma", spread * math.sqrt(1 - first.noise_share))
+        # Half a cell to the range is white noise already.
+        lengths = np.array([first.range, domain._cell_width / 2, _MOST_EXTENTS * extent])
+        table = {
+            "range": lengths / stretch,
+            "nu": (_FIRST_NU, *_NU_BOUNDS),
+            "noise_sd": (spread * math.sqrt(first.noise_share) / sigma, *_NOISE_RATIO_BOUNDS),
+            "sigma": (sigma, *(spread * bound for bound in _SIGMA_BOUNDS)),
+        }
+        rows = np.array([[variable(name, x) for x in table[name]] for name in self._searched])
+        start, lower, upper = rows.reshape(-1, 3).T
+        return np.clip(start, lower + 0.6, upper - 0.6), np.c_[lower, upper]
+
+    def _best_start(self, x: _Array) -> _Array:
+        """The variogram takes straight distances, which mislead on roads and folded surfaces."""
+        candidates = [x]
+        if "range" in self._searched:
+            longest = self._bounds[0, 1] - math.log(_MOST_EXTENTS)
+            others = (longest - math.log(factor) for factor in (25, 5))
+            candidates += [np.r_[other, x[1:]] for other in others if other > x[0] + 0.7]
+        self._profile.prepare(candidates[-1])
+        return max(candidates, key=self._profile.profiled)
+
+    def _snapped(self, x: _Array) -> tuple[_Array, dict[str, int]]:
+        """Variables near a bound that is as good go there. Also tells which, and to what end."""
+        ends = {}
+        for k, name in enumerate(self._searched):
+            end = int(np.abs(self._bounds[k] - x[k]).argmin())
+            moved = np.where(np.arange(len(x)) == k, self._bounds[k, end], x)
+            distance = abs(moved[k] - x[k])
+            if distance < search.STEP or (
+                distance < 1
+                and self._profile.profiled(moved) > self._profile.profiled(x) - _NEGLIGIBLE / 10
+            ):
+                x, ends[name] = moved, end
+        return x, ends
+
+    def _errors(self, x: _Array, inner: NDArray[np.intp], information: _Array) -> dict[str, float]:
+        """By the delta method. A parameter at a bound has none."""
+        names = [self._profile.names[k] for k in inner]
+
+        def values(x: _Array) -> _Array:
+            return np.array([self._profile.parameters(x)[name] for name in names])
+
+        steps = 1e-6 * np.eye(len(x))[inner]
+        changes = np.array([values(x + step) - values(x - step) for step in steps])
+        slopes = changes.reshape(information.shape) / 2e-6
+        variances = (slopes * np.linalg.solve(information, slopes)).sum(axis=0)
+        return self._comm.bcast(dict(zip(names, map(math.sqrt, variances), strict=True)))
+
+    def _is_like_noise(self, x: _Array) -> bool:
+        if not {"range", "sigma"} & {*self._profile.names} or not self._spread:
+            return False
+        white = -self._data.count * (math.log(2 * math.pi * self._spread**2) + 1) / 2
+        # A fit that falls well short of plain noise has other faults, in what was fixed.
+        return self._comm.bcast(abs(self._profile.profiled(x) - white) < _EVIDENCE)
+
+
+def _extent(domain: Domain) -> float:
+    """The diagonal of the mesh's bounding box."""
+    points = domain._numbering.points
+    corners = np.r_[-points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)]
+    return float(np.linalg.norm(reduced(domain._comm, corners, MPI.MAX).reshape(2, -1).sum(axis=0)))

@@ -1,0 +1,71 @@
+"""Each observation's prediction from all others, with no further conditioning."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erf
+
+from ..errors import RowError
+from .regression import Regression
+
+type _Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class LeaveOneOut:
+    """It unpacks as `mean, variance`. Both have the values' shape, and NaN for missing ones."""
+
+    mean: _Array
+    variance: _Array
+    """With the noise."""
+    rmse: float
+    crps: float
+    """The mean continuous ranked probability score, in the unit of the values."""
+
+    def __iter__(self) -> Iterator[_Array]:
+        return iter((self.mean, self.variance))
+
+    def __repr__(self) -> str:
+        return f"<LeaveOneOut: rmse={self.rmse:.6g}, crps={self.crps:.6g}>"
+
+
+def leave_one_out(regression: Regression) -> LeaveOneOut:
+    """With P = C⁻¹ less the trend's part, the error is (P y)ᵢ / Pᵢᵢ, of variance 1 / Pᵢᵢ."""
+    data, observations = regression.data, regression.data.observations
+    errors, variances = np.full((2, *observations.values.shape), np.nan)
+    for (group, system), weights, design in zip(
+        regression.parts, regression.weights, regression.weighted_designs, strict=True
+    ):
+        known_trend = system.precisions()
+        precisions = known_trend - ((design @ regression.covariance) * design).sum(axis=1)
+        is_needed = (precisions <= 1e-9 * known_trend) & ~data.is_twin[group.replicates][
+            :, group.sites
+        ].all(axis=0)
+        if is_needed.any():
+            raise RowError(
+                "Without the observation in {rows} the trend cannot be estimated, so it has no "
+                "prediction. Use fewer covariates, or a known mean.",
+                observations.rows[group.sites[is_needed]],
+            )
+        block = np.ix_(group.replicates, group.sites)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors[block], variances[block] = weights.T / precisions, 1 / precisions
+    errors[data.is_twin] = variances[data.is_twin] = 0
+
+    is_seen = ~np.isnan(observations.values)
+    rmse = math.sqrt(np.mean(errors[is_seen] ** 2))
+    crps = float(np.mean(_crps(errors[is_seen], np.sqrt(variances[is_seen]))))
+    whole = np.full((2, len(errors), observations.shape[-1]), np.nan)
+    whole[:, :, observations.rows] = observations.values - errors, variances
+    mean, variance = whole.reshape(2, *observations.shape)
+    return LeaveOneOut(mean, variance, rmse, crps)
+
+
+def _crps(errors: _Array, deviations: _Array) -> _Array:
+    z = np.divide(errors, deviations, out=np.zeros(len(errors)), where=deviations > 0)
+    return deviations * (
+        z * erf(z / math.sqrt(2)) + (math.sqrt(2) * np.exp(-(z**2) / 2) - 1) / math.sqrt(math.pi)
+    )

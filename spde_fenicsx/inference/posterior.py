@@ -1,0 +1,160 @@
+"""A field given observations of it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .. import noise
+from ..errors import InputError
+from ..linalg.observed import Workspace, choose
+from ..parallel import raise_together, reduced
+from .leave_one_out import LeaveOneOut, leave_one_out
+from .regression import Data, Regression
+
+if TYPE_CHECKING:
+    from ..field import Field
+
+type _Array = NDArray[np.float64]
+
+_SAMPLES_AT_ONCE = 16
+
+
+class Posterior:
+    """Trend plus field, given the observations. Get one from `Field.condition`.
+
+    Results are nodal arrays, or with `at` values at points. With replicates they have one more
+    axis in front. Covariates that were given as an array are needed again for each result.
+    Under MPI all ranks make each call together.
+    """
+
+    def __init__(self, field: "Field", data: Data, noise_sd: _Array) -> None:
+        self._field, self._data, self._noise_sd = field, data, noise_sd
+        self._comm, covariance = field.domain._comm, field._covariance
+        self._sites = field._functionals(data.observations.basis)
+        strategy = choose(covariance, len(self._sites), len(data.groups))
+        systems = Workspace().systems(strategy, covariance, self._sites)
+        self._regression = Regression(data, systems, noise_sd)
+        if self._comm.size > 1:
+            _ = self._log_likelihood  # now, so that reading it on one rank alone can never hang
+
+    @property
+    def log_likelihood(self) -> float:
+        """The logarithm of the observations' density, at the estimated coefficients."""
+        return self._log_likelihood
+
+    @property
+    def coefficients(self) -> _Array:
+        """The estimated constant if there is one, and then those of the covariates."""
+        return self._data.transform @ (self._data.offset + self._regression.estimate)
+
+    def mean(self, at: Any = None, *, covariates: Any = None, max_distance: Any = None) -> _Array:
+        """The kriging prediction."""
+        basis, design = self._places(at, covariates, max_distance)
+        trend = self._data.observations.trend.known(at, basis)
+        trend = trend + design @ (self._data.offset + self._regression.estimate)
+        return self._shaped(trend + self._evaluated(self._smoothed_residuals, basis))
+
+    def variance(
+        self, at: Any = None, *, covariates: Any = None, max_distance: Any = None
+    ) -> _Array:
+        """Without the noise, and with the uncertainty of an estimated trend."""
+        basis, design = self._places(at, covariates, max_distance)
+        field, regression = self._field, self._regression
+        points = None if basis is None else field._functionals(basis)
+        variances = field._empty(len(self._data.residuals), len(design), "Ask for fewer points.")
+        for group, system in regression.parts:
+            variance = np.maximum(system.variances(points), 0)
+            variance = field._nodal_variances(variance) if basis is None else variance
+            if design.shape[1]:
+                smoothed = self._nodal(system.smoothed(self._data.design[group.sites]))
+                unexplained = design - self._evaluated(smoothed, basis).T
+                variance += ((unexplained @ regression.covariance) * unexplained).sum(axis=1)
+            variances[group.replicates] = variance
+        return self._shaped(variances)
+
+    def sample(self, n: int | None = None, *, rng: Any = None, covariates: Any = None) -> _Array:
+        """One conditional sample as (nodes,), or `n` of them as (n, nodes).
+
+        Each is a sample of the field, plus the kriged difference of the observations from it.
+        """
+        field, data, replicates = self._field, self._data, len(self._data.residuals)
+        count = field._checked_count("n", 1 if n is None else n)
+        _, design = self._places(None, covariates, None)
+        trend = data.observations.trend.known(None, None) + design @ data.offset
+        key = noise.noise_key(self._comm, rng)
+        samples = field._empty(count * replicates, len(design), "Ask for fewer at a time.")
+        for rows, block in field._sample_blocks(range(len(samples)), key):
+            samples[rows] = block
+        by_draw = samples.reshape(count, replicates, len(design))
+        step = max(_SAMPLES_AT_ONCE // replicates, 1)
+        for first in range(0, count, step):
+            self._correct(by_draw[first : first + step], first, key, design)
+        by_draw += trend
+        return self._shaped(by_draw[0] if n is None else by_draw.swapaxes(0, 1))
+
+    def leave_one_out(self) -> LeaveOneOut:
+        """Each observation's mean and variance given all others, and their scores."""
+        return leave_one_out(self._regression)
+
+    def __repr__(self) -> str:
+        return f"<Posterior: {self._data.count} observations of {self._field}>"
+
+    @property
+    def _coefficient_errors(self) -> _Array:
+        transform = self._data.transform
+        return np.sqrt(((transform @ self._regression.covariance) * transform).sum(axis=1))
+
+    @cached_property
+    def _log_likelihood(self) -> float:
+        return self._comm.bcast(self._regression.likelihood().at_scale())
+
+    @cached_property
+    def _smoothed_residuals(self) -> _Array:
+        regression, field = self._regression, self._field
+        advice = "Condition on fewer replicates at a time."
+        fields = field._empty(len(regression.residuals), len(field.domain.points), advice)
+        for group, system in regression.parts:
+            fields[group.replicates] = self._nodal(system.smoothed(regression.residuals_of(group)))
+        return fields
+
+    def _correct(self, draws: _Array, first: int, key: NDArray[np.uint64], design: _Array) -> None:
+        """`draws` is (draws, replicates, nodes), from draw number `first` on."""
+        data, regression, (count, replicates, nodes) = self._data, self._regression, draws.shape
+        observations, total = data.observations, self._field.domain.num_nodes
+        # The sites' noise follows the nodes' in each sample's stream.
+        numbers = range(first * replicates, (first + count) * replicates)
+        white = noise.standard_normal(key, numbers, (total, total + observations.shape[-1]))
+        seen = self._evaluated(draws.reshape(len(numbers), nodes), observations.basis)
+        seen += self._noise_sd * white[:, observations.rows]
+        gaps = (data.residuals - seen.reshape(count, replicates, -1)).transpose(1, 2, 0)
+        coefficients = regression.estimate_for(gaps)
+        gaps -= data.design @ coefficients
+        draws += (design @ coefficients).T[:, None]
+        for group, system in regression.parts:
+            columns = gaps[np.ix_(group.replicates, group.sites)].transpose(1, 2, 0)
+            smoothed = self._nodal(system.smoothed(columns.reshape(len(group.sites), -1)))
+            draws[:, group.replicates] += smoothed.reshape(count, len(group.replicates), nodes)
+
+    def _places(
+        self, at: Any, covariates: Any, max_distance: Any
+    ) -> tuple[sparse.csr_array | None, _Array]:
+        basis = self._field._basis(at, max_distance)
+        design = self._data.observations.trend.design(at, basis, covariates)
+        with raise_together(self._comm):
+            if np.isinf(design).any():
+                raise InputError("A covariate is infinite. Use NaN where one is missing.")
+        return basis, design @ self._data.transform
+
+    def _nodal(self, columns: _Array) -> _Array:
+        return self._field._to_nodes(columns, self._field._scaling)
+
+    def _evaluated(self, rows: _Array, basis: sparse.csr_array | None) -> _Array:
+        if basis is None:
+            return rows
+        return reduced(self._comm, basis[:, slice(*self._field.domain.local_range)] @ rows.T).T
+
+    def _shaped(self, by_replicate: _Array) -> _Array:
+        return by_replicate if self._data.observations.has_replicates else by_replicate[0]

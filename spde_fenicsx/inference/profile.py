@@ -1,0 +1,119 @@
+"""The likelihood of a Matérn model as a function of the variables that a fit moves."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import progress
+from ..errors import SolverError
+from ..field import Field
+from ..linalg.observed import Strategy, Systems, Workspace, choose
+from .regression import Data, Likelihood, Regression
+
+type _Array = NDArray[np.float64]
+
+# Below this ratio to σ the noise's variable is linear, so that no noise is a point within reach.
+_NOISE_KNEE = 0.05
+
+# A sparse matrix's poles serve for ranges up to the root of this times the present one.
+_SLACK = 8
+
+# Stands for a likelihood that rounding has ruined.
+_FAR_WORSE = 1000
+
+_EXPECTED_EVALUATIONS = 15
+
+
+def variable(name: str, value: float) -> float:
+    """`value` is the noise's ratio to σ, or else the parameter itself."""
+    return math.asinh(value / _NOISE_KNEE) if name == "noise_sd" else math.log(value)
+
+
+class Profile:
+    """Parameters are `fixed`, or else variables in the order of `names`.
+
+    Where σ merely scales field and noise together, it comes last, and `profiled` maximises over
+    it in closed form.
+    """
+
+    def __init__(self, field: Field, data: Data, fixed: dict[str, Any]) -> None:
+        self._field, self._data, self._fixed = field, data, fixed
+        self.names = [name for name in ("range", "nu", "noise_sd", "sigma") if name not in fixed]
+        self.is_scalable = "sigma" in self.names and not np.any(fixed.get("noise_sd", 0))
+        self.evaluations, self._undone = 0, 1.0
+        self._workspace = Workspace()
+        self._strategy: Strategy | None = None
+        self._known: dict[tuple[float, ...], Likelihood | None] = {}
+        self._last: tuple[tuple[float, float], Systems] | None = None
+
+    def parameters(self, x: _Array) -> dict[str, Any]:
+        values = dict(zip(self.names, map(float, x), strict=True))
+        parameters = {**{name: math.exp(value) for name, value in values.items()}, **self._fixed}
+        if "noise_sd" in values:
+            ratio = _NOISE_KNEE * abs(math.sinh(values["noise_sd"]))
+            parameters["noise_sd"] = ratio * parameters["sigma"]
+        return parameters
+
+    def prepare(self, x: _Array) -> bool:
+        """Settle the algebra for the neighbourhood of `x`. Tell whether that changed it."""
+        parameters = self.parameters(self._with_scale(x))
+        # A whole power is cheap, but a search does not stay on one.
+        nu = parameters["nu"] + 1e-3 * ("nu" in self.names)
+        covariance = self._field.replace(range=parameters["range"], nu=nu)._covariance
+        if self._strategy and self._strategy.suits(covariance):
+            return False
+        sites, slack = len(self._data.design), _SLACK if {"range", "nu"} & {*self.names} else 1
+        self._strategy = choose(covariance, sites, len(self._data.groups), slack)
+        self._known, self._last = {}, None
+        return True
+
+    def __call__(self, x: _Array) -> float:
+        likelihood = self._likelihood(x)
+        return likelihood.at_scale(self.parameters(x)["sigma"]) if likelihood else self._ruined()
+
+    def profiled(self, x: _Array) -> float:
+        return self(self.completed(x))
+
+    def completed(self, x: _Array) -> _Array:
+        """All variables, from those that must be searched."""
+        if not self.is_scalable:
+            return x
+        likelihood = self._likelihood(self._with_scale(x))
+        return np.r_[x, math.log(likelihood.best_scale) if likelihood else 0]
+
+    def _with_scale(self, x: _Array) -> _Array:
+        return np.pad(x, (0, len(self.names) - len(x)))
+
+    def _likelihood(self, x: _Array) -> Likelihood | None:
+        """Of the model with σ = 1 and the same ratio of noise."""
+        key = tuple(x[:-1] if self.is_scalable else x)
+        if key not in self._known:
+            with progress.reported_to(lambda *_: None):
+                self._known[key] = self._computed(self.parameters(x))
+            self.evaluations += 1
+            share = self._undone / (_EXPECTED_EVALUATIONS * max(len(key), 1))
+            self._undone -= share
+            progress.advance("fitting", share)
+        return self._known[key]
+
+    def _computed(self, parameters: dict[str, Any]) -> Likelihood | None:
+        shape, data = (parameters["range"], parameters["nu"]), self._data
+        assert self._strategy is not None
+        if self._last is None or self._last[0] != shape:
+            self._last = None
+            field = self._field.replace(range=shape[0], nu=shape[1])
+            sites = field._functionals(data.observations.basis)
+            self._last = shape, self._workspace.systems(self._strategy, field._covariance, sites)
+        ratios = np.broadcast_to(parameters["noise_sd"] / parameters["sigma"], len(data.design))
+        try:
+            likelihood = Regression(data, self._last[1], ratios).likelihood()
+        except SolverError:
+            if not any(self._known.values()):
+                raise
+            return None
+        return self._field.domain._comm.bcast(likelihood if likelihood.squares >= 0 else None)
+
+    def _ruined(self) -> float:
+        return min(x.at_scale(x.best_scale) for x in self._known.values() if x) - _FAR_WORSE

@@ -1,0 +1,122 @@
+"""Generalised least squares for the trend, and the likelihood that it leaves."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from ..errors import InputError
+from ..linalg.functionals import Functionals
+from ..linalg.observed import System, Systems
+from ..parallel import on_root
+from . import exact_values
+from .observations import Group, Observations, groups_of
+
+type _Array = NDArray[np.float64]
+
+
+class Data:
+    """What no parameter of the field enters: the groups, and a trend that is well scaled.
+
+    Covariates such as map coordinates are nearly parallel to the intercept. So `design` is the
+    user's times `transform`, with orthonormal columns, and `residuals` have lost their ordinary
+    least-squares fit `offset`.
+    """
+
+    def __init__(self, observations: Observations, free_basis: Functionals) -> None:
+        self.observations = observations
+        is_echo, self.is_twin = exact_values.repeats(observations)
+        is_used = ~np.isnan(observations.values) & ~is_echo
+        self.groups, self.count = groups_of(is_used), int(is_used.sum())
+        for group in self.groups:
+            exact = group.sites[observations.noise_sd[group.sites] ** 2 == 0]
+            if len(exact):
+                arguments = (free_basis[exact].whole(), observations.rows[exact])
+                on_root(free_basis.comm, partial(exact_values.require_independent, *arguments))
+
+        weights = np.sqrt(is_used.sum(axis=0))[:, None]
+        self.transform = _orthonormaliser(weights * observations.design)
+        self.design = observations.design @ self.transform
+        self.residuals = np.where(is_used, observations.values - observations.known, 0)
+        self.offset = self.design.T @ self.residuals.sum(axis=0)
+        self.residuals -= is_used * (self.design @ self.offset)
+
+
+def _orthonormaliser(design: _Array) -> _Array:
+    if (count := design.shape[1]) == 0:
+        return np.empty((0, 0))
+    scales = np.abs(design).max(axis=0)
+    _, sizes, directions = np.linalg.svd(design / np.where(scales > 0, scales, 1), False)
+    if len(sizes) < count or sizes[-1] <= 1e-11 * sizes[0]:
+        raise InputError(
+            f"The trend's {count} coefficients cannot be told apart at these {len(design)} sites: "
+            "a covariate is zero, constant beside mean='constant', or a combination of others. "
+            "Leave it out."
+        )
+    return directions.T / sizes / scales[:, None]
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    count: int
+    log_determinant: float
+    squares: float
+
+    def at_scale(self, scale: float = 1) -> float:
+        """The logarithm, if field and noise were both `scale` times as large."""
+        constant = self.count * (math.log(2 * math.pi) + 2 * math.log(scale))
+        return -(constant + self.log_determinant + self.squares / scale**2) / 2
+
+    @property
+    def best_scale(self) -> float:
+        return math.sqrt(max(self.squares, 0) / self.count)
+
+
+class Regression:
+    """The trend has a flat prior, and all replicates share its coefficients."""
+
+    def __init__(self, data: Data, systems: Systems, noise_sd: _Array) -> None:
+        self.data = data
+        self.parts: list[tuple[Group, System]] = [
+            (group, systems(number, group.sites, noise_sd[group.sites] ** 2))
+            for number, group in enumerate(data.groups)
+        ]
+        count = data.design.shape[1]
+        # C⁻¹ times the design, for each group.
+        self.weighted_designs = [
+            system.weights(data.design[group.sites]) if count else data.design[group.sites]
+            for group, system in self.parts
+        ]
+        information = sum(
+            len(group.replicates) * data.design[group.sites].T @ weighted
+            for group, weighted in zip(data.groups, self.weighted_designs, strict=True)
+        )
+        self.covariance: _Array = linalg.inv(information) if count else np.empty((0, 0))
+        self.estimate = self.estimate_for(data.residuals)
+        self.residuals = data.residuals - data.design @ self.estimate
+
+    def estimate_for(self, values: _Array) -> _Array:
+        """The coefficients of `data.design` for values of shape (replicates, sites, ...)."""
+        scores = sum(
+            weighted.T @ values[np.ix_(group.replicates, group.sites)].sum(axis=0)
+            for group, weighted in zip(self.data.groups, self.weighted_designs, strict=True)
+        )
+        return self.covariance @ scores
+
+    def residuals_of(self, group: Group) -> _Array:
+        """(sites, replicates)."""
+        return self.residuals[np.ix_(group.replicates, group.sites)].T
+
+    @cached_property
+    def weights(self) -> list[_Array]:
+        return [system.weights(self.residuals_of(group)) for group, system in self.parts]
+
+    def likelihood(self) -> Likelihood:
+        log_determinant = squares = 0.0
+        for (group, system), weights in zip(self.parts, self.weights, strict=True):
+            log_determinant += len(group.replicates) * system.log_determinant()
+            squares += float((self.residuals_of(group) * weights).sum())
+        return Likelihood(self.data.count, log_determinant, squares)

@@ -1,0 +1,48 @@
+"""Linear functionals of the algebra's vectors, such as the values at points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..parallel import reduced
+
+
+@dataclass(frozen=True, eq=False)
+class Functionals:
+    """A sparse matrix of which each rank has all rows, and the columns of its own unknowns."""
+
+    comm: MPI.Intracomm
+    local: sparse.csr_array
+
+    def __len__(self) -> int:
+        return self.local.shape[0]
+
+    def __getitem__(self, rows: Any) -> "Functionals":
+        return Functionals(self.comm, self.local[rows])
+
+    def __matmul__(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+        return reduced(self.comm, self.local @ block)
+
+    def columns(self) -> NDArray[np.float64]:
+        return self.local.T.toarray()
+
+    def whole(self) -> sparse.csr_array:
+        return sparse.hstack(self.comm.allgather(self.local), "csr")
+
+    def paired(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Each functional's value on its own column of `block`."""
+        return reduced(self.comm, self.local.multiply(block.T).sum(axis=1))
+
+
+def variances_from(
+    entries: sparse.csr_array, at: Functionals | None, own: tuple[int, int]
+) -> NDArray[np.float64]:
+    """From a covariance's entries within cells: at points, or else of this rank's unknowns."""
+    if at is None:
+        return entries.diagonal()[slice(*own)]
+    rows = at.whole()
+    return (rows @ entries[: rows.shape[1], : rows.shape[1]]).multiply(rows).sum(axis=1)

@@ -1,0 +1,77 @@
+"""MUMPS's factorisation of a symmetric matrix of blocks, with its determinant."""
+
+import math
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from petsc4py import PETSc
+from scipy import sparse
+
+from . import mumps
+from .ksp import PREFIX, direct_options, options_in_force, product, solved, to_petsc
+
+_ADVICE = "Use a coarser or more even mesh."
+_NO_PATTERN = (np.empty(0), np.empty(0))
+
+
+class Factorisation:
+    """Holds one matrix at a time. One with the last one's pattern reuses its analysis."""
+
+    def __init__(self) -> None:
+        self._pattern = _NO_PATTERN
+        self.analyses = 0
+
+    def factorise(
+        self, comm: MPI.Intracomm, rows: sparse.csr_array, dim: int, width: int = 1
+    ) -> "Factorisation":
+        """`rows` are this rank's, with global columns, and each node has `width` of them."""
+        self._options = _options(dim, width)
+        rows.sort_indices()
+        pattern = (rows.indptr, rows.indices)
+        is_same = all(map(np.array_equal, pattern, self._pattern))
+        can_reuse = comm.allreduce(is_same, op=MPI.LAND)
+        if can_reuse:
+            self._matrix.setValuesCSR(*(x.astype(PETSc.IntType) for x in pattern), rows.data)
+            self._matrix.assemble()
+        else:
+            self._matrix: PETSc.Mat = to_petsc(comm, rows)
+            self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+            self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+
+        def attempt(room: int) -> PETSc.PC:
+            nonlocal can_reuse
+            with options_in_force({mumps.ROOM_OPTION: room, **self._options}, _ADVICE):
+                if not can_reuse:
+                    self._ksp = PETSc.KSP().create(comm)
+                    self._ksp.setOptionsPrefix(PREFIX)
+                    self._ksp.setOperators(self._matrix)
+                    self._ksp.setFromOptions()
+                    self.analyses += 1
+                can_reuse = False
+                self._ksp.getPC().setUp()  # the solver's own set-up overlooks new values
+            return self._ksp.getPC()
+
+        self._pattern = _NO_PATTERN  # a failure leaves nothing to reuse
+        factor = mumps.factorise(attempt).getFactorMatrix()
+        self._pattern = pattern
+        mantissa, exponent = factor.getMumpsRinfog(12), factor.getMumpsInfog(34)
+        self.log_determinant = math.log(abs(mantissa)) + exponent * math.log(2)
+        return self
+
+    def solve(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The solutions for the columns. One step of refinement mends what pivots have lost."""
+        with options_in_force(self._options, _ADVICE):
+            solution = solved(self._matrix, self._ksp.matSolve, block)
+            residual = block - product(self._matrix, solution)
+            solution += solved(self._matrix, self._ksp.matSolve, residual)
+        return solution
+
+
+def _options(dim: int, width: int) -> dict[str, object]:
+    # Scaling would let pivots through that multiply out the powers of the operator.
+    controls = {"icntl_6": 0, "icntl_8": 0, "icntl_12": 1, "icntl_33": 1, "cntl_1": 0.1}
+    if width > 1:
+        controls["icntl_15"] = -width  # a node's unknowns stay together, and so do its pivots
+    named = {f"mat_mumps_{name}": value for name, value in controls.items()}
+    return {**direct_options(dim if width < 4 else 3), **named}

@@ -1,0 +1,167 @@
+"""Conditioning on many observations, through one sparse matrix of the field and the data."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .. import limits, progress
+from ..approximation.realisation import RationalPower
+from ..parallel import raise_together
+from . import costs
+from .covariance import Covariance
+from .functionals import Functionals, variances_from
+from .indefinite import Factorisation
+from .kronecker import KroneckerSum
+from .shifted import BLOCK_SIZE
+
+type _Array = NDArray[np.float64]
+
+# Dividing by a noise variance below this share of the field's would lose too many digits.
+_LEAST_NOISE = 1e-4
+# But where so many observations meet at a node, they explain each other.
+_CROWD = 12
+
+_CURE = "Ask for some points only, or estimate them from samples"
+
+
+class JointSystem:
+    """With C = A Σ Aᵀ + noise, and Σ a rational `function` of the pencil.
+
+    The matrix is that of the function's realisation, plus Aᵀ noise⁻¹ A for the field. An
+    observation with little or no noise is not divided by it, but becomes a constraint with an
+    unknown of its own. Those follow the nodes, on the last rank, each padded to a whole block.
+    """
+
+    def __init__(
+        self,
+        covariance: Covariance,
+        function: RationalPower,
+        sites: Functionals,
+        noise: _Array,
+        factorisations: Mapping[str, Factorisation],
+    ) -> None:
+        self._pencil = pencil = covariance.pencil
+        self._problem, self._function, self._sites = covariance.problem, function, sites
+        self._factorisations, self._realisation = factorisations, function.realisation()
+        comm, width, whole = pencil.comm, self._realisation.size, sites.whole()
+        with raise_together(comm):
+            memory = costs.factorisation(self._problem, width).memory / comm.size
+            cure = "Use a coarser mesh, a larger tol, or a whole number for nu + d/2"
+            limits.require_memory(memory, f"Conditioning on {len(sites)} observations", cure)
+
+        touches = (whole != 0).astype(float)
+        is_crowded = touches @ (touches.sum(axis=0) > _CROWD) > 0
+        typical = covariance.typical_variance() * whole.sum(axis=1) ** 2
+        self._is_tied = (noise == 0) | ((noise < _LEAST_NOISE * typical) & ~is_crowded)
+        self._inverse_noise = np.divide(1, noise, out=np.zeros(len(noise)), where=~self._is_tied)
+        self._own_ties = int(self._is_tied.sum()) * (comm.rank == comm.size - 1)
+        self._system = self._assembled(whole, noise[self._is_tied])
+        self._factor = factorisations["joint"].factorise(
+            comm, self._system.rows(), self._problem.dim, width
+        )
+
+    def log_determinant(self) -> float:
+        """Of C: that of the matrix, over what it would be without observations."""
+        pencil, shifts = self._pencil, self._function.fractions.shifts
+        slope, offset = self._realisation
+
+        def of(matrix: sparse.csr_array) -> float:
+            factor = self._factorisations["operator"]
+            return factor.factorise(pencil.comm, matrix, self._problem.dim).log_determinant
+
+        prior = pencil.size * (np.linalg.slogdet(slope + offset)[1] - np.log1p(shifts).sum())
+        prior += sum(of(pencil.shifted(shift).with_global_columns()) for shift in shifts)
+        if whole := self._function.whole:
+            prior += whole * of(pencil.operator.with_global_columns())
+        if pencil.mass and (masses := len(slope) - whole - len(shifts)):
+            prior += masses * of(pencil.mass.with_global_columns())
+        noises = -np.log(self._inverse_noise[~self._is_tied]).sum()
+        return float(self._factor.log_determinant - prior + noises)
+
+    def weights(self, residuals: _Array) -> _Array:
+        """C⁻¹ times the columns."""
+        field, ties = self._solve(residuals)
+        weights = self._inverse_noise[:, None] * (residuals - self._sites @ field)
+        weights[self._is_tied] = -self._pencil.comm.bcast(ties, root=self._pencil.comm.size - 1)
+        return weights
+
+    def smoothed(self, residuals: _Array) -> _Array:
+        """Σ Aᵀ C⁻¹ times the columns."""
+        return self._solve(residuals)[0]
+
+    def precisions(self) -> _Array:
+        """The diagonal of C⁻¹."""
+        variances = variances_from(self._entries, self._sites, (0, 0))
+        precisions = self._inverse_noise * (1 - self._inverse_noise * variances)
+        precisions[self._is_tied] = -self._entries.diagonal()[self._pencil.size :]
+        return precisions
+
+    def variances(self, at: Functionals | None) -> _Array:
+        """Given the observations: at points, or else of this rank's unknowns."""
+        width = self._system.width
+        solves = costs.factorisation(self._problem, width)._replace(setup=0)
+        inversion = (
+            0 if "_entries" in vars(self) else costs.selected_inversion(self._problem, width)
+        )
+        if at is None or inversion < 2 * solves.seconds(len(at)):
+            return variances_from(self._entries, at, self._pencil.operator.column_map.local_range)
+        variances = np.empty(len(at))
+        for first in range(0, len(at), BLOCK_SIZE):
+            some = at[first : first + BLOCK_SIZE]
+            ties = np.zeros((self._own_ties, len(some)))
+            variances[first : first + BLOCK_SIZE] = some.paired(
+                self._solve_for(some.columns(), ties)[0]
+            )
+            progress.advance("variances", len(some) / len(at))
+        return variances
+
+    def _assembled(self, whole: sparse.csr_array, tied_noise: _Array) -> KroneckerSum:
+        local, nodes, own = self._sites.local, self._pencil.size, self._own_ties
+        shape = (local.shape[1] + own, nodes + len(tied_noise))
+        terms = KroneckerSum.of(self._pencil, self._realisation).terms
+        data = [[(local.T * self._inverse_noise) @ whole, local[self._is_tied].T]]
+        if own:
+            data.append([whole[self._is_tied], sparse.diags_array(-tied_noise)])
+        first = np.zeros((self._realisation.size,) * 2)
+        first[0, 0] = 1
+        terms = [(_padded(rows, shape), block) for rows, block in terms]
+        terms.append((sparse.block_array(data, format="csr"), first))
+        if len(tied_noise):
+            places = (local.shape[1] + np.arange(own), nodes + np.arange(own))
+            terms.append(
+                (sparse.csr_array((np.ones(own), places), shape), np.eye(len(first)) - first)
+            )
+        return KroneckerSum(self._pencil.comm, terms)
+
+    def _solve(self, residuals: _Array) -> tuple[_Array, _Array]:
+        sections = math.ceil(residuals.shape[1] / BLOCK_SIZE)
+        parts = [
+            self._solve_for(
+                self._sites.local.T @ (self._inverse_noise[:, None] * part),
+                part[self._is_tied][: self._own_ties],
+            )
+            for part in np.array_split(residuals, sections, axis=1)
+        ]
+        return np.hstack([field for field, _ in parts]), np.hstack([ties for _, ties in parts])
+
+    def _solve_for(self, field: _Array, ties: _Array) -> tuple[_Array, _Array]:
+        width = self._system.width
+        right = np.zeros((width * (len(field) + len(ties)), field.shape[1]), order="F")
+        right[::width] = np.vstack([field, ties])
+        solution = self._factor.solve(right)[::width]
+        return solution[: len(field)], solution[len(field) :]
+
+    @cached_property
+    def _entries(self) -> sparse.csr_array:
+        tree = self._system.dissection(self._pencil.size)
+        report = partial(progress.advance, "variances")
+        return tree.matrix(self._system.selected_inverse(tree, _CURE, report))
+
+
+def _padded(rows: sparse.csr_array, shape: tuple[int, int]) -> sparse.csr_array:
+    starts = np.pad(rows.indptr, (0, shape[0] - rows.shape[0]), mode="edge")
+    return sparse.csr_array((rows.data, rows.indices, starts), shape)
