@@ -1,0 +1,45 @@
+"""A table of sites: the columns that came with them, and results beside those."""
+
+import csv
+import math
+import re
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..outputs import drafted
+
+SEPARATORS = {".csv": ",", ".tsv": "\t"}
+
+_HARMLESS = re.compile(r"[-+]?[\d.,]*([eE][-+]?\d+)?|--", re.ASCII)
+# Also within a cell, where a spreadsheet that expects another separator would start a new one.
+_FORMULA = re.compile(r'(^|[,;\t\n])(?=[\s"]*[-=+@－＝＋＠])')
+
+
+def write_sites(
+    path: Path,
+    carried: Sequence[tuple[str, Sequence[str]]],
+    results: Mapping[str, NDArray[np.float64]],
+) -> list[str]:
+    """Return the results' names in the file, which are numbered where a carried column has them."""
+    taken = {name.casefold() for name, _ in carried}
+    names = [_unused(name, taken) for name in results]
+    columns = [map(as_text, cells) for _, cells in carried]
+    numbers = [("" if math.isnan(x) else repr(x) for x in v.tolist()) for v in results.values()]
+    with drafted(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter=SEPARATORS[path.suffix.lower()], lineterminator="\n")
+        writer.writerow([*(as_text(name) for name, _ in carried), *names])
+        writer.writerows(zip(*columns, *numbers, strict=True))
+    return names
+
+
+def as_text(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from seeing a formula. A number needs none."""
+    return cell if _HARMLESS.fullmatch(cell) else _FORMULA.sub(r"\1'", cell)
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    return next(new for k in count(1) if (new := name + f"_{k}" * (k > 1)) not in taken)
