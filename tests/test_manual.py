@@ -7,7 +7,8 @@ import pytest
 
 import spde_fenicsx as spde
 from spde_fenicsx.cli import main
-from spde_fenicsx.cli.arguments import SHAPE_FLAGS, build_parser
+from spde_fenicsx.cli.arguments import build_parser
+from spde_fenicsx.cli.flag_groups import SHAPE_FLAGS
 from tests.processes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,7 +21,7 @@ def blocks(page, language):
 
 def commands(page):
     text = "".join(blocks(page, "")).replace("\\\n", "")
-    pattern = r"spde-fenicsx ((?:sample|info|spectrum|matrices|convergence) .*)"
+    pattern = r"spde-fenicsx ((?:sample|info|variance|krige|spectrum|matrices|convergence) .*)"
     return [shlex.split(line) for line in re.findall(pattern, text)]
 
 
@@ -36,7 +37,9 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
 def test_commands_run_or_parse_if_they_need_a_users_file(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for words in commands(page):
-        assert build_parser().parse_args(words).domain not in SHAPE_FLAGS or main(words) == 0
+        arguments = build_parser().parse_args(words)
+        needs_file = arguments.domain not in SHAPE_FLAGS or {"--data", "--at"} & set(words)
+        assert needs_file or main(words) == 0
 
 
 def test_links_lead_somewhere():

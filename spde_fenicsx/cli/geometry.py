@@ -3,20 +3,23 @@
 import math
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from .. import checks, domains
-from ..domains.files import read_suggested
+from ..domains.files import Suggest, read_suggested
 from ..errors import InputError
 from ..parallel import on_root
-from .arguments import SHAPE_FLAGS
+from .flag_groups import SHAPE_FLAGS
 from .model import Model, flags, given
+from .spelling import spelled_as_flags
 
-_SIZE_FLAGS = ("lower", "upper", "radius", "frequency", "major", "minor")
-_FILE_FLAGS = (
+SIZE_FLAGS = ("lower", "upper", "radius", "frequency", "major", "minor")
+FILE_FLAGS = (
     "buffer",
     "crs",
     "unit",
@@ -31,7 +34,7 @@ _FILE_FLAGS = (
 _GRID_DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 
 # The default mesh resolves both the correlation and the shape. By dimension:
-_CELLS_PER_RANGE = {1: 50, 2: 15, 3: 8}
+CELLS_PER_RANGE = {1: 50, 2: 15, 3: 8}
 _CELLS_ACROSS = {1: 200, 2: 40, 3: 16}
 
 # The mean edge of a unit icosphere, times its frequency.
@@ -40,49 +43,79 @@ _ICOSPHERE_EDGE = 1.2
 # A file's own default has some thousands of nodes, and so many times finer it has millions.
 _MOST_REFINEMENT = {1: 500, 2: 25}
 
-_BUFFER_PER_RANGE = 1.5
+BUFFER_PER_RANGE = 1.5
 _EARTH_DIAMETER = {"m": 12_742_000, "km": 12_742}
 
 
 def read_domain(
     arguments: Namespace, model: Model | None, coarsening: dict[int, int] | None = None
 ) -> domains.Domain:
+    """The mesh that suits a model, unless the flags ask for another."""
+    if isinstance(output := getattr(arguments, "output", None), str):
+        require_inputs_kept(arguments, [output])
+
+    def width(dim: int, for_shape: float) -> float:
+        h = min(for_shape, model.range(dim) / CELLS_PER_RANGE[dim]) if model else for_shape
+        return h * (coarsening[dim] if coarsening else 1)
+
+    def suggest(kind: str, for_shape: float) -> tuple[float, float]:
+        dim = 1 if kind == "network" else 2
+        h = width(dim, for_shape)
+        if model and arguments.mesh_size is None and for_shape / h > _MOST_REFINEMENT[dim]:
+            raise too_short(model.range(dim), kind, h)
+        # A spectrum is that of the shape itself, and a Dirichlet boundary is meant to act.
+        is_bare = dim == 1 or arguments.command == "spectrum" or arguments.boundary == "dirichlet"
+        return h, 0 if is_bare or not model else BUFFER_PER_RANGE * model.range(dim)
+
+    return sized_domain(arguments, width, suggest)
+
+
+def sized_domain(
+    arguments: Namespace, width: Callable[[int, float], float], suggest: Suggest
+) -> domains.Domain:
+    """`width` sizes a shape from its dimension and its own default, and `suggest` a file."""
     name = arguments.domain
     if name not in SHAPE_FLAGS and MPI.COMM_WORLD.bcast(_is_unknown_word(name)):
         raise InputError(
             f"{name!r} is neither a file nor a built-in shape. Check the path, or use one of "
             f"{', '.join(SHAPE_FLAGS)}."
         )
-    if name not in SHAPE_FLAGS and (output := getattr(arguments, "output", None)):
-        on_root(MPI.COMM_WORLD, lambda: _require_distinct(Path(name), Path(output).expanduser()))
-    options = given(arguments, (*_SIZE_FLAGS, *_FILE_FLAGS))
-    if stray := [option for option in options if option not in SHAPE_FLAGS.get(name, _FILE_FLAGS)]:
+    options = given(arguments, (*SIZE_FLAGS, *FILE_FLAGS))
+    if stray := [option for option in options if option not in SHAPE_FLAGS.get(name, FILE_FLAGS)]:
         what = f"the shape {name}" if name in SHAPE_FLAGS else "a domain that is read from a file"
         raise InputError(f"{flags(stray)} cannot apply to {what}. Leave that out.")
     if arguments.mesh_size is not None:
         options["h"] = checks.positive("--mesh-size", arguments.mesh_size)
+    with spelled_as_flags():
+        if name in SHAPE_FLAGS:
+            return _shape(name, options, width)
+        return read_suggested(name, suggest, **options)
 
-    def width(dim: int, for_shape: float) -> float:
-        h = min(for_shape, model.range(dim) / _CELLS_PER_RANGE[dim]) if model else for_shape
-        return h * (coarsening[dim] if coarsening else 1)
 
-    def suggest(kind: str, for_shape: float) -> tuple[float, float]:
-        dim = 1 if kind == "network" else 2
-        h = width(dim, for_shape)
-        if model and "h" not in options and for_shape / h > _MOST_REFINEMENT[dim]:
-            raise InputError(
-                f"A range of {model.range(dim):.3g} is so short for this {kind} that the default "
-                "mesh would have millions of nodes. On a map, lengths are in metres unless you add "
-                "--unit km, and GeoJSON counts as degrees unless you add --crs planar. If the "
-                f"range is right, add --mesh-size {h:.3g}."
-            )
-        # A spectrum is that of the shape itself, and a Dirichlet boundary is meant to act.
-        is_bare = dim == 1 or arguments.command == "spectrum" or arguments.boundary == "dirichlet"
-        return h, 0 if is_bare or not model else _BUFFER_PER_RANGE * model.range(dim)
+def too_short(range: float, kind: str, h: float) -> InputError:
+    return InputError(
+        f"A range of {range:.3g} is so short for this {kind} that the default mesh would have "
+        "millions of nodes. On a map, lengths are in metres unless you add --unit km, and GeoJSON "
+        f"counts as degrees unless you add --crs planar. If the range is right, add --mesh-size "
+        f"{h:.3g}."
+    )
 
-    if name in SHAPE_FLAGS:
-        return _shape(name, options, width)
-    return read_suggested(name, suggest, **options)
+
+def require_inputs_kept(arguments: Namespace, outputs: list[str]) -> None:
+    """Refuse an output that is the domain's file or a table."""
+    inputs = list(given(arguments, ("data", "at")).values())
+    if arguments.domain not in (None, *SHAPE_FLAGS):
+        inputs.append(arguments.domain)
+
+    def check() -> None:
+        for output, source in product(outputs, inputs):
+            with suppress(OSError, RuntimeError):  # of a missing file, or an unknown ~name
+                if Path(output).expanduser().samefile(Path(source).expanduser()):
+                    raise InputError(
+                        f"{output} would replace the input, {source}. Choose another name."
+                    )
+
+    on_root(MPI.COMM_WORLD, check)
 
 
 def _shape(
@@ -110,11 +143,6 @@ def _shape(
     if name == "icosphere":
         return domains.icosphere(math.ceil(min(_ICOSPHERE_EDGE * extent / 2 / h, 1e9)), **options)
     return getattr(domains, name)(*corners, h=h, **options)
-
-
-def _require_distinct(source: Path, output: Path) -> None:
-    if output.exists() and source.exists() and output.samefile(source):
-        raise InputError(f"-o would replace the input, {source}. Choose another name.")
 
 
 def _is_unknown_word(name: str) -> bool:

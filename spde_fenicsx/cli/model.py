@@ -1,17 +1,21 @@
 """The flags of a model become a field."""
 
 import math
+import secrets
 from argparse import Namespace
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
+
+from mpi4py import MPI
 
 from .. import checks, methods
 from ..domains import Domain
 from ..errors import InputError
 from ..field import Field, matern
+from ..model import EQUATION, MATERN
 
-_MATERN = ("range", "nu", "sigma")
-_EQUATION = ("kappa", "beta", "tau")
+_SCALES = {"sigma", "tau"}  # which have a default
 METHOD_FLAGS = ("method", "order", "step", "modes", "tol")
 _DISCRETISATION = ("boundary", "lumping")
 _METHODS = {
@@ -40,7 +44,7 @@ class Model:
         return (matern if "range" in arguments else Field)(domain, **arguments)
 
 
-def given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
@@ -50,7 +54,7 @@ def flags(names: Any) -> str:
 
 def read_model(arguments: Namespace, needs_power: bool = True) -> Model:
     """Checked before any mesh is made, since that may take long."""
-    statistical, equation = given(arguments, _MATERN), given(arguments, _EQUATION)
+    statistical, equation = given(arguments, sorted(MATERN)), given(arguments, sorted(EQUATION))
     if statistical and equation:
         raise InputError(
             f"{flags(statistical)} cannot be combined with {flags(equation)}, as both sets "
@@ -64,14 +68,22 @@ def read_model(arguments: Namespace, needs_power: bool = True) -> Model:
     # The operator does not depend on the power, except through a Robin boundary.
     if equation and not needs_power and arguments.boundary != "robin":
         parameters.setdefault("beta", 1.0)
-    needed = (_MATERN if statistical else _EQUATION)[:2]
-    if missing := [name for name in needed if name not in parameters]:
+    if missing := sorted((MATERN if statistical else EQUATION) - _SCALES - parameters.keys()):
         raise InputError(f"The model lacks {flags(missing)}. {_CHOICES}")
+    return Model(parameters, {**read_options(arguments), "method": _read_method(arguments)})
 
-    options = {**given(arguments, _DISCRETISATION), "method": _read_method(arguments)}
-    if tol := given(arguments, ("tol",)):
-        options["tol"] = checks.fraction("--tol", tol["tol"])
-    return Model(parameters, options)
+
+def read_options(arguments: Namespace) -> dict[str, Any]:
+    options = given(arguments, (*_DISCRETISATION, "tol"))
+    if "tol" in options:
+        checks.fraction("--tol", options["tol"])
+    return options
+
+
+def read_seed(arguments: Namespace) -> int:
+    if arguments.seed is None:
+        return MPI.COMM_WORLD.bcast(secrets.randbits(48))
+    return checks.count("--seed", arguments.seed)
 
 
 def _read_method(arguments: Namespace) -> methods.Method:
@@ -88,4 +100,4 @@ def _read_method(arguments: Namespace) -> methods.Method:
 
 def has_model(arguments: Namespace) -> bool:
     """Whether any flag is given that means nothing without a model."""
-    return bool(given(arguments, (*_MATERN, *_EQUATION, *_DISCRETISATION, *METHOD_FLAGS, "n")))
+    return bool(given(arguments, (*MATERN, *EQUATION, *_DISCRETISATION, *METHOD_FLAGS, "n")))

@@ -7,12 +7,14 @@ import numpy as np
 from mpi4py import MPI
 
 from ..coordinates.frame import PLAIN, Frame
-from ..errors import InputError
+from ..errors import RowError, listed
 from ..parallel import reduced
 from ..surfaces.coordinates import Floats, Indices
 from ..surfaces.search import CellSearch, Hits
 
 _NO_CELL = np.iinfo(np.int64).max
+_ONE, _SEVERAL = "The point in {rows}", "The points in {rows} are outside. The first"
+_CHECK = "Check the coordinates and their units"
 
 
 @dataclass(frozen=True)
@@ -75,23 +77,23 @@ class Locator:
         return Located(reduced(comm, corners), reduced(comm, weights), scores)
 
 
+class _SeveralOutside(RowError):
+    """For an array, the message sets the row that it describes apart from the others."""
+
+    def __str__(self) -> str:
+        first, *others = self.rows
+        more = f"{len(others)} more {'points are' if len(others) > 1 else 'point is'} outside too"
+        text = self.template.replace(_SEVERAL, f"The point in row {first}")
+        return text.replace(_CHECK, f"{more}, in {listed('row', others)}. {_CHECK}")
+
+
 def refuse(rows: Indices, fault: str, max_distance: float | None, frame: Frame = PLAIN) -> NoReturn:
     """Refuse the points in `rows`, the first of which has the given `fault`."""
-    others = ""
-    if more := len(rows) - 1:
-        listed = ", ".join(map(str, rows[1:6])) + (", ..." if more > 5 else "")
-        others = (
-            f" {more} more points are outside too, in rows {listed}."
-            if more > 1
-            else f" 1 more point is outside too, in row {listed}."
-        )
     cure = "pass max_distance to take the nearest point of the domain within that distance"
     if max_distance is not None:
         cure = f"raise max_distance, which is {frame.length(max_distance)}"
-    raise InputError(
-        f"The point in row {rows[0]}, {fault}.{others} Check the coordinates and their units, "
-        f"or {cure}."
-    )
+    kind, opening = (_SeveralOutside, _SEVERAL) if len(rows) > 1 else (RowError, _ONE)
+    raise kind(f"{opening}, {fault}. {_CHECK}, or {cure}.", rows)
 
 
 def outside(point: Floats, distance: float, what: str = "the domain") -> str:

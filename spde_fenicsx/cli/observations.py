@@ -1,0 +1,124 @@
+"""The rows of --data become the arguments of conditioning."""
+
+from argparse import Namespace
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, listed, warn
+from ..readers.table import Table
+from ..readers.table_numbers import MISSING
+from ..surfaces.coordinates import Floats
+from .sites import Sites
+
+_USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 9999.9, 99999)
+
+
+class Columns(NamedTuple):
+    value: int
+    covariates: list[int]
+    noise: int | None
+    replicate: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    sites: Sites
+    values: Floats  # (sites,) or (replicates, sites)
+    covariates: Floats | None
+    noise_sd: Floats | None
+    replicates: list[str] | None
+    trend_axes: list[int] | None  # the domain's axis that each covariate is, unless one is none
+
+
+def find_columns(arguments: Namespace, table: Table) -> Columns:
+    columns = Columns(
+        table.find(arguments.value, "--value"),
+        [table.find(name, "--covariates") for name in arguments.covariates or ()],
+        table.find(arguments.noise_column, "--noise-column") if arguments.noise_column else None,
+        table.find(arguments.replicate, "--replicate") if arguments.replicate else None,
+    )
+    uses = Counter([columns.value, *columns.covariates, columns.noise, columns.replicate])
+    for column in (column for column in uses if column is not None and uses[column] > 1):
+        raise InputError(f"The column {table.names[column]!r} is named twice. Give it one use.")
+    return columns
+
+
+def read_observations(sites: Sites, columns: Columns) -> Observations:
+    table = sites.table
+    if columns.value in sites.columns:
+        raise InputError("--value names one of the --coordinates. Name another column.")
+    noise = [] if columns.noise is None else [columns.noise]
+    used = [columns.value, *columns.covariates, *noise]
+    numbers = np.column_stack([table.numbers(column) for column in used])
+    is_whole = ~np.isnan(numbers).any(axis=1)
+    labels = None if columns.replicate is None else table.text(columns.replicate)
+    if labels:
+        is_whole &= [label.lower() not in MISSING for label in labels]
+    sites = sites.take(is_whole[sites.rows])
+    _report_missing(sites)
+    for column, values in zip(used, numbers.T, strict=True):
+        _warn_of_codes(sites, column, values[sites.rows])
+    for row in sites.rows[numbers[sites.rows, -1] < 0] if noise else ():
+        raise InputError(f"{table.cell(row, noise[0])}, but a standard deviation is 0 or more.")
+
+    numbers, replicates = numbers[sites.rows], None
+    values, others = numbers[:, 0], numbers[:, 1:]
+    if labels:
+        replicates = list(dict.fromkeys(labels[row] for row in sites.rows))
+        firsts, values = _side_by_side(sites, numbers, labels, replicates)
+        sites, others = sites.take(firsts), others[firsts]
+    covariates = others[:, : len(columns.covariates)] if columns.covariates else None
+    axes = None
+    if set(columns.covariates) <= set(() if sites.source else sites.columns):
+        axes = [sites.columns.index(column) for column in columns.covariates]
+    noise_sd = others[:, -1] if noise else None
+    return Observations(sites, values, covariates, noise_sd, replicates, axes)
+
+
+def _side_by_side(
+    sites: Sites, numbers: Floats, labels: list[str], replicates: list[str]
+) -> tuple[list[int], Floats]:
+    """Each distinct site's first point, and the values as (replicates, sites).
+
+    A site counts anew where its covariates or noise differ, or a replicate visits it again.
+    """
+    index = {label: k for k, label in enumerate(replicates)}
+    visits: Counter[tuple[str, bytes]] = Counter()
+    firsts: dict[tuple[bytes, int], int] = {}
+    owners = []
+    for k, key in enumerate(np.column_stack([sites.written, numbers[:, 1:]])):
+        visit = (labels[sites.rows[k]], key.tobytes())
+        owners.append(firsts.setdefault((visit[1], visits[visit]), k))
+        visits[visit] += 1
+    distinct, places = np.unique(owners, return_inverse=True)
+    values = np.full((len(replicates), len(distinct)), np.nan)
+    values[[index[labels[row]] for row in sites.rows], places] = numbers[:, 0]
+    return distinct.tolist(), values
+
+
+def _report_missing(sites: Sites) -> None:
+    table = sites.table
+    if not len(sites.rows):
+        raise InputError(
+            f"No row of {table.path} has both coordinates and all the values that are needed. "
+            "Check the columns."
+        )
+    if lines := np.delete(table.lines, sites.rows).tolist():
+        warn(
+            f"Dropped {len(lines)} of the {len(table.lines)} rows of {table.path} for a missing "
+            f"value or coordinate, in {listed('line', lines)}."
+        )
+
+
+def _warn_of_codes(sites: Sites, column: int, values: Floats) -> None:
+    """A number such as -9999 that lies far from all others."""
+    for code in set(_USUAL_CODES) & {values.min(), values.max()}:
+        others = values[values != code]
+        if len(others) > 1 and np.abs(others - code).min() > np.ptp(others):
+            warn(
+                f"{sites.table.cell(sites.rows[np.argmax(values == code)], column)}, which counts "
+                f"as a number. If it stands for no value, add --missing {code:g}."
+            )

@@ -1,0 +1,108 @@
+"""Where the results of `variance` and `krige` go: to files of the nodes, or of the --at sites."""
+
+from argparse import Namespace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..domains import Domain
+from ..errors import InputError, listed, warn
+from ..outputs import checked_output
+from ..parallel import on_root
+from ..plotting.picture import picture_path
+from ..surfaces.coordinates import Floats, Indices
+from ..writers.formats import require_writable, writable_path, write
+from ..writers.sites import SEPARATORS, write_sites
+from .geometry import require_inputs_kept
+from .sites import Sites
+
+type Carried = list[tuple[str, Sequence[str]]]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    tables: list[str]
+    nodal: list[str]
+    picture: str | None
+    resolution: float | None
+
+    @property
+    def need_nodes(self) -> bool:
+        return bool(self.nodal or self.picture)
+
+    def require_suited(self, domain: Domain) -> None:
+        for path in self.nodal:
+            require_writable(path, domain, self._resolution(path))
+
+    def write_nodal(self, domain: Domain, metadata: dict[str, Any], arrays: dict[str, Any]) -> None:
+        for path in self.nodal:
+            write(path, domain, metadata=metadata, resolution=self._resolution(path), **arrays)
+
+    def write_tables(self, carried: Carried, results: Mapping[str, Floats]) -> None:
+        comm = MPI.COMM_WORLD
+        for path in self.tables:
+            save = partial(write_sites, Path(path).expanduser(), carried, results)
+            for wanted, name in zip(results, comm.bcast(on_root(comm, save)), strict=True):
+                if name != wanted:
+                    warn(f"--at has a column {wanted!r}, so in {path} the new one is {name!r}.")
+
+    def __str__(self) -> str:
+        names = [*self.tables, *self.nodal, *filter(None, [self.picture])]
+        return f"wrote {', '.join(names)}" if names else "wrote nothing: add -o FILE or --plot FILE"
+
+    def _resolution(self, path: str) -> float | None:
+        return self.resolution if _is_raster(path) else None
+
+
+def read_outputs(arguments: Namespace, has_several_arrays: bool) -> Outputs:
+    """Checked before any long work."""
+    comm, paths = MPI.COMM_WORLD, list(dict.fromkeys(arguments.output or ()))
+    tables = [path for path in paths if arguments.at and Path(path).suffix.lower() in SEPARATORS]
+    nodal = [path for path in paths if path not in tables]
+    if arguments.at is not None and not tables:
+        raise InputError(
+            "The results for the sites of --at go into a table. Add -o FILE.csv; a further -o in "
+            "another format gets the nodes."
+        )
+    if arguments.resolution is not None and not any(map(_is_raster, nodal)):
+        raise InputError("--resolution is the pixel size of a .tif file. Add -o FILE.tif.")
+    for path in tables:
+        on_root(comm, partial(checked_output, path, SEPARATORS))
+    for path in nodal:
+        if writable_path(comm, path).suffix.lower() == ".npy" and has_several_arrays:
+            raise InputError(f"{path} would hold one array, but there are several. Use .npz.")
+    picture_path(comm, arguments.plot)
+    require_inputs_kept(arguments, [*paths, *filter(None, [arguments.plot])])
+    return Outputs(tables, nodal, arguments.plot, arguments.resolution)
+
+
+def carried_columns(sites: Sites, numeric: Collection[int] = ()) -> Carried:
+    """All of the --at table, whose rows without a site will get no results."""
+    table, numeric = sites.table, {*sites.columns, *numeric}
+    if not len(sites.rows):
+        raise InputError(f"No row of {table.path} has all the values that are needed. Check it.")
+    if lines := np.delete(table.lines, sites.rows).tolist():
+        warn(
+            f"The results for {listed('line', lines)} of {table.path} are empty: a cell is missing."
+        )
+    return [
+        (name, table.text(column, column in numeric))
+        for column, name in enumerate(table.header())
+        if name or any(table.columns[column])
+    ]
+
+
+def spread(values: Floats, rows: Indices, count: int) -> Floats:
+    """`values` in the given `rows` of the last axis, and NaN in the others."""
+    result = np.full((*values.shape[:-1], count), np.nan)
+    result[..., rows] = values
+    return result
+
+
+def _is_raster(path: str) -> bool:
+    return Path(path).suffix.lower() in (".tif", ".tiff")

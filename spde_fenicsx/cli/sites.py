@@ -1,0 +1,201 @@
+"""A table's coordinates become points of a domain, which remember their lines."""
+
+from argparse import Namespace
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..coordinates.longitudes import are_degrees
+from ..coordinates.systems import chosen_crs, is_planar
+from ..domains import Domain
+from ..errors import InputError, RowError, listed, warn
+from ..extras import geo_library
+from ..readers.table import Table
+from ..readers.table_names import LONLAT, axis_of
+from ..surfaces.coordinates import Floats, Indices
+
+WGS84 = "EPSG:4326"
+_BORDER_SLACK = 0.02  # of a region's size, since borders are simplified
+_EXAMPLES = {1: "x", 2: "x y", 3: "x y z"}
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    table: Table
+    columns: list[int]
+    rows: Indices  # of the table, one for each point
+    written: Floats  # the coordinates as the table has them
+    source: Any  # their CRS, if it is not the domain's
+    crs: Any  # the domain's
+
+    @property
+    def points(self) -> Floats:
+        return self._converted(self.written)
+
+    def take(self, chosen: Any) -> "Sites":
+        return replace(self, rows=self.rows[chosen], written=self.written[chosen])
+
+    def __str__(self) -> str:
+        names = ", ".join(self.table.names[column] for column in self.columns)
+        return names + (f", converted from {self.source.name}" if self.source else "")
+
+    @contextmanager
+    def named_by_line(self) -> Iterator[None]:
+        """Reword a fault in rows of `points` as one in lines of the file."""
+        try:
+            yield
+        except RowError as error:
+            lines = self.table.lines[self.rows[error.rows]].tolist()
+            text = error.template.replace("{rows}", listed("line", lines))
+            raise InputError(f"{self.table.path}: {text}") from None
+
+    def require_within(self, domain: Domain, max_distance: float | None) -> None:
+        try:
+            with self.named_by_line():
+                domain.basis(self.points, max_distance=max_distance)
+        except InputError as error:
+            raise InputError(f"{error}{self._hint(domain, max_distance, str(error))}") from None
+
+    def warn_of_buffer(self, domain: Domain) -> None:
+        """The mesh holds sites beyond a region's border, but they may be slips."""
+        if domain._region is None:
+            return
+        shapely, region, points = geo_library("shapely"), domain._region, self.points
+        if self.crs and self.crs.is_geographic:
+            points = domain._frame.to_visible(domain._frame.to_mesh(points))  # its own longitudes
+        shapely.prepare(region)
+        is_near = shapely.dwithin(region, shapely.points(points), _BORDER_SLACK * region.area**0.5)
+        if lines := self.table.lines[self.rows[~is_near]].tolist():
+            warn(
+                f"In {listed('line', lines)} of {self.table.path}, the site lies outside the "
+                "region. It counts all the same, in the buffer, where the mesh is coarser."
+            )
+
+    def _hint(self, domain: Domain, max_distance: float | None, message: str) -> str:
+        if len(self.columns) != 2 or "look swapped" in message:
+            return ""
+        with suppress(InputError):
+            domain.basis(self._converted(self.written[:, ::-1]), max_distance=max_distance)
+            return f" The columns {self} look swapped: east comes first, then north."
+        if (
+            self.crs
+            and self.crs.is_projected
+            and not self.source
+            and are_degrees(self.written).all()
+        ):
+            return f" If these are longitude and latitude, add --table-crs {WGS84}."
+        return ""
+
+    def _converted(self, written: Floats) -> Floats:
+        if self.source is None or not len(written):
+            return written
+        transformer = geo_library("pyproj").Transformer.from_crs(self.source, self.crs, True)
+        points = np.column_stack(transformer.transform(*written.T.tolist()))
+        for k in np.flatnonzero(~np.isfinite(points).all(axis=1)):
+            raise InputError(
+                f"The point in line {self.table.lines[self.rows[k]]} of {self.table.path}, "
+                f"{written[k].tolist()} in {self.source.name}, has no place in {self.crs.name}. "
+                "Check the coordinates, their order and --table-crs."
+            )
+        return points
+
+
+def read_sites(
+    arguments: Namespace, table: Table, count: int, crs: Any, taken: Collection[int] = ()
+) -> Sites:
+    """The rows that have all `count` coordinates, for a domain in `crs`."""
+    source = stated_crs(arguments)
+    if source and not crs:
+        raise InputError(
+            "--table-crs converts sites to the domain's coordinate system, but the domain has "
+            "none. Name it with --crs, or leave --table-crs out."
+        )
+    system = source or crs
+    columns = coordinate_columns(
+        arguments, table, count, bool(system and system.is_geographic), taken
+    )
+    written = np.column_stack([table.numbers(column) for column in columns])
+    rows = np.flatnonzero(~np.isnan(written).any(axis=1))
+    sites = Sites(table, columns, rows, written[rows], None, crs)
+    is_lonlat = are_lonlat(table, columns)
+    if is_lonlat and source and not source.is_geographic and are_degrees(sites.written).all():
+        raise InputError(
+            f"The columns {sites} of {table.path} are degrees, but --table-crs is {source.name}, "
+            "which is a projection. Leave it out: it names the table's system, not the domain's."
+        )
+    are_plain = arguments.coordinates or (arguments.domain is None and is_planar(arguments.crs))
+    if is_lonlat and not crs and not are_plain:
+        raise InputError(
+            f"The columns {sites} of {table.path} are longitude and latitude, but the domain has "
+            "no coordinate system to convert them to. Name its system with --crs, or use the shape "
+            "globe. To take the numbers as they stand, name the columns with --coordinates."
+        )
+    if is_lonlat and crs and not source and not crs.is_geographic:
+        source = chosen_crs(WGS84, None)
+    if crs and (source or crs).is_geographic:
+        _require_degrees(sites)
+    is_same = source is None or source.equals(crs, ignore_axis_order=True)
+    return sites if is_same else replace(sites, source=source)
+
+
+def stated_crs(arguments: Namespace) -> Any:
+    if is_planar(arguments.table_crs):
+        raise InputError("Plain numbers cannot be converted. Use --crs planar, not --table-crs.")
+    try:
+        return chosen_crs(None, arguments.table_crs)
+    except InputError as error:
+        raise InputError(f"--table-crs cannot be used: {error}") from None
+
+
+def coordinate_columns(
+    arguments: Namespace, table: Table, count: int, wants_degrees: bool, taken: Collection[int] = ()
+) -> list[int]:
+    if arguments.coordinates:
+        columns = [table.find(name, "--coordinates") for name in arguments.coordinates]
+        if len(columns) != count or len(set(columns)) != count:
+            raise InputError(
+                f"--coordinates is {' '.join(arguments.coordinates)}, but the domain needs {count} "
+                f"different column{'s' * (count > 1)}, as in --coordinates {_EXAMPLES[count]}."
+            )
+        if are_lonlat(table, columns[::-1]):
+            raise InputError(
+                "Longitude comes first, then latitude. Write --coordinates "
+                f"{' '.join(arguments.coordinates[::-1])}."
+            )
+        return columns
+    found = [
+        c
+        for c in table.coordinates(count, taken)
+        if count == 2 or axis_of(table.names[c[0]]) != "lon"
+    ]
+    found = [c for c in found if are_lonlat(table, c) == wants_degrees] or found
+    if len(found) != 1:
+        raise InputError(
+            f"{table.path} has {'several sets of' if found else 'no'} columns named like "
+            f"{_EXAMPLES[count].replace(' ', ', ')}{' or lon, lat' * (count == 2)}. "
+            f"{table.contents()} Name {count} of them with --coordinates."
+        )
+    return found[0]
+
+
+def are_lonlat(table: Table, columns: list[int]) -> bool:
+    return tuple(axis_of(table.names[column]) for column in columns) == LONLAT
+
+
+def _require_degrees(sites: Sites) -> None:
+    table, is_sound = sites.table, are_degrees(sites.written)
+    if is_sound.all():
+        return
+    cure = "If they are in a projection, name it with --table-crs."
+    if are_degrees(sites.written[:, ::-1]).all():
+        cure = "They look swapped: longitude comes first, then latitude."
+    elif is_sound.any():
+        cure = "Correct them, or add a code that stands for no value to --missing."
+    lines = listed("line", table.lines[sites.rows[~is_sound]].tolist())
+    raise InputError(
+        f"In {lines} of {table.path}, the columns {sites} are not longitude and latitude in "
+        f"degrees: the first is {sites.written[~is_sound][0].tolist()}. {cure}"
+    )

@@ -1,0 +1,46 @@
+"""The flags of tables become tables, on every rank alike."""
+
+import math
+from argparse import Namespace
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+from ..errors import InputError, warn
+from ..parallel import on_root
+from ..readers.table import Dialect, Table, read_table
+from ..readers.table_layout import SEPARATORS
+from ..readers.table_numbers import MARKS
+from ..readers.table_text import checked_code_page
+
+TABLE_FLAGS = (
+    "coordinates",
+    "table_crs",
+    "max_distance",
+    "encoding",
+    "separator",
+    "decimal",
+    "missing",
+)
+
+
+def load_table(arguments: Namespace, path: str, wanted: Sequence[str] = ()) -> Table:
+    comm = MPI.COMM_WORLD
+    dialect = Dialect(
+        arguments.encoding and checked_code_page(arguments.encoding),
+        SEPARATORS.get(arguments.separator),
+        MARKS.get(arguments.decimal),
+        arguments.missing or (),
+    )
+    names = [*wanted, *(arguments.coordinates or ())]
+    table: Table = comm.bcast(on_root(comm, lambda: read_table(path, names, dialect)))
+    for note in table.notes:
+        warn(note)
+    return table
+
+
+def read_max_distance(arguments: Namespace) -> float | None:
+    distance = arguments.max_distance
+    if distance is not None and (math.isnan(distance) or distance < 0):
+        raise InputError(f"--max-distance must be 0 or more, but it is {distance:g}.")
+    return distance
