@@ -68,7 +68,8 @@ class SymmetricRows:
         first, _ = self.column_map.local_range
         numbers = np.concatenate([first + np.arange(self.size), self.column_map.ghosts])
         arrays = (self.csr.data, numbers[self.csr.indices], self.csr.indptr)
-        return sparse.csr_array(arrays, shape=(self.size, self.column_map.size_global))
+        # Sorted into a copy, or SciPy might later sort the entries that this matrix shares.
+        return sparse.csr_array(arrays, (self.size, self.column_map.size_global)).sorted_indices()
 
     def times(self, factor: float) -> "SymmetricRows":
         return self.with_entries(factor * self.csr.data)

@@ -38,7 +38,7 @@ _NEGLIGIBLE = 0.01
 _EVIDENCE = 3.0
 
 _BOUND_NOTES = {
-    ("range", 0): "the mesh cannot resolve the correlation, so use a finer one",
+    ("range", 0): "the data are like noise on this mesh, so try a finer one",
     ("range", 1): "the data look like a trend, so add covariates or fix range",
     ("nu", 0): "the data cannot tell the field from noise, so fix nu",
     ("nu", 1): "the data are smoother than they can show, so fix nu",
@@ -127,9 +127,10 @@ class _Search:
         """The parameters, their standard errors, notes, and whether it converged."""
         profile, x = self._profile, self._start
         errors = dict.fromkeys(profile.names, math.nan)
-        if profile.is_scalable and self._spread <= 1e-13 * self._size:
+        if "sigma" in profile.names and self._spread <= 1e-13 * self._size:
             note = "The trend alone fits the values exactly, so they say nothing of a field."
-            return profile.parameters(np.r_[x, math.log(1e-12 * self._size)]), errors, [note], False
+            x = np.r_[x[: len(profile.names) - 1], math.log(1e-12 * self._size)]
+            return profile.parameters(x), errors, [note], False
 
         radius, is_settled = 0.5, False
         x = self._best_start(x)
@@ -229,9 +230,17 @@ class _Search:
     def _is_like_noise(self, x: _Array) -> bool:
         if not {"range", "sigma"} & {*self._profile.names} or not self._spread:
             return False
-        white = -self._data.count * (math.log(2 * math.pi * self._spread**2) + 1) / 2
+        is_used = self._data.is_used
+        noises = [self._spread]
+        if "noise_sd" not in self._profile.names and self._data.observations.noise_sd.all():
+            noises.append(np.broadcast_to(self._data.observations.noise_sd, is_used.shape)[is_used])
+        white = np.array([_white_likelihood(self._data.residuals[is_used], sd) for sd in noises])
         # A fit that falls well short of plain noise has other faults, in what was fixed.
-        return self._comm.bcast(abs(self._profile.profiled(x) - white) < _EVIDENCE)
+        return self._comm.bcast(bool(np.abs(self._profile.profiled(x) - white).min() < _EVIDENCE))
+
+
+def _white_likelihood(residuals: _Array, noise_sd: Any) -> float:
+    return -float(np.sum(np.log(2 * np.pi * noise_sd**2) + (residuals / noise_sd) ** 2)) / 2
 
 
 def _extent(domain: Domain) -> float:

@@ -79,7 +79,7 @@ def read_observations(
     try:
         basis = domain.basis(at[rows], max_distance=max_distance)
     except RowError as error:
-        raise RowError(error.template, rows[error.rows]) from None
+        raise type(error)(error.template, rows[error.rows]) from None
     known = trend.known(at[rows], basis)
     design = trend.design(at[rows], basis, None if table is None else table[rows])
     if len(faults := rows[~np.isfinite(np.c_[known, design]).all(axis=1)]):

@@ -29,7 +29,7 @@ class Data:
     def __init__(self, observations: Observations, free_basis: Functionals) -> None:
         self.observations = observations
         is_echo, self.is_twin = exact_values.repeats(observations)
-        is_used = ~np.isnan(observations.values) & ~is_echo
+        self.is_used = is_used = ~np.isnan(observations.values) & ~is_echo
         self.groups, self.count = groups_of(is_used), int(is_used.sum())
         for group in self.groups:
             exact = group.sites[observations.noise_sd[group.sites] ** 2 == 0]
