@@ -11,6 +11,7 @@ from mpi4py import MPI
 from .. import checks
 from ..coordinates.systems import chosen_crs
 from ..domains import Domain
+from ..domains.lengths import rounded
 from ..errors import InputError
 from ..field import matern
 from ..inference.estimates import Fit
@@ -23,7 +24,7 @@ from .predictions import Kriged, Targets, read_targets, write_at_nodes, write_at
 from .results import Outputs, read_outputs
 from .site_meshes import Mesher, Sizes, mesher_around, mesher_of_domain, require_no_domain_flags
 from .sites import WGS84, are_lonlat, coordinate_columns, read_sites, stated_crs
-from .spelling import spelled_as_flags
+from .spelling import repeat, spelled_as_flags
 from .tables import load_table, read_max_distance
 
 _PARAMETERS = ("range", "sigma", "nu", "noise_sd")
@@ -66,8 +67,7 @@ def _krige(arguments: Namespace) -> None:
             del result  # its factors are large
             result = fitted(better)
         else:
-            for warning in caught:
-                warnings.warn(warning.message, stacklevel=1)
+            repeat(caught)
         field, posterior, noise_sd = result.field, result.posterior, result.noise_sd
         summary = str(replace(result, notes=()))  # which were a warning
     else:
@@ -184,9 +184,10 @@ def _described(observed: Observations, name: str, domain: Domain) -> str:
     count, replicates = int(np.isfinite(observed.values).sum()), observed.replicates
     text = f"{count} value{'s' * (count > 1)} of {name} at {observed.sites}"
     text += f", in {len(replicates)} replicates" if replicates else ""
-    text += f"\nmesh: {domain.num_nodes} nodes{' on the globe' * domain._is_global}"
-    text += f", width {domain._cell_width:.3g}"
-    text += f", buffer {domain._buffer:.3g}" if domain._buffer else ""
+    is_globe = domain.dim == 2 and domain._crs is not None and domain._region is None
+    text += f"\nmesh: {domain.num_nodes} nodes{' on the globe' * is_globe}"
+    text += f", width {rounded(domain._cell_width):g}"
+    text += f", buffer {domain._buffer:g}" if domain._buffer else ""
     return f"{text}; lengths are in {domain._unit or 'the unit of the coordinates'}"
 
 

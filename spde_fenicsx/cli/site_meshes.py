@@ -15,7 +15,7 @@ from ..coordinates.frame import METRES
 from ..coordinates.systems import frame_for
 from ..domains import Domain
 from ..domains.lengths import rounded
-from ..errors import InputError, ModelWarning
+from ..errors import InputError
 from ..surfaces.coordinates import Floats, norms
 from .flag_groups import SHAPE_FLAGS
 from .geometry import (
@@ -27,12 +27,13 @@ from .geometry import (
     too_short,
 )
 from .model import flags, given
+from .spelling import repeat
 
 # A fit factorises about a hundred times, and kriging alone once. Nodes, by dimension:
-_FEWEST_NODES = {1: 3000, 2: 3000, 3: 2000}
+_FEWEST_NODES = {1: 2000, 2: 3000, 3: 2000}
 _MOST_NODES_TO_FIT = {1: 20_000, 2: 12_000, 3: 5000}
 _MOST_NODES = {1: 200_000, 2: 60_000, 3: 20_000}
-_NODES_PER_SITE = 4
+_NODES_PER_SITE = {1: 60, 2: 4, 3: 4}
 _NODES_PER_CUBE = {1: 1, 2: 2 / math.sqrt(3), 3: 1}
 
 _WIDEST_BUFFER_IN_SIZES = 30
@@ -61,7 +62,7 @@ class Mesher:
     def sizes(self, range: float | None, sites: int, is_fitted: bool) -> Sizes:
         """For a given range, or for a first fit."""
         most = (_MOST_NODES_TO_FIT if is_fitted else _MOST_NODES)[self.dim]
-        nodes = np.clip(_NODES_PER_SITE * sites, _FEWEST_NODES[self.dim], most)
+        nodes = np.clip(_NODES_PER_SITE[self.dim] * sites, _FEWEST_NODES[self.dim], most)
         h, finest = self._width(nodes), self._width(most)
         if range is None:
             return self._overruled(h, self._size)
@@ -116,8 +117,7 @@ def mesher_of_domain(arguments: Namespace) -> Mesher:
     def build(sizes: Sizes) -> Domain:
         if has_width or given(arguments, ("mesh_size", "buffer")):
             return sized_domain(arguments, lambda *_: sizes.h, lambda *_: sizes)
-        for warning in caught:
-            warnings.warn(str(warning.message), ModelWarning, stacklevel=1)
+        repeat(caught)
         return rough
 
     # A Dirichlet boundary is meant to act.

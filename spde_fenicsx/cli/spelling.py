@@ -33,6 +33,12 @@ def respelled(message: str) -> str:
     return message
 
 
+def repeat(caught: list[warnings.WarningMessage]) -> None:
+    """Show warnings that were held back."""
+    for warning in caught:
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+
+
 @contextmanager
 def spelled_as_flags() -> Iterator[None]:
     usual = warnings.showwarning
