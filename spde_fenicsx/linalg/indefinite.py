@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
+from ..errors import SolverError
+from ..parallel import reduced
 from . import mumps
 from .ksp import PREFIX, direct_options, options_in_force, product, solved, to_petsc
 
 _ADVICE = "Use a coarser or more even mesh."
+_MOST_CORRECTION = 0.03
 _NO_PATTERN = (np.empty(0), np.empty(0))
 
 
@@ -25,7 +28,7 @@ class Factorisation:
     def factorise(
         self, comm: MPI.Intracomm, rows: sparse.csr_array, dim: int, width: int = 1
     ) -> "Factorisation":
-        """`rows` are this rank's, with global columns, and each node has `width` of them."""
+        """`rows` are this rank's, with global columns and a stored diagonal. Each node has `width`."""
         self._options = _options(dim, width)
         rows.sort_indices()
         pattern = (rows.indptr, rows.indices)
@@ -64,8 +67,15 @@ class Factorisation:
         with options_in_force(self._options, _ADVICE):
             solution = solved(self._matrix, self._ksp.matSolve, block)
             residual = block - product(self._matrix, solution)
-            solution += solved(self._matrix, self._ksp.matSolve, residual)
-        return solution
+            correction = solved(self._matrix, self._ksp.matSolve, residual)
+        sizes = np.array([np.abs(x).max(axis=0, initial=0) for x in (correction, solution)])
+        corrections, solutions = reduced(self._matrix.comm.tompi4py(), sizes, MPI.MAX)
+        if not (corrections <= _MOST_CORRECTION * solutions).all():
+            raise SolverError(
+                "Rounding has ruined the factorisation. Use a more even mesh, a shorter range, or "
+                "more noise."
+            )
+        return solution + correction
 
 
 def _options(dim: int, width: int) -> dict[str, object]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..approximation.realisation import Realisation
+from ..parallel import offset_of
 from .dissection import Dissection
 from .pencil import Pencil
 from .selected import selected_inverse
@@ -37,8 +38,17 @@ class KroneckerSum:
         return len(self.terms[0][1])
 
     def rows(self) -> sparse.csr_array:
-        first, *others = (sparse.kron(rows, block, format="csr") for rows, block in self.terms)
-        return sum(others, first)
+        """With the whole diagonal: on several ranks, PETSc drops the rows that lack theirs."""
+        width, (count, total) = self.width, self.terms[0][0].shape
+        own = np.arange(width * count, dtype=np.int32)
+        parts = [(np.zeros(len(own)), own, own + width * offset_of(self.comm, count))]
+        for rows, block in self.terms:
+            entries = rows.tocoo()
+            row, column = (width * places.astype(np.int32) for places in entries.coords)
+            places = np.argwhere(block).tolist()
+            parts += [(block[i, j] * entries.data, row + i, column + j) for i, j in places]
+        values, *coordinates = map(np.concatenate, zip(*parts, strict=True))
+        return sparse.csr_array((values, tuple(coordinates)), (width * count, width * total))
 
     def dissection(self, nodes: int) -> Dissection:
         patterns = [
