@@ -17,3 +17,8 @@ def no_cells() -> InputError:
 def excerpt(text: str) -> str:
     """A piece of the file, short and printable enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def shortened(message: str) -> str:
+    """Libraries quote whole lines of a damaged file. The cause comes first and the cure last."""
+    return message if len(message) <= 2000 else f"{message[:1000]} ... {message[-300:]}"

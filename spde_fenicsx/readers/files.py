@@ -3,16 +3,15 @@
 import bz2
 import gzip
 import io
-import os
 import re
 import zlib
 from pathlib import Path
 
 from ..errors import InputError
 from .faults import broken
+from .unpacking import require_readable, unpack
 
 _COMPRESSED_SUFFIXES = (".gz", ".bz2")
-_LIMIT_VARIABLE = "SPDE_FENICSX_MAX_UNPACKED_GB"
 _WEB_PAGE = re.compile(
     rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype\s+html|html|head|body)\b",
     re.IGNORECASE | re.DOTALL,
@@ -24,28 +23,6 @@ def format_suffix(path: Path) -> str:
     if path.suffix.lower() in _COMPRESSED_SUFFIXES:
         path = Path(path.stem)
     return path.suffix.lower()
-
-
-def require_room(size: float) -> None:
-    """Refuse what a small file claims or unpacks to, before it fills the memory."""
-    text = os.environ.get(_LIMIT_VARIABLE, "4")
-    try:
-        limit = float(text)
-    except ValueError:
-        raise InputError(f"{_LIMIT_VARIABLE} is {text!r}. Set it to a number.") from None
-    if size > limit * 1e9:
-        raise InputError(
-            f"it unpacks to more than {limit:g} GB. If it is not damaged and there is memory for "
-            f"it, raise the limit with the environment variable {_LIMIT_VARIABLE}."
-        )
-
-
-def unpack(stream: io.BufferedIOBase) -> bytes:
-    content = io.BytesIO()
-    while piece := stream.read(2**22):
-        require_room(content.tell() + len(piece))
-        content.write(piece)
-    return content.getvalue()
 
 
 def load(path: Path) -> bytes:
@@ -71,6 +48,9 @@ def _read_bytes(path: Path) -> bytes:
         if not path.exists():
             where = "" if path.is_absolute() else f", which is relative to {Path.cwd()}"
             raise InputError(f"there is no such file. Check the path{where}.")
+        if not path.is_file():
+            raise InputError("it is a device or a pipe, which may never end. Save it as a file.")
+        require_readable(path.stat().st_size)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the path and its permissions.") from error

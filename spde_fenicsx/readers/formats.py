@@ -30,7 +30,7 @@ from . import (
     xdmf,
 )
 from .arrays import MeshArrays
-from .faults import broken, no_cells
+from .faults import broken, no_cells, shortened
 from .features import Features
 from .source import Source, checked_options
 
@@ -101,7 +101,12 @@ def read_file(
     try:
         return _read(file, options)
     except InputError as error:
-        raise InputError(f"Cannot read {file}: {error}") from error.__cause__
+        raise InputError(f"Cannot read {file}: {shortened(str(error))}") from error.__cause__
+    except MemoryError:
+        raise InputError(
+            f"Cannot read {file}: it asks for more memory than there is. If its counts are not "
+            "damaged, use a coarser mesh or a larger machine."
+        ) from None
 
 
 def read_mesh(path: str | os.PathLike[str]) -> MeshArrays:
@@ -123,7 +128,7 @@ def _read(file: Path, options: dict[str, Any]) -> MeshArrays | Features:
     with warnings.catch_warnings(action="ignore"), redirect_stderr(sink), redirect_stdout(sink):
         try:
             result = chosen.read(Source(file, content, **options))
-        except (InputError, SolverError):
+        except (InputError, SolverError, MemoryError):
             raise
         except OSError as error:
             raise InputError(f"{error}. Set TMPDIR to a writable folder with room.") from error

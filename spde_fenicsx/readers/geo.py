@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..gmsh_session import gmsh_model
+from ..limits import max_nodes
 from . import msh
 from .arrays import MeshArrays
 from .source import Source
@@ -31,7 +32,7 @@ def read(source: Source) -> MeshArrays:
         script = _plain_script(source, folder)
         # Opened directly, a script would make gmsh run its namesake .opt file too.
         (folder / "main.geo").write_text(f'Include "{script}";\n', encoding="utf-8")
-        command = [sys.executable, "-P", str(_WORKER), name, str(source.h or 0)]
+        command = [sys.executable, "-P", str(_WORKER), name, str(source.h or 0), str(max_nodes())]
         run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
         if (folder / "error").exists():
             cause = (folder / "error").read_text(encoding="utf-8")

@@ -1,13 +1,11 @@
-"""Run as a program with a folder and h (or 0): meshes main.geo there into mesh.msh, or writes the
-cause to the file `error`. It imports nothing of the package, so that it starts no MPI."""
+"""Run as a program with a folder, h (or 0) and the most nodes: meshes main.geo there into mesh.msh,
+or writes the cause to the file `error`. It imports nothing of the package, so it starts no MPI."""
 
 import math
-import os
 import sys
 from pathlib import Path
 from typing import Any
 
-_LIMIT_VARIABLE = "SPDE_FENICSX_MAX_NODES"
 _OUTPUT = {
     "Mesh.MshFileVersion": 4.1,
     "Mesh.Binary": 1,
@@ -20,7 +18,7 @@ class Refusal(Exception):
     """A message that is ready for the user."""
 
 
-def _mesh(gmsh: Any, folder: Path, h: float) -> None:
+def _mesh(gmsh: Any, folder: Path, h: float, limit: float) -> None:
     model = gmsh.model
     gmsh.logger.start()
     gmsh.merge(str(folder / "main.geo"))
@@ -36,6 +34,7 @@ def _mesh(gmsh: Any, folder: Path, h: float) -> None:
     if h:
         _set_width(gmsh, dim, h)
     if not len(model.mesh.getElementTypes(dim)):
+        _require_feasible(gmsh, dim, h, limit)
         gmsh.option.setNumber("Mesh.ElementOrder", 1)
         model.mesh.generate(dim)
     for _, group in model.getPhysicalGroups(dim):
@@ -48,17 +47,35 @@ def _mesh(gmsh: Any, folder: Path, h: float) -> None:
     gmsh.write(str(folder / "mesh.msh"))
 
 
-def _set_width(gmsh: Any, dim: int, h: float) -> None:
-    width, nodes = h / gmsh.option.getNumber("Mesh.ScalingFactor"), 0.0
+def _require_feasible(gmsh: Any, dim: int, h: float, limit: float) -> None:
+    nodes = 0.0
     for entity in gmsh.model.getEntities(dim):
-        box = gmsh.model.getBoundingBox(*entity)
+        box, width = gmsh.model.getBoundingBox(*entity), _largest_width(gmsh, entity)
         sides = sorted(box[axis + 3] - box[axis] for axis in range(3))
-        nodes += math.prod(side / width for side in sides[-dim:])
-    if nodes > (limit := float(os.environ.get(_LIMIT_VARIABLE) or 1e8)):
+        nodes += math.prod(side / width for side in sides[-dim:]) if width > 0 else 0
+    if nodes > limit:
+        cause = f"the mesh width h = {h:g}" if h else "the script's mesh sizes"
         raise Refusal(
-            f"the mesh width h = {h:g} would give up to {nodes:.2g} nodes, and the limit is "
-            f"{limit:.2g}. Use a larger width, or raise the environment variable {_LIMIT_VARIABLE}."
+            f"{cause} would give up to {min(nodes, 1e300):.2g} nodes, and the limit is "
+            f"{limit:.2g}. Use a larger width, or raise the environment variable "
+            "SPDE_FENICSX_MAX_NODES."
         )
+
+
+def _largest_width(gmsh: Any, entity: tuple[int, int]) -> float:
+    """By the options and the sizes at points. Size fields can only make the cells smaller."""
+    option = gmsh.option.getNumber
+    width = option("Mesh.MeshSizeMax")
+    if option("Mesh.MeshSizeFromPoints") and option("Mesh.MeshSizeExtendFromBoundary"):
+        corners = gmsh.model.getBoundary([entity], combined=False, recursive=True)
+        sizes = gmsh.model.mesh.getSizes(corners)
+        if len(sizes) and min(sizes) > 0:
+            width = min(width, float(max(sizes)))
+    return max(width, option("Mesh.MeshSizeMin")) * option("Mesh.MeshSizeFactor")
+
+
+def _set_width(gmsh: Any, dim: int, h: float) -> None:
+    width = h / gmsh.option.getNumber("Mesh.ScalingFactor")
     kinds = [gmsh.model.getType(*entity) for entity in gmsh.model.getEntities(dim)]
     if "Discrete" in "".join(kinds) and len(gmsh.model.mesh.getElementTypes(dim)):
         raise Refusal("the script loads a mesh, so h does not apply. Set sizes in the script.")
@@ -68,12 +85,12 @@ def _set_width(gmsh: Any, dim: int, h: float) -> None:
         gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
 
 
-def main(folder: Path, h: float) -> None:
+def main(folder: Path, h: float, limit: float) -> None:
     import gmsh
 
     gmsh.initialize(readConfigFiles=False)
     try:
-        _mesh(gmsh, folder, h)
+        _mesh(gmsh, folder, h, limit)
     except Refusal as refusal:
         (folder / "error").write_text(str(refusal), encoding="utf-8")
     except Exception as error:  # gmsh raises nothing more specific.
@@ -82,4 +99,4 @@ def main(folder: Path, h: float) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]))
+    main(Path(sys.argv[1]), float(sys.argv[2]), float(sys.argv[3]))

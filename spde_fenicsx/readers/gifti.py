@@ -1,18 +1,22 @@
 """GIFTI surfaces. Coordinates are taken as stored, without the transforms that a file lists."""
 
-import re
+from base64 import b64decode, b64encode
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from ..errors import InputError
+from . import markup
 from .arrays import MeshArrays, integers
 from .faults import broken, no_cells
-from .text import decode
+from .unpacking import inflate, require_room
+
+_INTENTS = ("NIFTI_INTENT_POINTSET", "NIFTI_INTENT_TRIANGLE", "pointset", "triangle")
 
 
 def read(content: bytes) -> MeshArrays:
-    image = _parse(content)
+    image = _parse(_surface_alone(content))
     point_sets = image.get_arrays_from_intent("pointset")
     triangle_sets = image.get_arrays_from_intent("triangle")
     if not point_sets:
@@ -29,23 +33,37 @@ def read(content: bytes) -> MeshArrays:
     )
 
 
-def _parse(content: bytes) -> Any:
+def _surface_alone(content: bytes) -> bytes:
+    """A file of the surface's arrays, decompressed, since nibabel would do that without bound."""
+    plain, total = ElementTree.Element("GIFTI"), 0
+    for array in markup.parse(content, "GIFTI").findall("DataArray"):
+        if array.get("Intent") not in _INTENTS:
+            continue
+        encoding, data = array.get("Encoding", "GZipBase64Binary"), array.findtext("Data", "")
+        if encoding.startswith(("External", "GIFTI_ENCODING_EXT")):
+            raise InputError(
+                "it keeps its data in an external file, which is never opened. Save it with the "
+                "encoding GZipBase64Binary."
+            )
+        if (int(array.attrib["Dimensionality"]), int(array.get("Dim1", 0))) != (2, 3):
+            raise broken("an array of its surface does not have 3 columns")
+        size = 3 * 8 * abs(int(array.attrib["Dim0"]))  # in the widest type
+        require_room(total := total + size)
+        if encoding in ("GZipBase64Binary", "GIFTI_ENCODING_B64GZ", "B64GZ"):
+            data = b64encode(inflate(b64decode(data), size)).decode()
+            encoding = "Base64Binary"
+        copy = ElementTree.SubElement(plain, "DataArray", array.attrib, Encoding=encoding)
+        ElementTree.SubElement(copy, "Data").text = data
+    return ElementTree.tostring(plain)
+
+
+def _parse(xml: bytes) -> Any:
     from nibabel.gifti import GiftiImage
 
-    # After decoding, the declared encoding no longer holds.
-    xml = re.sub(r"\A\s*<\?xml[^>]*>", "", decode(content))
-    if re.search(r"""\bEncoding\s*=\s*["']External""", xml):
-        raise InputError(
-            "it keeps its data in an external file, which is never opened. Save it with the "
-            "encoding GZipBase64Binary."
-        )
     try:
-        image = GiftiImage.from_bytes(xml.encode())
+        return GiftiImage.from_bytes(xml)
     except Exception as error:  # nibabel passes on whatever expat, zlib or NumPy raise.
         raise broken(f"it is not valid GIFTI ({type(error).__name__}: {error})") from error
-    if image is None:
-        raise InputError("it is XML, but not GIFTI. Check that the suffix is right.")
-    return image
 
 
 def _three_columns(array: Any) -> Any:
@@ -57,6 +75,4 @@ def _three_columns(array: Any) -> Any:
             "it holds ASCII arrays in column-major order, on whose layout programs disagree. "
             "Save it with the encoding GZipBase64Binary."
         )
-    if np.shape(array.data)[1:] != (3,):
-        raise broken(f"an array of its surface has shape {np.shape(array.data)}, not 3 columns")
     return np.ascontiguousarray(array.data)

@@ -7,16 +7,22 @@ from ..errors import InputError
 from .faults import broken
 from .text import decode
 
+_LONG_NAMESPACE = re.compile(r"""xmlns(?<=\sxmlns)[^\s=]*+\s*+=\s*+(?:"[^"]{300}|'[^']{300})""")
+
 
 def parse(content: bytes, root_tag: str) -> ElementTree.Element:
     """The root, with no namespace in any tag."""
     # Editors change the encoding and leave its declaration, so the bytes decide.
     text = re.sub(r"<\?xml\s[^>]*>", "", decode(content), count=1)
-    if "<!ENTITY" in text:
+    # Entities, default attributes and namespaces are written once and repeated at each use.
+    if "<!ENTITY" in text or "<!ATTLIST" in text:
         raise InputError(
-            "it defines XML entities, which may expand without end. Write their values out, as "
-            "`xmllint --noent` does for a file that you trust."
+            "it defines XML entities or default attributes, which may expand without end. Write "
+            "their values out, as `xmllint --noent --dtdattr --dropdtd` does for a file that you "
+            "trust."
         )
+    if _LONG_NAMESPACE.search(text):
+        raise broken("the name of an XML namespace in it is far too long")
     try:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:

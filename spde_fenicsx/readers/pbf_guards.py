@@ -1,16 +1,16 @@
 """What GDAL does not report of an OpenStreetMap PBF file: a cut, and the nodes that ways name."""
 
-import zlib
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
 from ..errors import InputError
 from .faults import broken
+from .unpacking import inflate, require_room
 
 # The format's field numbers, and its bound on a block.
 _TYPE, _SIZE = 1, 3
-_RAW, _ZLIB = 1, 3
+_RAW, _RAW_SIZE, _ZLIB = 1, 2, 3
 _GROUP, _WAY, _ID, _REFERENCES = 2, 3, 1, 8
 _LARGEST_BLOCK = 2**25
 
@@ -41,6 +41,16 @@ def node_numbers(packed: bytes) -> list[int]:
 
 
 def _data_blocks(content: bytes) -> Iterator[bytes]:
+    blobs = list(_data_blobs(content))
+    sizes = [len(blob[_RAW]) if _RAW in blob else blob[_RAW_SIZE] for blob in blobs]
+    if max(sizes, default=0) > _LARGEST_BLOCK:
+        raise broken("a block of it is larger than the format allows")
+    require_room(sum(sizes))
+    for blob, size in zip(blobs, sizes, strict=True):
+        yield blob[_RAW] if _RAW in blob else inflate(blob[_ZLIB], size)
+
+
+def _data_blobs(content: bytes) -> Iterator[dict[int, Any]]:
     position = 0
     while position < len(content):
         start = position + 4 + int.from_bytes(content[position : position + 4])
@@ -51,7 +61,9 @@ def _data_blocks(content: bytes) -> Iterator[bytes]:
             blob = dict(_fields(content[start:position]))
             if _RAW not in blob and _ZLIB not in blob:
                 raise InputError("it is not compressed with zlib. Convert it with `osmium cat`.")
-            yield blob.get(_RAW) or zlib.decompressobj().decompress(blob[_ZLIB], _LARGEST_BLOCK)
+            yield blob
+        elif header[_TYPE] != b"OSMHeader":
+            raise broken("a block of it has no known type")
 
 
 def _fields(message: bytes) -> Iterator[tuple[int, Any]]:

@@ -4,18 +4,23 @@ import io
 import struct
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from zipfile import ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
+
+import numpy as np
 
 from ..errors import InputError
 from . import files
+from .arrays import Integers
 from .faults import broken
 from .features import Features, select
 from .ogr import choose_layer, read_table
 from .source import Source
 from .text import decode
+from .unpacking import require_room, unpack
 
 _SIDES = (".shx", ".dbf", ".prj", ".cpg")
 _CODE_PAGE_BYTE = 29
+_LONGEST_EMPTY_RECORD = 76  # bytes of bounds and counts, with heights and measures
 
 
 def read(source: Source) -> Features:
@@ -44,16 +49,27 @@ def read_zipped(source: Source) -> Features:
         if len(layers) < len(stems):
             layers = {stem: stem for stem in stems}
         stem = layers[choose_layer([*layers], source.layer)]
-        parts = {}
-        for name in names:
-            if name[:-4].lower() == stem.lower() and name[-4:].lower() in (".shp", *_SIDES):
-                files.require_room(archive.getinfo(name).file_size)
-                parts[name[-4:].lower()] = archive.read(name)
+        members = {
+            name[-4:].lower(): archive.getinfo(name)
+            for name in names
+            if name[:-4].lower() == stem.lower() and name[-4:].lower() in (".shp", *_SIDES)
+        }
+        require_room(sum(member.file_size for member in members.values()))
+        parts = {suffix: _unzipped(archive, member) for suffix, member in members.items()}
     return _read_parts(source, stem, parts)
+
+
+def _unzipped(archive: ZipFile, member: ZipInfo) -> bytes:
+    # zipfile bounds its output for these methods only, and only when read in pieces.
+    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+        raise InputError("it is compressed by another method than deflate. Unpack it first.")
+    with archive.open(member) as stream:
+        return unpack(stream)
 
 
 def _read_parts(source: Source, stem: str, parts: dict[str, bytes]) -> Features:
     _check(source, stem, parts)
+    lengths = _record_lengths(stem, parts)
     # With no code page stated, GDAL would compare a filter's accents with undecoded bytes.
     if ".cpg" not in parts and (dbf := parts.get(".dbf")) and not dbf[_CODE_PAGE_BYTE]:
         records = dbf[int.from_bytes(dbf[8:10], "little") :].decode(errors="replace")
@@ -67,7 +83,7 @@ def _read_parts(source: Source, stem: str, parts: dict[str, bytes]) -> Features:
         raise InputError(f"{stem}.prj holds no known coordinate system. Remove it and pass crs.")
     # GDAL gives no geometry for a damaged record, as it does for one that has none.
     for row, shape in zip(table.rows, table.shapes, strict=True):
-        if shape is None and struct.unpack_from(">I", parts[".shx"], 104 + 8 * row)[0] > 22:
+        if (shape is None or shape.is_empty) and lengths[row] > _LONGEST_EMPTY_RECORD:
             raise broken(f"the geometry of feature {row} is malformed")
     return select(source, table.shapes, table.fields, table.crs)
 
@@ -90,3 +106,18 @@ def _check(source: Source, stem: str, parts: dict[str, bytes]) -> None:
             raise broken(f"{stem}{suffix} is shorter than its header promises")
     if ".dbf" in parts and rows != (sizes[".shx"] - 100) // 8:
         raise broken(f"{stem}.dbf and {stem}.shx differ in their number of features")
+
+
+def _record_lengths(stem: str, parts: dict[str, bytes]) -> Integers:
+    """In bytes. GDAL trusts the index, whose entries may miss a record or all share one."""
+    words = np.frombuffer(parts[".shp"], ">u2", len(parts[".shp"]) // 2)
+    index = parts[".shx"][100 : 2 * int.from_bytes(parts[".shx"][24:28])]
+    starts, lengths = np.frombuffer(index, ">u4").astype(np.int64).reshape(-1, 2).T
+    # Some writers mark a feature without a geometry by an entry of zeros.
+    used = starts[starts > 0]
+    if lengths.sum() <= len(words) and ((used >= 50) & (used + 4 <= len(words))).all():
+        stated = 2**16 * words[used + 2].astype(np.int64) + words[used + 3]
+        # Others count the record's header in the index.
+        if np.isin(lengths[starts > 0] - stated, (0, 4)).all():
+            return 2 * lengths
+    raise broken(f"the index {stem}.shx does not fit {stem}.shp")

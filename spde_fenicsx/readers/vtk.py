@@ -8,8 +8,8 @@ from ..errors import InputError
 from .arrays import MeshArrays
 from .blocks import simplices, unusable
 from .faults import broken, no_cells
-from .files import require_room
 from .text import decode, without_comments
+from .vtk_guards import check_counts
 
 _HEADER = re.compile(rb"(?i)# *vtk DataFile Version *(\d)[^\n]*\n[^\n]*\n\s*(ASCII|BINARY)\s*\n")
 _VALUES = re.compile(rb"(?im)^ *(?:POINT|CELL)_DATA +\d+\s*$")
@@ -30,13 +30,12 @@ def read(content: bytes) -> MeshArrays:
     body, has_offsets = _VALUES.split(content[header.end() :], maxsplit=1)[0], int(header[1]) >= 5
     if not is_binary:
         text = re.sub(r"(?m)^ +", "", without_comments(body.decode()))
-        text = re.sub(r"\n+(?=OFFSETS|CONNECTIVITY)", "\n", text)
+        text = re.sub(r"(?<!\n)\n++(?=OFFSETS|CONNECTIVITY)", "\n", text)
         body = re.sub(r"(?im)^(POINTS +\d+) +float", r"\1 double", text).encode() + b"\n"
-    if size := re.search(rb"(?im)^DIMENSIONS +(\d+) +(\d+) +(\d+)", body):
-        require_room(100 * int(size[1]) * int(size[2]) * int(size[3]))
     are_lines = False
     if re.match(rb"(?i)\s*DATASET +POLYDATA", body):
         body, are_lines = _as_grid(body, is_binary, has_offsets)
+    check_counts(body, is_binary)
     start = b"# vtk DataFile Version %s\n\n" % (b"5.1" if has_offsets else b"4.2")
     with TemporaryDirectory() as folder:
         (file := Path(folder, "plain.vtk")).write_bytes(start + header[2] + b"\n" + body)

@@ -1,86 +1,26 @@
 import bz2
-import contextlib
 import gzip
-import struct
 
 import meshio
 import nibabel
 import numpy as np
 import pytest
 import trimesh
-from nibabel.gifti import GiftiDataArray, GiftiImage
 
 from spde_fenicsx import InputError
 from spde_fenicsx.readers import read_mesh
-
-POINTS = [[0, 0, 0], [1.5, 0, 0], [1, 1, 0], [0, 1, -0.25], [2, 2, 2]]
-POLYGONS = [[0, 1, 2, 3], [2, 1, 4]]
-TRIANGLES = [[0, 1, 2], [0, 2, 3], [2, 1, 4]]
-
-
-def lines(prefix, table):
-    return "".join(prefix + " ".join(map(str, row)) + "\n" for row in table)
-
-
-def ply(encoding, polygons=POLYGONS):
-    header = (
-        f"ply\nformat {encoding} 1.0\ncomment modèle end_header\nelement vertex 5\n"
-        "property uchar red\nproperty float x\nproperty float y\nproperty double z\n"
-        f"element face {len(polygons)}\nproperty list uchar float texcoord\n"
-        "property list uchar int vertex_indices\nend_header\n"
-    ).encode()
-    records = [("Bffd", [9, *point]) for point in POINTS]
-    for face in polygons:
-        n = len(face)
-        records.append((f"B{2 * n}fB{n}i", [2 * n, *range(2 * n), n, *face]))
-    if encoding == "ascii":
-        return header + lines("", [values for _, values in records]).encode()
-    order = ">" if "big" in encoding else "<"
-    return header + b"".join(struct.pack(order + codes, *values) for codes, values in records)
-
-
-def stl_solid(triangles):
-    facets = (
-        f"facet normal 0 0 1\nouter loop\n{lines('vertex ', corners)}endloop\nendfacet\n"
-        for corners in np.array(POINTS)[triangles]
-    )
-    return f"solid vertex pièce\n{''.join(facets)}endsolid\n".encode()
-
-
-def gifti(encoding="B64GZ", intents=("pointset", "triangle"), **options):
-    arrays = np.array(POINTS, np.float32), np.array(TRIANGLES, np.int32)
-    darrays = [
-        GiftiDataArray(array, intent, encoding=encoding, **options)
-        for array, intent in zip(arrays, intents, strict=True)
-    ]
-    return GiftiImage(darrays=darrays).to_bytes()
-
-
-OBJ_VERTICES = lines("v ", POINTS)
-TEXT = {
-    "a.obj": f"# modèle\n{OBJ_VERTICES}f 1 2 3 4 # quad\nf 3 2 5\n".encode(),
-    "a.off": f"# modèle\nOFF\n\n5 2 0\n{lines('', POINTS)}4 0 1 2 3 1 0 0\n3 2 1 4\n".encode(),
-    "a.ply": ply("ascii"),
-    "a.stl": stl_solid(TRIANGLES),
-    "a.surf.gii": gifti("ASCII"),
-    "a.msh": (
-        "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Comments\nmodèle\n$EndComments\n"
-        f"$Nodes\n1 5 1 5\n2 1 0 5\n1\n2\n3\n4\n5\n{lines('', POINTS)}$EndNodes\n"
-        "$Elements\n2 2 1 2\n2 1 3 1\n1 1 2 3 4\n2 1 2 1\n2 3 2 5\n$EndElements\n"
-    ).encode(),
-}
-SAMPLES = TEXT | {
-    "little.ply": ply("binary_little_endian"),
-    "big.ply": ply("binary_big_endian"),
-    "uniform.ply": ply("binary_big_endian", TRIANGLES),
-    "binary.stl": b"solid".ljust(80)
-    + struct.pack("<I", 3)
-    + b"".join(struct.pack("<12x9f2x", *t.flat) for t in np.array(POINTS)[TRIANGLES]),
-    "a.gii": gifti(),
-    "columns.gii": gifti("B64BIN", ordering="F"),
-    "lh.pial": b"\xff\xff\xfecreated by Ren\xe9\n\n"
-    + struct.pack(">2i15f9i", 5, 3, *np.ravel(POINTS), *np.ravel(TRIANGLES)),
-}
+from tests.readers.samples import (
+    OBJ_VERTICES,
+    POINTS,
+    POLYGONS,
+    SAMPLES,
+    TEXT,
+    TRIANGLES,
+    gifti,
+    lines,
+    ply,
+    stl_solid,
+)
 
 
 @pytest.fixture
@@ -124,16 +64,6 @@ def test_a_cut_anywhere_is_refused(read, name):
     for length in range(len(content) - 1, -1, -7 if name.endswith("gii") else -1):
         with pytest.raises(InputError, match=name):
             read(name, content[:length])
-
-
-@pytest.mark.parametrize("name", SAMPLES)
-def test_damage_raises_nothing_but_input_errors(read, name):
-    rng = np.random.default_rng(0)
-    for _ in range(60):
-        content = bytearray(SAMPLES[name])
-        content[rng.integers(len(content))] = rng.choice(list(b"\0\xff\n -.e9x"))
-        with contextlib.suppress(InputError):
-            read(name, content)
 
 
 @pytest.mark.parametrize("suffix", ["off", "ply"])
@@ -234,7 +164,7 @@ REFUSED = [
     ("a.gii", gifti(intents=("pointset", "label")), "point cloud"),
     ("a.gii", gifti("ASCII", ordering="F"), "column-major"),
     ("a.gii", gifti().replace(b"GZipBase64Binary", b"ExternalFileBinary"), "external file"),
-    ("a.gii", "<svg/>", "not GIFTI"),
+    ("a.gii", "<svg/>", "not <GIFTI>"),
 ]
 
 
