@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..extras import geo_library
+from ..readers.offline import offline
 from ..surfaces.coordinates import Floats, directions
 from ..surfaces.ellipsoid import Ellipsoid
 from .frame import METRES, Frame
@@ -27,7 +28,7 @@ class Earth(Frame):
         self._cut = self.west + (1e-9 if sample[:, 0].min() > self.west + SEAM else -1e-9)
         if not self.is_lonlat:
             base = crs.geodetic_crs
-            self._transformer = geo_library("pyproj").Transformer.from_crs(crs, base, True)
+            self._transformer = _transformer(crs, base)
             self._radians = base.axis_info[0].unit_conversion_factor
 
     def normals(self, points: Floats) -> Floats:
@@ -82,8 +83,21 @@ class Earth(Frame):
         diameter = 2 * self.surface.radius
         return float(diameter * np.arcsin(min(chord / diameter, 1)))
 
+    @offline()
     def _transformed(self, points: Floats, direction: str) -> Floats:
         # pyproj would take an array of one element for a number.
         x, y = np.repeat(points, 2, axis=0).T if len(points) == 1 else points.T
         result = self._transformer.transform(x, y, direction=direction)
         return np.column_stack(result)[: len(points)]
+
+
+@offline()
+def _transformer(crs: Any, base: Any) -> Any:
+    pyproj = geo_library("pyproj")
+    try:
+        return pyproj.Transformer.from_crs(crs, base, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"PROJ cannot compute the projection of {crs.name} ({error}). Convert the input to "
+            'another system, or pass crs="planar" to take its numbers as they stand.'
+        ) from None

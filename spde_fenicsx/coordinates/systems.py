@@ -7,6 +7,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError
 from ..extras import geo_library
+from ..readers.offline import offline
 from ..surfaces.coordinates import Floats
 from .earth import Earth
 from .frame import METRES, PLAIN, Frame, ScaledPlane
@@ -81,6 +82,7 @@ def _distortion(earth: Earth, points: Floats, margin: float, factor: float) -> f
     return float(np.abs(np.linalg.svd(slopes, compute_uv=False) - 1).max())
 
 
+@offline()
 def _parsed(value: Any) -> Any:
     pyproj = geo_library("pyproj")
     try:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..extras import geo_library
 from .faults import excerpt
+from .offline import offline
 from .source import Source
 
 LON_LAT = "EPSG:4326"
@@ -32,6 +33,7 @@ def listed(values: Iterable[Any], most: int = 30) -> str:
     return ", ".join(map(excerpt, names[:most])) + ", ..." * (len(names) > most)
 
 
+@offline()
 def named_crs(name: Any) -> str:
     pyproj = geo_library("pyproj")
     try:
