@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 from ..errors import InputError
+from ..limits import require_memory
 
 type Array = NDArray[np.float64]
 
@@ -34,6 +35,8 @@ def make_kernel(
 
 def in_blocks(function: Callable[[Array, Array], Array], x: Array, y: Array) -> Array:
     """function(x, y), from pieces small enough that their temporaries stay in the cache."""
+    what = f"The covariances of {len(x)} by {len(y)} points"
+    require_memory(8 * len(x) * len(y), what, "Ask for fewer points at a time")
     result = np.empty((len(x), len(y)))
     columns = min(max(len(y), 1), _PAIRS_AT_ONCE)
     rows = _PAIRS_AT_ONCE // columns
