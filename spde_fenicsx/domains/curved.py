@@ -1,4 +1,4 @@
-"""The disk, the sphere and the torus, meshed by gmsh on rank 0."""
+"""The disk, the sphere and the torus, meshed by gmsh on rank 0 and, if fine, refined on all."""
 
 import math
 from collections.abc import Callable
@@ -9,32 +9,39 @@ from mpi4py import MPI
 
 from .. import checks
 from ..gmsh_session import gmsh_model
-from ..parallel import checked_comm, raise_together, require_agreement
+from ..parallel import checked_comm, evened, on_root, raise_together, require_agreement
 from ..surfaces import Sphere, Torus
-from .arrays import domain_from_root
-from .cleaning import CleanMesh
+from ..surfaces.coordinates import Floats, Indices, norms
 from .domain import Domain
+from .geometry import Geometry
 from .lifted import LiftedGeometry
-from .meshing import require_feasible
+from .meshing import mesh_from_parts, require_feasible
+from .numbering import Numbering
 from .origin import Origin
+from .refinement import split
 
 # Whatever h is, a circle gets about ten cells, so that the shape stays recognisable.
 _WIDEST_CELL_PER_RADIUS = 0.6
+
+# gmsh runs on one rank, and its time grows faster than the mesh. Beyond the first count of nodes
+# it makes at most the second, and refinement does the rest.
+_MOST_UNREFINED = 100_000
+_MOST_COARSE = 20_000
 
 
 def disk(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
     """A disk about the origin, in triangles with edges of about `h`."""
     comm = checked_comm(comm)
     h, radius = _lengths(comm, h=h, radius=radius)
-    return _meshed(comm, lambda occ: occ.addDisk(0, 0, 0, 1, 1), math.pi, radius, h, coordinates=2)
+    return _meshed(comm, lambda occ: occ.addDisk(0, 0, 0, 1, 1), math.pi, radius, h, None)
 
 
 def sphere(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
     """The surface of a ball about the origin, in triangles with edges of about `h`."""
     comm = checked_comm(comm)
     h, radius = _lengths(comm, h=h, radius=radius)
-    plain = _meshed(comm, lambda occ: occ.addSphere(0, 0, 0, 1), 4 * math.pi, radius, h)
-    return Domain(LiftedGeometry(plain._numbering, Sphere(radius)), plain._origin)
+    surface = Sphere(radius)
+    return _meshed(comm, lambda occ: occ.addSphere(0, 0, 0, 1), 4 * math.pi, radius, h, surface)
 
 
 def torus(
@@ -46,8 +53,7 @@ def torus(
     surface = Torus(major, minor)
     ratio = major / minor
     area = 4 * math.pi**2 * ratio
-    plain = _meshed(comm, lambda occ: occ.addTorus(0, 0, 0, ratio, 1), area, minor, h)
-    return Domain(LiftedGeometry(plain._numbering, surface), plain._origin)
+    return _meshed(comm, lambda occ: occ.addTorus(0, 0, 0, ratio, 1), area, minor, h, surface)
 
 
 def _lengths(comm: MPI.Intracomm, **lengths: Any) -> list[float]:
@@ -63,32 +69,57 @@ def _meshed(
     area: float,
     radius: float,
     h: float,
-    coordinates: int = 3,
+    surface: Sphere | Torus | None,
 ) -> Domain:
     """Mesh a shape of unit radius and scale it, since the CAD kernel's tolerances are absolute."""
-    width = min(h / radius, _WIDEST_CELL_PER_RADIUS)
+    nodes = area * 2 / math.sqrt(3) * (radius / h) * (radius / h)
+    with raise_together(comm):
+        require_feasible(nodes, h)
+    width, times = min(h / radius, _WIDEST_CELL_PER_RADIUS), 0
+    if nodes > _MOST_UNREFINED:
+        most = math.floor(math.log2(_WIDEST_CELL_PER_RADIUS / width))
+        times = min(math.ceil(math.log(nodes / _MOST_COARSE, 4)), most)
 
-    def make() -> CleanMesh:
-        require_feasible(area * 2 / math.sqrt(3) * (radius / h) * (radius / h), h)
-        options = {
-            "General.NumThreads": 1,  # threads would make the numbering vary
-            "Mesh.Algorithm": 6,
-            "Mesh.ElementOrder": 1,
-            "Mesh.MeshSizeFactor": 1,
-            "Mesh.MeshSizeMax": width,
-            "Mesh.MeshSizeMin": width,
-            "Mesh.RecombineAll": 0,
-            "Mesh.SubdivisionAlgorithm": 0,
-        }
-        with gmsh_model(options) as gmsh:
-            add_shape(gmsh.model.occ)
-            gmsh.model.occ.synchronize()
-            gmsh.model.mesh.generate(2)
-            tags, xyz, _ = gmsh.model.mesh.getNodes()
-            _, corners = gmsh.model.mesh.getElementsByType(2)
-        used, cells = np.unique(corners, return_inverse=True)
-        order = np.argsort(tags)
-        points = xyz.reshape(-1, 3)[order[np.searchsorted(tags[order], used)], :coordinates]
-        return CleanMesh(radius * points, cells.reshape(-1, 3).astype(np.int64), [])
+    nothing = np.empty((0, 3)), np.empty((0, 3), dtype=np.int64)
+    points, cells = on_root(comm, lambda: _triangles(add_shape, width * 2**times)) or nothing
+    points = radius * points[:, : 3 if surface else 2]
+    points, cells = (evened(comm, rows, np.arange(len(rows))) for rows in (points, cells))
+    for level in reversed(range(times)):
+        points, cells = split(comm, points, cells)
+        if surface:
+            points = surface.closest_point(points)
+        else:
+            _round_off(points, radius, width * 2**level)
+    numbering = Numbering(comm, mesh_from_parts(comm, points, cells))
+    geometry = LiftedGeometry(numbering, surface) if surface else Geometry(numbering)
+    return Domain(geometry, Origin(radius * width))
 
-    return Domain(domain_from_root(comm, make)._geometry, Origin(radius * width))
+
+def _round_off(points: Floats, radius: float, width: float) -> None:
+    """Move new nodes of the rim, which lie width² / 2 inside it, onto the circle."""
+    shares = norms(points) / radius
+    rim = shares > 1 - 2 * width**2
+    points[rim] /= shares[rim, None]
+
+
+def _triangles(add_shape: Callable[[Any], object], width: float) -> tuple[Floats, Indices]:
+    options = {
+        "General.NumThreads": 1,  # threads would make the numbering vary
+        "Mesh.Algorithm": 6,
+        "Mesh.ElementOrder": 1,
+        "Mesh.MeshSizeFactor": 1,
+        "Mesh.MeshSizeMax": width,
+        "Mesh.MeshSizeMin": width,
+        "Mesh.RecombineAll": 0,
+        "Mesh.SubdivisionAlgorithm": 0,
+    }
+    with gmsh_model(options) as gmsh:
+        add_shape(gmsh.model.occ)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(2)
+        tags, xyz, _ = gmsh.model.mesh.getNodes()
+        _, corners = gmsh.model.mesh.getElementsByType(2)
+    used, cells = np.unique(corners, return_inverse=True)
+    order = np.argsort(tags)
+    points = xyz.reshape(-1, 3)[order[np.searchsorted(tags[order], used)]]
+    return points, cells.reshape(-1, 3).astype(np.int64)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .. import checks
 from ..errors import InputError
+from ..limits import require_nodes
 from ..parallel import raise_together, reduced, require_agreement
 from ..surfaces.coordinates import checked_points
 from ..surfaces.surface import Surface
@@ -18,7 +19,6 @@ from .basis import basis_matrix
 from .edge_points import EdgePoints
 from .geometry import Geometry
 from .lifted import LiftedGeometry
-from .meshing import require_within_limit
 from .numbering import Numbering
 from .origin import Origin
 
@@ -31,7 +31,7 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
 def owned_corners(mesh: dolfinx.mesh.Mesh) -> NDArray[np.float64]:
     """The corner coordinates of this rank's cells."""
     owned = mesh.topology.index_map(mesh.topology.dim).size_local
-    return mesh.geometry.x[mesh.geometry.dofmaps[0][:owned]]
+    return mesh.geometry.x.take(mesh.geometry.dofmaps[0][:owned], axis=0)
 
 
 class Domain:
@@ -144,7 +144,7 @@ class Domain:
             cells = self._mesh.topology.index_map(self.dim).size_global
             nodes = cells * 2.0 ** min(self.dim * times, 900) / math.factorial(self.dim)
             if times:
-                require_within_limit(nodes, f"refine({times})", "Refine fewer times")
+                require_nodes(nodes, f"refine({times})", "Refine fewer times")
         require_agreement(self._comm, times=times)
         return Domain(self._geometry.refined(times), self._origin.refined(times)) if times else self
 

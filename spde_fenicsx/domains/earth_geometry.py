@@ -5,12 +5,12 @@ from mpi4py import MPI
 
 from ..coordinates.earth import Earth
 from ..coordinates.frame import Frame
-from ..parallel import fetched
 from ..surfaces.coordinates import Floats, combined, norms
 from .geometry import Geometry
 from .lifted import LiftedGeometry
 from .location import Located, refuse
 from .numbering import Numbering
+from .routing import fetched
 
 
 class EarthGeometry(LiftedGeometry):
@@ -37,8 +37,7 @@ class EarthGeometry(LiftedGeometry):
         return float(self._over_ground(point[None], self.locator.within(point[None], np.inf))[0])
 
     def _over_ground(self, points: Floats, located: Located) -> Floats:
-        numbering = self.numbering
-        corners = fetched(self.comm, numbering.points, numbering.num_nodes, located.corners)
+        corners = fetched(self.comm, self.numbering.points, located.corners)
         return norms(self.surface._project(combined(located.weights, corners))[0] - points)
 
     def _on(self, numbering: Numbering) -> Geometry:

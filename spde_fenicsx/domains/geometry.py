@@ -38,8 +38,12 @@ class Geometry:
         self.mesh = numbering.space.mesh
         self.dim: int = self.mesh.topology.dim
         self.num_owned_cells: int = self.mesh.topology.index_map(self.dim).size_local
-        self.lower = reduced(self.comm, numbering.points.min(axis=0, initial=np.inf), MPI.MIN)
-        self.upper = reduced(self.comm, numbering.points.max(axis=0, initial=-np.inf), MPI.MAX)
+        # By column, since NumPy is slow along an axis of two or three.
+        ends = np.array(
+            [[x.min(initial=np.inf), x.max(initial=-np.inf)] for x in numbering.points.T]
+        )
+        self.lower = reduced(self.comm, ends[:, 0], MPI.MIN)
+        self.upper = reduced(self.comm, ends[:, 1], MPI.MAX)
         self.rounding = rounding(self.lower, self.upper)
 
     @cached_property
@@ -50,10 +54,11 @@ class Geometry:
     def corners(self) -> Floats:
         """The corners of the local cells, which are the owned ones and then the ghosts."""
         geometry = self.mesh.geometry
-        return geometry.x[:, : geometry.dim][geometry.dofmaps[0]]
+        return geometry.x[:, : geometry.dim].take(geometry.dofmaps[0], axis=0)
 
     def owned_sizes(self) -> Floats:
-        sizes = simplices.sizes(self.corners())
+        geometry = self.mesh.geometry
+        sizes = simplices.of_cells(simplices.sizes, geometry.x, geometry.dofmaps[0])
         return (sizes if self.stretch is None else sizes * self.stretch)[: self.num_owned_cells]
 
     def true_points(self, barycentric: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """The sphere and the globe from a subdivided icosahedron. Each rank makes its own part."""
 
 import math
+from collections.abc import Callable
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -9,6 +11,7 @@ from mpi4py import MPI
 from .. import checks
 from ..coordinates.earth import Earth
 from ..coordinates.systems import chosen_crs
+from ..limits import require_nodes
 from ..parallel import checked_comm, own_range, raise_together, require_agreement
 from ..surfaces import Sphere
 from ..surfaces.coordinates import Floats, Indices, combined, directions
@@ -16,10 +19,11 @@ from .domain import Domain
 from .earth_geometry import EarthGeometry
 from .lengths import checked_lengths
 from .lifted import LiftedGeometry
-from .meshing import mesh_from_parts, require_feasible, require_within_limit
+from .meshing import mesh_from_parts, require_feasible
 from .numbering import Numbering
 from .origin import Origin
 
+_BLOCK = 2**15
 _MEAN_EDGE = 1.204  # on the unit sphere, times the frequency
 _LEAST_GLOBE_FREQUENCY = 6  # flat cells then miss under 1% of the area
 
@@ -35,10 +39,10 @@ def icosphere(frequency: int, *, radius: float = 1, comm: MPI.Intracomm | None =
         frequency = checks.count("frequency", frequency, least=1)
         sphere = Sphere(radius)
         num_nodes = 10 * frequency**2 + 2
-        require_within_limit(num_nodes, f"The frequency {frequency}", "Use a lower one")
+        require_nodes(num_nodes, f"The frequency {frequency}", "Use a lower one")
     require_agreement(comm, frequency=frequency, radius=sphere.radius)
     normals, cells = _own_part(comm, frequency)
-    mesh = mesh_from_parts(comm, sphere.radius * normals, cells)
+    mesh = mesh_from_parts(comm, sphere.radius * normals, cells, is_banded=True)
     return Domain(LiftedGeometry(Numbering(comm, mesh), sphere))
 
 
@@ -55,15 +59,22 @@ def globe(*, h: float, unit: str = "m", comm: MPI.Intracomm | None = None) -> Do
         require_feasible(10 * (span / h) * (span / h), h)
     frequency = max(math.ceil(span / h), _LEAST_GLOBE_FREQUENCY)
     normals, cells = _own_part(comm, frequency)
-    mesh = mesh_from_parts(comm, frame.surface.with_normals(normals), cells)
+    mesh = mesh_from_parts(comm, frame.surface.with_normals(normals), cells, is_banded=True)
     origin = Origin(span / frequency, is_global=True)
     return Domain(EarthGeometry(Numbering(comm, mesh), frame), origin)
 
 
 def _own_part(comm: MPI.Intracomm, frequency: int) -> tuple[Floats, Indices]:
     grid = _Grid(frequency)
-    points = grid.points(np.arange(*own_range(comm, 10 * frequency**2 + 2)))
-    return directions(points), grid.cells(np.arange(*own_range(comm, 20 * frequency**2)))
+    points = _in_blocks(comm, 10 * frequency**2 + 2, lambda nodes: directions(grid.points(nodes)))
+    return points, _in_blocks(comm, 20 * frequency**2, grid.cells)
+
+
+def _in_blocks(comm: MPI.Intracomm, total: int, make: Callable[[Indices], Any]) -> Any:
+    """This rank's rows, from so few numbers at a time that the work stays in the cache."""
+    start, stop = own_range(comm, total)
+    firsts = range(start, max(stop, start + 1), _BLOCK)
+    return np.concatenate([make(np.arange(first, min(first + _BLOCK, stop))) for first in firsts])
 
 
 class _Grid:
@@ -119,16 +130,19 @@ class _Grid:
 
     def _node(self, faces: Indices, rows: Indices, columns: Indices) -> Indices:
         """Rows count from a face's first corner, and columns towards its third."""
-        a, b, c = self._faces[faces].T
         last = self._frequency
+        place = (rows - 2) * (rows - 1) // 2 + columns - 1
+        nodes = self._first_in_faces + faces * self._per_face + place
+        rim = np.flatnonzero((columns == 0) | (columns == rows) | (rows == last))
+        (a, b, c), rows, columns = self._faces[faces[rim]].T, rows[rim], columns[rim]
 
         def on_edge(start: Indices, end: Indices, steps: Indices) -> Indices:
             inner = 12 + self._edge_between[start, end] * self._per_edge + steps - 1
             return np.select([steps == 0, steps == last], [start, end], inner)
 
-        place = (rows - 2) * (rows - 1) // 2 + columns - 1
-        return np.select(
-            [columns == 0, columns == rows, rows == last],
-            [on_edge(a, b, rows), on_edge(a, c, rows), on_edge(b, c, columns)],
-            self._first_in_faces + faces * self._per_face + place,
+        nodes[rim] = np.select(
+            [columns == 0, columns == rows],
+            [on_edge(a, b, rows), on_edge(a, c, rows)],
+            on_edge(b, c, columns),
         )
+        return nodes

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..coordinates.frame import PLAIN, Frame
 from ..errors import InputError
-from ..parallel import fetched, joined, own_range, raise_together
-from ..surfaces.coordinates import Floats, norms
+from ..parallel import joined, own_range, raise_together
+from ..surfaces.coordinates import Floats, Indices, norms
 from ..surfaces.surface import Surface
 from . import simplices
 from .geometry import Geometry
@@ -18,7 +18,7 @@ from .location import Located, Locator, outside, refuse
 from .meshing import mesh_from_parts
 from .numbering import Numbering
 from .refinement import split
-from .simplices import is_flat
+from .routing import Lookup
 
 _CORNERS_THEN_CENTROID = np.vstack([np.eye(3), np.full(3, 1 / 3)])
 _MIDPOINTS = (1 - np.eye(3)) / 2
@@ -99,7 +99,7 @@ class LiftedGeometry(Geometry):
             points, cells = split(comm, points, cells)
             num_nodes = comm.allreduce(len(points))
             points = self._placed(points, np.arange(*own_range(comm, num_nodes)) >= num_old)
-            if flat := comm.allreduce(int(is_flat(fetched(comm, points, num_nodes, cells)).sum())):
+            if flat := _count_flat(comm, points, cells):
                 raise InputError(
                     f"Moving the new vertices to the surface flattens {flat} cells: the mesh is "
                     "too coarse for the surface's folds or rim. Start from a finer mesh."
@@ -136,3 +136,9 @@ class LiftedGeometry(Geometry):
         with raise_together(self.comm):
             gaps = norms(self.surface._project(flat)[0] - flat)
         return gaps.reshape(-1, len(barycentric))
+
+
+def _count_flat(comm: MPI.Intracomm, points: Floats, cells: Indices) -> int:
+    lookup = Lookup(comm, len(points), cells)
+    is_flat = simplices.of_cells(simplices.is_flat, lookup.fetch(points), lookup.places)
+    return comm.allreduce(int(is_flat.sum()))

@@ -44,12 +44,13 @@ class Numbering:
         owned = geometry_nodes[: self.num_dofs]
         inputs = np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)[owned]
 
-        self._node_of_dof = self._ranks_in_order(inputs)
-        self._redistribution = Redistribution(comm, self._node_of_dof, self.num_nodes)
+        self._node_of_dof, self._redistribution = self._ranks_in_order(inputs)
         self.input_indices = self.to_nodes(inputs)
-        self.points = self.to_nodes(mesh.geometry.x[owned, : mesh.geometry.dim])
+        self.points = self.to_nodes(mesh.geometry.x[:, : mesh.geometry.dim].take(owned, axis=0))
 
-    def _ranks_in_order(self, inputs: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _ranks_in_order(
+        self, inputs: NDArray[np.int64]
+    ) -> tuple[NDArray[np.int64], Redistribution]:
         total = self.comm.allreduce(int(inputs.max(initial=-1)), op=MPI.MAX) + 1
         ordered = Redistribution(self.comm, inputs, total)
         if self.comm.allreduce(bool((np.diff(ordered.keys) == 0).any()), op=MPI.LOR):
@@ -58,8 +59,11 @@ class Numbering:
                 "partitioned as if it were a manifold. Create it and its partitioner with "
                 "max_facet_to_cell_links=None, or use domains.from_arrays."
             )
+        if total == self.num_nodes:  # no vertex is unused
+            return inputs, ordered
         count = len(ordered.keys)
-        return ordered.from_slices(offset_of(self.comm, count) + np.arange(count, dtype=np.int64))
+        nodes = ordered.from_slices(offset_of(self.comm, count) + np.arange(count, dtype=np.int64))
+        return nodes, Redistribution(self.comm, nodes, self.num_nodes)
 
     def to_nodes(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
         return self._redistribution.to_slices(dof_rows)

@@ -1,12 +1,14 @@
-"""Halves every edge of a mesh whose points and cells are in even slices, in the input's order."""
+"""Halves every edge of a mesh in slices of the input's order, even ones for the points."""
 
 from itertools import combinations
 
 import numpy as np
 from mpi4py import MPI
 
-from ..parallel import Redistribution, evened, fetched, offset_of, own_range
+from ..parallel import Redistribution, evened, offset_of, own_range
 from ..surfaces.coordinates import Floats, Indices, dots
+from .routing import Lookup, fetched
+from .simplices import of_cells
 
 # A cell's corners are followed by the midpoints of its edges, in the order of `combinations`.
 # Every child has the orientation of its parent.
@@ -33,23 +35,22 @@ def split(comm: MPI.Intracomm, points: Floats, cells: Indices) -> tuple[Floats, 
     keys = np.maximum(first, second) * num_nodes + np.minimum(first, second)
     own_keys, edge_numbers = _numbered_edges(comm, keys, num_nodes)
     nodes = np.hstack([cells, num_nodes + edge_numbers])
+    del first, second, keys, edge_numbers
 
-    children = nodes[:, _CHILDREN[corners]]
+    children = nodes.take(_CHILDREN[corners], axis=1)
     if corners == 4:
-        diagonals = _shortest_diagonals(fetched(comm, points, num_nodes, cells))
+        lookup = Lookup(comm, len(points), cells)
+        diagonals = of_cells(_shortest_diagonals, lookup.fetch(points), lookup.places)
         inner = np.empty_like(children)
         for diagonal, pattern in enumerate(_AROUND_DIAGONAL):
             inner[diagonals == diagonal] = nodes[diagonals == diagonal][:, pattern]
         children = np.concatenate([children, inner], axis=1)
     children = children.reshape(-1, corners)
 
-    ends = fetched(comm, points, num_nodes, np.array(np.divmod(own_keys, num_nodes)))
+    ends = fetched(comm, points, np.array(np.divmod(own_keys, num_nodes)))
     new_numbers = num_nodes + offset_of(comm, len(own_keys)) + np.arange(len(own_keys))
     numbers = np.concatenate([np.arange(*own_range(comm, num_nodes)), new_numbers])
-    return (
-        evened(comm, np.vstack([points, (ends[0] + ends[1]) / 2]), numbers),
-        evened(comm, children, offset_of(comm, len(children)) + np.arange(len(children))),
-    )
+    return evened(comm, np.vstack([points, (ends[0] + ends[1]) / 2]), numbers), children
 
 
 def _numbered_edges(comm: MPI.Intracomm, keys: Indices, num_nodes: int) -> tuple[Indices, Indices]:

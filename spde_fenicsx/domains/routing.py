@@ -70,6 +70,12 @@ class Lookup(Exchange):
         return self.back(own_slice.take(self.asked, axis=0))
 
 
+def fetched(comm: MPI.Intracomm, own_slice: NDArray[Any], wanted: Indices) -> NDArray[Any]:
+    """The rows `wanted` of the ranks' slices, joined in the order of ranks."""
+    lookup = Lookup(comm, len(own_slice), wanted)
+    return lookup.fetch(own_slice).take(lookup.places, axis=0)
+
+
 def distinct(numbers: Indices) -> tuple[Indices, NDArray[np.integer]]:
     """As `np.unique` with its inverse, through a table where that is no larger than a sort."""
     span = int(numbers.max(initial=-1)) + 1

@@ -58,18 +58,31 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
 
     # A side that is a whole number of widths but for rounding gets no extra step.
     steps = [math.ceil(side / h * (1 - 1e-9)) or 1 for side in sides]
-    axes = [np.linspace(a, b, n + 1) for a, b, n in zip(lower, upper, steps, strict=True)]
-    if any((np.diff(axis) <= 0).any() for axis in axes):
-        raise InputError(f"h = {h:g} is lost in the rounding of {upper}. Move the origin closer.")
-    shape = [len(axis) for axis in axes]
+    shape = [count + 1 for count in steps]
     nodes = np.unravel_index(np.arange(*own_range(comm, math.prod(shape))), shape, order="F")
-    points = np.column_stack([axis[index] for axis, index in zip(axes, nodes, strict=True)])
+    points = np.empty((len(nodes[0]), dim))
+    with raise_together(comm):
+        for axis, (index, *line) in enumerate(zip(nodes, lower, upper, steps, strict=True)):
+            points[:, axis] = _positions(index, *line)
+            if (_positions(index - 1, *line) >= points[:, axis]).any(where=index > 0):
+                raise InputError(
+                    f"h = {h:g} is lost in the rounding of {upper}. Move the origin closer."
+                )
+    del nodes, index
 
+    mesh = mesh_from_parts(comm, points, _own_cells(comm, steps, shape), is_banded=True)
+    return plain_domain(comm, mesh, width=min(h, max(sides)))
+
+
+def _positions(index: NDArray[np.int64], a: float, b: float, steps: int) -> NDArray[np.float64]:
+    """Those entries of `np.linspace`, all of which would be the whole mesh of an interval."""
+    return np.where(index == steps, b, index * ((b - a) / steps) + a)
+
+
+def _own_cells(comm: MPI.Intracomm, steps: list[int], shape: list[int]) -> NDArray[np.int64]:
     boxes = np.unravel_index(np.arange(*own_range(comm, math.prod(steps))), steps, order="F")
     first_nodes = np.ravel_multi_index(boxes, shape, order="F")
-    cells = first_nodes[:, None, None] + _simplex_offsets(shape)
-    mesh = mesh_from_parts(comm, points, cells.reshape(-1, dim + 1))
-    return plain_domain(comm, mesh, width=min(h, max(sides)))
+    return (first_nodes[:, None, None] + _simplex_offsets(shape)).reshape(-1, len(shape) + 1)
 
 
 def _simplex_offsets(shape: list[int]) -> NDArray[np.int64]:
