@@ -16,6 +16,7 @@ from .errors import InputError
 
 _MEMORY = "SPDE_FENICSX_MAX_MEMORY_GB"
 _NODES = "SPDE_FENICSX_MAX_NODES"
+_PIXELS = "SPDE_FENICSX_MAX_PIXELS"
 _UNPACKED = "SPDE_FENICSX_MAX_UNPACKED_GB"
 
 
@@ -46,6 +47,10 @@ def require_nodes(nodes: float, cause: str, cure: str) -> None:
             f"{cause} would give about {min(nodes, 1e300):.2g} nodes, and the limit is "
             f"{limit:.2g}. {cure}, or raise the environment variable {_NODES}."
         )
+
+
+def max_pixels() -> float:
+    return _setting(_PIXELS) or 16e6
 
 
 def require_unpacked(nbytes: float) -> None:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..errors import InputError
 from ..extras import geo_library
+from ..limits import require_memory
 from ..outputs import drafted
 from ..parallel import on_root
 from .pixels import Grid, pixel_basis, pixel_grid
@@ -39,6 +40,8 @@ def write_geotiff(request: Request) -> None:
             "Pass them as in write(path, domain, u=u), or use .npz."
         )
     grid, pixels = pixel_grid(domain, request.resolution)
+    what, cure = f"A GeoTIFF of {len(labels)} fields", "Use fewer fields or larger pixels"
+    on_root(comm, lambda: require_memory((200 + 4 * len(labels)) * len(pixels), what, cure))
     basis = pixel_basis(domain, grid, pixels)
 
     def store(raster: Any, band: int, values: NDArray) -> None:

@@ -10,11 +10,11 @@ from scipy import ndimage, sparse
 from ..domains import Domain
 from ..errors import InputError
 from ..extras import geo_library
+from ..limits import max_pixels
 from ..parallel import gather_on_root, on_root
 from ..plotting.raster import EMPTY, nearest_triangles
 from .longitudes import degrees_per_unit, flat_region, laid_flat, western_edge
 
-MAX_PIXELS = 16_000_000
 _MAX_DEFAULT_PIXELS = 1_000_000
 _LEAST_DEFAULT_SIDE = 200
 _POINTS_AT_ONCE = 1 << 17
@@ -97,11 +97,12 @@ def _grid(domain: Domain, points: NDArray, cells: NDArray, resolution: float | N
         first = np.floor((low - anchor) / size + 1e-9)
         last = np.maximum(np.ceil((high - anchor) / size - 1e-9), first + 1)
         columns, rows = last - first
-        if not columns * rows <= MAX_PIXELS:
-            least = _rounded_up(_size_for(MAX_PIXELS, high - low))
+        if not columns * rows <= (most := int(min(max_pixels(), 1e15))):
+            least = _rounded_up(_size_for(max(most, 9), high - low))
             raise InputError(
                 f"resolution is {size:g}, which gives {columns:.0f} x {rows:.0f} pixels, more than "
-                f"the limit of {MAX_PIXELS:,}. Use {least:g} or more, in the domain's coordinates."
+                f"the limit of {most:,}. Use {least:g} or more, in the domain's coordinates, or "
+                "raise the environment variable SPDE_FENICSX_MAX_PIXELS."
             )
     west, north = (float(f"{x:.14g}") for x in anchor + size * np.array([first[0], last[1]]))
     return Grid(west, north, size, (int(rows), int(columns)), region, points, cells, width)
