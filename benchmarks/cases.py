@@ -3,10 +3,13 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from .shapes import ROAD_NODES
 
 TOLERANCE = 1e-3
 SEED = 1
+WARM_UP_NODES = 400
 
 
 @dataclass(frozen=True)
@@ -16,11 +19,21 @@ class Case:
     nu: float
     range: float
     samples: int
-    target: float  # the least that the faster peer's time should be over ours
+    target: float = 0  # the least that the faster peer's time should be over ours
 
     @property
     def kappa(self) -> float:
         return math.sqrt(8 * self.nu) / self.range
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is kriged: noisy values of a field of mean zero."""
+
+    sites: np.ndarray
+    values: np.ndarray
+    noise_sd: float
+    targets: np.ndarray
 
 
 CASES = {
@@ -30,4 +43,11 @@ CASES = {
     "D": Case("cube", nodes=205_000, nu=0.5, range=0.2, samples=16, target=6),
     "E": Case("armadillo", nodes=43_243, nu=0.6, range=0.1, samples=64, target=2),
     "F": Case("roads", nodes=ROAD_NODES, nu=0.38, range=1000.0, samples=16, target=1),
+}
+
+# Meshes whose flattest cells make the operator's condition number huge.
+SLIVER_CASES = {
+    f"{shape}-{samples}": Case(shape, nodes, nu=0.6, range=length, samples=samples)
+    for shape, nodes, length in [("rear_case", 9_404, 30.0), ("channel", 6_724, 1.0)]
+    for samples in (1, 32)
 }

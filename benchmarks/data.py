@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 ARMADILLO = "surfaces/armadillo.obj"
+REAR_CASE = "surfaces/rear_case_binary.stl"
+CHANNEL = "meshes/xdmf/mesh.xdmf"
 ROADS = "networks/pems_edges.geojson"
 SPEEDS = "networks/pems_speeds.csv"
 

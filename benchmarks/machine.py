@@ -26,6 +26,15 @@ def best_openblas_kernel() -> str | None:
     return "Haswell" if {"avx2", "fma"} <= flags else None
 
 
+def cache_bytes() -> dict[int, int]:
+    """By level."""
+    sizes = {}
+    for cache in Path("/sys/devices/system/cpu/cpu0/cache").glob("index*"):
+        level, size = ((cache / name).read_text().strip() for name in ("level", "size"))
+        sizes[int(level)] = 1024 * int(size.removesuffix("K"))
+    return sizes
+
+
 def peak_memory() -> int:
     """In bytes. `getrusage` would not do: its peak is inherited from the parent process."""
     return 1024 * int(_field("/proc/self/status", "VmHWM").split()[0])

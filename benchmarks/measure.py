@@ -1,17 +1,16 @@
-"""One measurement of one library, in a process of its own; the last line printed is its JSON."""
+"""One measurement of one library, in a process of its own."""
 
-import json
-import sys
-import time
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from . import libraries, machine, meshes, processes
-from .cases import Case
-
-WARM_UP_NODES = 400
+from .cases import WARM_UP_NODES, Case
+from .clock import Timing, timed
 
 _FALLBACK_KERNELS = {"Katmai", "Prescott", "Core2", "Nehalem", "Barcelona", "Sandybridge"}
 
@@ -20,8 +19,7 @@ _FALLBACK_KERNELS = {"Katmai", "Prescott", "Core2", "Nehalem", "Barcelona", "San
 class Measurement:
     nodes: int
     mesh_seconds: float
-    seconds: float
-    cpu_seconds: float
+    timing: Timing
     peak_bytes: int
     mean_square: float
     edge_step: float
@@ -43,29 +41,33 @@ def edge_step(samples: np.ndarray, edges: np.ndarray) -> float:
     return float(np.sqrt(np.mean([np.mean(np.diff(row[edges]) ** 2) for row in samples])))
 
 
-def measure(name: str, case: Case) -> Measurement:
-    library = libraries.load(name)
-    tiny_mesh = library.build_mesh(
-        *meshes.load(case.shape, WARM_UP_NODES), meshes.load_roads(case.shape, WARM_UP_NODES)
-    )
-    library.sample(tiny_mesh, replace(case, nodes=WARM_UP_NODES))
-    points, cells = meshes.load(case.shape, case.nodes)
-    roads = meshes.load_roads(case.shape, case.nodes)
+def built_mesh(library: ModuleType, shape: str, nodes: int) -> tuple[Any, Timing]:
+    arrays = *meshes.load(shape, nodes), meshes.load_roads(shape, nodes)
+    return timed(lambda: library.build_mesh(*arrays))
 
-    start = time.perf_counter()
-    mesh = library.build_mesh(points, cells, roads)
-    built, cpu_at_built = time.perf_counter(), time.process_time()
-    draw = library.sample(mesh, case)
-    sampled, cpu_at_sampled = time.perf_counter(), time.process_time()
+
+def warm_up(library: ModuleType, case: Case, work: Callable[[Any, Case], object]) -> None:
+    """Load and compile whatever `work` needs, on a tiny mesh of the same kind."""
+    work(built_mesh(library, case.shape, WARM_UP_NODES)[0], replace(case, nodes=WARM_UP_NODES))
+
+
+def measure(name: str, case: Case) -> Measurement | str:
+    """A text says why the library does not run the case."""
+    library = libraries.load(name)
+    warm_up(library, case, library.sample)
+    mesh, building = built_mesh(library, case.shape, case.nodes)
+    if hasattr(library, "obstacle") and (reason := library.obstacle(mesh, case)):
+        return reason
+    draw, timing = timed(lambda: library.sample(mesh, case))
     peak_bytes = machine.peak_memory()
 
+    points, cells = meshes.load(case.shape, case.nodes)
     samples = np.empty((case.samples, len(points)))
     samples[:, draw.input_rows] = draw.samples
     return Measurement(
         nodes=len(points),
-        mesh_seconds=built - start,
-        seconds=sampled - built,
-        cpu_seconds=cpu_at_sampled - cpu_at_built,
+        mesh_seconds=building.seconds,
+        timing=timing,
         peak_bytes=peak_bytes,
         mean_square=interior_mean_square(samples, points, cells.shape[1] - 1),
         edge_step=edge_step(samples, cells[:, :2]),
@@ -83,11 +85,6 @@ def _cholmod_environment() -> dict[str, str]:
     return {}
 
 
-def measure_in_child(library: str, case: Case) -> Measurement:
+def measure_in_child(library: str, case: Case) -> Measurement | str:
     environment = _cholmod_environment() if library.startswith("cholmod") else {}
-    answer = processes.run_module("measure", library, json.dumps(asdict(case)), **environment)
-    return Measurement(**json.loads(answer))
-
-
-if __name__ == "__main__":
-    print(json.dumps(asdict(measure(sys.argv[1], Case(**json.loads(sys.argv[2]))))))
+    return processes.call(measure, library, case, **environment)

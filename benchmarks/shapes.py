@@ -4,6 +4,7 @@ The package is imported late, so that it does not count towards a peer's memory.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -43,17 +44,20 @@ def cube(nodes: int) -> Arrays:
     return _unit_box(3, 1 / (math.cbrt(nodes / 0.7) - 2))
 
 
-def armadillo(nodes: int) -> Arrays:
-    """The whole scan, or the patch of so many nodes around its first."""
-    from spde_fenicsx.readers import read_file
+def from_file(name: str, nodes: int) -> Arrays:
+    """The whole mesh in the file's order of nodes, or a patch of so many around the first."""
+    import spde_fenicsx as spde
 
-    scan = read_file(data.path(data.ARMADILLO))
-    is_near = np.zeros(len(scan.points), dtype=bool)
-    is_near[0] = True
-    while is_near.sum() < min(nodes, len(is_near)):
-        cells = scan.cells[is_near[scan.cells].any(axis=1)]
-        is_near[cells] = True
-    return {"points": scan.points[is_near], "cells": (np.cumsum(is_near) - 1)[cells]}
+    domain = spde.domains.read(data.path(name))
+    geometry = domain.mesh.geometry
+    cells = geometry.input_global_indices[geometry.dofmaps[0]]
+    is_near = np.arange(domain.num_nodes) == 0
+    while True:
+        is_kept = is_near[cells].any(axis=1) | (nodes >= domain.num_nodes)
+        is_near[cells[is_kept]] = True
+        if is_near.sum() >= min(nodes, domain.num_nodes):
+            break
+    return {"points": domain.points[is_near], "cells": (np.cumsum(is_near) - 1)[cells[is_kept]]}
 
 
 def roads(nodes: int) -> Arrays:
@@ -73,5 +77,11 @@ def roads(nodes: int) -> Arrays:
     }
 
 
-MAKERS = {"square": square, "cube": cube, "armadillo": armadillo, "roads": roads}
-FILES = {"armadillo": data.ARMADILLO, "roads": data.ROADS}
+_MESH_FILES = {"armadillo": data.ARMADILLO, "rear_case": data.REAR_CASE, "channel": data.CHANNEL}
+FILES = {**_MESH_FILES, "roads": data.ROADS}
+MAKERS = {
+    "square": square,
+    "cube": cube,
+    "roads": roads,
+    **{shape: partial(from_file, name) for shape, name in _MESH_FILES.items()},
+}

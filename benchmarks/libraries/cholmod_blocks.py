@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
+from numpy.random import Generator
 from scipy.sparse import csc_matrix, identity
-from sksparse.cholmod import analyze
 
-from ..cases import SEED, TOLERANCE, Case
-from . import Draw
+from ..cases import TOLERANCE, Case
+from . import Draw, cholmod_settings
 from .assembly import ScaledModel, assemble
 from .banded import BandedMesh
 from .banded import banded_mesh as build_mesh
@@ -17,9 +19,6 @@ from .rational import fit_rational
 
 __all__ = ["build_mesh", "sample", "versions"]
 
-# On triangles, METIS takes so much longer than AMD that its smaller fill pays only from here on.
-_FEWEST_BLOCKS_FOR_METIS = 4
-
 
 @dataclass(frozen=True)
 class Blocks:
@@ -27,10 +26,6 @@ class Blocks:
 
     count: int
     precision: Callable[[int], csc_matrix]
-
-    @property
-    def ordering(self) -> str:
-        return "metis" if self.count >= _FEWEST_BLOCKS_FOR_METIS else "amd"
 
 
 def precision_blocks(model: ScaledModel) -> tuple[list[Blocks], float]:
@@ -48,16 +43,24 @@ def precision_blocks(model: ScaledModel) -> tuple[list[Blocks], float]:
     return [poles, Blocks(1, lambda _: base / fit.constant)], fit.error
 
 
-def draw_sum(blocks: Blocks, noise: Callable[[], np.ndarray]) -> np.ndarray:
+def draw_sum(
+    blocks: Blocks, mesh: BandedMesh, shape: tuple[int, int], rng: Generator
+) -> np.ndarray:
     """The sum of one field for each block, with one symbolic analysis and one permutation."""
-    factor, total = None, 0.0
+    precision = blocks.precision(0)
+    if precision.nnz == precision.shape[0] and blocks.count == 1:
+        return rng.standard_normal(shape) * precision.diagonal() ** -0.5
+    factor = cholmod_settings.analysed(precision, mesh, blocks.count)
+    total = np.zeros(shape)
+    # A simplicial solve takes four columns at a time, and more only cost memory.
+    width = 4 if cholmod_settings.mode(mesh) == "simplicial" else len(total)
+    noise = np.empty((width, shape[1]))
     for index in range(blocks.count):
-        precision = blocks.precision(index)
-        if factor is None:
-            factor = analyze(precision, mode="supernodal", ordering_method=blocks.ordering)
-        factor.cholesky_inplace(precision)
-        # Asking for LDLᵀ would turn the supernodal factor into a slow simplicial one.
-        total += factor.solve_Lt(noise().T, use_LDLt_decomposition=False).T
+        factor.cholesky_inplace(blocks.precision(index) if index else precision)
+        for part in np.split(total, range(width, len(total), width)):
+            white = rng.standard_normal(out=noise[: len(part)])
+            # Asking for LDLᵀ would turn the supernodal factor into a slow simplicial one.
+            part += factor.solve_Lt(white.T, use_LDLt_decomposition=False).T
     return total.take(np.argsort(factor.P()), axis=1)
 
 
@@ -65,9 +68,12 @@ def sample(mesh: BandedMesh, case: Case) -> Draw:
     model = assemble(mesh, case)
     groups, error = precision_blocks(model)
     groups = [blocks for blocks in groups if blocks.count]
-    rng = np.random.default_rng(SEED)
-    buffer = np.empty((case.samples, len(mesh.points)))
-    samples = sum(draw_sum(blocks, lambda: rng.standard_normal(out=buffer)) for blocks in groups)
+    rng, shape = cholmod_settings.generator(), (case.samples, len(mesh.points))
+    samples = reduce(iadd, (draw_sum(blocks, mesh, shape, rng) for blocks in groups))
     samples *= model.scale
-    counts = " + ".join(f"{blocks.count} by {blocks.ordering.upper()}" for blocks in groups)
-    return Draw(samples, lambda: f"blocks: {counts}, error {error:.1e}", mesh.input_rows)
+    counts = " + ".join(
+        f"{blocks.count} by {cholmod_settings.ordering(mesh, blocks.count).upper()}"
+        for blocks in groups
+    )
+    note = f"{cholmod_settings.mode(mesh)}, blocks: {counts}, error {error:.1e}"
+    return Draw(samples, lambda: note, mesh.input_rows)

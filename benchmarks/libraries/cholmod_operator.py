@@ -6,11 +6,8 @@ script can get out of the same solver.
 
 import math
 
-import numpy as np
-from sksparse.cholmod import analyze
-
-from ..cases import SEED, TOLERANCE, Case
-from . import Draw
+from ..cases import TOLERANCE, Case
+from . import Draw, cholmod_settings
 from .assembly import assemble
 from .banded import BandedMesh
 from .banded import banded_mesh as build_mesh
@@ -23,8 +20,9 @@ __all__ = ["build_mesh", "sample", "versions"]
 def sample(mesh: BandedMesh, case: Case) -> Draw:
     model = assemble(mesh, case)
     whole, fraction = divmod(round(model.power / 2, 12), 1)
-    factor = analyze(model.operator, mode="supernodal", ordering_method="amd")
-    values = np.random.default_rng(SEED).standard_normal((case.samples, len(mesh.points))).T
+    # These factors are so cheap that many of them do not pay for a better ordering.
+    factor = cholmod_settings.analysed(model.operator, mesh, factors=1)
+    values = cholmod_settings.generator().standard_normal((case.samples, len(mesh.points))).T
     poles, error = 0, 0.0
     if whole:
         factor.cholesky_inplace(model.operator)
@@ -39,4 +37,4 @@ def sample(mesh: BandedMesh, case: Case) -> Draw:
             total += residue * factor.solve_A(values)
         values, poles, error = total, len(fit.shifts), (1 + fit.error) ** 2 - 1
     samples = values.T * model.scale
-    return Draw(samples, lambda: f"{poles} poles, AMD, error {error:.1e}", mesh.input_rows)
+    return Draw(samples, lambda: f"{poles} poles, error {error:.1e}", mesh.input_rows)
