@@ -1,63 +1,101 @@
-"""Times every route on several kinds of mesh, beside the planner's choice.
+"""Time the planner's choice beside every route, with the clock of the comparison."""
 
-python -m benchmarks.planner
-"""
+import multiprocessing
+import signal
+from dataclasses import replace
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import Any
 
-import os
-import time
-from collections.abc import Iterator
-from pathlib import Path
+from . import libraries, options, processes
+from .cases import CASES, SLIVER_CASES, Case
+from .clock import Timing, timed
+from .markdown import header, row, verdict
+from .measure import built_mesh, warm_up
 
-import spde_fenicsx as spde
+TARGET = 1.5
+ROUTES = ("auto", "chebyshev", "direct", "cg")
 
-ROUTES = {
-    "chebyshev": "chebyshev",
-    "direct": spde.methods.Rational(solver="direct"),
-    "cg": spde.methods.Rational(solver="cg"),
-}
-SAMPLE_COUNTS = (1, 32)
-NU = 0.6
+# A route is stopped at so many times the best so far, and only short ones are repeated.
+_PATIENCE = 3
+_SHORT_SECONDS = 1.0
 
 
-def problems() -> Iterator[tuple[str, spde.Domain, float]]:
-    """A name, a domain and a range."""
-    yield "interval", spde.domains.interval(0, 1, h=1e-5), 0.02
-    yield "sphere", spde.domains.sphere(h=0.02), 0.5
-    yield "box", spde.domains.box([0, 0, 0], [1, 1, 1], h=1 / 30), 0.5
-    if data := os.environ.get("SPDE_FENICSX_DATA"):
-        for name, correlation_range in [("armadillo.obj", 0.3), ("rear_case_binary.stl", 30)]:
-            yield name, spde.domains.read(Path(data, "surfaces", name)), correlation_range
-    else:
-        print("Set SPDE_FENICSX_DATA to include the public meshes.\n")
+def _method(route: str) -> Any:
+    from spde_fenicsx.methods import Rational
+
+    return Rational(solver=route) if route in ("direct", "cg") else route
+
+
+def _run_route(domain: Any, case: Case, route: str, limit: float, parent: Connection) -> None:
+    from spde_fenicsx import InputError, SolverError
+
+    # This signal ends the process even inside compiled code.
+    signal.setitimer(signal.ITIMER_PROF, limit)
+    sample = libraries.load(libraries.OURS).sample
+    try:
+        parent.send(timed(lambda: sample(domain, case, _method(route)))[1])
+    except (InputError, SolverError) as error:
+        parent.send("refused" if isinstance(error, InputError) else "fails")
+
+
+def _time_route(domain: Any, case: Case, route: str, limit: float) -> Timing | str:
+    """In a fork, which has the mesh but nothing from other routes. A limit of 0 is none."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_run_route, args=(domain, case, route, limit, sender))
+    child.start()
+    child.join()
+    if receiver.poll():
+        return receiver.recv()
+    return f"over {limit:.1f}" if child.exitcode == -signal.SIGPROF else "crashes"
+
+
+def measure(case: Case, repeat: int) -> list[str]:
+    """The cells of one row."""
+    ours = libraries.load(libraries.OURS)
+    for route in ROUTES:
+        # On a patch of slivers, too, a long range would make the polynomial hopeless.
+        short = replace(case, range=case.range / 1000)
+        warm_up(ours, short, partial(ours.sample, method=_method(route)))
+    domain, _ = built_mesh(ours, case.shape, case.nodes)
+
+    timings: dict[str, Timing] = {}
+    failures: dict[str, str] = {}
+    for _ in range(repeat):
+        for route in ROUTES:
+            if route in failures or (route in timings and timings[route].seconds > _SHORT_SECONDS):
+                continue
+            best = min((timing.cpu_seconds for timing in timings.values()), default=None)
+            limit = max(_PATIENCE * best, _SHORT_SECONDS) if best else 0
+            if isinstance(outcome := _time_route(domain, case, route, limit), str):
+                failures[route] = outcome
+            else:
+                timings[route] = min(outcome, timings.get(route, outcome))
+
+    plan = ours.field(domain, case).plan.for_samples(case.samples)
+    ratio = timings["auto"].seconds / min(timings.values()).seconds if "auto" in timings else None
+    return [
+        f"{domain.num_nodes:,}",
+        f"{plan.interval[1] / plan.interval[0]:.0e}",
+        str(case.samples),
+        plan.solver or plan.method,
+        *(str((failures | timings)[route]) for route in ROUTES),
+        verdict(f"{ratio:.2f}", ratio <= TARGET) if ratio else "",
+    ]
 
 
 def main() -> None:
-    print(f"| Mesh | Nodes | Condition | Samples | {' | '.join(ROUTES)} | Chosen | Over the best |")
-    print("|---|--:|--:|--:|--:|--:|--:|---|--:|")
-    for name, domain, correlation_range in problems():
-        # Compile and assemble first, since that is the same for every route.
-        warm = spde.matern(domain, range=correlation_range, nu=NU, method="chebyshev", tol=0.9)
-        warm.sample(9)
-        for count in SAMPLE_COUNTS:
-            seconds = {}
-            for route, method in ROUTES.items():
-                start = time.perf_counter()
-                field = spde.matern(domain, range=correlation_range, nu=NU, method=method)
-                field.sample(count, rng=1)
-                seconds[route] = time.perf_counter() - start
-            plan = spde.matern(domain, range=correlation_range, nu=NU).plan.for_samples(count)
-            chosen = plan.solver or plan.method
-            cells = [
-                name,
-                f"{domain.num_nodes:,}",
-                f"{plan.interval[1] / plan.interval[0]:.0e}",
-                str(count),
-                *(f"{value:.2f} s" for value in seconds.values()),
-                chosen,
-                f"{seconds[chosen] / min(seconds.values()):.2f}",
-            ]
-            print(f"| {' | '.join(cells)} |", flush=True)
+    known = CASES | SLIVER_CASES
+    arguments = options.parse_with_names(options.parser_for("planner", __doc__, 3), list(known))
+    processes.pin_to_one_core()
+    cases = options.ready_cases(arguments, known)
+    times = (f"{route} (s)" for route in ROUTES)
+    print(header("<Case", "Nodes", "Condition", "Samples", "<Chosen", *times, "auto / best"))
+    for name, case in cases.items():
+        print(row([name, *processes.call(measure, case, arguments.repeat)]), flush=True)
+    print(f"\n- Target: at most {TARGET:g}. A route is stopped at {_PATIENCE} times the best.")
 
 
 if __name__ == "__main__":
-    main()
+    processes.run_main(__spec__.name)
