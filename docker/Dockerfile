@@ -10,7 +10,5 @@ USER spde
 WORKDIR /data
 RUN /opt/spde-fenicsx/docker/check.sh
 
-# One thread for each rank.
-ENV OPENBLAS_NUM_THREADS=1
 ENTRYPOINT []
 CMD ["spde-fenicsx", "--help"]

@@ -6,5 +6,4 @@
 #SBATCH --time=00:30:00
 set -euo pipefail
 
-export OPENBLAS_NUM_THREADS=1
 mpirun -n "$SLURM_NTASKS" spde-fenicsx sample "$1" --range 0.1 --nu 0.8 -n 100 --seed 1 -o u.xdmf

@@ -3,6 +3,7 @@
 import importlib.util
 
 from .errors import SolverError
+from .threads import limit_threads
 
 _ROUTES = """spde-fenicsx needs DOLFINx 0.11 with real, double-precision PETSc. Get it by:
     pip (Linux x86-64):  pip install dolfinx-solver-real==0.11.0.post0   (the [dolfinx] extra)
@@ -31,5 +32,6 @@ def _fault() -> str | None:
     return None
 
 
+limit_threads()  # first, so that libraries yet to load never start the threads
 if fault := _fault():
     raise SolverError(f"{fault}\n{_ROUTES}")

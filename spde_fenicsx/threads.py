@@ -1,0 +1,59 @@
+"""Keeps the ranks on a node from starting more BLAS and OpenMP threads than it has cores.
+
+Nothing here communicates: the launcher's environment says how many ranks share the node.
+"""
+
+import os
+import re
+from collections.abc import Mapping
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "GOTO_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# Of MPICH and Intel MPI, Open MPI, MVAPICH, and Cray's launcher.
+_RANKS_ON_NODE = (
+    "MPI_LOCALNRANKS",
+    "OMPI_COMM_WORLD_LOCAL_SIZE",
+    "MV2_COMM_WORLD_LOCAL_SIZE",
+    "PALS_LOCAL_SIZE",
+)
+
+
+def ranks_on_node(environment: Mapping[str, str]) -> int:
+    """How many ranks share this node. Where the launcher does not say, the most that may."""
+    for name in _RANKS_ON_NODE:
+        if environment.get(name, "").isdecimal():
+            return int(environment[name])
+    # Slurm lists all nodes, like "16(x3),8".
+    listed = environment.get("SLURM_STEP_TASKS_PER_NODE") or environment.get("PMI_SIZE", "")
+    return max(map(int, re.findall(r"(?:^|,)(\d+)", listed)), default=1)
+
+
+def share_of_cores(ranks: int) -> int:
+    try:
+        own = os.sched_getaffinity(0)
+        # A rank may be bound to its share already. Its launcher then still has the job's cores.
+        of_job = own | os.sched_getaffinity(os.getppid())
+    except (AttributeError, OSError):
+        own = of_job = set(range(os.cpu_count() or 1))
+    return max(min(len(own), len(of_job) // ranks), 1)
+
+
+def limit_threads() -> None:
+    """Give each thread pool this rank's share of the cores, unless the user has chosen."""
+    ranks = ranks_on_node(os.environ)
+    if ranks <= 1 or any(os.environ.get(name) for name in _THREAD_VARIABLES):
+        return
+    from threadpoolctl import ThreadpoolController
+
+    share = share_of_cores(ranks)
+    # Libraries read this as they load. Those that have loaded must be told one by one.
+    os.environ["OMP_NUM_THREADS"] = str(share)
+    for pool in ThreadpoolController().lib_controllers:
+        if pool.num_threads > share:
+            pool.set_num_threads(share)
