@@ -15,7 +15,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from .errors import SolverError
+from .janitor import removed_if_killed
 from .parallel import on_root, raise_together
+from .replacing import flush
 
 
 @cache
@@ -27,6 +30,21 @@ def _private_folder() -> Path:
 
 def _shared_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "spde-fenicsx").expanduser()
+
+
+def _publish(draft: Path, entry: Path) -> None:
+    try:
+        # Or a crash of the machine could leave an entry of empty files, which fails every run.
+        for file in draft.iterdir():
+            flush(file)
+        draft.chmod(0o755)
+        draft.rename(entry)
+    except OSError as error:
+        if not entry.is_dir():  # otherwise another process was first
+            raise SolverError(
+                f"Compiled code cannot be kept in {entry.parent}: {error.strerror}. Make room "
+                "there, or set XDG_CACHE_HOME to another folder."
+            ) from None
 
 
 def _find_or_build(name: str, build: Callable[[Path], object]) -> Path:
@@ -42,16 +60,12 @@ def _find_or_build(name: str, build: Callable[[Path], object]) -> Path:
         if (folder / name).is_dir():
             return folder / name
         draft = Path(tempfile.mkdtemp(dir=folder))
-    try:
-        build(draft)
-        draft.chmod(0o755)
+    with removed_if_killed(draft):
         try:
-            draft.rename(folder / name)
-        except OSError:
-            if not (folder / name).is_dir():  # otherwise another process was first
-                raise
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+            build(draft)
+            _publish(draft, folder / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
     return folder / name
 
 

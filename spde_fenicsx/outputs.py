@@ -2,17 +2,18 @@
 
 import os
 import secrets
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import stat
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from . import checks
+from . import checks, replacing
 from .errors import InputError
+from .janitor import removed_if_killed
 
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
-
-_open_drafts: set[Path] = set()
 
 
 def _draft_of(path: Path) -> Path:
@@ -34,44 +35,66 @@ def checked_output(path: Any, suffixes: Collection[str]) -> Path:
             f"The suffix of {path} names no known format. Use one of {', '.join(suffixes)}."
         )
     try:
-        if path.is_dir():
-            raise InputError(f"Cannot write {path}, which is a folder. Choose another name.")
         if not path.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError(f"Cannot write {path}, which is read-only. Choose another name.")
-        probe = _draft_of(path.resolve())
-        probe.touch()
-        probe.unlink()
+        if obstacle := _obstacle(path):
+            raise InputError(f"Cannot write {path}, which is {obstacle}. Choose another name.")
+        probe = _draft_of(_target_of(path))
+        try:
+            probe.write_bytes(b"\0")  # a full disk may still take an empty file
+        finally:
+            probe.unlink(missing_ok=True)
     except OSError as error:
         raise _cannot_write(path, error) from None
     return path
 
 
+def _obstacle(path: Path) -> str | None:
+    """Why what has this name now must not or cannot be replaced."""
+    try:
+        earlier = path.stat()
+    except FileNotFoundError:
+        return None
+    if not stat.S_ISREG(earlier.st_mode):
+        return "a folder" if stat.S_ISDIR(earlier.st_mode) else "a device or a pipe"
+    if not os.access(path, os.W_OK):
+        return "read-only"
+    folder = path.resolve().parent.stat()
+    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, folder.st_uid, earlier.st_uid):
+        return "another user's"
+    return None
+
+
+def _target_of(path: Path) -> Path:
+    replacing.settle(path)
+    return path.resolve()  # write through a link, as opening the file would
+
+
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
     """Yield a new name beside `path`. Its file replaces `path` only if the block succeeds."""
-    target = path.resolve()  # write through a link, as opening the file would
-    draft = _draft_of(target)
-    _open_drafts.add(draft)
-    try:
+    with drafted_together([path]) as [draft]:
         yield draft
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
+
+
+@contextmanager
+def drafted_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """Like `drafted`, for files that make sense only as a set: all are replaced, or none."""
+    try:
+        drafts = {target: _draft_of(target) for target in map(_target_of, paths)}
+        with ExitStack() as stack:
+            for draft in drafts.values():
+                stack.enter_context(removed_if_killed(draft))
+                stack.callback(draft.unlink, missing_ok=True)
+            yield list(drafts.values())
+            replacing.replace(drafts)
     except OSError as error:
-        raise _cannot_write(path, error) from None
-    finally:
-        draft.unlink(missing_ok=True)
-        _open_drafts.discard(draft)
-
-
-def discard_drafts() -> None:
-    """For a process that is about to end without unwinding."""
-    for draft in list(_open_drafts):
-        draft.unlink(missing_ok=True)
+        raise _cannot_write(paths[0], error) from None
 
 
 def save_picture(figure: Any, path: Path) -> None:
+    # In memory first, because Matplotlib's PDF writer hides a full disk behind another error.
+    content = BytesIO()
+    figure.savefig(content, format=path.suffix[1:].lower())
     with drafted(path) as draft:
-        figure.savefig(draft, format=path.suffix[1:].lower())
+        draft.write_bytes(content.getvalue())

@@ -2,13 +2,14 @@
 
 import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from .aborting import end_job_on_lone_failure
 from .errors import InputError, SolverError
 
 
@@ -22,11 +23,20 @@ def checked_comm(comm: Any) -> MPI.Intracomm:
     return comm
 
 
-def _portable(error: Exception) -> Exception:
+def _packed(error: BaseException) -> tuple[bytes, str, str]:
     try:
-        return pickle.loads(pickle.dumps(error))
+        pickled = pickle.dumps(error)
     except Exception:
-        return SolverError(f"{type(error).__name__}: {error}")
+        pickled = b""
+    return pickled, type(error).__name__, str(error)
+
+
+def _unpacked(pickled: bytes, kind: str, message: str) -> BaseException:
+    """Another rank's exception, or its words alone if pickling does not keep them."""
+    with suppress(Exception):
+        if str(error := pickle.loads(pickled)) == message:
+            return error
+    return SolverError(f"{kind}: {message}")
 
 
 @contextmanager
@@ -35,19 +45,25 @@ def raise_together(comm: MPI.Intracomm) -> Iterator[None]:
 
     The block must not communicate, since a rank that fails would skip its part.
     """
-    failure: Exception | None = None
+    if comm.size == 1:
+        yield
+        return
+    end_job_on_lone_failure()  # for what fails outside these blocks
+    failure: BaseException | None = None
     try:
         yield
-    except Exception as error:
+    except (Exception, KeyboardInterrupt, SystemExit) as error:
         failure = error
-    first = comm.allreduce(comm.rank if failure else comm.size, op=MPI.MIN)
+    first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
     if first == comm.size:
         return
-    shared = comm.bcast(_portable(failure) if failure and comm.rank == first else None, root=first)
     try:
-        raise failure if failure and comm.rank == first else shared
+        if failure is not None and comm.rank == first:
+            comm.bcast(_packed(failure), root=first)
+            raise failure
+        raise _unpacked(*comm.bcast(None, root=first))
     finally:
-        del failure, shared  # a cycle through this frame would keep collective objects alive
+        del failure  # a cycle through this frame would keep collective objects alive
 
 
 def on_root[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T | None:
@@ -73,7 +89,8 @@ def require_agreement(comm: MPI.Intracomm, **arguments: Any) -> None:
 def gather_on_root(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
     """All ranks' rows, one after another, on rank 0. The others get none."""
     counts = np.array(comm.allgather(len(rows)))
-    whole = np.empty((counts.sum() if comm.rank == 0 else 0, *rows.shape[1:]), dtype=rows.dtype)
+    with raise_together(comm):
+        whole = np.empty((counts.sum() if comm.rank == 0 else 0, *rows.shape[1:]), dtype=rows.dtype)
     comm.Gatherv(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
     return whole
 
@@ -144,7 +161,8 @@ def inverse_permutation(order: NDArray[Any]) -> NDArray[Any]:
 def joined(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
     """All ranks' rows, one after another, on every rank."""
     counts = np.array(comm.allgather(len(rows)))
-    whole = np.empty((counts.sum(), *rows.shape[1:]), dtype=rows.dtype)
+    with raise_together(comm):
+        whole = np.empty((counts.sum(), *rows.shape[1:]), dtype=rows.dtype)
     comm.Allgatherv(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
     return whole
 

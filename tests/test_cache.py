@@ -4,9 +4,8 @@ import pytest
 from mpi4py import MPI
 
 import spde_fenicsx as spde
-from spde_fenicsx import system
+from spde_fenicsx import native, system
 from spde_fenicsx.cache import cached_folder
-from spde_fenicsx.linalg import native
 from tests.processes import finish, run_python, start_python
 
 SAMPLE = """
@@ -36,6 +35,7 @@ def test_a_killed_compiler_does_not_block_the_next_run(tmp_path):
     killer.chmod(0o755)
     cache = {"XDG_CACHE_HOME": str(tmp_path)}
     assert run_python("-c", SAMPLE, env={**cache, "CC": str(killer)}).returncode == -9
+    assert entries(tmp_path) == []
     assert run_python("-c", SAMPLE, env=cache).returncode == 0
 
 
@@ -43,7 +43,7 @@ def test_each_kind_of_processor_gets_its_own_kernel(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     for processor in ("flags: avx2", "flags: avx512f", "flags: avx2"):
         monkeypatch.setattr(native, "_processor", lambda processor=processor: processor)
-        native.load_kernel(MPI.COMM_SELF, 1)
+        native.load_kernel(MPI.COMM_SELF, "noise.c")
     assert entries(tmp_path) == ["kernel", "kernel"]
 
 
@@ -59,5 +59,5 @@ def test_a_missing_compiler_is_named_on_every_rank(folder, monkeypatch, comm):
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder))
     monkeypatch.setattr(system, "compiler", lambda: None)
     with pytest.raises(spde.SolverError, match=r"apt-get install -y gcc"):
-        native.load_kernel(comm, 1)
+        native.load_kernel(comm, "noise.c")
     assert entries(folder) == []

@@ -3,6 +3,7 @@ import pytest
 from mpi4py import MPI
 from scipy import stats
 
+import spde_fenicsx as spde
 from spde_fenicsx.noise import noise_key, standard_normal
 
 KEY = noise_key(MPI.COMM_SELF, 1)
@@ -21,6 +22,32 @@ def test_a_seed_keeps_its_noise_across_releases():
         [1.31117592226217, 0.39974191941569, 1.01104250150068],
     ]
     np.testing.assert_allclose(standard_normal(KEY, range(2), (0, 3)), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("seed", "sample", "node", "expected"),
+    [
+        (1, 10**6, 10**7 + 1, 1.31318582110431),
+        (1, 2**32, 2**32 + 2, 1.47161775545029),
+        (0, 2**63 - 2, 10**12 + 3, 0.887355586200397),
+        (2**70, 5, 6, 0.943565589467976),
+    ],
+)
+def test_and_at_large_numbers_too(seed, sample, node, expected):
+    key = noise_key(MPI.COMM_SELF, seed)
+    noise = standard_normal(key, range(sample, sample + 1), (node, node + 1))
+    assert noise.item() == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.mpi
+def test_a_field_colours_the_noise_of_its_samples_numbers():
+    domain, first = spde.domains.interval(0, 1, h=0.1), 2**40
+    field = spde.matern(domain, range=0.5, nu=0.8)
+    expected = field.transform(standard_normal(KEY, range(first, first + 20), (0, 11)))
+    np.testing.assert_array_equal(field.sample(20, rng=1, first=first), expected)
+    np.testing.assert_array_equal(list(field.iter_samples(20, rng=1, first=first)), expected)
+    with pytest.raises(spde.InputError, match=r"below 2\*\*63"):
+        field.sample(2, first=2**63 - 1)
 
 
 @pytest.mark.parametrize("nodes", [(0, 0), (1, 2), (3, 17), (4, 8), (37, 50)])

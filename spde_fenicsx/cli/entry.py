@@ -14,27 +14,24 @@ from .arguments import build_parser
 from .signals import ended_by_signals
 
 _BAD_INPUT, _FAILURE = 2, 1
+_SAVING = "Use a coarser mesh, or write many samples as .npy, .npz or .xdmf."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        _run(build_parser().parse_args(argv))
+        with ended_by_signals():
+            _run(build_parser().parse_args(argv))
     except (InputError, SolverError) as error:
-        world = _world()
-        if world is None or world.rank == 0:
-            print(f"spde-fenicsx: error: {error}", file=sys.stderr, flush=True)
-        if world is not None:
-            world.barrier()  # or mpirun may end rank 0 before it has spoken
-        return _BAD_INPUT if isinstance(error, InputError) else _FAILURE
+        status = _BAD_INPUT if isinstance(error, InputError) else _FAILURE
+        return _failed(status, f"spde-fenicsx: error: {error}\n")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
-        return _abort(_FAILURE)
-    except MemoryError:
-        print("spde-fenicsx: error: Out of memory. Use a coarser mesh.", file=sys.stderr)
-        return _abort(_FAILURE)
+        return _failed(_FAILURE, "")
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        return _failed(_FAILURE, f"spde-fenicsx: error: Out of memory{detail}. {_SAVING}\n")
     except Exception:
-        traceback.print_exc()
-        return _abort(_FAILURE)
+        return _failed(_FAILURE, traceback.format_exc())
     return 0
 
 
@@ -49,7 +46,8 @@ def _run(arguments: Namespace) -> None:
         elif is_root:
             print(f"spde-fenicsx: warning: {message}", file=sys.stderr, flush=True)
 
-    with ended_by_signals(is_root), warnings.catch_warnings(action="always", category=ModelWarning):
+    # Again, since PETSc has set handlers that answer with a page about debuggers.
+    with ended_by_signals(), warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = show  # type: ignore[assignment]
         import_module(f".{arguments.command}", __package__).run(arguments)
     sys.stdout.flush()
@@ -64,10 +62,18 @@ def _world() -> Any:
     return MPI.COMM_WORLD
 
 
-def _abort(status: int) -> int:
-    """End all ranks after a failure that the others may know nothing of."""
+def _failed(status: int, message: str) -> int:
+    """Rank 0 speaks for all if all have failed. Otherwise this rank does, and ends the others."""
     world = _world()
-    if world is not None and world.size > 1:
-        sys.stderr.flush()
-        world.Abort(status)
+    if world is None or world.size == 1:
+        print(message, end="", file=sys.stderr, flush=True)
+        return status
+    from ..aborting import abort, all_ranks_come
+
+    is_shared = all_ranks_come()
+    if world.rank == 0 or not is_shared:
+        print(message, end="", file=sys.stderr, flush=True)
+    if not is_shared:
+        abort(status)
+    world.barrier()  # or mpirun may end rank 0 before it has spoken
     return status

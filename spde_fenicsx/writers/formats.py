@@ -25,7 +25,7 @@ from .record import record_of
 from .series import Request, Series
 from .table import write_csv
 from .vtu import write_vtu
-from .xdmf import require_xdmf, write_xdmf
+from .xdmf import require_data_file, write_xdmf
 
 # Each suffix's writer, and the check that runs before it on rank 0.
 _FORMATS: dict[str, tuple[Callable[[Request], None], Callable[[Path, Domain], None] | None]] = {
@@ -33,7 +33,7 @@ _FORMATS: dict[str, tuple[Callable[[Request], None], Callable[[Path, Domain], No
     ".npz": (write_npz, None),
     ".csv": (write_csv, None),
     ".vtu": (write_vtu, None),
-    ".xdmf": (write_xdmf, require_xdmf),
+    ".xdmf": (write_xdmf, None),
     ".gii": (write_gifti, require_gifti),
     ".gpkg": (write_geopackage, require_geopackage),
     ".geojson": (write_geojson, require_features),
@@ -71,7 +71,15 @@ def write(
 
 
 def writable_path(comm: MPI.Intracomm, path: Any) -> Path:
-    return comm.bcast(on_root(comm, lambda: checked_output(path, _FORMATS)))
+    """The checks that need no domain, and so can come before a mesh is made."""
+
+    def check() -> Path:
+        target = checked_output(path, _FORMATS)
+        if target.suffix.lower() == ".xdmf":
+            require_data_file(target)
+        return target
+
+    return comm.bcast(on_root(comm, check))
 
 
 def require_writable(path: Any, domain: Domain, resolution: float | None = None) -> None:

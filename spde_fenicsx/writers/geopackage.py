@@ -76,6 +76,6 @@ def write_geopackage(request: Request) -> None:
                 dataset_options={"VERSION": "1.2"},  # older GIS programs warn about newer ones
             )
         with drafted(request.path) as draft:
-            draft.write_bytes(content.getbuffer())
+            draft.write_bytes(content.getvalue())
 
     on_root(domain._comm, save)

@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
 from ..coordinates.polygons import merged
 from ..extras import geo_library
+from ..parallel import fetched, joined
 
 AT_POLE = 90 - 1e-9
 
@@ -29,21 +31,36 @@ def shortest(step: NDArray) -> NDArray:
     return step - 360 * np.round(step / 360)
 
 
-def western_edge(lon: NDArray, cells: NDArray) -> float | None:
-    """A meridian west of all cells that cuts none, or None if they go all round the Earth."""
-    corners = lon[cells]
-    if np.ptp(corners, axis=1).max() < 180 and np.ptp(lon) < 180:
-        return float(lon.min() - 90)
+def western_edge(lon: NDArray, cells: NDArray, comm: MPI.Intracomm = MPI.COMM_SELF) -> float | None:
+    """A meridian west of all cells that cuts none, or None if they go all round the Earth.
+
+    Each rank of `comm` gives its slice of the nodes and of the cells.
+    """
+
+    def greatest(values: NDArray) -> float:
+        return comm.allreduce(float(values.max(initial=-np.inf)), op=MPI.MAX)
+
+    least = -greatest(-lon)
+    if greatest(lon) - least < 180:
+        return least - 90
+    corners = fetched(comm, lon, comm.allreduce(len(lon)), cells)
     corners = corners[:, :1] + shortest(corners - corners[:, :1])
-    if (np.ptp(corners, axis=1) >= 180).any():  # a cell around a pole
+    if greatest(np.ptp(corners, axis=1)) >= 180:  # a cell around a pole
         return None
-    return _in_widest_gap(corners.min(axis=1), corners.max(axis=1))
+    return _in_widest_gap(*joined(comm, _covered(corners.min(axis=1), corners.max(axis=1))).T)
 
 
-def _in_widest_gap(starts: NDArray, stops: NDArray) -> float | None:
+def _covered(starts: NDArray, stops: NDArray) -> NDArray:
+    """The union of these arcs, as a few rows of start and stop."""
     order = np.argsort(from_west(starts, -180))
     starts, widths = from_west(starts, -180)[order], (stops - starts)[order]
     reached = np.maximum.accumulate(starts + widths)
+    begins = starts > np.r_[-np.inf, reached][:-1]
+    return np.column_stack([starts[begins], reached[np.roll(begins, -1)]])
+
+
+def _in_widest_gap(starts: NDArray, stops: NDArray) -> float | None:
+    starts, reached = _covered(starts, stops).T
     gaps = starts - np.maximum(np.r_[-np.inf, reached[:-1]], reached[-1] - 360)
     widest = gaps.argmax()
     return float(starts[widest] - gaps[widest] / 2) if gaps[widest] > 1e-6 else None

@@ -1,6 +1,6 @@
 """Sparse matrices with their nodes, as Matrix Market files or one .npz. Rank 0 holds them all."""
 
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,28 @@ from numpy.typing import NDArray
 from scipy import io, sparse
 
 from ..domains import Domain
-from ..outputs import checked_output, drafted
+from ..errors import warn
+from ..outputs import checked_output, drafted, drafted_together
 from ..parallel import gather_on_root, on_root
+from .record import FORMAT_VERSION, record_of
 
 
-def matrices_path(comm: MPI.Intracomm, path: Any) -> Path:
-    return comm.bcast(on_root(comm, lambda: checked_output(path, (".mtx", ".npz"))))
+def matrices_path(comm: MPI.Intracomm, path: Any, names: list[str]) -> Path:
+    """A path at which all files for the matrices of these names can be made."""
+
+    def check() -> tuple[Path, Path | None]:
+        target = checked_output(path, (".mtx", ".npz"))
+        if target.suffix.lower() == ".npz":
+            return target, None
+        for file in _market_files(target, names):
+            checked_output(file, [file.suffix.lower()])
+        precision = _market_files(target, ["precision"])[0]
+        return target, precision if "precision" not in names and precision.exists() else None
+
+    target, stale = comm.bcast(on_root(comm, check))
+    if stale:
+        warn(f"{stale} is from an earlier run, and may not match the new files. Remove it.")
+    return target
 
 
 def write_matrices(
@@ -23,6 +39,7 @@ def write_matrices(
     domain: Domain,
     nodes: NDArray[np.int64],
     matrices: dict[str, list[sparse.csr_array]],
+    metadata: Mapping[str, Any],
 ) -> list[Path]:
     """Each list of blocks becomes one block-diagonal matrix. Returns the files, on rank 0."""
     comm, own = domain._comm, nodes - domain.local_range[0]
@@ -39,32 +56,38 @@ def write_matrices(
             name: sparse.block_diag([sparse.vstack(block) for block in blocks], format="csr")
             for name, blocks in parts.items()
         }
-        return (_save_npz if path.suffix.lower() == ".npz" else _save_market)(path, rows, whole)
+        writer = _save_npz if path.suffix.lower() == ".npz" else _save_market
+        return writer(path, rows, whole, record_of(domain, metadata))
 
     return on_root(comm, save) or []
 
 
-def _save_npz(path: Path, rows: dict[str, Any], matrices: dict[str, Any]) -> list[Path]:
+def _save_npz(
+    path: Path, rows: dict[str, Any], matrices: dict[str, Any], record: str
+) -> list[Path]:
     arrays = {
         f"{name}_{part}": getattr(matrix, part)
         for name, matrix in matrices.items()
         for part in ("data", "indices", "indptr")
     }
     with drafted(path) as draft, draft.open("wb") as file:
-        np.savez(file, **rows, **arrays)
+        np.savez(file, format_version=FORMAT_VERSION, metadata=record, **rows, **arrays)
     return [path]
 
 
-def _save_market(path: Path, rows: dict[str, Any], matrices: dict[str, Any]) -> list[Path]:
-    paths = [path.with_stem(f"{path.stem}_{name}") for name in matrices]
-    paths.append(path.with_name(f"{path.stem}_nodes.csv"))
-    with ExitStack() as stack:
-        drafts = [
-            stack.enter_context(drafted(checked_output(p, [p.suffix.lower()]))) for p in paths
-        ]
+def _market_files(path: Path, names: Iterable[str]) -> list[Path]:
+    files = [path.with_stem(f"{path.stem}_{name}") for name in names]
+    return [*files, path.with_name(f"{path.stem}_nodes.csv")]
+
+
+def _save_market(
+    path: Path, rows: dict[str, Any], matrices: dict[str, Any], record: str
+) -> list[Path]:
+    paths = _market_files(path, matrices)
+    with drafted_together(paths) as drafts:
         for draft, matrix in zip(drafts, matrices.values(), strict=False):
             with draft.open("wb") as file:
-                io.mmwrite(file, sparse.tril(matrix), symmetry="symmetric")
+                io.mmwrite(file, sparse.tril(matrix), comment=record, symmetry="symmetric")
         axes = "xyz"[: rows["points"].shape[1]]
         np.savetxt(
             drafts[-1],

@@ -5,7 +5,6 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..domains import Domain
-from ..parallel import gather_on_root, on_root
 from .longitudes import degrees_per_unit, from_west, western_edge
 
 
@@ -17,8 +16,7 @@ def placed(domain: Domain) -> tuple[NDArray[np.float64], dict[str, NDArray[np.fl
         extras["inside"] = domain.inside.astype(float)
     if scale := degrees_per_unit(domain._crs):
         lon, lat = scale * points.T
-        whole, cells = gather_on_root(comm, lon), gather_on_root(comm, domain._cells)
-        west = comm.bcast(on_root(comm, lambda: western_edge(whole, cells)))
+        west = western_edge(lon, domain._cells, comm)
         if west is None:
             # No cut leaves every cell whole, and doubled nodes would break the input's order.
             extras |= {"lon": points[:, 0], "lat": points[:, 1]}

@@ -1,9 +1,10 @@
 """What the writers share: rows that may still be in the making, and their way to rank 0."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,20 @@ from ..parallel import gather_on_root, on_root, raise_together
 
 @dataclass(frozen=True)
 class Series:
-    """A named array of shape (count, nodes), or (nodes,) if `count` is None."""
+    """A named array of shape (count, nodes), or (nodes,) if `count` is None.
+
+    Its rows are numbered from `first`. Without that, a single row has no number.
+    """
 
     name: str
     count: int | None
     rows: Iterable[NDArray[np.float64]]
+    first: int | None = None
+
+    def labels(self) -> list[str]:
+        if self.count is None:
+            return [self.name if self.first is None else f"{self.name}_{self.first}"]
+        return [f"{self.name}_{(self.first or 0) + row}" for row in range(self.count)]
 
 
 @dataclass(frozen=True)
@@ -47,8 +57,7 @@ class Request:
         labels = []
         for series in self.arrays:
             require_printable(series.name)
-            suffixes = [""] if series.count is None else [f"_{i}" for i in range(series.count)]
-            labels += [series.name + suffix for suffix in suffixes]
+            labels += series.labels()
         require_distinct([*taken, *labels])
         return labels
 
@@ -71,26 +80,28 @@ def send_to_root(
 ) -> None:
     """Call `store(first row, part)` on rank 0 for each rank's part, holding one at a time."""
     lengths = comm.allgather(len(part))
-    channel = comm.Dup()  # apart from any message of the user's
-    part = np.ascontiguousarray(part)
-    failure = None
-    if comm.rank != 0:
-        channel.Send(part, dest=0)
-    else:
-        for rank, length in enumerate(lengths):
-            if rank > 0:
-                part = np.empty((length, *part.shape[1:]), dtype=part.dtype)
-                channel.Recv(part, source=rank)
-            # After a failure, keep receiving: the other ranks are waiting to send.
-            try:
-                if length and failure is None:
-                    store(sum(lengths[:rank]), part)
-            except Exception as error:
-                failure = error
-    channel.Free()
     with raise_together(comm):
-        if failure:
-            raise failure
+        part = np.ascontiguousarray(part)
+        longest = max(lengths[1:], default=0) if comm.rank == 0 else 0
+        inbox = np.empty((longest, *part.shape[1:]), dtype=part.dtype)
+    channel = comm.Dup()  # apart from any message of the user's
+    with raise_together(comm), ExitStack() as stack:
+        stack.callback(channel.Free)
+        if comm.rank != 0:
+            channel.Send(part, dest=0)
+            return
+
+        def received(rank: int) -> NDArray[Any]:
+            channel.Recv(inbox[: lengths[rank]], source=rank)
+            return inbox[: lengths[rank]]
+
+        parts = chain([part], map(received, range(1, comm.size)))
+        stack.callback(deque, parts, maxlen=0)  # after a failure, others still wait to send
+        first = 0
+        for rows in parts:
+            if len(rows):
+                store(first, rows)
+            first += len(rows)
 
 
 @contextmanager

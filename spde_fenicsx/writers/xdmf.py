@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
-from ..outputs import checked_output, drafted
+from ..outputs import checked_output, drafted_together
+from .hdf5 import Store, new_store
 from .placement import placed
 from .record import FORMAT_VERSION
 from .series import Request, entered_on_root, send_to_root
@@ -27,15 +28,11 @@ def write_xdmf(request: Request) -> None:
     domain, comm = request.domain, request.domain._comm
     xyz, extras = placed(domain)
     labels = [*request.labels(extras), *extras]
-    file: Any
-    with entered_on_root(comm, lambda: _opened(request, labels)) as file:
+    store: Any
+    with entered_on_root(comm, lambda: _opened(request, labels)) as store:
 
         def save(name: str, total: int, part: NDArray[Any]) -> None:
-            def store(first: int, rows: NDArray[Any]) -> None:
-                dataset = file.require_dataset(name, (total, *rows.shape[1:]), rows.dtype)
-                dataset[first : first + len(rows)] = rows
-
-            send_to_root(comm, part, store)
+            send_to_root(comm, part, lambda first, rows: store.put(name, total, first, rows))
 
         save("points", domain.num_nodes, xyz)
         save("cells", count_cells(domain), domain._cells)
@@ -43,7 +40,7 @@ def write_xdmf(request: Request) -> None:
             save(f"values/{index}", domain.num_nodes, row)
 
 
-def require_xdmf(path: Path, domain: Domain) -> None:
+def require_data_file(path: Path) -> None:
     if ":" in path.name:
         raise InputError(f"XDMF cannot refer to a file with a colon in its name. Rename {path}.")
     data_path = checked_output(path.with_suffix(".h5"), [".h5"])
@@ -55,33 +52,32 @@ def require_xdmf(path: Path, domain: Domain) -> None:
 
 
 @contextmanager
-def _opened(request: Request, labels: list[str]) -> Iterator[Any]:
-    import h5py
-
+def _opened(request: Request, labels: list[str]) -> Iterator[Store]:
     path, data_path = request.path, request.path.with_suffix(".h5")
-    with drafted(path) as index_draft, drafted(data_path) as data_draft:
-        index = _index(data_path.name, request.domain, labels)
-        index.write(index_draft, encoding="utf-8", xml_declaration=True)
-        with h5py.File(data_draft, "w", locking=False) as file:
-            file.attrs.update(format_version=FORMAT_VERSION, metadata=request.record)
-            yield file
+    with drafted_together([path, data_path]) as (index_draft, data_draft):
+        with index_draft.open("w", encoding="utf-8", newline="") as index:
+            index.writelines(_index(data_path.name, request.domain, labels))
+        attributes = {"format_version": FORMAT_VERSION, "metadata": request.record}
+        with new_store(data_draft, attributes) as store:
+            yield store
 
 
-def _index(data_name: str, domain: Domain, labels: list[str]) -> ElementTree.ElementTree:
-    root = ElementTree.Element("Xdmf", Version="3.0")
-    grid = ElementTree.SubElement(
-        ElementTree.SubElement(root, "Domain"), "Grid", Name="mesh", GridType="Uniform"
-    )
+def _index(data_name: str, domain: Domain, labels: list[str]) -> Iterator[str]:
+    """The XML piece by piece, since a tree of it would grow with the number of fields."""
 
-    def add(tag: str, dataset: str, shape: str, kind: str, **attributes: str) -> None:
-        parent = ElementTree.SubElement(grid, tag, attributes)
+    def entry(tag: str, dataset: str, shape: str, kind: str, **attributes: str) -> str:
+        parent = ElementTree.Element(tag, attributes)
         item = ElementTree.SubElement(
             parent, "DataItem", Dimensions=shape, NumberType=kind, Precision="8", Format="HDF"
         )
         item.text = f"{data_name}:/{dataset}"
+        ElementTree.indent(parent, level=3)
+        return f"      {ElementTree.tostring(parent, encoding='unicode')}\n"
 
     nodes, cells, corners = domain.num_nodes, count_cells(domain), domain.dim + 1
-    add(
+    yield '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n  <Domain>\n'
+    yield '    <Grid Name="mesh" GridType="Uniform">\n'
+    yield entry(
         "Topology",
         "cells",
         f"{cells} {corners}",
@@ -90,9 +86,8 @@ def _index(data_name: str, domain: Domain, labels: list[str]) -> ElementTree.Ele
         NumberOfElements=str(cells),
         NodesPerElement=str(corners),
     )
-    add("Geometry", "points", f"{nodes} 3", "Float", GeometryType="XYZ")
+    yield entry("Geometry", "points", f"{nodes} 3", "Float", GeometryType="XYZ")
     for index, label in enumerate(labels):
         attributes = {"Name": label, "AttributeType": "Scalar", "Center": "Node"}
-        add("Attribute", f"values/{index}", str(nodes), "Float", **attributes)
-    ElementTree.indent(root)
-    return ElementTree.ElementTree(root)
+        yield entry("Attribute", f"values/{index}", str(nodes), "Float", **attributes)
+    yield "    </Grid>\n  </Domain>\n</Xdmf>\n"

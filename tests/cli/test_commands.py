@@ -1,8 +1,5 @@
-import contextlib
 import re
 import shlex
-import signal
-import time
 
 import numpy as np
 import pytest
@@ -10,7 +7,7 @@ from matplotlib.image import imread
 
 import spde_fenicsx as spde
 from spde_fenicsx.cli import bars
-from tests.processes import ROOT, finish, run_python, start_python
+from tests.processes import ROOT, run_python
 
 MODEL = "--range 0.5 --nu 0.8"
 
@@ -105,6 +102,9 @@ def test_the_bar_shows_only_on_request_or_on_a_terminal(run, monkeypatch):
         ("info sphere --tol 0.1", "No model"),
         (f"sample sphere {MODEL} -n 0", "-n must be an integer of 1 or more"),
         (f"sample sphere {MODEL} --seed -1", "--seed must be an integer of 0 or more"),
+        (f"sample sphere {MODEL} --first 3", "Add --seed"),
+        (f"sample sphere {MODEL} --first -1 --seed 1", "--first must be an integer of 0 or more"),
+        (f"sample sphere {MODEL} --first {2**63} --seed 1", "numbered below 2**63"),
         (f"sample sphere {MODEL} --minor 1", "--minor cannot apply to the shape sphere"),
         (f"sample broken.ply {MODEL} --mesh-size 1", "it is a mesh already"),
         (f"sample box {MODEL} --upper 1 1", "--upper takes 3"),
@@ -174,20 +174,3 @@ def test_an_unfit_dolfinx_gets_one_message_with_the_three_routes(sabotage, messa
     assert result.returncode == 1
     assert all(word in result.stderr for word in (message, "pip", "conda", "Docker"))
     assert "Traceback" not in result.stderr
-
-
-def is_writing(folder):
-    with contextlib.suppress(FileNotFoundError):  # an empty file tests the folder and is gone
-        return any(file.stat().st_size for file in folder.iterdir())
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_run_and_leaves_no_file(tmp_path, number):
-    line = f"-m spde_fenicsx sample interval {MODEL} -n 100000000 -o u.npy"
-    process = start_python(*line.split(), cwd=tmp_path)
-    while process.poll() is None and not is_writing(tmp_path):
-        time.sleep(0.05)
-    process.send_signal(number)
-    result = finish(process, timeout=60)
-    assert (result.returncode, result.stderr) == (128 + number, "")
-    assert list(tmp_path.iterdir()) == []

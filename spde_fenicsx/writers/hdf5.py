@@ -1,0 +1,67 @@
+"""An HDF5 file that is written in bounded memory, and that reports a full disk."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+# HDF5's own limit lets the records of the datasets grow to hundreds of megabytes in memory.
+_METADATA_CACHE_BYTES = 1 << 17
+
+
+class _Stream(FileIO):
+    """Keeps a failure from HDF5, which loses some, and after others cannot close its file."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data)
+        size = rest.nbytes
+        try:
+            while rest and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = OSError(*error.args)  # with no traceback to hold HDF5's buffer
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+    def raise_failure(self) -> None:
+        if self.failure is not None:
+            raise self.failure
+
+
+class Store:
+    def __init__(self, file: Any, stream: _Stream) -> None:
+        self._file, self._stream = file, stream
+
+    def put(self, name: str, total: int, first: int, rows: NDArray[Any]) -> None:
+        """Write `rows` from row `first` on, into the dataset `name` of `total` rows."""
+        dataset = self._file.require_dataset(name, (total, *rows.shape[1:]), rows.dtype)
+        dataset[first : first + len(rows)] = rows
+        dataset.flush()  # or its destructor would, where an exception such as Ctrl-C is lost
+        self._stream.raise_failure()
+
+
+@contextmanager
+def new_store(path: Path, attributes: Mapping[str, Any]) -> Iterator[Store]:
+    import h5py
+
+    with _Stream(path, "w+") as stream:
+        # The format of HDF5 1.8. In the older one, each new dataset rewrites the names of all.
+        with h5py.File(stream, "w", libver=("v108", "v108")) as file:
+            cache = file.id.get_mdc_config()
+            cache.set_initial_size = True
+            cache.initial_size = cache.min_size = cache.max_size = _METADATA_CACHE_BYTES
+            file.id.set_mdc_config(cache)
+            file.attrs.update(attributes)
+            yield Store(file, stream)
+        stream.raise_failure()
