@@ -1,1 +1,1 @@
-"""Sampling time of spde-fenicsx against its peers: `python -m benchmarks.compare`."""
+"""The speed of spde-fenicsx, alone and against its peers: `python -m benchmarks`."""
