@@ -17,18 +17,20 @@ def nearest_triangles(screen: NDArray, triangles: NDArray, shape: tuple[int, int
     height, width = shape
     seen = np.full(height * width, EMPTY)
     nearest = np.full(height * width, -np.inf)
-    row_of_corner = _next_pixel(screen[:, 1], height)[triangles.T]
-    for triangle, row in _ranges(row_of_corner.min(axis=0), row_of_corner.max(axis=0)):
-        left, right = _row_ends(screen, triangles[triangle], row + 0.5)
-        x, z = left[:, 0], left[:, 2]
-        length = right[:, 0] - x
-        slope = (right[:, 2] - z) / np.where(length > 0, length, 1.0)
-        for span, column in _ranges(_next_pixel(x, width), _next_pixel(right[:, 0], width)):
-            pixel = row[span] * width + column
-            nearness = z[span] + slope[span] * (column + 0.5 - x[span])
+    upwards = np.take_along_axis(triangles, screen[:, 1][triangles].argsort(axis=1), axis=1).T
+    row_of_point, coordinates = _next_pixel(screen[:, 1], height), np.ascontiguousarray(screen.T)
+    for some, counts, row in _ranges(row_of_point[upwards[0]], row_of_point[upwards[2]]):
+        triangle = np.arange(some.start, some.stop).repeat(counts)
+        (x, z), (end_x, end_z) = _row_ends(coordinates, upwards[:, triangle], row + 0.5)
+        slope = (end_z - z) / np.where(end_x > x, end_x - x, 1.0)
+        start = row * width
+        lefts, rights = start + _next_pixel(x, width), start + _next_pixel(end_x, width)
+        for spans, lengths, pixel in _ranges(lefts, rights):
+            along = pixel - (start[spans] + x[spans] - 0.5).repeat(lengths)
+            nearness = z[spans].repeat(lengths) + slope[spans].repeat(lengths) * along
             np.maximum.at(nearest, pixel, nearness)
-            wins = nearness == nearest[pixel]
-            seen[pixel[wins]] = triangle[span[wins]]
+            wins = nearness == nearest.take(pixel)
+            seen[pixel[wins]] = triangle[spans].repeat(lengths)[wins]
     return seen.reshape(shape)
 
 
@@ -44,11 +46,14 @@ def interpolate(screen: NDArray, triangles: NDArray, seen: NDArray, corners: NDA
     offset = start + slope_x * (0.5 - x[0]) + slope_y * (0.5 - y[0])
 
     images = np.empty((len(corners), *seen.shape))
-    rows, columns = np.ogrid[: seen.shape[0], : seen.shape[1]]
+    rows, columns = np.arange(float(seen.shape[0]))[:, None], np.arange(float(seen.shape[1]))
+    step = BATCH // 4 // seen.shape[1] + 1
     for image, *plane in zip(images, offset, slope_x, slope_y, strict=True):
         # EMPTY indexes the appended NaN.
-        constant, per_column, per_row = (np.append(term, np.nan) for term in plane)
-        image[:] = constant[seen] + per_column[seen] * columns + per_row[seen] * rows
+        terms = [np.append(term, np.nan) for term in plane]
+        for band in (slice(first, first + step) for first in range(0, len(seen), step)):
+            constant, per_column, per_row = (term.take(seen[band]) for term in terms)
+            image[band] = constant + per_column * columns + per_row * rows[band]
     return images
 
 
@@ -56,29 +61,28 @@ def _next_pixel(coordinate: NDArray, size: int) -> NDArray:
     return np.ceil(coordinate - 0.5).clip(0, size).astype(np.int32)
 
 
-def _ranges(start: NDArray, stop: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
-    """All pairs (i, k) with start[i] <= k < stop[i], in batches that bound the memory."""
-    counts = stop - start
-    ends = np.cumsum(counts, dtype=np.int64)
+def _ranges(start: NDArray, stop: NDArray) -> Iterator[tuple[slice, NDArray, NDArray]]:
+    """In batches that bound the memory: some of the ranges, their lengths, and their members."""
+    counts = (stop - start).astype(np.intp)
+    ends = np.cumsum(counts)
     cuts = np.searchsorted(ends, np.arange(BATCH, counts.sum(), BATCH))
-    for first, last in zip([0, *cuts], [*cuts, len(counts)], strict=True):
-        owner = np.repeat(np.arange(first, last), counts[first:last])
-        if len(owner):
-            position = ends[first] - counts[first] + np.arange(len(owner))
-            yield owner, stop[owner] + position - ends[owner]
+    for some in map(slice, [0, *cuts], [*cuts, len(counts)]):
+        if len(shifts := (stop[some] - ends[some]).repeat(counts[some])):
+            last = ends[some.stop - 1]
+            yield some, counts[some], shifts + np.arange(last - len(shifts), last)
 
 
-def _row_ends(screen: NDArray, triangles: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-    """Where each triangle's outline crosses its height y, on the left and on the right."""
-    upwards = np.take_along_axis(triangles, screen[triangles, 1].argsort(axis=1), axis=1)
-    low, middle, high = screen.take(upwards.T, axis=0)
+def _row_ends(coordinates: NDArray, upwards: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+    """x and nearness where each triangle's outline crosses its height y, left and right."""
+    low, middle, high = upwards
 
     # Always going upwards, two triangles round their shared edge alike and leave no crack.
-    def crossing(a: NDArray, b: NDArray) -> NDArray:
-        return a + ((y - a[:, 1]) / (b[:, 1] - a[:, 1]))[:, None] * (b - a)
+    def crossing(start: NDArray, end: NDArray) -> NDArray:
+        a, b = coordinates.take(start, axis=1), coordinates.take(end, axis=1)
+        return a[::2] + (y - a[1]) / (b[1] - a[1]) * (b[::2] - a[::2])
 
-    below = (y < middle[:, 1])[:, None]
+    below = y < coordinates[1].take(middle)
     long = crossing(low, high)
     short = crossing(np.where(below, low, middle), np.where(below, middle, high))
-    long_is_left = long[:, :1] < short[:, :1]
+    long_is_left = long[0] < short[0]
     return np.where(long_is_left, long, short), np.where(long_is_left, short, long)

@@ -10,6 +10,7 @@ from .raster import EMPTY, interpolate, nearest_triangles
 from .shading import brightness
 
 SUPERSAMPLING = 2
+_BAND = 16 * SUPERSAMPLING
 
 
 def draw_triangles(
@@ -37,17 +38,25 @@ def draw_triangles(
     corners = [np.asarray(scale.norm(values))[triangles[visible]]]
     if lit:
         corners.append(brightness(screen, triangles, visible))
-    level, *light = interpolate(screen, triangles[visible], seen, np.array(corners))
-
-    samples = scale.cmap(level, bytes=True)
-    if lit:
-        shade = np.nan_to_num(light[0]).clip(0, 1).astype(np.float32)
-        for channel in range(3):
-            samples[..., channel] = samples[..., channel] * shade
-    samples[seen == EMPTY] = 0
+    images = interpolate(screen, triangles[visible], seen, np.array(corners))
+    # Band by band, which stays in the cache.
+    bands = (slice(first, first + _BAND) for first in range(0, len(seen), _BAND))
+    colours = [_downsample(_coloured(scale, seen[band], *images[:, band])) for band in bands]
 
     extent = (box[0, 0], box[0, 0] + size[0], box[0, 1], box[0, 1] + size[1])
-    return axes.imshow(_downsample(samples), origin="lower", extent=extent, interpolation="hanning")
+    return axes.imshow(np.vstack(colours), origin="lower", extent=extent, interpolation="hanning")
+
+
+def _coloured(
+    scale: ScalarMappable, seen: NDArray, level: NDArray, light: NDArray | None = None
+) -> NDArray:
+    samples = scale.cmap(level, bytes=True)
+    if light is not None:
+        shade = np.fmax(light, 0).clip(max=1).astype(np.float32)
+        for channel in range(3):
+            samples[..., channel] = samples[..., channel] * shade
+    samples *= (seen != EMPTY)[..., None]
+    return samples
 
 
 def _renumber(seen: NDArray, count: int) -> tuple[NDArray, NDArray]:
