@@ -12,7 +12,7 @@ from .. import checks
 from ..coordinates.systems import chosen_crs
 from ..domains import Domain
 from ..domains.lengths import rounded
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..field import matern
 from ..inference.estimates import Fit
 from ..inference.fitting import fit
@@ -88,8 +88,7 @@ def _krige(arguments: Namespace) -> None:
 
     kriged = Kriged(field, posterior, observed, noise_sd, max_distance)
     with progress_bars(arguments.progress):
-        left_out = posterior.leave_one_out()
-        lines = [f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}"]
+        lines = _scores(kriged)
         samples = None if seed is None else kriged.samples(arguments.n, seed)
         if targets:
             lines += write_at_sites(kriged, targets, samples, outputs)
@@ -189,6 +188,16 @@ def _described(observed: Observations, name: str, domain: Domain) -> str:
     text += f", width {rounded(domain._cell_width):g}"
     text += f", buffer {domain._buffer:g}" if domain._buffer else ""
     return f"{text}; lengths are in {domain._unit or 'the unit of the coordinates'}"
+
+
+def _scores(kriged: Kriged) -> list[str]:
+    try:
+        with kriged.observed.sites.named_by_line():
+            left_out = kriged.posterior.leave_one_out()
+    except InputError as error:  # the predictions hold all the same
+        warn(f"There are no leave-one-out scores. {error}")
+        return []
+    return [f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}"]
 
 
 def _say(*lines: str) -> None:

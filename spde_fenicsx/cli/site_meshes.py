@@ -1,6 +1,7 @@
 """Meshes for observations, whose range may be known only after a fit on a first one."""
 
 import math
+import os
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from .. import checks, domains
 from ..coordinates.earth import Earth
@@ -130,6 +132,9 @@ def require_no_domain_flags(arguments: Namespace) -> None:
     names = [name for name in (*SIZE_FLAGS, *FILE_FLAGS) if name not in ("buffer", "crs", "unit")]
     if stray := given(arguments, names):
         raise InputError(f"{flags(stray)} cannot apply without a DOMAIN. Leave that out.")
+    last = (arguments.missing or [""])[-1]
+    if MPI.COMM_WORLD.bcast(last in SHAPE_FLAGS or os.path.isfile(last)):  # noqa: PTH113
+        raise InputError(f"--missing takes {last!r} for one of its words. Put DOMAIN before it.")
     if arguments.mesh_size is not None:
         checks.positive("--mesh-size", arguments.mesh_size)
     if arguments.buffer is not None and checks.finite("--buffer", arguments.buffer) < 0:

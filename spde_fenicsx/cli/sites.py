@@ -70,8 +70,8 @@ class Sites:
         is_near = shapely.dwithin(region, shapely.points(points), _BORDER_SLACK * region.area**0.5)
         if lines := self.table.lines[self.rows[~is_near]].tolist():
             warn(
-                f"In {listed('line', lines)} of {self.table.path}, the site lies outside the "
-                "region. It counts all the same, in the buffer, where the mesh is coarser."
+                f"{self.table.path} has sites outside the region, in {listed('line', lines)}. They "
+                "count all the same, in the buffer, where the mesh is coarser."
             )
 
     def _hint(self, domain: Domain, max_distance: float | None, message: str) -> str:
@@ -146,8 +146,11 @@ def stated_crs(arguments: Namespace) -> Any:
         raise InputError("Plain numbers cannot be converted. Use --crs planar, not --table-crs.")
     try:
         return chosen_crs(None, arguments.table_crs)
-    except InputError as error:
-        raise InputError(f"--table-crs cannot be used: {error}") from None
+    except InputError:
+        raise InputError(
+            f"--table-crs is {arguments.table_crs!r}, which names neither a map projection nor "
+            f"longitude and latitude. Use a code such as {WGS84}."
+        ) from None
 
 
 def coordinate_columns(
@@ -192,7 +195,7 @@ def _require_degrees(sites: Sites) -> None:
     cure = "If they are in a projection, name it with --table-crs."
     if are_degrees(sites.written[:, ::-1]).all():
         cure = "They look swapped: longitude comes first, then latitude."
-    elif is_sound.any():
+    elif is_sound.mean() > 0.5:
         cure = "Correct them, or add a code that stands for no value to --missing."
     lines = listed("line", table.lines[sites.rows[~is_sound]].tolist())
     raise InputError(

@@ -186,7 +186,9 @@ def _with_sign(record: Record) -> Record:
 
 
 def _has_number(record: Record) -> bool:
-    return any(map(is_number, record.cells)) or all(c.lower() in MISSING for c in record.cells)
+    """A row of NA counts, but not one of dashes, which also stand for "no unit"."""
+    words = {cell.strip("-").lower() for cell in record.cells} - {""}
+    return any(map(is_number, record.cells)) or (bool(words) and words <= MISSING)
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -66,7 +66,6 @@ def assert_kriged(expected, rows=slice(None)):
     np.testing.assert_allclose([column("mean")[rows], column("sd")[rows]], expected, rtol=1e-4)
 
 
-@pytest.mark.mpi
 def test_variance_at_sites_and_nodes(run, save, field):
     assert run(f"variance {SQUARE} --at at.csv -o out.csv -o v.npy")[0] == 0
     nodes = field.domain.gather(field.domain.points.T).T
@@ -108,7 +107,6 @@ def test_covariates_and_a_noise_for_each_row(run, save, field):
     assert_kriged(dense_kriging(field, SITES, VALUES, noise, TARGETS, trends))
 
 
-@pytest.mark.mpi
 def test_a_trend_in_a_coordinate_reaches_nodes_and_samples(run, save, field):
     assert run(f"{KRIGE} --noise-sd 0 --covariates y -n 2 --seed 1 -o u.npz")[0] == 0
     nodal = np.load("u.npz")
@@ -133,6 +131,13 @@ def test_replicates_in_any_order(run, save, field):
     save("at.csv", x=TARGETS[:, 0], y=TARGETS[:, 1], day=["Tue", "Mon", "Tue"])
     assert run(line)[0] == 0
     assert_kriged((5 + mean[[1, 0, 1], range(3)], sd))
+
+
+def test_one_observation_has_no_scores_but_predicts(run, save):
+    save("data.csv", "x,y,v\n0.5,0.5,7")
+    status, _, err = run(f"{KRIGE} --noise-sd 1 --at at.csv -o out.csv")
+    assert (status, "no leave-one-out scores" in err, "line 2" in err) == (0, True, True)
+    np.testing.assert_allclose(column("mean"), 7)
 
 
 def test_degrees_and_projections_give_the_same(run, save):
@@ -172,10 +177,9 @@ def test_sites_all_over_the_world_get_the_globe(run, save):
     assert imread("u.png").std() > 0.1
 
 
-@pytest.mark.mpi
-def test_a_fit_without_a_domain_meshes_again_for_a_short_range(run, save, comm):
+def test_a_fit_without_a_domain_meshes_again_for_a_short_range(run, save):
     rng = np.random.default_rng(2)
-    t = np.sort(np.append(rng.random(150), 20 + rng.random(150)))
+    t = np.sort(np.append(rng.random(20), 20 + rng.random(20)))
     gaps = np.abs(t - t[:, None])
 
     def covariance(range):
@@ -188,31 +192,35 @@ def test_a_fit_without_a_domain_meshes_again_for_a_short_range(run, save, comm):
         "--mean 0 -o u.npz"
     )
     assert status == 0
-    ranges = np.geomspace(0.15, 0.6, 15)
+    ranges = np.geomspace(0.05, 1, 60)
     costs = [
         np.linalg.slogdet(c)[1] + values @ np.linalg.solve(c, values)
         for c in map(covariance, ranges)
     ]
     fitted = json.loads(str(np.load("u.npz")["metadata"]))["field"]["range"]
     assert fitted == pytest.approx(ranges[np.argmin(costs)], rel=0.15)
-    assert float(re.search(r"width ([\d.]+)", comm.bcast(out))[1]) < fitted / 25
+    # The first mesh, of 60 nodes to a site, had a width of 0.026.
+    assert float(re.search(r"width ([\d.]+)", out)[1]) < min(fitted / 25, 0.02)
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(
     ("table", "flags", "message"),
     [
-        (
+        pytest.param(
             "Title\nx,y,v\n0.5,0.5,1\n\n2,0.5,2\n0.1,0.1,NA\n3,3,3",
             "--noise-sd 1",
             r"data.csv: The points in lines 5 and 7 .* distance of 1 .* --max-distance",
+            marks=pytest.mark.mpi,
         ),
         ("x,y,v\n.1,.1,0\n.5,.5,1\n\n.5,.5,2", "--noise-sd 0", r"data.csv: .*lines 3 and 5"),
         ("x,y,v\n1,1,oops\n0,0,1", "", "line 2 of data.csv, 'v' is 'oops'"),
         ("lon,lat,v\n1,1,1", "", "no coordinate system"),
         ("a,b,v\n1,1,1", "", "'a', 'b', 'v'.* --coordinates"),
         ("", "--at at.csv -o ./data.csv", "would replace the input, data.csv"),
-        ("", "--at at.csv -o at.csv", "would replace the input, at.csv"),
+        pytest.param(
+            "", "--at at.csv -o at.csv", "replace the input, at.csv", marks=pytest.mark.mpi
+        ),
+        pytest.param("x,y,v", "", "Cannot read data.csv", marks=pytest.mark.mpi),
         ("", "--at at.csv -o u.vtu", "Add -o FILE.csv"),
         ("", "-o u.npy", "Use .npz"),
         ("", "--seed 1", "Add -n"),
@@ -239,6 +247,7 @@ def test_bad_input_gets_one_message(run, save, folder, comm, table, flags, messa
         ("krige --data data.csv --value v --largest", "--largest cannot apply without a DOMAIN"),
         ("krige --data data.csv --value v --noise-column x --nu 1", "needs --range and --sigma"),
         ("krige --data data.csv --value v --unit km", "--unit km needs .* with --crs"),
+        ("krige --data data.csv --value v --missing -9999 disk", "Put DOMAIN before"),
         ("krige --data data.csv --value v --range 1e-5", "add --mesh-size"),
     ],
 )

@@ -84,6 +84,7 @@ def test_what_is_skipped_and_might_be_data_is_noted(read):
     assert numbers(table) == NUMBERS
     assert "line 3 as commented out" in table.notes[0]
     assert "lines 2 and 7 as units or notes" in table.notes[1]
+    assert read(f"{HEADER},-,-,-\n{BODY}NA,NA,NA,NA").lines.tolist() == [3, 4, 5, 6]
     assert read(f"{HEADER}#1,1,2,3\n#2,4,5,6").columns[0] == ["#1", "#2"]
 
 
