@@ -1,0 +1,56 @@
+"""What the demos that krige share: their flags, observations and picture."""
+
+import argparse
+
+import numpy as np
+
+import spde_fenicsx as spde
+from spde_fenicsx.readers.table import Dialect, read_table
+
+
+def add_flags(command: argparse.ArgumentParser, value: str) -> None:
+    add = command.add_argument
+    add("--data", help="a table in the file's coordinates (default: simulated observations)")
+    add("--value", default=value, help=f"its column of observations (default: {value})")
+    add("--coordinates", nargs=2, help="its columns east and north (default: by usual names)")
+    add("--decimal", choices=["point", "comma"], help="where its numbers leave that open")
+    add("--missing", nargs="+", default=[], help="its own words for no value")
+    add("--nu", type=float, help="the smoothness (default: fitted)")
+
+
+def observed(arguments: argparse.Namespace) -> tuple[np.ndarray, np.ndarray]:
+    """The sites and values in --data."""
+    mark = {"point": ".", "comma": ","}.get(arguments.decimal)
+    names = arguments.coordinates or []
+    dialect = Dialect(decimal=mark, missing=arguments.missing)
+    table = read_table(arguments.data, [arguments.value, *names], dialect)
+    found = (
+        [[table.find(name, "--coordinates") for name in names]] if names else table.coordinates(2)
+    )
+    if len(found) != 1:
+        raise SystemExit(f"{table.contents()} Name two of them with --coordinates.")
+    values = table.numbers(table.find(arguments.value, "--value"))
+    return np.column_stack([table.numbers(column) for column in found[0]]), values
+
+
+def simulated(
+    field: spde.Field, count: int, mean: float, noise_sd: float, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Noisy values of a sample at random nodes."""
+    domain, rng = field.domain, np.random.default_rng(seed)
+    points = domain.gather(domain.points.T).T
+    nodes = rng.choice(np.flatnonzero(domain.gather(domain.inside)), count)
+    truth = mean + domain.gather(field.sample(rng=seed))[nodes]
+    return points[nodes], truth + noise_sd * rng.standard_normal(count)
+
+
+def show(domain: spde.Domain, fit: "spde.Fit", at: np.ndarray, name: str, path: str) -> None:
+    """Print the fit, and draw its mean and standard deviation with the sites."""
+    scores = fit.posterior.leave_one_out()
+    maps = [fit.posterior.mean(), np.sqrt(fit.posterior.variance())]
+    figure = spde.plot(domain, maps, titles=[name, "standard deviation"])
+    if figure:  # on rank 0
+        print(f"{name} at {len(at)} sites\n{fit}")
+        print(f"leave-one-out: RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}")
+        figure.axes[1].plot(*at.T, "o", markersize=2, color="white", mec="black", mew=0.4)
+        figure.savefig(path)

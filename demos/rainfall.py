@@ -1,0 +1,32 @@
+"""Rainfall over a country: fits a field to the stations, smoothness included, and maps it.
+
+The default is Switzerland in Natural Earth's 1:110m countries, as pyogrio ships them, with
+stations and rainfall that are simulated.
+"""
+
+from observing import add_flags, observed, show, simulated
+from showing import parser, shipped
+
+import spde_fenicsx as spde
+
+command = parser(__doc__, "rainfall.png", "a region: GeoJSON, Shapefile or GeoPackage")
+add_flags(command, "rainfall")
+command.add_argument("--where", help="a filter on the file's attributes")
+command.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
+command.add_argument("--width", type=float, default=5, help="of the cells, in km (default: 5)")
+arguments = command.parse_args()
+path, where, h = arguments.file, arguments.where, arguments.width
+if path is None:
+    path = shipped("pyogrio", "tests/fixtures/naturalearth_lowres/naturalearth_lowres.shp")
+    where = where or "name = 'Switzerland'"
+
+system = {"crs": "planar"} if arguments.planar else {"unit": "km"}
+domain = spde.domains.read(path, where=where, **system, h=h, buffer=40 * h)
+if arguments.data:
+    name, (at, values) = arguments.value, observed(arguments)
+else:
+    truth = spde.matern(domain, range=16 * h, sigma=5, nu=0.8)
+    name, (at, values) = "simulated rainfall", simulated(truth, 200, 20, 1, arguments.seed)
+
+fit = spde.fit(domain, at, values, nu=arguments.nu)
+show(domain, fit, at, name, arguments.plot)
