@@ -1,27 +1,27 @@
 """Standard normal noise whose value at sample k and node i depends on the seed, k and i alone.
 
-It is the normal quantile of word i of the Philox stream number k. NumPy promises never to change
-that raw stream, which it does not promise for `Generator.standard_normal`.
+It is the normal quantile of word i of the Philox stream number k. noise.c computes both, and the
+words are those of `numpy.random.Philox(key=key).jumped(k)`.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from . import checks
 from .errors import InputError
+from .native import Kernel, load_kernel
 from .parallel import raise_together, require_agreement
-
-_WORDS_PER_COUNTER = 4
 
 
 def noise_key(comm: MPI.Intracomm, rng: Any) -> NDArray[np.uint64]:
     """The key that `rng` stands for. A generator advances on every rank, and rank 0's counts."""
     seed: int | str | None
     with raise_together(comm):
+        _kernel()  # here, where a failure to build it reaches all ranks
         if isinstance(rng, np.random.Generator):
             seed, key = "a generator", rng.integers(2**64, size=2, dtype=np.uint64)
         else:
@@ -44,16 +44,13 @@ def _checked_seed(rng: Any) -> int:
 def standard_normal(
     key: NDArray[np.uint64], samples: range, nodes: tuple[int, int]
 ) -> NDArray[np.float64]:
-    """The noise of these samples at the nodes from `nodes[0]` to `nodes[1]`."""
-    start, stop = nodes
-    counter, skipped = divmod(start, _WORDS_PER_COUNTER)
-    noise = np.empty((len(samples), stop - start))
-    for row, sample in zip(noise, samples, strict=True):
-        stream = np.random.Philox(key=key, counter=counter + (sample << 128))
-        words = stream.random_raw(skipped + stop - start)[skipped:]
-        # Odd multiples of 2⁻⁵³ are exact, symmetric about 1/2, and never 0 or 1.
-        words >>= np.uint64(11)
-        words |= np.uint64(1)
-        np.multiply(words.view(np.int64), 2.0**-53, out=row)
-        ndtri(row, out=row)
-    return noise
+    """The noise of these consecutive samples at the nodes from `nodes[0]` to `nodes[1]`."""
+    # Stored node by node, as the solvers want it.
+    noise = np.empty((nodes[1] - nodes[0], len(samples)))
+    _kernel().normals(key, samples.start, len(samples), *nodes, noise)
+    return noise.T
+
+
+@cache
+def _kernel() -> Kernel:
+    return load_kernel(MPI.COMM_SELF, "noise.c")

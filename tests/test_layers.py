@@ -8,7 +8,7 @@ LAYERS = [
     {"errors", "extras", "system", "stack", "checks", "progress", "parallel", "cache", "outputs"}
     | {"aborting", "janitor", "replacing", "threads"}
     | {"limits"},
-    {"approximation", "gmsh_session", "parameters"},
+    {"approximation", "native", "gmsh_session", "parameters"},
     {"readers", "methods", "axes"},
     {"surfaces", "coordinates"},
     {"domains"},

@@ -9,14 +9,16 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ..domains import Domain, simplices
 from ..domains.domain import owned_corners
 from . import forms
 from .compilation import compiled
-from .quadrature import ACCURATE, VERTEX, cellwise_function
+from .pattern import Pattern
+from .quadrature import ACCURATE, VERTEX, Rule, cellwise_function
 from .rows import SymmetricRows
+
+FACETS = 1
 
 
 class Assembler:
@@ -33,12 +35,9 @@ class Assembler:
 
         # The vertex rule makes the mass diagonal, and its diagonal is the form with u = 1.
         self.lumped_mass = self.vector(forms.mass(1, self.v, self.stretch, VERTEX.dx()))
-        laplace = compiled(
-            self._comm, forms.stiffness(self.u, self.v, 1, self.stretch, VERTEX.dx())
-        )
-        self._work = dolfinx.fem.create_matrix(laplace)
-        self._starts = self._work.indptr[: self._owned + 1].astype(np.int32)
-        self.laplacian = self._assembled(laplace)
+        self._pattern = Pattern(self._comm, space)
+        # The integrand is constant on each cell, so one point gives what the vertex rule does.
+        self.laplacian = self.matrix(forms.stiffness(self.u, self.v, 1, self.stretch, Rule(0).dx()))
         self._exact_mass: SymmetricRows | None = None
         self.sliver_rounding = _sliver_rounding(domain)
 
@@ -52,20 +51,11 @@ class Assembler:
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return vector.array[: self._owned].copy()
 
-    def matrix(self, form: ufl.Form, subdomains: Any = None) -> SymmetricRows:
-        return self._assembled(compiled(self._comm, form, subdomains))
-
-    def _assembled(self, form: dolfinx.fem.Form) -> SymmetricRows:
-        work, stored = self._work, int(self._starts[-1])
-        work.data[:] = 0
-        dolfinx.fem.assemble_matrix(work, form)
-        work.scatter_reverse()
-        columns = work.index_map(1)
-        rows = sparse.csr_array(
-            (work.data[:stored].copy(), work.indices[:stored], self._starts),
-            shape=(self._owned, self._owned + columns.num_ghosts),
-        )
-        return SymmetricRows(self._comm, rows, columns)
+    def matrix(self, form: ufl.Form, facets: NDArray[np.int32] | None = None) -> SymmetricRows:
+        """Over the cells, or over `facets` for a form whose measure is marked with `FACETS`."""
+        kind = dolfinx.fem.IntegralType.exterior_facet
+        subdomains = None if facets is None else {kind: [(FACETS, facets.ravel())]}
+        return self._pattern.assembled(compiled(self._comm, form, subdomains), facets)
 
 
 def _sliver_rounding(domain: Domain) -> float:

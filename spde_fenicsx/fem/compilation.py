@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import basix
+import cffi
 import dolfinx
 import ffcx
 import numpy as np
@@ -34,6 +35,12 @@ def compiled(comm: MPI.Intracomm, form: ufl.Form, subdomains: Any = None) -> dol
     functions, constants = ({x: x for x in xs} for xs in (form.coefficients(), form.constants()))
     mesh = spaces[0].mesh
     return dolfinx.fem.create_form(code, spaces, mesh, subdomains or {}, functions, constants)
+
+
+def kernel_address(form: dolfinx.fem.Form) -> int:
+    """Of the C function that gives the element tensor of a form's one integral."""
+    kernel = form.ufcx_form.form_integrals[0].tabulate_tensor_float64
+    return int(cffi.FFI().cast("uintptr_t", kernel))
 
 
 def compiled_expression(

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import dolfinx
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..errors import InputError, warn
 from . import forms
-from .assembly import assembler_of
+from .assembly import FACETS, assembler_of
 from .boundary import find_boundary
 from .coefficients import Coefficient
 from .quadrature import LUMPINGS, VERTEX, Rule
@@ -136,11 +135,10 @@ def _with_boundary(domain: Domain, operator: Operator, pair: MatrixPair) -> Matr
 
 
 def _robin_term(domain: Domain, operator: Operator, facets: NDArray[np.int32]) -> SymmetricRows:
-    assembler, marker = assembler_of(domain), 1
+    assembler = assembler_of(domain)
     H = operator.H or Coefficient(domain, "H", 1.0)
-    ds = LUMPINGS[operator.lumping].form.ds(domain.dim, marker)
+    ds = LUMPINGS[operator.lumping].form.ds(domain.dim, FACETS)
     # Along a facet, the coefficients are linear between their values at its vertices.
     kappa = operator.kappa.in_form(VERTEX)
     form = forms.robin(assembler.u, assembler.v, kappa, H.in_form(VERTEX), ds)
-    subdomains = {dolfinx.fem.IntegralType.exterior_facet: [(marker, facets.ravel())]}
-    return assembler.matrix(form, subdomains)
+    return assembler.matrix(form, facets)

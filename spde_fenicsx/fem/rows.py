@@ -17,11 +17,17 @@ from ..parallel import offset_of
 _MESSAGE_TAG = 1271  # any that no other message in flight uses
 
 
+def index_map(
+    comm: MPI.Intracomm, size: int, ghosts: NDArray[np.int64], owners: NDArray[np.int32]
+) -> dolfinx.common.IndexMap:
+    return dolfinx.common.IndexMap(comm, size, ghosts, owners, _MESSAGE_TAG)
+
+
 @dataclass(frozen=True, eq=False)
 class SymmetricRows:
     """Rows for the owned dofs. Columns are the owned dofs and then the ghosts of `column_map`.
 
-    The pattern is symmetric and holds the diagonal, even where entries are zero.
+    The pattern is sorted and symmetric, and holds the diagonal, even where entries are zero.
     """
 
     comm: MPI.Intracomm
@@ -50,12 +56,12 @@ class SymmetricRows:
         return replace(self, csr=csr)
 
     def diagonal(self) -> NDArray[np.float64]:
-        return self.csr.data[self.csr.indices == self.entry_rows]
+        return self.csr.diagonal()
 
     def plus_diagonal(self, diagonal: NDArray[np.float64] | float) -> "SymmetricRows":
-        entries = self.csr.data.copy()
-        entries[self.csr.indices == self.entry_rows] += diagonal
-        return self.with_entries(entries)
+        result = self.with_entries(self.csr.data.copy())
+        result.csr.setdiag(self.diagonal() + diagonal)
+        return result
 
     def scaled(self, factors: NDArray[np.float64]) -> "SymmetricRows":
         """D A D for the diagonal D of `factors`. Collective."""
@@ -84,9 +90,7 @@ class SymmetricRows:
         numbers[rows] = offset_of(self.comm, len(rows)) + np.arange(len(rows))
         ghost_numbers = self.with_ghosts(numbers)[ghosts]
         owners = self.column_map.owners[ghosts - self.size]
-        return dolfinx.common.IndexMap(
-            self.column_map.comm, len(rows), ghost_numbers, owners, _MESSAGE_TAG
-        )
+        return index_map(self.column_map.comm, len(rows), ghost_numbers, owners)
 
     def restriction(self, kept: NDArray[np.bool_]) -> Callable[["SymmetricRows"], "SymmetricRows"]:
         """What takes a matrix of this pattern to its `kept` rows and columns. Collective."""

@@ -20,10 +20,10 @@ def upper_bound(matrix: SymmetricRows) -> float:
     x = np.ones(matrix.size)
     for _ in range(_POWER_STEPS):
         image = magnitudes @ matrix.with_ghosts(x)
-        bound = matrix.comm.allreduce(float((image / x).max(initial=0)), op=MPI.MAX)
+        bound = matrix.comm.allreduce(float(np.divide(image, x, out=x).max(initial=0)), op=MPI.MAX)
         if not math.isfinite(bound):
             return math.inf
-        x = np.maximum(image / bound, 1e-150)
+        np.maximum(np.multiply(image, 1 / bound, out=x), 1e-150, out=x)
     return _rounded_up(bound)
 
 

@@ -37,23 +37,27 @@ def _polynomial(problem: Problem, route: PolynomialRoute) -> Cost:
     if not problem.is_lumped:
         return Cost(1e-3, degree * (2e-4 + 12e-9 * entries), degree * 8e-9 * entries, 8)
     return Cost(
-        setup=1e-3 + 35e-9 * entries + 25e-6 * degree,
+        setup=1e-3 + 15e-9 * entries + 25e-6 * degree,
         block=degree * (0.5e-6 + 0.25e-9 * entries),
         sample=degree * 0.11e-9 * entries,
-        block_size=polynomial.BLOCK_SIZE,
+        block_size=polynomial.block_size(entries, problem.nodes),
     )
 
 
-def factorisation(problem: Problem, width: int = 1) -> Cost:
-    """Of one matrix with `width` unknowns at each node. A sample is a solve."""
+def _factor_size(problem: Problem) -> tuple[float, float]:
+    """The entries of a Cholesky factor, and the work of computing it."""
     nodes = problem.nodes
-    # Entries of the Cholesky factor, and the work of computing it.
-    fill, operations = {
+    return {
         1: (7 * nodes, 0),
         2: (3.5 * nodes * math.log2(nodes), 110 * nodes**1.5),
         3: (10 * nodes ** (4 / 3), 20 * nodes**2),
     }[problem.dim]
-    fill, operations, unknowns = width**2 * fill, width**3 * operations, width * nodes
+
+
+def factorisation(problem: Problem, width: int = 1) -> Cost:
+    """Of one matrix with `width` unknowns at each node. A sample is a solve."""
+    fill, operations = _factor_size(problem)
+    fill, operations, unknowns = width**2 * fill, width**3 * operations, width * problem.nodes
     per_unknown = {1: 0.5e-6, 2: 1.3e-6, 3: 12e-6 / width}[problem.dim]
     return Cost(
         setup=1e-3 + per_unknown * unknowns + operations / 25e9,
@@ -68,7 +72,33 @@ def selected_inversion(problem: Problem, width: int) -> float:
     return 4e-6 * problem.nodes + 3 * factorisation(problem, width).setup
 
 
+def prefers_lanes(problem: Problem, route: ShiftedRoute) -> bool:
+    """Over MUMPS, whose dense kernels win where the factor's blocks are large."""
+    lanes, mumps = _lanes(problem, route), _mumps(problem, route)
+    return problem.dim < 3 and lanes.seconds(16) < mumps.seconds(16)
+
+
 def _direct(problem: Problem, route: ShiftedRoute) -> Cost:
+    return (_lanes if prefers_lanes(problem, route) else _mumps)(problem, route)
+
+
+def _lanes(problem: Problem, route: ShiftedRoute) -> Cost:
+    (fill, operations), nodes = _factor_size(problem), problem.nodes
+    groups = shifted.lane_groups(len(route.fractions.shifts))
+    wide = sum(group.stop - group.start > 1 for group in groups)
+    narrow = len(groups) - wide
+    factors, solves = (wide + 0.4 * (narrow + whole) for whole in (bool(route.whole), route.whole))
+    block = solves * (1e-4 + 0.25e-6 * nodes + 14e-9 * fill)
+    return Cost(
+        setup=2e-3 + 0.4e-6 * nodes + factors * (1e-3 + 0.2e-6 * nodes + 2e-10 * operations),
+        block=0.3 * block,
+        sample=0.7 * block / 8,
+        block_size=shifted.LaneSolver.block_size,
+        memory=8 * fill * (8 * wide + narrow + bool(route.whole)),
+    )
+
+
+def _mumps(problem: Problem, route: ShiftedRoute) -> Cost:
     one, poles = factorisation(problem), len(route.fractions.shifts)
     factors, solves = poles + bool(route.whole), poles + route.whole
     return Cost(

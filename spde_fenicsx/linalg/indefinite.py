@@ -28,7 +28,7 @@ class Factorisation:
     def factorise(
         self, comm: MPI.Intracomm, rows: sparse.csr_array, dim: int, width: int = 1
     ) -> "Factorisation":
-        """`rows` are this rank's, with global columns and a stored diagonal. Each node has `width`."""
+        """This rank's `rows`, `width` to a node, with global columns and a stored diagonal."""
         self._options = _options(dim, width)
         rows.sort_indices()
         pattern = (rows.indptr, rows.indices)

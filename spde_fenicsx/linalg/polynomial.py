@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..approximation.chebyshev import PolynomialPower
 from ..fem.rows import SymmetricRows
-from .native import core_cache_bytes, load_kernel
-from .sliced import SlicedMatrix, aligned_zeros
+from ..native import Kernel, aligned_zeros, core_cache_bytes, load_kernel
+from .sliced import SlicedMatrix
 
 BLOCK_SIZE = 8
 
@@ -28,31 +28,45 @@ def ignore(share: float) -> None:
     pass
 
 
+def block_size(entries: int, rows: int) -> int:
+    """In a volume the band outgrows the cache, so more vectors share each pass over the matrix."""
+    return 2 * BLOCK_SIZE if entries > 10 * rows else BLOCK_SIZE
+
+
+def in_parts(
+    apply: Callable[[NDArray[np.float64], Report], NDArray[np.float64]],
+    block: NDArray[np.float64],
+    size: int,
+    report: Report,
+) -> NDArray[np.float64]:
+    parts = np.split(block, range(size, block.shape[1], size), axis=1)
+    return np.hstack([apply(part, lambda share: report(share / len(parts))) for part in parts])
+
+
 class PolynomialSolver:
     """p(A)^repeats for a matrix A whose spectrum lies in [1, condition]."""
 
-    block_size = BLOCK_SIZE
-
     def __init__(self, matrix: SymmetricRows, condition: float, power: PolynomialPower) -> None:
         self._source: SymmetricRows = matrix
+        entries = matrix.comm.allreduce(int(matrix.csr.nnz))
+        self.block_size = block_size(entries, matrix.column_map.size_global)
         self._condition = condition
         self._repeats = power.repeats
         # The kernel adds three terms at a time.
         self._coefficients = np.pad(power.coefficients, (0, -len(power.coefficients) % 3))
-        self._kernels: dict[int, ctypes.CDLL] = {}
+        self._kernels: dict[int, Kernel] = {}
         self._matrix: SlicedMatrix | None = None
 
     def apply(self, block: NDArray[np.float64], report: Report = ignore) -> NDArray[np.float64]:
         """The product with the columns of `block`."""
-        if block.shape[1] > BLOCK_SIZE:
-            parts = np.split(block, range(BLOCK_SIZE, block.shape[1], BLOCK_SIZE), axis=1)
-            return np.hstack(
-                [self.apply(p, lambda share: report(share / len(parts))) for p in parts]
-            )
+        if block.shape[1] > self.block_size:
+            return in_parts(self.apply, block, self.block_size, report)
         count = block.shape[1]
         width = 1 << (count - 1).bit_length()
         if width not in self._kernels:
-            self._kernels[width] = load_kernel(self._source.comm, width)
+            self._kernels[width] = load_kernel(
+                self._source.comm, "linalg/recurrence.c", WIDTH=width
+            )
         kernel = self._kernels[width]
         if self._matrix is None:
             span = self._condition - 1
@@ -75,7 +89,7 @@ class PolynomialSolver:
     def _sum_series(
         self,
         matrix: SlicedMatrix,
-        kernel: ctypes.CDLL,
+        kernel: Kernel,
         terms: tuple[NDArray[np.float64], NDArray[np.float64]],
         total: NDArray[np.float64],
         report: Report,
@@ -86,17 +100,17 @@ class PolynomialSolver:
         state = (
             ctypes.byref(matrix.struct),
             (ctypes.c_void_p * 2)(*(term.ctypes.data for term in terms)),
-            total.ctypes.data,
-            self._coefficients.ctypes.data,
+            ctypes.c_void_p(total.ctypes.data),
+            ctypes.c_void_p(self._coefficients.ctypes.data),
         )
         for first in range(1, steps + 1, depth):
             count = min(depth, steps + 1 - first)
             matrix.update_ghosts(terms[(first - 1) % 2])
-            kernel.spde_sweep(*state, first, count, _STRIDE_CHUNKS // total.shape[1], done)
+            kernel.sweep(*state, first, count, _STRIDE_CHUNKS // total.shape[1], done)
             # The rows near other ranks catch up, with one exchange for each step.
             for late in range(1, count if matrix.comm.size > 1 else 0):
                 matrix.update_ghosts(terms[(first + late - 1) % 2])
-                kernel.spde_step(*state, first + late, done[late], matrix.chunks)
+                kernel.step(*state, first + late, done[late], matrix.chunks)
             report(count / (steps * self._repeats))
 
 

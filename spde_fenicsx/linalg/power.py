@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..fem.pair import MatrixPair
 from ..methods import Bura, Method, Rational, Sinc, Spectral
+from . import costs
 from .modal import ModalSolver
 from .pencil import Pencil
 from .planner import Planner, RoundingAlarm, candidates, require_representable
@@ -24,11 +25,13 @@ from .routes import (
     SpectralRoute,
     is_fixed_covariance,
 )
-from .shifted import ShiftedSolver
+from .shifted import LaneSolver, ShiftedSolver
 from .spectrum import DENSE_LIMIT, Spectrum
 from .unlumped import UnlumpedPolynomialSolver
 
-type _Solver = ModalSolver | PolynomialSolver | ShiftedSolver | UnlumpedPolynomialSolver
+type _Solver = (
+    LaneSolver | ModalSolver | PolynomialSolver | ShiftedSolver | UnlumpedPolynomialSolver
+)
 
 # A loose lower bound is sharpened by a factorisation only up to so many nodes, by dimension.
 _SHARPENING_NODES = {1: 5_000_000, 2: 1_000_000, 3: 100_000}
@@ -112,6 +115,8 @@ class Power:
             return ModalSolver(pencil, self._algebra.spectrum.lowest(route.modes), problem.power)
         if isinstance(route, ShiftedRoute):
             options = self._method.petsc_options if isinstance(self._method, Rational) else None
+            if route.solver == "direct" and not options and costs.prefers_lanes(problem, route):
+                return LaneSolver(pencil, route)
             return ShiftedSolver(pencil, problem, route, options or {})
         if pencil.mass is None:
             return PolynomialSolver(pencil.operator, pencil.condition, route.power)

@@ -152,16 +152,19 @@ void spde_sweep(const Matrix *matrix, double *const terms[2], double *sum, const
 }
 
 /* Copies the off-diagonal entries of CSR rows into their chunks, times scale. position[j] is the
- * new number of row or column j. Unused slots keep what they hold.
+ * new number of row or column j. Unused slots keep what they hold. A chunk's last column is that of
+ * the whole pattern, zeros included: its symmetry is what makes overwriting safe.
  */
 void spde_pack(int64_t rows, const int32_t *starts, const int32_t *indices, const double *data,
                const int32_t *position, double scale, const int64_t *first_slot, int32_t *columns,
-               double *entries, double *diagonal)
+               double *entries, double *diagonal, int32_t *last_columns)
 {
     for (int64_t row = 0; row < rows; row++) {
         const int64_t to = position[row];
         int64_t at = first_slot[to / CHUNK] * CHUNK + to % CHUNK;
+        int32_t last = last_columns[to / CHUNK];
         for (int64_t j = starts[row]; j < starts[row + 1]; j++) {
+            last = position[indices[j]] > last ? position[indices[j]] : last;
             if (indices[j] == row) {
                 diagonal[to] = scale * data[j];
             } else if (data[j] != 0) {
@@ -170,5 +173,6 @@ void spde_pack(int64_t rows, const int32_t *starts, const int32_t *indices, cons
                 at += CHUNK;
             }
         }
+        last_columns[to / CHUNK] = last;
     }
 }

@@ -1,5 +1,6 @@
 """Applies a rational function of a matrix through shifted solves."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +11,11 @@ from petsc4py import PETSc
 
 from .. import progress
 from ..errors import InputError
+from ..native import aligned_zeros
+from . import cholesky
 from .ksp import JACOBI_CONDITION, LinearSystem, cg_options, direct_options, to_petsc
 from .pencil import Pencil
-from .polynomial import Report, ignore
+from .polynomial import Report, ignore, in_parts
 from .routes import Problem, ShiftedRoute
 
 BLOCK_SIZE = 16
@@ -67,6 +70,52 @@ class ShiftedSolver:
             result = self._systems[-1].solve(self._pencil.times_mass(result))
             report(share)
         return result
+
+
+class LaneSolver:
+    """The same function by the package's own factorisation, which suits curves and surfaces."""
+
+    block_size = cholesky.COLUMNS
+
+    def __init__(self, pencil: Pencil, route: ShiftedRoute) -> None:
+        self._pencil, self._route = pencil, route
+        analysis, shifts = cholesky.Analysis(pencil.operator), route.fractions.shifts
+        self._groups = [
+            (shifts[lanes], route.fractions.residues[lanes]) for lanes in lane_groups(len(shifts))
+        ]
+        systems = [*(shifts for shifts, _ in self._groups), *[np.zeros(1)] * bool(route.whole)]
+        self._factors = []
+        for shifts in systems:
+            self._factors.append(cholesky.Factors(pencil, analysis, shifts))
+            progress.advance("preparing solvers", 1 / len(systems))
+        self._lanes = cholesky.LANES if any(len(shifts) > 1 for shifts in systems) else 1
+        self._work = aligned_zeros(0)
+
+    def apply(self, block: NDArray[np.float64], report: Report = ignore) -> NDArray[np.float64]:
+        if block.shape[1] > self.block_size:
+            return in_parts(self.apply, block, self.block_size, report)
+        pencil, route = self._pencil, self._route
+        room = len(block) * self._lanes * (1 if block.shape[1] == 1 else self.block_size)
+        if len(self._work) < room:
+            self._work = aligned_zeros(room)
+        share = 1 / max(len(self._groups) + route.whole, 1)
+        right = np.ascontiguousarray(pencil.times_mass(block))
+        total = np.multiply(route.fractions.constant, block, order="C")
+        for (_, residues), factors in zip(self._groups, self._factors, strict=False):
+            factors.add_solutions(right, residues, total, self._work)
+            report(share)
+        for _ in range(route.whole):
+            right, total = np.ascontiguousarray(pencil.times_mass(total)), np.zeros(total.shape)
+            self._factors[-1].add_solutions(right, np.ones(1), total, self._work)
+            report(share)
+        return total
+
+
+def lane_groups(poles: int) -> list[slice]:
+    """Full vectors, but one or two poles that are left over go alone."""
+    alone = rest if (rest := poles % cholesky.LANES) <= 2 else 0
+    starts = [*range(0, poles - alone, cholesky.LANES), *range(poles - alone, poles + 1)]
+    return list(itertools.starmap(slice, itertools.pairwise(starts)))
 
 
 def _residual_tolerance(problem: Problem, route: ShiftedRoute) -> float:

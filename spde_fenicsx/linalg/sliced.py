@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fem.rows import SymmetricRows
+from ..native import Kernel, aligned_zeros
 from ..parallel import inverse_permutation
-from . import native
 from .banding import band_order, interface_rows
 
 CHUNK = 8
@@ -17,35 +17,42 @@ CHUNK = 8
 _SORTING_WINDOW = 64
 
 
-def aligned_zeros(size: int, shift: int = 0) -> NDArray[np.float64]:
-    """Zeros that start `shift` cache lines into a page."""
-    memory = np.zeros(size + 512)
-    start = (64 * shift - memory.ctypes.data) % 4096 // 8
-    return memory[start : start + size]
+class _Matrix(ctypes.Structure):
+    _fields_ = [
+        ("chunks", ctypes.c_int64),
+        *[
+            (name, ctypes.c_void_p)
+            for name in ("first_slot", "columns", "entries", "diagonal", "ready")
+        ],
+    ]
+
+
+def _sorted_in_windows(lengths: NDArray[np.integer]) -> NDArray[np.intp]:
+    keys = np.pad(
+        np.minimum(lengths, 254), (0, -len(lengths) % _SORTING_WINDOW), constant_values=255
+    )
+    places = np.argsort(keys.astype(np.uint8).reshape(-1, _SORTING_WINDOW), axis=1, kind="stable")
+    return (places + _SORTING_WINDOW * np.arange(len(places))[:, None]).ravel()[: len(lengths)]
 
 
 class SlicedMatrix:
     """scale · A + shift · I. A vector for it has the rows in `order`, padding, then the ghosts."""
 
-    def __init__(
-        self, matrix: SymmetricRows, scale: float, shift: float, kernel: ctypes.CDLL
-    ) -> None:
+    def __init__(self, matrix: SymmetricRows, scale: float, shift: float, kernel: Kernel) -> None:
         self.comm, self.size = matrix.comm, matrix.size
         self.chunks = -(-self.size // CHUNK)
         self.padded_size = self.chunks * CHUNK
         csr = matrix.csr
         starts, indices = csr.indptr.astype(np.int32), csr.indices.astype(np.int32, copy=False)
 
-        # Right angles give zeros, which `spde_pack` skips.
+        # Right angles give zeros, which `pack` skips.
         lengths = np.diff(starts) - 1
         zeros = np.flatnonzero(csr.data == 0)
         lengths -= np.bincount(np.searchsorted(starts, zeros, "right") - 1, minlength=self.size)
 
         interface = interface_rows(matrix)
         order = band_order(matrix, interface)
-        windows = np.arange(self.size) // _SORTING_WINDOW
-        keys = windows * (int(lengths.max(initial=0)) + 1) + lengths[order]
-        self.order = order[np.argsort(keys, kind="stable")].astype(np.intp)
+        self.order = order[_sorted_in_windows(lengths[order])].astype(np.intp)
         self.position = inverse_permutation(self.order)
 
         ghosts = np.unique(indices[indices >= self.size])
@@ -54,36 +61,28 @@ class SlicedMatrix:
         position[: self.size] = self.position
         position[ghosts] = self.padded_size + np.arange(len(ghosts))
 
-        slots = self._chunk_maxima(lengths)
+        slots = np.maximum.reduceat(lengths[self.order], np.arange(0, self.size, CHUNK))
         first_slot = np.concatenate([[0], np.cumsum(slots)]).astype(np.int64)
         # Padding has weight zero and reads the chunk's own first row, which is in cache.
         columns = np.repeat(CHUNK * np.arange(self.chunks, dtype=np.int32), CHUNK * slots)
         entries, diagonal = aligned_zeros(len(columns)), aligned_zeros(self.padded_size)
-        kernel.spde_pack(
-            self.size,
-            *(array.ctypes.data for array in (starts, indices, csr.data, position)),
-            scale,
-            *(array.ctypes.data for array in (first_slot, columns, entries, diagonal)),
-        )
+        last_columns = np.zeros(self.chunks, dtype=np.int32)
+        source = (self.size, starts, indices, csr.data, position)
+        kernel.pack(*source, scale, first_slot, columns, entries, diagonal, last_columns)
         diagonal += shift
 
-        # From the whole pattern, zeros included: its symmetry is what makes overwriting safe.
-        last_column = np.maximum.reduceat(position.take(indices), starts[:-1])
-        reach = np.maximum.accumulate(self._chunk_maxima(last_column) // CHUNK)
+        reach = np.maximum.accumulate(last_columns // CHUNK)
         ready = np.searchsorted(reach, np.arange(self.chunks + 1)).astype(np.int64)
         lead = np.minimum(reach + 1, self.chunks) - np.arange(self.chunks)
         self.band_rows = CHUNK * float(np.quantile(lead, 0.75)) if self.chunks else 0.0
         self.bytes_per_row = 8 + 12 * len(columns) / max(self.size, 1)
 
         self._arrays = (first_slot, columns, entries, diagonal, ready)
-        self.struct = native.Matrix(self.chunks, *(array.ctypes.data for array in self._arrays))
+        self.struct = _Matrix(self.chunks, *(array.ctypes.data for array in self._arrays))
         self._interface = self.position[interface]
         # The halo goes through vectors of its own, as DOLFINx's lack the kernel's alignment.
         self._halo_map = matrix.submap(interface, ghosts) if self.comm.size > 1 else None
         self._halos: dict[int, dolfinx.la.Vector] = {}
-
-    def _chunk_maxima(self, per_row: NDArray[np.integer]) -> NDArray[np.integer]:
-        return np.maximum.reduceat(per_row[self.order], np.arange(0, self.size, CHUNK))
 
     def update_ghosts(self, vectors: NDArray[np.float64]) -> None:
         """Fetch the other ranks' rows of `vectors`, which is (vector_size, width). Collective."""

@@ -5,9 +5,10 @@ import pytest
 from scipy import sparse
 
 import spde_fenicsx as spde
+from spde_fenicsx import native
 from spde_fenicsx.approximation.chebyshev import PolynomialPower
 from spde_fenicsx.fem.assembly import assembler_of
-from spde_fenicsx.linalg import native, polynomial
+from spde_fenicsx.linalg import polynomial
 from spde_fenicsx.linalg.bounds import upper_bound
 from tests import reference
 
@@ -27,6 +28,7 @@ DOMAINS = {
     "grid with zeros": lambda: spde.domains.rectangle([0, 0], [3, 1], h=0.03),
     "unstructured": lambda: spde.domains.from_arrays(*reference.mesh("fine square")),
     "long": lambda: spde.domains.interval(0, 1, h=1e-3),
+    "volume": lambda: spde.domains.from_arrays(*reference.mesh("fine cube")),
     "fans": fans,
 }
 
@@ -57,7 +59,14 @@ def check_kernel(domain, width, terms):
 @pytest.mark.parametrize("name", DOMAINS)
 def test_any_width_degree_and_depth(name, monkeypatch):
     domain = DOMAINS[name]()
-    for width, terms, depth in [(1, 1, 4), (1, 60, 7), (2, 2, 1), (3, 31, 2), (8, 50, 24)]:
+    for width, terms, depth in [
+        (1, 1, 4),
+        (1, 60, 7),
+        (2, 2, 1),
+        (3, 31, 2),
+        (8, 50, 24),
+        (19, 9, 3),
+    ]:
         monkeypatch.setattr(polynomial, "_sweep_depth", lambda *_, depth=depth: depth)
         check_kernel(domain, width, terms)
 

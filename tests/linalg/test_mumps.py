@@ -40,7 +40,8 @@ def test_an_indefinite_matrix_that_outgrows_the_estimate_is_factorised_again(sta
 
 
 def test_every_factorisation_gets_the_room_that_is_asked_for(statuses):
-    field = spde.Field(spde.domains.interval(0, 1, h=1 / 400), beta=1, kappa=3, method="rational")
+    method = spde.methods.Rational(solver="direct", petsc_options={"mat_mumps_icntl_7": 0})
+    field = spde.Field(spde.domains.interval(0, 1, h=1 / 400), beta=1, kappa=3, method=method)
     values, _ = field.eigenpairs(2)
     field.sample()
     assert values == pytest.approx([9, 9 + np.pi**2], rel=1e-5)

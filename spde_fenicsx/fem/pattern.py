@@ -1,0 +1,104 @@
+"""The one pattern of a mesh's matrices, into which FFCx's kernels are summed.
+
+DOLFINx's own pattern and insertion serve any element, and take longer than a whole sample.
+"""
+
+import ctypes
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..domains.routing import Routing
+from ..native import load_kernel
+from .compilation import kernel_address
+from .rows import SymmetricRows, index_map
+
+type _Indices = NDArray[np.int32]
+
+
+class Pattern:
+    """A rank sums its own cells, and hands what falls into the rows of ghosts to their owners."""
+
+    def __init__(self, comm: MPI.Intracomm, space: dolfinx.fem.FunctionSpace) -> None:
+        mesh, dof_map = space.mesh, space.dofmap.index_map
+        self._comm, self._space, self._owned = comm, space, dof_map.size_local
+        self._cells = space.dofmap.list[: mesh.topology.index_map(mesh.topology.dim).size_local]
+        self._kernel = load_kernel(comm, "fem/assembly.c", CORNERS=self._cells.shape[1])
+        self._column_map, self._routing = dof_map, None
+        sent = received = np.empty((0, 2), dtype=np.int32)
+        if comm.size > 1:
+            sent = self._ghost_entries()
+            self._routing = Routing(comm, dof_map.owners[sent[:, 0] - self._owned])
+            received = self._exchange_places(self._routing, sent)
+        self._starts, self._columns = self._rows(self._owned + dof_map.num_ghosts, received)
+        self._sent, self._received = self._places(sent), self._places(received)
+
+    def assembled(self, form: dolfinx.fem.Form, facets: _Indices | None = None) -> SymmetricRows:
+        """The form has one integral: over the cells, or over these pairs of cell and facet."""
+        geometry, entries = self._space.mesh.geometry, np.zeros(len(self._columns))
+        coefficients = next(iter(dolfinx.fem.pack_coefficients(form).values()), np.empty((0, 0)))
+        self._kernel.assemble(
+            ctypes.c_void_p(kernel_address(form)),
+            len(self._cells if facets is None else facets),
+            facets,
+            coefficients,
+            coefficients.shape[1],
+            dolfinx.fem.pack_constants(form),
+            geometry.x,
+            geometry.dofmaps[0],
+            self._cells,
+            self._starts,
+            self._columns,
+            entries,
+        )
+        if self._routing:
+            np.add.at(entries, self._received, self._routing.forward(entries[self._sent]))
+        starts = self._starts[: self._owned + 1]
+        arrays = (entries[: starts[-1]], self._columns[: starts[-1]], starts)
+        shape = (self._owned, self._owned + self._column_map.num_ghosts)
+        return SymmetricRows(self._comm, sparse.csr_array(arrays, shape), self._column_map)
+
+    def _ghost_entries(self) -> _Indices:
+        """The pairs of row and column that this rank's cells give to rows of others."""
+        cells = self._cells[
+            np.unique(np.flatnonzero(self._cells >= self._owned) // self._cells.shape[1])
+        ]
+        rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None, :])
+        is_foreign = rows >= self._owned
+        keys = np.unique(rows[is_foreign].astype(np.int64) << 32 | columns[is_foreign])
+        return np.c_[keys >> 32, keys & 0xFFFFFFFF].astype(np.int32)
+
+    def _exchange_places(self, routing: Routing, sent: _Indices) -> _Indices:
+        """The pairs that arrive, in local numbers. Their new columns join the column map."""
+        dof_map, owned = self._column_map, self._owned
+        first, ghosts = dof_map.local_range[0], np.asarray(dof_map.ghosts)
+        pairs = routing.forward(dof_map.local_to_global(sent.ravel()).reshape(sent.shape)) - first
+        is_ghost = (pairs[:, 1] < 0) | (pairs[:, 1] >= owned)
+        wanted = first + pairs[is_ghost, 1]
+        ghosts = np.r_[ghosts, np.setdiff1d(wanted, ghosts)]
+        by_number = np.argsort(ghosts)
+        pairs[is_ghost, 1] = owned + by_number[np.searchsorted(ghosts, wanted, sorter=by_number)]
+        owners = np.searchsorted(self._comm.allgather(first + owned), ghosts, side="right")
+        self._column_map = index_map(dof_map.comm, owned, ghosts, owners.astype(np.int32))
+        return pairs.astype(np.int32)
+
+    def _rows(self, count: int, received: _Indices) -> tuple[_Indices, _Indices]:
+        cells, width = self._cells, self._owned + self._column_map.num_ghosts
+        extra = sparse.csr_array((np.ones(len(received)), tuple(received.T)), (count, width))
+        starts, ends = np.zeros((2, count + 1), dtype=np.int32)
+        # More than enough. Pages that stay untouched cost nothing.
+        columns = np.empty(count + cells.size * (cells.shape[1] - 1) + extra.nnz + 4, np.int32)
+        work = (ends, np.empty(cells.size, np.int32), np.full(width, -1, np.int32))
+        stretches = (x.astype(np.int32, copy=False) for x in (extra.indptr, extra.indices))
+        self._kernel.pattern(count, len(cells), cells, *stretches, *work, starts, columns)
+        return starts.copy(), columns[: starts[-1]].copy()
+
+    def _places(self, pairs: _Indices) -> _Indices:
+        if not len(pairs):
+            return pairs[:, 0]
+        arrays = (np.arange(len(self._columns), dtype=np.int32), self._columns, self._starts)
+        shape = (len(self._starts) - 1, self._owned + self._column_map.num_ghosts)
+        return sparse.csr_array(arrays, shape)[pairs[:, 0], pairs[:, 1]]

@@ -1,0 +1,78 @@
+"""The package's own factorisation against SuperLU."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+import spde_fenicsx as spde
+from spde_fenicsx import native
+from spde_fenicsx.linalg import cholesky
+from spde_fenicsx.parallel import joined
+from tests.distributed import domain_of
+
+
+def wheel():
+    """A hub with far more neighbours than any other node, and a segment apart from it."""
+    angles, rim = np.linspace(0, 6, 900), np.arange(1, 901)
+    points = np.vstack([[0, 0], np.c_[np.cos(angles), np.sin(angles)], [[5, 5], [6, 5]]])
+    cells = np.vstack([np.c_[0 * rim, rim], np.c_[rim[:-1], rim[1:]], [[901, 902]]])
+    return spde.domains.from_arrays(points, cells)
+
+
+DOMAINS = {
+    "grid with zeros": lambda: spde.domains.rectangle([0, 0], [2, 1], h=0.02),
+    "sphere": lambda: spde.domains.icosphere(14),
+    "wheel": wheel,
+    **{name: lambda name=name: domain_of(name) for name in ("fine cube", "book", "one interval")},
+}
+
+
+def check_solves(domain, lumping, shifts, columns):
+    pencil = spde.Field(domain, beta=1, kappa=3, lumping=lumping)._algebra.pencil
+    comm, size = pencil.comm, pencil.operator.size
+    right = np.random.default_rng(comm.rank).standard_normal((size, columns))
+    weights, total = np.arange(1.0, len(shifts) + 1), np.ones(right.shape)
+    factors = cholesky.Factors(pencil, cholesky.Analysis(pencil.operator), shifts)
+    factors.add_solutions(right, weights, total, native.aligned_zeros(64 * size))
+
+    expected = 1
+    for weight, shift in zip(weights, shifts, strict=True):
+        matrix = sparse.vstack(comm.allgather(pencil.shifted(shift).with_global_columns()))
+        expected = expected + weight * splu(matrix.tocsc()).solve(joined(comm, right))
+    np.testing.assert_allclose(joined(comm, total), expected, atol=1e-10)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", DOMAINS)
+def test_any_mesh_shifts_and_columns(name):
+    domain = DOMAINS[name]()
+    check_solves(domain, "full", np.zeros(1), 8)
+    check_solves(domain, "full", np.geomspace(0.1, 1e4, 8), 1)
+    check_solves(domain, "none", np.array([0.5, 7, 90]), 5)
+
+
+@pytest.mark.skipif("avx2" not in native._processor(), reason="needs an x86 processor with AVX2")
+def test_a_narrower_vector_unit(monkeypatch):
+    monkeypatch.setattr(native, "_FLAGS", [*native._FLAGS, "-mno-avx512f"])
+    check_solves(domain_of("fine square"), "full", np.array([0.5, 7, 90]), 8)
+
+
+def test_the_order_fills_little_more_than_superlus_minimum_degree():
+    pencil = spde.Field(spde.domains.icosphere(30), beta=1, kappa=3)._algebra.pencil
+    theirs = splu(pencil.operator.csr.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).L.nnz
+    assert cholesky.Analysis(pencil.operator).entries < 1.3 * theirs
+
+
+def test_pools_grow_when_they_run_out(monkeypatch):
+    with_room, domain = cholesky._with_room, domain_of("fine cube")
+    least = spde.Field(domain, beta=1, kappa=3)._algebra.pencil.entries
+    monkeypatch.setattr(cholesky, "_with_room", lambda _, attempt: with_room(least, attempt))
+    check_solves(domain, "full", np.ones(1), 1)
+
+
+@pytest.mark.mpi
+def test_an_indefinite_matrix_is_refused_on_every_rank():
+    pencil = spde.Field(domain_of("fine square"), beta=1, kappa=3)._algebra.pencil
+    with pytest.raises(spde.SolverError, match="singular to rounding"):
+        cholesky.Factors(pencil, cholesky.Analysis(pencil.operator), np.array([1, -500.0]))
