@@ -87,7 +87,7 @@ class Stereographic(Chart):
         # A piece of length s bends by about s² / R.
         angle = min(np.sqrt(h / self._radius / 1e3), 3e-3)
         # A width that is far too small must reach the limit on nodes before it fills the memory.
-        return super().drawn(self._dense(shape, angle, _MOST_PIECES), h)
+        return super().drawn(self._dense(shape, angle), h)
 
     def visible(self, polygon: Any) -> Any:
         shapely = geo_library("shapely")
@@ -102,12 +102,12 @@ class Stereographic(Chart):
             return shapely.box(west, -90, west + 360, 90) - shape
         return shape
 
-    def _dense(self, shape: Any, angle: float, most: float = np.inf) -> Any:
-        """The visible shape in segments of about `angle` radians, if `most` new ones suffice."""
+    def _dense(self, shape: Any, angle: float) -> Any:
+        """The visible shape in segments of about `angle` radians, unless there would be too many."""
         crs = self.frame.crs
         size = 1 if self.frame.is_lonlat else crs.ellipsoid.semi_major_metre
         step = angle * size / crs.axis_info[0].unit_conversion_factor
-        return geo_library("shapely").segmentize(shape, max(step, shape.length / most))
+        return geo_library("shapely").segmentize(shape, max(step, shape.length / _MOST_PIECES))
 
     def _furthest_from(self, shape: Any) -> Floats:
         shapely = geo_library("shapely")

@@ -63,8 +63,25 @@ def frame_for(crs: Any, unit: str, points: Floats, margin: float = 0) -> Frame:
     earth = Earth(crs, unit, points)
     if crs.is_projected and _distortion(earth, points, margin, factor) <= _LARGEST_DISTORTION:
         return ScaledPlane(crs, unit, factor)
-    earth.to_mesh(points, "the input's vertices")
+    placed = earth.to_mesh(points, "the input's vertices")
+    if crs.is_projected:
+        _require_on_map(earth, points, placed, factor)
     return earth
+
+
+def _require_on_map(earth: Earth, points: Floats, placed: Floats, factor: float) -> None:
+    """PROJ winds a point far beyond the map around the Earth. Once is usual, near the seam."""
+    radius = earth.surface.radius
+    is_wound = np.abs(earth.to_visible(placed) - points).max(axis=1) * factor > 3 * np.pi * radius
+    # Mercator's maps put a pole at any great distance.
+    is_pole = (np.hypot(*placed[:, :2].T) < 1e-6 * radius) & (
+        np.abs(points).max(axis=1) * factor < 100 * radius
+    )
+    if (is_stray := is_wound & ~is_pole).any():
+        raise InputError(
+            f"The input has the point {points[is_stray][0].tolist()}, which is far beyond the map "
+            f"{earth.crs.name}. Check the coordinates and their system."
+        )
 
 
 def _distortion(earth: Earth, points: Floats, margin: float, factor: float) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError
 from ..parallel import offset_of, raise_together
-from ..surfaces.coordinates import Floats, Indices
+from ..surfaces.coordinates import LARGEST, Floats, Indices
 from . import simplices
 from .repeats import repeated_cells, repeated_points
 from .routing import Lookup
@@ -135,10 +135,11 @@ def _require_finite(comm: MPI.Intracomm, points: Floats, lookup: Lookup) -> None
     """Points that no cell uses may be anything."""
     first_row = offset_of(comm, len(points))
     with raise_together(comm):
-        if not np.isfinite(points).all():
-            broken = lookup.asked[~np.isfinite(points).all(axis=1)[lookup.asked]]
+        if not (is_sound := np.abs(points) < LARGEST).all():
+            broken = lookup.asked[~is_sound.all(axis=1)[lookup.asked]]
             if len(broken):
                 raise InputError(
                     f"Point {first_row + broken.min()} is at {points[broken.min()].tolist()}, but "
-                    "coordinates must be finite. Mend it, or remove the cells that use it."
+                    f"coordinates must be finite and below {LARGEST:g}. Mend it, or remove the "
+                    "cells that use it."
                 )

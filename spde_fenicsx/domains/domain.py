@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import checks
 from ..errors import InputError
-from ..limits import require_nodes
+from ..limits import require_memory, require_nodes
 from ..parallel import raise_together, reduced, require_agreement
 from ..surfaces.coordinates import checked_points
 from ..surfaces.surface import Surface
@@ -101,6 +101,9 @@ class Domain:
     def gather(self, values: ArrayLike) -> NDArray[Any]:
         """The whole of a nodal array, on every rank."""
         local = self._local_part("values", values)
+        size = math.prod(local.shape[:-1]) * self.num_nodes * local.itemsize
+        with raise_together(self._comm):  # the parts and the whole are held at once
+            require_memory(2 * size, "The gathered array", "Gather fewer rows at a time")
         return np.concatenate(self._comm.allgather(local), axis=-1)
 
     def to_function(self, values: ArrayLike) -> dolfinx.fem.Function:

@@ -16,6 +16,7 @@ from .triangles import triangulated
 
 _NODES_PER_SQUARE = 2 / math.sqrt(3)
 _GROWTH = 0.3  # of the width, per distance from the region
+_MOST_UNASKED_EDGES = 20_000  # gmsh's time grows with their square
 _MOST_GMSH_NODES = 50_000  # beyond this, refining in parallel is much faster
 
 
@@ -49,6 +50,11 @@ def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
     # Wider cells would leave nothing of the region.
     width = min(h, 3 * area / perimeter, chart.widest_cell)
     require_feasible(_NODES_PER_SQUARE * area / width / width + perimeter / width, width)
+    if width < h and perimeter / width > _MOST_UNASKED_EDGES:
+        raise InputError(
+            f"The region is a sliver, with a border of {perimeter:.3g} around an area of "
+            f"{area:.3g}. Look for a stray vertex, or use a buffer, or h below {width:.3g}."
+        )
     border = outline(shape, chart, width)
     if border.is_empty:
         raise InputError(

@@ -12,7 +12,7 @@ type Floats = NDArray[np.float64]
 type Indices = NDArray[np.int64]
 
 EPSILON = float(np.finfo(float).eps)
-_LARGEST = 1e100  # squares of distances must not overflow
+LARGEST = 1e50  # of a coordinate: squares of areas and volumes must not overflow
 
 
 def checked_points(name: str, value: Any, coordinates: int) -> Floats:
@@ -28,11 +28,11 @@ def checked_points(name: str, value: Any, coordinates: int) -> Floats:
         raise InputError(
             f"{name} has the shape {points.shape}, but must be (points, {coordinates}).{advice}"
         )
-    if not (is_sound := np.abs(points) < _LARGEST).all():
+    if not (is_sound := np.abs(points) < LARGEST).all():
         row = np.argmin(is_sound.all(axis=1))
         raise InputError(
             f"Row {row} of {name} is {points[row].tolist()}, but coordinates must be finite and "
-            f"below {_LARGEST:g}. Mend or remove it."
+            f"below {LARGEST:g}. Mend or remove it."
         )
     return np.ascontiguousarray(points)
 
