@@ -18,6 +18,7 @@ _MEMORY = "SPDE_FENICSX_MAX_MEMORY_GB"
 _NODES = "SPDE_FENICSX_MAX_NODES"
 _PIXELS = "SPDE_FENICSX_MAX_PIXELS"
 _UNPACKED = "SPDE_FENICSX_MAX_UNPACKED_GB"
+_LARGEST_RATIO = 500
 
 
 def require_memory(nbytes: float, what: str, cure: str) -> None:
@@ -53,13 +54,19 @@ def max_pixels() -> float:
     return _setting(_PIXELS) or 16e6
 
 
-def require_unpacked(nbytes: float) -> None:
-    """Refuse what a small file claims or unpacks to. The file's name goes before the message."""
+def require_unpacked(nbytes: float, packed: float = math.inf) -> None:
+    """Refuse what a small file claims or unpacks to. The file's name goes before the message.
+
+    A stream of unknown length gives the `packed` bytes behind its `nbytes` so far.
+    """
     limit = _setting(_UNPACKED) or 4.0
-    if not nbytes <= limit * 1e9:
+    # Real data pack far worse, so the wait for the whole limit can be spared.
+    is_endless = nbytes > max(_LARGEST_RATIO * packed, limit * 1e9 / 20)
+    if is_endless or not nbytes <= limit * 1e9:
+        amount = f"{_LARGEST_RATIO} times its size" if is_endless else f"{limit:g} GB"
         raise InputError(
-            f"it unpacks to more than {limit:g} GB. If it is not damaged and there is memory for "
-            f"it, raise the limit with the environment variable {_UNPACKED}."
+            f"it unpacks to more than {amount}. If it is not damaged and there is memory for it, "
+            f"raise the limit with the environment variable {_UNPACKED}."
         )
 
 

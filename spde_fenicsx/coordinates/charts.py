@@ -103,7 +103,7 @@ class Stereographic(Chart):
         return shape
 
     def _dense(self, shape: Any, angle: float) -> Any:
-        """The visible shape in segments of about `angle` radians, unless there would be too many."""
+        """The visible shape in segments of about `angle` radians, or in the most allowed."""
         crs = self.frame.crs
         size = 1 if self.frame.is_lonlat else crs.ellipsoid.semi_major_metre
         step = angle * size / crs.axis_info[0].unit_conversion_factor

@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import re
 import zlib
 from pathlib import Path
@@ -60,9 +59,9 @@ def _decompress(content: bytes) -> bytes:
     # The content decides, because browsers unpack downloads without renaming them.
     try:
         if content.startswith(b"\x1f\x8b\x08"):
-            return unpack(gzip.GzipFile(fileobj=io.BytesIO(content)))
+            return unpack(content, gzip.open)
         if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", content):
-            return unpack(bz2.BZ2File(io.BytesIO(content)))
+            return unpack(content, bz2.open)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, zlib.error) as error:

@@ -16,7 +16,7 @@ from .features import Features, select
 from .ogr import choose_layer, read_table
 from .source import Source
 from .text import decode
-from .unpacking import require_room, unpack
+from .unpacking import require_room
 
 _SIDES = (".shx", ".dbf", ".prj", ".cpg")
 _CODE_PAGE_BYTE = 29
@@ -60,11 +60,11 @@ def read_zipped(source: Source) -> Features:
 
 
 def _unzipped(archive: ZipFile, member: ZipInfo) -> bytes:
-    # zipfile bounds its output for these methods only, and only when read in pieces.
+    # zipfile bounds its output for these methods only, and only if it is given a size.
     if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
         raise InputError("it is compressed by another method than deflate. Unpack it first.")
     with archive.open(member) as stream:
-        return unpack(stream)
+        return stream.read(member.file_size + 1)
 
 
 def _read_parts(source: Source, stem: str, parts: dict[str, bytes]) -> Features:

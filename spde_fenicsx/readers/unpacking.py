@@ -3,7 +3,8 @@
 import io
 import lzma
 import zlib
-from typing import IO
+from collections.abc import Callable
+from typing import Any
 
 from .. import limits
 from .faults import broken
@@ -23,12 +24,14 @@ def require_readable(size: float) -> None:
     limits.require_memory(_COPIES * size, "reading it", "Check that it is the right file")
 
 
-def unpack(stream: io.BufferedIOBase | IO[bytes]) -> bytes:
-    content = io.BytesIO()
-    while piece := stream.read(2**22):
-        require_room(content.tell() + len(piece))
-        content.write(piece)
-    return content.getvalue()
+def unpack(content: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
+    packed, plain = io.BytesIO(content), io.BytesIO()
+    with opener(packed) as stream:
+        while piece := stream.read(2**22):
+            plain.write(piece)
+            limits.require_unpacked(plain.tell(), packed.tell())
+            require_readable(plain.tell())
+    return plain.getvalue()
 
 
 def inflate(packed: bytes, size: int, *, is_lzma: bool = False) -> bytes:

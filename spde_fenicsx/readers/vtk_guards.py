@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,30 @@ _BYTES_PER_GRID_POINT = 100
 
 
 def check_counts(body: bytes, is_binary: bool) -> None:
-    for line in re.finditer(rb"(?im)^[^\S\n]*+(?:POINTS|CELLS|CELL_TYPES)[^\S\n]+(.*)", body):
-        counts = [int(word) for word in line[1].split() if not word[:1].isalpha()]
-        if not all(0 <= count <= len(body) for count in counts):
-            raise broken(f"it holds less data than its counts {counts} promise")
+    capitals = body.upper()
+    for keyword in (b"POINTS", b"CELLS", b"CELL_TYPES"):
+        for counts, end in _statements(capitals, keyword):
+            if not all(0 <= count <= len(body) for count in counts):
+                raise broken(f"it holds less data than its counts {counts} promise")
+            if keyword == b"CELLS" and not _are_cells_sound(body[end:], counts, is_binary):
+                raise broken("the sizes of its cells do not fit their list of nodes")
     # The points of a structured grid are a product of its axes.
-    grids = [re.findall(rb"\d+", line) for line in re.findall(rb"(?i)\bDIMENSIONS\s(.*)", body)]
-    for axes in [*grids, re.findall(rb"(?i)\b[XYZ]_COORDINATES\s+\+?(\d+)", body)]:
-        require_room(_BYTES_PER_GRID_POINT * math.prod(int(n) or 1 for n in axes))
-    for cells in re.finditer(rb"(?im)^[^\S\n]*+CELLS[^\S\n]+(\S+)[^\S\n]+(\S+).*\n", body):
-        if not _are_cells_sound(body[cells.end() :], int(cells[1]), int(cells[2]), is_binary):
-            raise broken("the sizes of its cells do not fit their list of nodes")
+    grids = [counts for counts, _ in _statements(capitals, b"DIMENSIONS")]
+    rectilinear = [counts[0] for counts, _ in _statements(capitals, b"_COORDINATES")]
+    for axes in [*grids, rectilinear]:
+        require_room(_BYTES_PER_GRID_POINT * math.prod(abs(count) or 1 for count in axes))
 
 
-def _are_cells_sound(data: bytes, count: int, size: int, is_binary: bool) -> bool:
+def _statements(capitals: bytes, keyword: bytes) -> Iterator[tuple[list[int], int]]:
+    """The counts after each use of a keyword, and where its line ends."""
+    for found in re.finditer(keyword + rb"((?:[^\S\n]++[-+]?\d[\d_]*+)++).*\n?", capitals):
+        before = capitals[found.start() - 1 : found.start()]
+        if keyword.startswith(b"_") or not (before.isalpha() or before == b"_"):
+            yield [int(word) for word in found[1].split()], found.end()
+
+
+def _are_cells_sound(data: bytes, counts: list[int], is_binary: bool) -> bool:
+    count, size = counts[:2]
     if header := re.match(rb"OFFSETS\S*\s+(\S+).*\n", data):
         dtype = ">i8" if header[1].endswith((b"64", b"long")) else ">i4"
         offsets = _numbers(data[header.end() :], count, dtype, is_binary)
