@@ -18,6 +18,7 @@ import numpy as np
 import spde_fenicsx as spde
 
 from . import machine, options, processes
+from .clock import Timing
 from .markdown import header, row, verdict
 
 FULL_NODES = {"rectangle": 10**7, "sphere": 10**7, "box": 2 * 10**6}
@@ -69,6 +70,7 @@ def settled_memory() -> int:
 class Run:
     nodes: int
     seconds: list[float]  # for the mesh, the sample and the file
+    timing: Timing  # of all three
     peak_bytes: int  # of all ranks together
     added_bytes: int  # to what they held before
     variance: float
@@ -97,15 +99,17 @@ def whole_run(shape: str, nodes: int, folder: Path) -> Run | None:
         return time.perf_counter()
 
     before, times = settled_memory(), [now()]
+    cpu_start = time.process_time()
     domain = built(shape, nodes)
     times.append(now())
     u = sampled(domain)
     times.append(now())
     spde.write(folder / "u.xdmf", domain, u=u)
     times.append(now())
+    timing = Timing(times[-1] - times[0], max(comm.allgather(time.process_time() - cpu_start)))
     peak, before = comm.allreduce(machine.peak_memory()), comm.allreduce(before)
     variance = stored_variance(folder / "u.xdmf", domain)
-    run = Run(domain.num_nodes, np.diff(times).tolist(), peak, peak - before, variance)
+    run = Run(domain.num_nodes, np.diff(times).tolist(), timing, peak, peak - before, variance)
     return run if comm.rank == 0 else None
 
 
@@ -155,17 +159,18 @@ def report_sizes(shapes: list[str], arguments: argparse.Namespace) -> None:
                 in_child(arguments.folder, 2, whole_run, shape, nodes)
                 for _ in range(arguments.repeat)
             )
-            runs.append(run := min(tries, key=lambda run: sum(run.seconds)))
+            runs.append(run := min(tries, key=lambda run: run.timing))
             least, most = PLAUSIBLE_VARIANCES
             cells = [
-                *(f"{seconds:.1f}" for seconds in (*run.seconds, sum(run.seconds))),
+                *(f"{seconds:.1f}" for seconds in run.seconds),
+                str(run.timing),
                 verdict(f"{run.peak_bytes / 1e9:.2f}", run.peak_bytes <= MOST_BYTES),
                 f"{run.variance:.3f}" + ", **implausible**" * (not least <= run.variance <= most),
             ]
             print(row([f"`{shape}`", f"{run.nodes:,}", *cells]), flush=True)
         small, large = runs
         tenfold = 10 * small.nodes / large.nodes
-        slower = tenfold * sum(large.seconds) / sum(small.seconds)
+        slower = tenfold * large.timing.seconds / small.timing.seconds
         larger = tenfold * large.added_bytes / small.added_bytes
         cells = [
             verdict(f"{slower:.1f}", slower <= MOST_TIME_GROWTH),

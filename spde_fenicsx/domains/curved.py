@@ -26,7 +26,7 @@ _WIDEST_CELL_PER_RADIUS = 0.6
 # gmsh runs on one rank, and its time grows faster than the mesh. Beyond the first count of nodes
 # it makes at most the second, and refinement does the rest.
 _MOST_UNREFINED = 100_000
-_MOST_COARSE = 20_000
+_MOST_COARSE = 5000
 
 
 def disk(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
