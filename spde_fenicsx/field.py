@@ -146,7 +146,7 @@ class Field:
         """The field for standard normal nodal values `z`, of shape (nodes,) or (n, nodes)."""
         values = self._finite_nodal("z", z)
         white = np.atleast_2d(values)
-        fields = np.empty(white.shape)
+        fields = self._empty(*white.shape, "Pass fewer rows at a time.")
         for rows in _blocks(len(white), self._powers.root.block_size):
             fields[rows] = self._colour(white[rows], len(white))
         return fields.reshape(values.shape)
@@ -155,7 +155,7 @@ class Field:
         """The nodal covariance matrix times `v`, of shape (nodes,) or (n, nodes)."""
         values = self._finite_nodal("v", v)
         vectors = np.atleast_2d(values)
-        products = np.empty(vectors.shape)
+        products = self._empty(*vectors.shape, "Pass fewer rows at a time.")
         for rows in _blocks(len(vectors), self._powers.covariance_block_size):
             products[rows] = self._covariance_times(vectors[rows], len(vectors))
         return products.reshape(values.shape)
@@ -249,6 +249,8 @@ class Field:
         count, pencil = self._checked_count("k", k, least=1), self._algebra.pencil
         if count > pencil.size:
             raise InputError(f"k is {count}, but there are only {pencil.size} eigenpairs.")
+        # Lanczos holds twice as many vectors, and they are sorted and scaled in copies.
+        self._empty(5 * count, len(self.domain.points), "Ask for fewer eigenpairs.")
         algebra = self._algebra.fit_for(0.5, self.tol)
         values, vectors = algebra.spectrum.lowest(count)
         return algebra.pencil.lower * values, self._to_nodes(vectors, pencil.weights).copy()

@@ -18,7 +18,7 @@ class Rational:
     """λ^(−θ) ≈ k + Σ rᵢ / (λ + sᵢ) for the fractional part θ of β, through shifted solves.
 
     `order` fixes the number of poles and overrides `tol`; by default `tol` chooses it.
-    `solver` is "direct" (MUMPS), "cg" (conjugate gradients with multigrid) or "auto".
+    `solver` is "direct" (Cholesky factors), "cg" (conjugate gradients with multigrid) or "auto".
     `petsc_options` go to each of PETSc's solvers, without the leading dash.
     """
 

@@ -81,7 +81,7 @@ class Pattern:
         ghosts = np.r_[ghosts, np.setdiff1d(wanted, ghosts)]
         by_number = np.argsort(ghosts)
         pairs[is_ghost, 1] = owned + by_number[np.searchsorted(ghosts, wanted, sorter=by_number)]
-        owners = np.searchsorted(self._comm.allgather(first + owned), ghosts, side="right")
+        owners = np.array(self._comm.allgather(first + owned)).searchsorted(ghosts, side="right")
         self._column_map = index_map(dof_map.comm, owned, ghosts, owners.astype(np.int32))
         return pairs.astype(np.int32)
 

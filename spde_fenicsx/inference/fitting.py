@@ -231,7 +231,7 @@ class _Search:
         if not {"range", "sigma"} & {*self._profile.names} or not self._spread:
             return False
         is_used = self._data.is_used
-        noises = [self._spread]
+        noises: list[Any] = [self._spread]
         if "noise_sd" not in self._profile.names and self._data.observations.noise_sd.all():
             noises.append(np.broadcast_to(self._data.observations.noise_sd, is_used.shape)[is_used])
         white = np.array([_white_likelihood(self._data.residuals[is_used], sd) for sd in noises])

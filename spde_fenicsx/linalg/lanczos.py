@@ -82,12 +82,14 @@ class ShiftInvert:
                 "Ask for more of them, which gives it more room."
             )
         vector = self._operator.createVecRight()
-        values, vectors = np.empty(found), np.empty((len(known), found))
+        pencil, vectors = self._pencil, np.empty((len(known), found))
         for index in range(found):
-            values[index] = eps.getEigenpair(index, vector).real
+            eps.getEigenvector(index, vector)
             vectors[:, index] = vector.array_r
-        squares = np.einsum("ij,ij->j", vectors, self._pencil.times_mass(vectors))
-        return values, vectors / np.sqrt(self._pencil.comm.allreduce(squares))
+        # Rayleigh's quotient is sharper than SLEPc's value where that is far from the shift.
+        images = np.array([pencil.operator @ vectors, pencil.times_mass(vectors)])
+        energies, squares = pencil.comm.allreduce(np.einsum("kij,ij->kj", images, vectors))
+        return energies / squares, vectors / np.sqrt(squares)
 
     def _vector(self, values: NDArray[np.float64]) -> PETSc.Vec:
         vector = self._operator.createVecRight()
