@@ -83,7 +83,10 @@ def _dissolve(switch: Path) -> None:
     for name in {switch.with_name(entry.name) for entry in entries}:
         if name.is_symlink() and name.readlink() == Path(switch.name, "now", name.name):
             if name.exists():
-                (switch / "now" / name.name).replace(name)
+                # Not moved: a reader may look for the data beside the place that a link leads to.
+                (switch / "link").unlink(missing_ok=True)
+                (switch / "link").hardlink_to(switch / "now" / name.name)
+                (switch / "link").replace(name)
             else:
                 name.unlink()
     _flush_folders(switch.parent)

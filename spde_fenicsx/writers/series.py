@@ -85,6 +85,7 @@ def send_to_root(
         longest = max(lengths[1:], default=0) if comm.rank == 0 else 0
         inbox = np.empty((longest, *part.shape[1:]), dtype=part.dtype)
     channel = comm.Dup()  # apart from any message of the user's
+    # Messages are safe in this block, since every one is received whatever fails.
     with raise_together(comm), ExitStack() as stack:
         stack.callback(channel.Free)
         if comm.rank != 0:
@@ -96,7 +97,7 @@ def send_to_root(
             return inbox[: lengths[rank]]
 
         parts = chain([part], map(received, range(1, comm.size)))
-        stack.callback(deque, parts, maxlen=0)  # after a failure, others still wait to send
+        stack.callback(deque, parts, maxlen=0)
         first = 0
         for rows in parts:
             if len(rows):

@@ -1,8 +1,11 @@
 """In every format, an earlier file survives a full disk and a kill."""
 
+import errno
+import os
 import resource
 from contextlib import contextmanager
 
+import meshio
 import numpy as np
 import pytest
 
@@ -65,6 +68,35 @@ def test_a_disk_that_fills_at_any_point(folder, comm, suffix):
         with pytest.raises(spde.InputError, match="File too large"), files_limited_to(limit):
             write()
         assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_a_disk_that_is_found_full_only_on_flushing(folder, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.ENOSPC, "full")
+
+    (folder / "u.npy").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", refuse)
+    with pytest.raises(spde.InputError, match="No space left"):
+        spde.write(folder / "u.npy", spde.domains.interval(0, 1, h=1), u=[1, 2])
+    assert [file.read_text() for file in folder.iterdir()] == ["earlier"]
+
+
+def test_xdmf_and_its_data_match_after_every_rename(folder, monkeypatch):
+    domain, path, seen, replace = (
+        spde.domains.interval(0, 1, h=1),
+        folder / "u.xdmf",
+        [],
+        os.replace,
+    )
+
+    def replace_and_read(*names):
+        replace(*names)
+        seen.extend((name, row[0]) for name, row in meshio.read(path).point_data.items())
+
+    spde.write(path, domain, old=[1, 1])
+    monkeypatch.setattr(os, "replace", replace_and_read)
+    spde.write(path, domain, new=[2, 2])
+    assert list(dict.fromkeys(seen)) == [("old", 1), ("new", 2)]
 
 
 def test_a_kill_leaves_the_earlier_file_and_no_draft(tmp_path):
