@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..gmsh_session import gmsh_model
+from ..janitor import removed_if_killed
 from ..limits import max_nodes
 from . import msh
 from .arrays import MeshArrays
@@ -27,7 +28,7 @@ def read(source: Source) -> MeshArrays:
             f"the script fixes numbers of nodes with {fixed[0]}, which h cannot change. Leave h "
             "out, or remove those commands."
         )
-    with TemporaryDirectory() as name:
+    with TemporaryDirectory() as name, removed_if_killed(Path(name)):
         folder = Path(name)
         script = _plain_script(source, folder)
         # Opened directly, a script would make gmsh run its namesake .opt file too.
