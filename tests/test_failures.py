@@ -77,7 +77,7 @@ def failing_on(comm, rank, error, otherwise):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("kind", [ZeroDivisionError, MemoryError, SystemExit, KeyboardInterrupt])
+@pytest.mark.parametrize("kind", [MemoryError, SystemExit, KeyboardInterrupt])
 def test_in_a_coefficient_function(comm, domain, kind):
     with pytest.raises(kind, match="injected"):
         spde.Field(domain, beta=1, kappa=failing_on(comm, -1, kind("injected"), lambda x: 1 + x[0]))

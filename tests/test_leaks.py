@@ -20,6 +20,7 @@ USES = {
     "variance": lambda field: field.variance(),
     "condition": lambda field: field.condition(AT, AT, noise_sd=0.1).sample(),
 }
+IN_PARALLEL = ("chebyshev", "direct", "mumps")
 
 
 def free_communicators():
@@ -32,20 +33,20 @@ def free_communicators():
     return len(taken)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("use", USES)
+@pytest.mark.parametrize(
+    "use", [pytest.param(use, marks=[pytest.mark.mpi] * (use in IN_PARALLEL)) for use in USES]
+)
 def test_dropped_fields_and_domains_need_no_garbage_collector(comm, use):
     """The collector runs at different times on different ranks, and freeing is collective."""
 
-    def free_after(rounds):
-        for _ in range(rounds):
-            USES[use](spde.matern(spde.domains.interval(0, 1, h=0.1), range=0.5, nu=0.8))
+    def after_a_round():
+        USES[use](spde.Field(spde.domains.interval(0, 1, h=0.1), kappa=5, beta=0.7, tol=0.1))
         PETSc.garbage_cleanup(comm)
         return free_communicators(), sum(type(x) in kinds for x in gc.get_objects(0))
 
     kinds = (spde.Domain, spde.Field, PETSc.Mat, PETSc.KSP, PETSc.Vec)
     gc.disable()
     try:
-        assert free_after(1) == free_after(2)
+        assert after_a_round() == after_a_round()
     finally:
         gc.enable()
