@@ -7,7 +7,7 @@ from .cases import CASES, Case
 from .measure import measure_in_child
 
 # A peer that takes so many times the other's time cannot catch up in another run.
-_HOPELESS = 2
+_HOPELESS = 1.5
 
 
 def _attempt(library: str, case: Case) -> report.Outcome:
