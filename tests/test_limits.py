@@ -57,6 +57,8 @@ FIELD = "spde.matern(spde.domains.interval(0, 1, h=1e-5), range=1e-3, nu=1.5)"
 MANY = "np.linspace(0, 1, 10**5)"
 DENSE = [
     f"{FIELD}.sample(10**5)",
+    f"{FIELD}.transform(np.zeros((900, 10**5 + 1)))",
+    f"{FIELD}.eigenpairs(40000)",
     f"{FIELD}.covariance({MANY})",
     "spde.domains.interval(0, 1, h=1e-3).gather(np.broadcast_to(0.0, (10**7, 1001)))",
     f"spde.exact.matern(dim=1, range=1, nu=1)({MANY})",
@@ -64,7 +66,6 @@ DENSE = [
     f"spde.exact.circle(range=1, nu=1)({MANY})",
     "spde.exact.sphere(range=1, nu=1)(np.tile([0, 0, 1], (10**5, 1)))",
 ]
-UNCHECKED = [f"{FIELD}.transform(np.zeros((900, 10**5 + 1)))", f"{FIELD}.eigenpairs(40000)"]
 RASTER = "spde.write(folder / 'u.tif', spde.domains.rectangle((0, 0), (1, 1), h=1), {})"
 PIXELS = RASTER.format("u=np.zeros(4), resolution=1e-6")
 BANDS = RASTER.format("u=np.zeros((60000, 4)), resolution=5e-3")
@@ -193,7 +194,6 @@ def refusals(tmp_path_factory):
         (folder / f"{name}.geo").write_text(script % size)
     groups = {
         "widths": {f"spde.domains.{call}": NODES for call in WIDTHS},
-        "unchecked": dict.fromkeys(UNCHECKED, MEMORY),
         "results": dict.fromkeys([*DENSE, BANDS], MEMORY) | {PIXELS: "SPDE_FENICSX_MAX_PIXELS"},
     }
     headers = [(*pair, f"damaged|{UNPACKED}") for pair in claiming_much(folder)]
@@ -209,16 +209,7 @@ def refusals(tmp_path_factory):
     }
 
 
-@pytest.mark.parametrize(
-    "group",
-    [
-        "widths",
-        "headers",
-        "expansion",
-        "results",
-        pytest.param("unchecked", marks=pytest.mark.xfail(reason="these do not ask for the limit")),
-    ],
-)
+@pytest.mark.parametrize("group", ["widths", "headers", "expansion", "results"])
 def test_refusals_under_a_cap(refusals, group):
     missed = [
         f"{expression} gives {outcome}"
