@@ -133,7 +133,9 @@ class Field:
         numbers = self._sample_numbers(1 if n is None else n, first)
         samples = self._empty(len(numbers), len(self.domain.points), "Take them from iter_samples.")
         for rows, block in self._sample_blocks(numbers, noise.noise_key(self.domain._comm, rng)):
-            samples[rows] = block
+            # A stretch at a time, so that the block's transposition stays in cache.
+            for nodes in _blocks(block.shape[1], lambda _: 2048):
+                samples[rows, nodes] = block[:, nodes]
         return samples[0] if n is None else samples
 
     def iter_samples(self, n: int, *, rng: _Rng = None, first: int = 0) -> Iterator[_Array]:
@@ -146,7 +148,7 @@ class Field:
         """The field for standard normal nodal values `z`, of shape (nodes,) or (n, nodes)."""
         values = self._finite_nodal("z", z)
         white = np.atleast_2d(values)
-        fields = self._empty(*white.shape, "Pass fewer rows at a time.")
+        fields = self._empty(len(white), white.shape[1], "Pass fewer rows at a time.")
         for rows in _blocks(len(white), self._powers.root.block_size):
             fields[rows] = self._colour(white[rows], len(white))
         return fields.reshape(values.shape)
@@ -155,7 +157,7 @@ class Field:
         """The nodal covariance matrix times `v`, of shape (nodes,) or (n, nodes)."""
         values = self._finite_nodal("v", v)
         vectors = np.atleast_2d(values)
-        products = self._empty(*vectors.shape, "Pass fewer rows at a time.")
+        products = self._empty(len(vectors), vectors.shape[1], "Pass fewer rows at a time.")
         for rows in _blocks(len(vectors), self._powers.covariance_block_size):
             products[rows] = self._covariance_times(vectors[rows], len(vectors))
         return products.reshape(values.shape)

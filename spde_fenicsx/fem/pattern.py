@@ -4,6 +4,7 @@ DOLFINx's own pattern and insertion serve any element, and take longer than a wh
 """
 
 import ctypes
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -81,7 +82,9 @@ class Pattern:
         ghosts = np.r_[ghosts, np.setdiff1d(wanted, ghosts)]
         by_number = np.argsort(ghosts)
         pairs[is_ghost, 1] = owned + by_number[np.searchsorted(ghosts, wanted, sorter=by_number)]
-        owners = np.array(self._comm.allgather(first + owned)).searchsorted(ghosts, side="right")
+        owners: Any = np.array(self._comm.allgather(first + owned)).searchsorted(
+            ghosts, side="right"
+        )
         self._column_map = index_map(dof_map.comm, owned, ghosts, owners.astype(np.int32))
         return pairs.astype(np.int32)
 

@@ -35,7 +35,9 @@ class Posterior:
         self._comm, covariance = field.domain._comm, field._covariance
         self._sites = field._functionals(data.observations.basis)
         strategy = choose(covariance, len(self._sites), len(data.groups))
-        systems = Workspace().systems(strategy, covariance, self._sites)
+        systems = Workspace(may_iterate=self._comm.size == 1).systems(
+            strategy, covariance, self._sites
+        )
         self._regression = Regression(data, systems, noise_sd)
         if self._comm.size > 1:
             _ = self._log_likelihood  # now, so that reading it on one rank alone can never hang

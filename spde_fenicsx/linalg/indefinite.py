@@ -21,15 +21,26 @@ _NO_PATTERN = (np.empty(0), np.empty(0))
 class Factorisation:
     """Holds one matrix at a time. One with the last one's pattern reuses its analysis."""
 
+    _matrix: PETSc.Mat
+    _ksp: PETSc.KSP
+
     def __init__(self) -> None:
         self._pattern = _NO_PATTERN
         self.analyses = 0
 
     def factorise(
-        self, comm: MPI.Intracomm, rows: sparse.csr_array, dim: int, width: int = 1
+        self,
+        comm: MPI.Intracomm,
+        rows: sparse.csr_array,
+        dim: int,
+        width: int = 1,
+        threshold: float = 0,
     ) -> "Factorisation":
-        """This rank's `rows`, `width` to a node, with global columns and a stored diagonal."""
-        self._options = _options(dim, width)
+        """This rank's `rows`, `width` to a node, with global columns and a stored diagonal.
+
+        A pivot must be `threshold` times the rest of its column.
+        """
+        self._options = _options(dim, width, threshold)
         rows.sort_indices()
         pattern = (rows.indptr, rows.indices)
         is_same = all(map(np.array_equal, pattern, self._pattern))
@@ -37,8 +48,9 @@ class Factorisation:
         if can_reuse:
             self._matrix.setValuesCSR(*(x.astype(PETSc.IntType) for x in pattern), rows.data)
             self._matrix.assemble()
+            self._ksp.getPC().getFactorMatrix().setMumpsCntl(1, threshold)
         else:
-            self._matrix: PETSc.Mat = to_petsc(comm, rows)
+            self._matrix = to_petsc(comm, rows)
             self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
             self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
@@ -78,9 +90,9 @@ class Factorisation:
         return solution + correction
 
 
-def _options(dim: int, width: int) -> dict[str, object]:
+def _options(dim: int, width: int, threshold: float) -> dict[str, object]:
     # Scaling would let pivots through that multiply out the powers of the operator.
-    controls = {"icntl_6": 0, "icntl_8": 0, "icntl_12": 1, "icntl_33": 1, "cntl_1": 0.1}
+    controls = {"icntl_6": 0, "icntl_8": 0, "icntl_12": 1, "icntl_33": 1, "cntl_1": threshold}
     if width > 1:
         controls["icntl_15"] = -width  # a node's unknowns stay together, and so do its pivots
     named = {f"mat_mumps_{name}": value for name, value in controls.items()}

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -15,6 +16,7 @@ from . import costs
 from .covariance import Covariance
 from .functionals import Functionals, variances_from
 from .indefinite import Factorisation
+from .iterated import Iteration
 from .kronecker import KroneckerSum
 from .shifted import BLOCK_SIZE
 
@@ -24,6 +26,9 @@ type _Array = NDArray[np.float64]
 _LEAST_NOISE = 1e-4
 # But where so many observations meet at a node, they explain each other.
 _CROWD = 12
+
+_PIVOT_THRESHOLD = 0.03
+_LEAST_SECONDS_TO_ITERATE = 0.1
 
 _CURE = "Ask for some points only, or estimate them from samples"
 
@@ -43,26 +48,37 @@ class JointSystem:
         sites: Functionals,
         noise: _Array,
         factorisations: Mapping[str, Factorisation],
+        may_iterate: bool,
     ) -> None:
+        """`may_iterate` says that there is one rank, and that solves may be all that is needed."""
         self._pencil = pencil = covariance.pencil
         self._problem, self._function, self._sites = covariance.problem, function, sites
         self._factorisations, self._realisation = factorisations, function.realisation()
-        comm, width, whole = pencil.comm, self._realisation.size, sites.whole()
-        with raise_together(comm):
-            memory = costs.factorisation(self._problem, width).memory / comm.size
-            cure = "Use a coarser mesh, a larger tol, or a whole number for nu + d/2"
-            limits.require_memory(memory, f"Conditioning on {len(sites)} observations", cure)
+        comm, whole = pencil.comm, sites.whole()
+        self._cost = costs.factorisation(self._problem, self._realisation.size)
 
-        touches = (whole != 0).astype(float)
+        touches, sizes = (whole != 0).astype(float), whole.sum(axis=1)
         is_crowded = touches @ (touches.sum(axis=0) > _CROWD) > 0
-        typical = covariance.typical_variance() * whole.sum(axis=1) ** 2
-        self._is_tied = (noise == 0) | ((noise < _LEAST_NOISE * typical) & ~is_crowded)
-        self._inverse_noise = np.divide(1, noise, out=np.zeros(len(noise)), where=~self._is_tied)
-        self._own_ties = int(self._is_tied.sum()) * (comm.rank == comm.size - 1)
-        self._system = self._assembled(whole, noise[self._is_tied])
-        self._factor = factorisations["joint"].factorise(
-            comm, self._system.rows(), self._problem.dim, width
-        )
+        is_faint = noise < _LEAST_NOISE * covariance.typical_variance() * sizes**2
+        self._is_tied = is_tied = (noise == 0) | (is_faint & ~is_crowded)
+        self._inverse_noise = np.divide(1, noise, out=np.zeros(len(noise)), where=~is_tied)
+        self._own_ties = int(is_tied.sum()) * (comm.rank == comm.size - 1)
+        self._data = (sites.local.T * self._inverse_noise).tocsr() @ whole
+
+        # Pivots are chosen by size. So constraints get that of the operator's entries, whatever
+        # the unit of the values, and growth is allowed up to the size of the data's entries.
+        entry = math.exp(comm.allreduce(np.log(pencil.operator.diagonal()).sum()) / pencil.size)
+        self._tie_scales = entry / sizes[is_tied]
+        largest = comm.allreduce(self._data.data.max(initial=entry), op=MPI.MAX)
+        self._threshold = _PIVOT_THRESHOLD * entry / largest
+        self._system = self._assembled(whole, noise[is_tied])
+
+        self._iteration = None
+        is_plain = pencil.mass is None and not (len(function.fractions.shifts) or is_tied.any())
+        if may_iterate and is_plain and self._cost.setup > _LEAST_SECONDS_TO_ITERATE:
+            self._iteration = Iteration(
+                pencil, function.whole, self._data, self._problem.tol, self._cost.setup
+            )
 
     def log_determinant(self) -> float:
         """Of C: that of the matrix, over what it would be without observations."""
@@ -80,7 +96,8 @@ class JointSystem:
         if pencil.mass and (masses := len(slope) - whole - len(shifts)):
             prior += masses * of(pencil.mass.with_global_columns())
         noises = -np.log(self._inverse_noise[~self._is_tied]).sum()
-        return float(self._factor.log_determinant - prior + noises)
+        scaling = 2 * np.log(self._tie_scales).sum()
+        return float(self._factor.log_determinant - prior + noises - scaling)
 
     def weights(self, residuals: _Array) -> _Array:
         """C⁻¹ times the columns."""
@@ -97,13 +114,15 @@ class JointSystem:
         """The diagonal of C⁻¹."""
         variances = variances_from(self._entries, self._sites, (0, 0))
         precisions = self._inverse_noise * (1 - self._inverse_noise * variances)
-        precisions[self._is_tied] = -self._entries.diagonal()[self._pencil.size :]
+        precisions[self._is_tied] = (
+            -self._entries.diagonal()[self._pencil.size :] * self._tie_scales**2
+        )
         return precisions
 
     def variances(self, at: Functionals | None) -> _Array:
         """Given the observations: at points, or else of this rank's unknowns."""
         width = self._system.width
-        solves = costs.factorisation(self._problem, width)._replace(setup=0)
+        solves = self._cost._replace(setup=0)
         inversion = (
             0 if "_entries" in vars(self) else costs.selected_inversion(self._problem, width)
         )
@@ -119,13 +138,26 @@ class JointSystem:
             progress.advance("variances", len(some) / len(at))
         return variances
 
+    @cached_property
+    def _factor(self) -> Factorisation:
+        comm, self._iteration = self._pencil.comm, None
+        with raise_together(comm):
+            what = f"Conditioning on {len(self._sites)} observations"
+            cure = "Use a coarser mesh, a larger tol, or a whole number for nu + d/2"
+            limits.require_memory(self._cost.memory / comm.size, what, cure)
+        shape = (self._problem.dim, self._system.width)
+        return self._factorisations["joint"].factorise(
+            comm, self._system.rows(), *shape, self._threshold
+        )
+
     def _assembled(self, whole: sparse.csr_array, tied_noise: _Array) -> KroneckerSum:
         local, nodes, own = self._sites.local, self._pencil.size, self._own_ties
-        shape = (local.shape[1] + own, nodes + len(tied_noise))
+        shape, scales = (local.shape[1] + own, nodes + len(tied_noise)), self._tie_scales
         terms = KroneckerSum.of(self._pencil, self._realisation).terms
-        data = [[(local.T * self._inverse_noise) @ whole, local[self._is_tied].T]]
+        data = [[self._data, local[self._is_tied].T * scales]]
         if own:
-            data.append([whole[self._is_tied], sparse.diags_array(-tied_noise)])
+            ties = whole[self._is_tied] * scales[:, None]
+            data.append([ties, sparse.diags_array(-tied_noise * scales**2)])
         first = np.zeros((self._realisation.size,) * 2)
         first[0, 0] = 1
         terms = [(_padded(rows, shape), block) for rows, block in terms]
@@ -149,11 +181,13 @@ class JointSystem:
         return np.hstack([field for field, _ in parts]), np.hstack([ties for _, ties in parts])
 
     def _solve_for(self, field: _Array, ties: _Array) -> tuple[_Array, _Array]:
-        width = self._system.width
+        if self._iteration and (solution := self._iteration.solve(field)) is not None:
+            return solution, ties
+        width, scales = self._system.width, self._tie_scales[: self._own_ties, None]
         right = np.zeros((width * (len(field) + len(ties)), field.shape[1]), order="F")
-        right[::width] = np.vstack([field, ties])
+        right[::width] = np.vstack([field, scales * ties])
         solution = self._factor.solve(right)[::width]
-        return solution[: len(field)], solution[len(field) :]
+        return solution[: len(field)], scales * solution[len(field) :]
 
     @cached_property
     def _entries(self) -> sparse.csr_array:

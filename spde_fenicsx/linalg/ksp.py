@@ -158,6 +158,11 @@ class LinearSystem:
             self._verify(self._rtol, block, solution, block - product(self._matrix, solution))
         return solution
 
+    @property
+    def iterations(self) -> int:
+        """Of the last column's solve."""
+        return self._ksp.getIterationNumber()
+
     def _verify(self, rtol: float, *blocks: NDArray[np.float64]) -> None:
         squares = np.array([np.einsum("ij,ij->j", block, block) for block in blocks])
         right, solution, residual = np.sqrt(self._comm.allreduce(squares))

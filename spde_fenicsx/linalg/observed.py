@@ -55,7 +55,8 @@ def choose(covariance: Covariance, sites: int, groups: int, slack: float = 1) ->
 class Workspace:
     """Keeps the analyses of sparse matrices. Each new system spoils the last one of its group."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_iterate: bool = False) -> None:
+        self._may_iterate = may_iterate
         self.factorisations: dict[int, dict[str, Factorisation]] = defaultdict(
             lambda: defaultdict(Factorisation)
         )
@@ -66,5 +67,5 @@ class Workspace:
             return lambda _, rows, noise: GramSystem(gram, rows, noise)
         function, kept = covariance.function(strategy.interpolation), self.factorisations
         return lambda group, rows, noise: JointSystem(
-            covariance, function, sites[rows], noise, kept[group]
+            covariance, function, sites[rows], noise, kept[group], self._may_iterate
         )

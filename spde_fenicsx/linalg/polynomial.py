@@ -78,7 +78,8 @@ class PolynomialSolver:
             aligned_zeros(matrix.vector_size * width, shift).reshape(-1, width)
             for shift in (8, 28, 48)
         )
-        even[: matrix.size, :count] = block.take(matrix.order, axis=0)
+        # With the default mode NumPy would go through a copy.
+        block.take(matrix.order, axis=0, out=even[: matrix.size, :count], mode="clip")
         for repeat in range(self._repeats):
             if repeat > 0:
                 even, total = total, even

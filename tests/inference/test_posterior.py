@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,7 +7,7 @@ from scipy import integrate, stats
 
 import spde_fenicsx as spde
 from spde_fenicsx import noise
-from spde_fenicsx.linalg import costs, gram
+from spde_fenicsx.linalg import costs, gram, iterated, joint
 from spde_fenicsx.linalg.covariance import Covariance
 from tests import reference
 from tests.distributed import domain_of
@@ -107,6 +109,29 @@ def test_far_more_observations_than_nodes(noise_sd):
     twice += values @ (values - basis @ mean) / noise_sd**2
     assert_allclose(posterior.log_likelihood, -twice / 2, rtol=1e-7)
     assert_allclose(posterior.leave_one_out().rmse, noise_sd, rtol=0.05)
+
+
+@pytest.mark.parametrize("strategy", ["sparse"], indirect=True)
+@pytest.mark.parametrize(
+    ("beta", "count", "iterates"), [(0.5, 300, True), (1, 300, True), (1.5, 9, False)]
+)
+def test_a_mean_alone_is_iterated_where_that_converges(
+    beta, count, iterates, strategy, monkeypatch
+):
+    monkeypatch.setattr(joint, "_LEAST_SECONDS_TO_ITERATE", 0)
+    monkeypatch.setattr(iterated, "_SECONDS_PER_ENTRY", 1e-9 if iterates else 1e-7)
+    exact, (at, basis) = (
+        dense.covariance("square", beta, 6, 6 ** (1 - 2 * beta) / 4),
+        dense.sites_on("square", count),
+    )
+    with warnings.catch_warnings(action="ignore", category=spde.ModelWarning):  # of beta = 1/2
+        field = spde.Field(domain_of("square"), beta=beta, kappa=6, tau=6 ** (1 - 2 * beta) / 4)
+    posterior = field.condition(at, draws(count), noise_sd=0.3, mean="constant")
+    kriging = dense.Kriging(exact, basis, draws(count), 0.3, np.ones((count, 1)))
+    mean = kriging.predict(np.eye(64), np.ones((64, 1)))[0][0]
+    assert_allclose(posterior.mean(), mean, atol=1e-9)
+    assert ("_factor" not in vars(posterior._regression.parts[0][1])) == iterates
+    assert_allclose(posterior.log_likelihood, kriging.log_likelihood, rtol=1e-9)
 
 
 def test_the_default_tol_holds_for_small_posterior_variances(strategy):
