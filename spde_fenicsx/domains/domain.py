@@ -198,10 +198,6 @@ class Domain:
         return self._frame.unit
 
     @property
-    def _is_global(self) -> bool:
-        return self._origin.is_global
-
-    @property
     def _region(self) -> Any:
         """The region proper as a Shapely (multi)polygon in visible coordinates, or None."""
         return self._origin.region

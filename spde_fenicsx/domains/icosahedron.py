@@ -60,7 +60,7 @@ def globe(*, h: float, unit: str = "m", comm: MPI.Intracomm | None = None) -> Do
     frequency = max(math.ceil(span / h), _LEAST_GLOBE_FREQUENCY)
     normals, cells = _own_part(comm, frequency)
     mesh = mesh_from_parts(comm, frame.surface.with_normals(normals), cells, is_banded=True)
-    origin = Origin(span / frequency, is_global=True)
+    origin = Origin(span / frequency)
     return Domain(EarthGeometry(Numbering(comm, mesh), frame), origin)
 
 

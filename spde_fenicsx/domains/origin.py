@@ -17,7 +17,6 @@ class Origin:
     region: Any = None  # a Shapely polygon or multipolygon, in visible coordinates
     buffer: float | None = None
     is_buffered: bool = False  # whether the mesh reaches beyond the region
-    is_global: bool = False
     num_input_nodes: int | None = None
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
 

@@ -124,7 +124,7 @@ def test_a_buffer_must_stay_on_the_map():
 
 def test_the_globe_has_the_covariance_of_a_sphere():
     domain = globe(h=500, unit="km")
-    assert domain._is_global and domain.points.shape[1] == 2
+    assert domain.points.shape[1] == 2
     assert domain.measure == pytest.approx(510_065_622, rel=0.002)
     assert globe(h=1e9).measure == pytest.approx(510_065_622e6, rel=0.01)
     assert summary.edge_lengths(domain).mean == pytest.approx(500, rel=0.05)
