@@ -174,18 +174,6 @@ def reduced(comm: MPI.Intracomm, array: NDArray[Any], op: MPI.Op = MPI.SUM) -> N
     return result
 
 
-def fetched(
-    comm: MPI.Intracomm, rows: NDArray[Any], total: int, wanted: NDArray[np.int64]
-) -> NDArray[Any]:
-    """The rows `wanted` of an array of `total` rows, of which each rank holds its even slice."""
-    if comm.size == 1:
-        return rows.take(wanted, axis=0)
-    distinct, inverse = np.unique(wanted, return_inverse=True)
-    requests = Redistribution(comm, distinct, total)
-    answers = rows.take(requests.keys - own_range(comm, total)[0], axis=0)
-    return requests.from_slices(answers).take(inverse.reshape(wanted.shape), axis=0)
-
-
 def evened(comm: MPI.Intracomm, rows: NDArray[Any], numbers: NDArray[np.int64]) -> NDArray[Any]:
     """This rank's even slice of rows with the given `numbers`, which ascend on each rank."""
     if comm.size == 1:

@@ -51,7 +51,7 @@ def test_samples_are_the_dense_transform_of_the_noise(domain, comm, method, n):
 
 
 def test_sample_k_does_not_depend_on_n_even_if_the_method_does():
-    field = spde.matern(spde.domains.rectangle([0, 0], [1, 1], h=0.01), range=2, nu=0.8)
+    field = spde.matern(spde.domains.rectangle([0, 0], [1, 1], h=0.01), range=0.7, nu=0.8)
     counts = [1, 100]
     assert {field.plan.for_samples(n).method for n in counts} == {"chebyshev", "rational"}
     few, many = (field.domain.gather(field.sample(n, rng=2)[0]) for n in counts)

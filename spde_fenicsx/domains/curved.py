@@ -23,9 +23,8 @@ from .refinement import split
 # Whatever h is, a circle gets about ten cells, so that the shape stays recognisable.
 _WIDEST_CELL_PER_RADIUS = 0.6
 
-# gmsh runs on one rank, and its time grows faster than the mesh. Beyond the first count of nodes
-# it makes at most the second, and refinement does the rest.
-_MOST_UNREFINED = 100_000
+# gmsh runs on one rank, and its time grows faster than the mesh. It makes at most about so many
+# nodes, and refinement does the rest.
 _MOST_COARSE = 5000
 
 
@@ -76,7 +75,7 @@ def _meshed(
     with raise_together(comm):
         require_feasible(nodes, h)
     width, times = min(h / radius, _WIDEST_CELL_PER_RADIUS), 0
-    if nodes > _MOST_UNREFINED:
+    if nodes > _MOST_COARSE:
         most = math.floor(math.log2(_WIDEST_CELL_PER_RADIUS / width))
         times = min(math.ceil(math.log(nodes / _MOST_COARSE, 4)), most)
 

@@ -28,12 +28,6 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def owned_corners(mesh: dolfinx.mesh.Mesh) -> NDArray[np.float64]:
-    """The corner coordinates of this rank's cells."""
-    owned = mesh.topology.index_map(mesh.topology.dim).size_local
-    return mesh.geometry.x.take(mesh.geometry.dofmaps[0][:owned], axis=0)
-
-
 class Domain:
     """Where a field lives. Make one with a function of `spde.domains`.
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from .domain import Domain, owned_corners, plain_domain
+from .domain import Domain, plain_domain
 from .simplices import is_flat
 
 
@@ -30,7 +30,8 @@ def from_dolfinx(mesh: dolfinx.mesh.Mesh) -> Domain:
         )
     if mesh.topology.index_map(mesh.topology.dim).size_global == 0:
         raise InputError("The mesh has no cells. Pass one that has.")
-    corners = owned_corners(mesh)
+    owned = mesh.topology.index_map(mesh.topology.dim).size_local
+    corners = mesh.geometry.x[mesh.geometry.dofmaps[0][:owned]]
     finite = np.isfinite(corners).all(axis=(1, 2))
     if broken := mesh.comm.allreduce(int((~finite).sum() + is_flat(corners[finite]).sum())):
         raise InputError(

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..domains import Domain, simplices
-from ..domains.domain import owned_corners
+from ..surfaces.coordinates import norms
 from . import forms
 from .compilation import compiled
 from .pattern import Pattern
@@ -65,11 +65,15 @@ def _sliver_rounding(domain: Domain) -> float:
     """
     if (domain.dim, domain.mesh.geometry.dim) != (2, 3):
         return 0.0
-    corners = owned_corners(domain.mesh)
-    lengths = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=2)
-    sines = 2 * simplices.sizes(corners) / lengths.prod(axis=1)
+    geometry, owned = domain.mesh.geometry, domain.mesh.topology.index_map(2).size_local
+    sines = simplices.of_cells(_first_sines, geometry.x, geometry.dofmaps[0][:owned])
     least = domain._comm.allreduce(float(sines.min(initial=1)), op=MPI.MIN)
     return min(2.0 ** math.ceil(math.log2(np.finfo(float).eps / least**2) + 0.3), 1)
+
+
+def _first_sines(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+    left, right = (norms(corners[:, end] - corners[:, 0]) for end in (1, 2))
+    return 2 * simplices.sizes(corners) / (left * right)
 
 
 _assemblers: WeakKeyDictionary[Domain, Assembler] = WeakKeyDictionary()

@@ -85,16 +85,18 @@ def _direct(problem: Problem, route: ShiftedRoute) -> Cost:
 def _lanes(problem: Problem, route: ShiftedRoute) -> Cost:
     (fill, operations), nodes = _factor_size(problem), problem.nodes
     groups = shifted.lane_groups(len(route.fractions.shifts))
-    wide = sum(group.stop - group.start > 1 for group in groups)
-    narrow = len(groups) - wide
-    factors, solves = (wide + 0.4 * (narrow + whole) for whole in (bool(route.whole), route.whole))
-    block = solves * (1e-4 + 0.25e-6 * nodes + 14e-9 * fill)
+    # One lane takes nearly as long as eight.
+    factors, solves = (len(groups) + 0.8 * whole for whole in (bool(route.whole), route.whole))
+    lanes = sum(8 if group.stop - group.start > 1 else 1 for group in groups) + bool(route.whole)
+    beyond_cache = 1 + nodes / 2e5 * (problem.dim > 1)
+    block = solves * (1e-4 + 0.25e-6 * nodes + 14e-9 * fill * beyond_cache)
+    factor = 1e-3 + 0.1e-6 * nodes + 1.5e-10 * operations * beyond_cache
     return Cost(
-        setup=2e-3 + 0.4e-6 * nodes + factors * (1e-3 + 0.2e-6 * nodes + 2e-10 * operations),
+        setup=1e-3 + 0.2e-6 * nodes + factors * factor,
         block=0.3 * block,
         sample=0.7 * block / 8,
         block_size=shifted.LaneSolver.block_size,
-        memory=8 * fill * (8 * wide + narrow + bool(route.whole)),
+        memory=8 * fill * lanes,
     )
 
 

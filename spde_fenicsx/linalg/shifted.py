@@ -1,6 +1,5 @@
 """Applies a rational function of a matrix through shifted solves."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -112,10 +111,8 @@ class LaneSolver:
 
 
 def lane_groups(poles: int) -> list[slice]:
-    """Full vectors, but one or two poles that are left over go alone."""
-    alone = rest if (rest := poles % cholesky.LANES) <= 2 else 0
-    starts = [*range(0, poles - alone, cholesky.LANES), *range(poles - alone, poles + 1)]
-    return list(itertools.starmap(slice, itertools.pairwise(starts)))
+    starts = range(0, poles, cholesky.LANES)
+    return [slice(start, min(start + cholesky.LANES, poles)) for start in starts]
 
 
 def _residual_tolerance(problem: Problem, route: ShiftedRoute) -> float:

@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 MASKED = "0.7"
 ROUNDING = 1e-12
 ALIKE = 0.4
+BOTH_SIDES = 0.1
 
 
 def colour_scale(values: NDArray) -> ScalarMappable:
-    """A scale that spans the values: diverging about 0 if they have both signs."""
+    """A scale that spans the values: diverging about 0 if they reach well to both sides."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
     size = max(-low, high)
     name = "viridis"
-    if min(-low, high) > ROUNDING * size:
+    if min(-low, high) > BOTH_SIDES * size:
         # Its yellow centre cannot be taken for a white hole or, in shade, for a grey mask.
         name, low, high = "RdYlBu_r", -size, size
     elif high - low <= ROUNDING * size:

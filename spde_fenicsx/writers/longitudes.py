@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..coordinates.polygons import merged
+from ..domains.routing import fetched
 from ..extras import geo_library
-from ..parallel import fetched, joined
+from ..parallel import joined
 
 AT_POLE = 90 - 1e-9
 
@@ -43,7 +44,7 @@ def western_edge(lon: NDArray, cells: NDArray, comm: MPI.Intracomm = MPI.COMM_SE
     least = -greatest(-lon)
     if greatest(lon) - least < 180:
         return least - 90
-    corners = fetched(comm, lon, comm.allreduce(len(lon)), cells)
+    corners = fetched(comm, lon, cells)
     corners = corners[:, :1] + shortest(corners - corners[:, :1])
     if greatest(np.ptp(corners, axis=1)) >= 180:  # a cell around a pole
         return None

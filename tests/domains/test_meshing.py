@@ -70,7 +70,6 @@ def test_equal_hashes_are_not_taken_for_equal_rows(comm, monkeypatch):
     ("shape", "area"), [("disk", 4 * np.pi), ("sphere", 16 * np.pi), ("torus", 1.6 * np.pi**2)]
 )
 def test_fine_shapes_are_refined_from_coarse_ones(monkeypatch, shape, area):
-    monkeypatch.setattr(curved, "_MOST_UNREFINED", 1000)
     monkeypatch.setattr(curved, "_MOST_COARSE", 1000)
     sizes, triangles = [], curved._triangles
 
