@@ -68,6 +68,14 @@ def real_array(name: str, values: Any) -> NDArray[np.float64]:
             f"{name} must hold real numbers, not geometries. Pass their coordinates in the "
             "domain's own system, as from points.get_coordinates() or shapely.get_coordinates."
         )
+    # A data frame whose columns are numbers of several kinds.
+    kinds = (
+        (getattr(kind, "kind", "O") for kind in getattr(values, "dtypes", "O"))
+        if array.ndim == 2
+        else "O"
+    )
+    if array.dtype == object and all(kind in "biuf" for kind in kinds):
+        array = values.to_numpy(dtype=float, na_value=np.nan)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, but it is {shown(values)}.")
     array = array.astype(np.float64, copy=False)

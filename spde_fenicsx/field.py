@@ -74,6 +74,7 @@ class Field:
         self, domain: Domain, arguments: dict[str, Any], is_advised: bool = False
     ) -> "Field":
         self._model: Model = build_model(checked_domain(domain), arguments)
+        self._rescaled_to: Coefficient | None = None
         self._is_advised: bool = is_advised or advise(self._model)
         # Now, so that reading an attribute on one rank alone can never hang.
         self._kappa, self._tau = map(_at_nodes, (self._model.operator.kappa, self._model.tau))
@@ -121,6 +122,8 @@ class Field:
         domain = changes.pop("domain", self.domain)
         arguments = changed_arguments(self._model, changes)
         new = object.__new__(Field)._adopt(domain, arguments, self._is_advised)
+        if domain is self.domain and not {"tau", "sigma"} & changes.keys():
+            new._rescaled_to = self._rescaled_to
         ours, theirs = self._model, new._model
         if domain is self.domain and ours.operator == theirs.operator:
             is_same_power = all(getattr(ours, x) == getattr(theirs, x) for x in _POWER_SETTINGS)
@@ -207,24 +210,28 @@ class Field:
             fields = self._colour(white, count)
             return fields if own is None else reduced(comm, own @ fields.T).T
 
-        return marginals.estimate_variance(
-            self._model, transform, count, noise.noise_key(comm, rng)
-        )
+        key = noise.noise_key(comm, rng)
+        variance, error = marginals.estimate_variance(self._model, transform, count, key)
+        # At a very long or short range the method's error is the larger one.
+        error = np.hypot(error, self.plan.error_bound * variance)
+        return marginals.VarianceEstimate(variance, error)
 
     def rescaled(self, sigma: Any = None) -> "Field":
         """The field whose τ is changed so that its standard deviation at each node is `sigma`.
 
-        By default that is the one given to `matern`, or else 1. Correlations stay as they are.
+        By default that is the last one given, here or to `matern`, or else 1. Correlations stay.
         """
         require_agreement(self.domain._comm, **{"sigma is None": sigma is None})
-        sigma = self._model.arguments.get("sigma", 1.0) if sigma is None else sigma
-        wanted = (
-            sigma if isinstance(sigma, Coefficient) else Coefficient(self.domain, "sigma", sigma)
-        )
+        if sigma is None:
+            sigma = self._rescaled_to or self._model.arguments.get("sigma", 1.0)
+        if not isinstance(sigma, Coefficient):
+            sigma = Coefficient(self.domain, "sigma", sigma)
         deviations = np.sqrt(self.variance())
-        return self.replace(
-            tau=self.tau * np.where(deviations > 0, deviations / _at_nodes(wanted), 1)
+        new = self.replace(
+            tau=self.tau * np.where(deviations > 0, deviations / _at_nodes(sigma), 1)
         )
+        new._rescaled_to = sigma
+        return new
 
     def condition(
         self,
@@ -255,7 +262,7 @@ class Field:
         self._empty(5 * count, len(self.domain.points), "Ask for fewer eigenpairs.")
         algebra = self._algebra.fit_for(0.5, self.tol)
         values, vectors = algebra.spectrum.lowest(count)
-        return algebra.pencil.lower * values, self._to_nodes(vectors, pencil.weights).copy()
+        return algebra.pencil.lower * values, self._to_nodes(vectors.copy(), pencil.weights).copy()
 
     def matrices(self) -> gmrf.Matrices:
         """`.mass`, `.stiffness` and `.operator` as SciPy CSR arrays, each rank its rows."""
@@ -331,9 +338,8 @@ class Field:
     def _colour(self, white: _Array, count: int) -> _Array:
         """The fields for one block of noise, out of a call for `count` of them."""
         report = partial(_report, len(white) / count)
-        return self._to_nodes(
-            self._powers.root.apply(self._to_free(white), count, report), self._scaling
-        )
+        columns = self._powers.root.apply(self._to_free(white), count, report)
+        return self._to_nodes(columns, self._scaling)
 
     def _covariance_times(self, vectors: _Array, count: int) -> _Array:
         columns = self._to_free(vectors) * self._scaling[:, None]
@@ -344,9 +350,10 @@ class Field:
         return self.domain._numbering.to_dofs(rows.T)[self._algebra.pencil.pair.free]
 
     def _to_nodes(self, columns: _Array, factors: _Array) -> _Array:
+        """The algebra's columns, which this overwrites, become nodal rows."""
         numbering, free = self.domain._numbering, self._algebra.pencil.pair.free
         with np.errstate(over="ignore", invalid="ignore"):
-            values = columns * factors[:, None]
+            values = np.multiply(columns, factors[:, None], out=columns)
         with raise_together(self.domain._comm):
             if not np.isfinite(values).all():
                 raise SolverError("The result overflows double precision. Use a larger tau.")

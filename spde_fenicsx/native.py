@@ -50,10 +50,10 @@ def _argument(value: Any) -> Any:
     return ctypes.c_double(value) if isinstance(value, float) else value
 
 
-def aligned_zeros(size: int, shift: int = 0) -> NDArray[np.float64]:
-    """Zeros that start `shift` cache lines into a page."""
+def aligned_zeros(size: int) -> NDArray[np.float64]:
+    """Zeros that start on a page."""
     memory = np.zeros(size + 512)
-    start = (64 * shift - memory.ctypes.data) % 4096 // 8
+    start = -memory.ctypes.data % 4096 // 8
     return memory[start : start + size]
 
 

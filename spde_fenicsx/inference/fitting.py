@@ -13,13 +13,14 @@ from ..advice import typical_ranges, withheld
 from ..domains.domain import Domain, checked_domain
 from ..errors import InputError, ModelWarning, warn
 from ..field import Field, matern
+from ..linalg.routes import is_fixed_covariance
 from ..model import OPTIONS
 from ..parallel import raise_together, reduced, require_agreement
 from . import search
 from .estimates import Fit
 from .observations import read_observations
 from .posterior import Posterior
-from .profile import Profile, variable
+from .profile import Profile
 from .regression import Data
 from .start import start_from
 
@@ -29,6 +30,7 @@ _NU_BOUNDS = (0.05, 4.0)
 _FIRST_NU = 0.8
 _NOISE_RATIO_BOUNDS = (1e-4, 1e3)
 _SIGMA_BOUNDS = (1e-4, 1e4)  # times the data's spread
+_FLAT_NOISE_REACH = 7
 _MOST_EXTENTS = 10
 _MOST_ROUNDS = 4
 
@@ -37,6 +39,8 @@ _MOST_ROUNDS = 4
 _NEGLIGIBLE = 0.01
 _EVIDENCE = 3.0
 
+_AS_NOISE = "Independent noise explains the data as well, so they say nothing of a field."
+_WORSE_THAN_NOISE = "Independent noise explains the data far better. Check the given parameters."
 _BOUND_NOTES = {
     ("range", 0): "the data are like noise on this mesh, so try a finer one",
     ("range", 1): "the data look like a trend, so add covariates or fix range",
@@ -76,6 +80,11 @@ def fit(
         fixed: dict[str, Any] = {
             k: checks.positive(k, x) for k, x in given.items() if x is not None
         }
+        if nu is None and is_fixed_covariance(options.get("method")):
+            raise InputError(
+                f"With {options['method']} the likelihood jumps wherever nu + d/2 is whole, so nu "
+                "cannot be fitted. Give nu, or leave the method out."
+            )
     require_agreement(comm, **{"What is fixed": (fixed, noise_sd is None)})
     noise = 1.0 if noise_sd is None else noise_sd
     seen = read_observations(domain, at, values, noise, mean, covariates, max_distance)
@@ -132,25 +141,28 @@ class _Search:
             x = np.r_[x[: len(profile.names) - 1], math.log(1e-12 * self._size)]
             return profile.parameters(x), errors, [note], False
 
-        radius, is_settled = 0.5, False
+        radii, is_settled, reached = (0.5, 0.01), False, -math.inf
         x = self._best_start(x)
         for _ in range(_MOST_ROUNDS):
-            x = search.maximise(self._comm, profile.profiled, x, self._bounds, radius)
-            radius = 0.1
+            x = search.maximise(self._comm, profile.profiled, x, self._bounds, radii)
+            radii = 0.2, 0.002  # many observations make the ridge along range and σ narrow
             if profile.prepare(x):
                 continue
             x, ends = self._snapped(x)
-            inner = np.array([k for k, name in enumerate(profile.names) if name not in ends], int)
-            whole = profile.completed(x)
-            local = search.curvature(profile, whole, inner)
+            inner = np.array([k for k, name in enumerate(self._searched) if name not in ends], int)
+            local = search.curvature(profile.profiled, x, inner)
             if not self._comm.bcast(local.is_peak):
-                break
-            step = np.zeros(len(whole))
+                reached, before = profile.profiled(x), reached
+                if reached < before + _NEGLIGIBLE:
+                    break
+                continue
+            step = np.zeros(len(x))
             step[inner] = self._comm.bcast(local.newton_step)
-            better = np.clip(x + step[: len(x)], *self._bounds.T)
-            x = better if profile.profiled(better) > profile.profiled(x) else x
             if is_settled := self._comm.bcast(local.gradient @ step[inner] / 2 < _NEGLIGIBLE):
-                errors.update(self._errors(whole, inner, local.information))
+                errors.update(self._errors(x, inner, local.information))
+            better = np.clip(x + step, *self._bounds.T)
+            x = better if profile.profiled(better) > profile.profiled(x) else x
+            if is_settled:
                 break
         else:
             x, ends = self._snapped(x)
@@ -161,8 +173,10 @@ class _Search:
             f"{_BOUND_NOTES[name, end]}."
             for name, end in ends.items()
         ]
-        if is_white := self._is_like_noise(x):
-            notes = ["Independent noise explains the data as well, so they say nothing of a field."]
+        gain = self._gain_over_noise(x)
+        if is_white := gain < _EVIDENCE:
+            errors = dict.fromkeys(errors, math.nan)
+            notes = [_AS_NOISE if gain > -_EVIDENCE else _WORSE_THAN_NOISE]
         elif not is_settled:
             notes.append("The search did not converge to a single maximum. Fix some parameters.")
         # No noise is a model like any other. The other bounds are only where the search gave up.
@@ -186,7 +200,7 @@ class _Search:
             "noise_sd": (spread * math.sqrt(first.noise_share) / sigma, *_NOISE_RATIO_BOUNDS),
             "sigma": (sigma, *(spread * bound for bound in _SIGMA_BOUNDS)),
         }
-        rows = np.array([[variable(name, x) for x in table[name]] for name in self._searched])
+        rows = np.log([table[name] for name in self._searched])
         start, lower, upper = rows.reshape(-1, 3).T
         return np.clip(start, lower + 0.6, upper - 0.6), np.c_[lower, upper]
 
@@ -206,37 +220,42 @@ class _Search:
         for k, name in enumerate(self._searched):
             end = int(np.abs(self._bounds[k] - x[k]).argmin())
             moved = np.where(np.arange(len(x)) == k, self._bounds[k, end], x)
-            distance = abs(moved[k] - x[k])
-            if distance < search.STEP or (
-                distance < 1
-                and self._profile.profiled(moved) > self._profile.profiled(x) - _NEGLIGIBLE / 10
+            # The likelihood is flat long before the noise reaches its bound.
+            reach = _FLAT_NOISE_REACH if (name, end) == ("noise_sd", 0) else 1
+            if abs(moved[k] - x[k]) < reach and (
+                self._profile.profiled(moved) > self._profile.profiled(x) - _NEGLIGIBLE / 10
             ):
                 x, ends[name] = moved, end
         return x, ends
 
     def _errors(self, x: _Array, inner: NDArray[np.intp], information: _Array) -> dict[str, float]:
         """By the delta method. A parameter at a bound has none."""
-        names = [self._profile.names[k] for k in inner]
+        profile = self._profile
+        names = [self._searched[k] for k in inner] + ["sigma"] * profile.is_scalable
 
-        def values(x: _Array) -> _Array:
-            return np.array([self._profile.parameters(x)[name] for name in names])
+        def logarithms(x: _Array) -> _Array:
+            parameters = profile.parameters(profile.completed(x))
+            return np.log([parameters[name] for name in names])
 
-        steps = 1e-6 * np.eye(len(x))[inner]
-        changes = np.array([values(x + step) - values(x - step) for step in steps])
-        slopes = changes.reshape(information.shape) / 2e-6
+        changes = [
+            logarithms(x + h) - logarithms(x - h) for h in search.STEP * np.eye(len(x))[inner]
+        ]
+        slopes = np.reshape(changes, (len(inner), len(names))) / (2 * search.STEP)
         variances = (slopes * np.linalg.solve(information, slopes)).sum(axis=0)
-        return self._comm.bcast(dict(zip(names, map(math.sqrt, variances), strict=True)))
+        if profile.is_scalable:  # the common scale, given all else
+            variances += np.isin(names, ["sigma", "noise_sd"]) / (2 * self._data.count)
+        errors = np.exp(logarithms(x)) * np.sqrt(variances)
+        return self._comm.bcast(dict(zip(names, errors.tolist(), strict=True)))
 
-    def _is_like_noise(self, x: _Array) -> bool:
+    def _gain_over_noise(self, x: _Array) -> float:
         if not {"range", "sigma"} & {*self._profile.names} or not self._spread:
-            return False
+            return math.inf
         is_used = self._data.is_used
         noises: list[Any] = [self._spread]
         if "noise_sd" not in self._profile.names and self._data.observations.noise_sd.all():
             noises.append(np.broadcast_to(self._data.observations.noise_sd, is_used.shape)[is_used])
-        white = np.array([_white_likelihood(self._data.residuals[is_used], sd) for sd in noises])
-        # A fit that falls well short of plain noise has other faults, in what was fixed.
-        return self._comm.bcast(bool(np.abs(self._profile.profiled(x) - white).min() < _EVIDENCE))
+        white = max(_white_likelihood(self._data.residuals[is_used], sd) for sd in noises)
+        return self._comm.bcast(self._profile.profiled(x) - white)
 
 
 def _white_likelihood(residuals: _Array, noise_sd: Any) -> float:

@@ -44,7 +44,7 @@ def leave_one_out(regression: Regression) -> LeaveOneOut:
         is_needed = (precisions <= 1e-9 * known_trend) & ~data.is_twin[group.replicates][
             :, group.sites
         ].all(axis=0)
-        if is_needed.any():
+        if design.shape[1] and is_needed.any():
             raise RowError(
                 "Without the observation in {rows} the trend cannot be estimated, so it has no "
                 "prediction. Use fewer covariates, or a known mean.",

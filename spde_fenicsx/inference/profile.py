@@ -14,9 +14,6 @@ from .regression import Data, Likelihood, Regression
 
 type _Array = NDArray[np.float64]
 
-# Below this ratio to σ the noise's variable is linear, so that no noise is a point within reach.
-_NOISE_KNEE = 0.05
-
 # A sparse matrix's poles serve for ranges up to the root of this times the present one.
 _SLACK = 8
 
@@ -26,16 +23,11 @@ _FAR_WORSE = 1000
 _EXPECTED_EVALUATIONS = 15
 
 
-def variable(name: str, value: float) -> float:
-    """`value` is the noise's ratio to σ, or else the parameter itself."""
-    return math.asinh(value / _NOISE_KNEE) if name == "noise_sd" else math.log(value)
-
-
 class Profile:
     """Parameters are `fixed`, or else variables in the order of `names`.
 
-    Where σ merely scales field and noise together, it comes last, and `profiled` maximises over
-    it in closed form.
+    The variables are logarithms, that of the noise of its ratio to σ. Where σ merely scales field
+    and noise together, it comes last, and `profiled` maximises over it in closed form.
     """
 
     def __init__(self, field: Field, data: Data, fixed: dict[str, Any]) -> None:
@@ -49,11 +41,9 @@ class Profile:
         self._last: tuple[tuple[float, float], Systems] | None = None
 
     def parameters(self, x: _Array) -> dict[str, Any]:
-        values = dict(zip(self.names, map(float, x), strict=True))
-        parameters = {**{name: math.exp(value) for name, value in values.items()}, **self._fixed}
-        if "noise_sd" in values:
-            ratio = _NOISE_KNEE * abs(math.sinh(values["noise_sd"]))
-            parameters["noise_sd"] = ratio * parameters["sigma"]
+        parameters = {**dict(zip(self.names, map(math.exp, x), strict=True)), **self._fixed}
+        if "noise_sd" in self.names:
+            parameters["noise_sd"] *= parameters["sigma"]
         return parameters
 
     def prepare(self, x: _Array) -> bool:
@@ -69,12 +59,10 @@ class Profile:
         self._known, self._last = {}, None
         return True
 
-    def __call__(self, x: _Array) -> float:
+    def profiled(self, x: _Array) -> float:
+        x = self.completed(x)
         likelihood = self._likelihood(x)
         return likelihood.at_scale(self.parameters(x)["sigma"]) if likelihood else self._ruined()
-
-    def profiled(self, x: _Array) -> float:
-        return self(self.completed(x))
 
     def completed(self, x: _Array) -> _Array:
         """All variables, from those that must be searched."""

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
-from ..errors import InputError
+from ..errors import InputError, SolverError
 from ..linalg.functionals import Functionals
 from ..linalg.observed import System, Systems
 from ..parallel import on_root
@@ -59,6 +59,16 @@ def _orthonormaliser(design: _Array) -> _Array:
     return directions.T / sizes / scales[:, None]
 
 
+def _inverse(information: Any) -> _Array:
+    values, vectors = np.linalg.eigh(information)
+    if not values[0] > 1e-13 * values[-1]:
+        raise SolverError(
+            "The observations that have little enough noise cannot tell the trend's coefficients "
+            "apart. Use fewer covariates."
+        )
+    return vectors / values @ vectors.T
+
+
 @dataclass(frozen=True)
 class Likelihood:
     count: int
@@ -94,7 +104,7 @@ class Regression:
             len(group.replicates) * data.design[group.sites].T @ weighted
             for group, weighted in zip(data.groups, self.weighted_designs, strict=True)
         )
-        self.covariance: _Array = linalg.inv(information) if count else np.empty((0, 0))
+        self.covariance: _Array = _inverse(information) if count else np.empty((0, 0))
         self.estimate = self.estimate_for(data.residuals)
         self.residuals = data.residuals - data.design @ self.estimate
 

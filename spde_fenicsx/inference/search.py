@@ -13,14 +13,20 @@ type _Array = NDArray[np.float64]
 type _Function = Callable[[_Array], float]
 
 _EVALUATIONS_PER_VARIABLE = 60
-_LAST_RADIUS = 0.01
 
 # Wide enough to drown the rounding of a likelihood, and well within a standard error or two.
-STEP = 0.02
+STEP = 0.01
+
+# Less than this leaves a parameter uncertain by a factor of a thousand.
+_LEAST_INFORMATION = 0.02
 
 
 def maximise(
-    comm: MPI.Intracomm, function: _Function, start: _Array, bounds: _Array, radius: float
+    comm: MPI.Intracomm,
+    function: _Function,
+    start: _Array,
+    bounds: _Array,
+    radii: tuple[float, float],
 ) -> _Array:
     """Rank 0 alone decides where to look, since other processors might round otherwise."""
     if len(start) == 0:
@@ -34,8 +40,8 @@ def maximise(
         return -function(comm.bcast(("evaluate", x))[1])
 
     options = {
-        "initial_tr_radius": radius,
-        "final_tr_radius": _LAST_RADIUS,
+        "initial_tr_radius": radii[0],
+        "final_tr_radius": radii[1],
         "maxfev": _EVALUATIONS_PER_VARIABLE * len(start),
     }
     found = optimize.minimize(negative, start, method="COBYQA", bounds=bounds, options=options)
@@ -48,7 +54,7 @@ class Curvature(NamedTuple):
 
     @property
     def is_peak(self) -> bool:
-        return bool((np.linalg.eigvalsh(self.information) > 1e-4).all())
+        return bool((np.linalg.eigvalsh(self.information) > _LEAST_INFORMATION).all())
 
     @property
     def newton_step(self) -> _Array:

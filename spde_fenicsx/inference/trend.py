@@ -79,6 +79,8 @@ class Trend:
                 columns = table_of("covariates", covariates, places)
             require_same(comm, "covariates", columns)
         count = max(comm.allgather(columns.shape[1]))
+        if self._function and basis is not None and not places:  # so it was not called
+            count = self._count or 0
         if self._count not in (None, count):
             raise InputError(f"There are {count} covariates, but the trend has {self._count}.")
         self._count = count

@@ -11,6 +11,7 @@ from ..errors import SolverError
 from ..parallel import on_root
 from .covariance import Covariance
 from .functionals import Functionals
+from .ties import REDUNDANT
 
 type _Array = NDArray[np.float64]
 
@@ -87,8 +88,5 @@ class GramSystem:
 def _cholesky(matrix: _Array) -> _Array:
     factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
     if failed or (factor.diagonal() ** 2 < 1e3 * np.finfo(float).eps * matrix.diagonal()).any():
-        raise SolverError(
-            "Some observations determine others to within rounding, as happens at close sites "
-            "with a smooth field. Give them more noise, or leave some out."
-        )
+        raise SolverError(REDUNDANT)
     return factor

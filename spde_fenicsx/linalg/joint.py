@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import limits, progress
 from ..approximation.realisation import RationalPower
-from ..parallel import raise_together
+from ..parallel import on_root, raise_together
 from . import costs
 from .covariance import Covariance
 from .functionals import Functionals, variances_from
@@ -19,13 +19,9 @@ from .indefinite import Factorisation
 from .iterated import Iteration
 from .kronecker import KroneckerSum
 from .shifted import BLOCK_SIZE
+from .ties import tied
 
 type _Array = NDArray[np.float64]
-
-# Dividing by a noise variance below this share of the field's would lose too many digits.
-_LEAST_NOISE = 1e-4
-# But where so many observations meet at a node, they explain each other.
-_CROWD = 12
 
 _PIVOT_THRESHOLD = 0.03
 _LEAST_SECONDS_TO_ITERATE = 0.1
@@ -57,10 +53,9 @@ class JointSystem:
         comm, whole = pencil.comm, sites.whole()
         self._cost = costs.factorisation(self._problem, self._realisation.size)
 
-        touches, sizes = (whole != 0).astype(float), whole.sum(axis=1)
-        is_crowded = touches @ (touches.sum(axis=0) > _CROWD) > 0
-        is_faint = noise < _LEAST_NOISE * covariance.typical_variance() * sizes**2
-        self._is_tied = is_tied = (noise == 0) | (is_faint & ~is_crowded)
+        sizes = whole.sum(axis=1)
+        variances = covariance.typical_variance() * sizes**2
+        self._is_tied = is_tied = comm.bcast(on_root(comm, lambda: tied(whole, noise, variances)))
         self._inverse_noise = np.divide(1, noise, out=np.zeros(len(noise)), where=~is_tied)
         self._own_ties = int(is_tied.sum()) * (comm.rank == comm.size - 1)
         self._data = (sites.local.T * self._inverse_noise).tocsr() @ whole

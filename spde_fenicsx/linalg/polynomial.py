@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..approximation.chebyshev import PolynomialPower
 from ..fem.rows import SymmetricRows
-from ..native import Kernel, aligned_zeros, core_cache_bytes, load_kernel
+from ..native import Kernel, core_cache_bytes, load_kernel
+from .scratch import Scratch
 from .sliced import SlicedMatrix
 
 BLOCK_SIZE = 8
@@ -55,13 +56,16 @@ class PolynomialSolver:
         # The kernel adds three terms at a time.
         self._coefficients = np.pad(power.coefficients, (0, -len(power.coefficients) % 3))
         self._kernels: dict[int, Kernel] = {}
+        self._scratch = Scratch()
         self._matrix: SlicedMatrix | None = None
 
-    def apply(self, block: NDArray[np.float64], report: Report = ignore) -> NDArray[np.float64]:
+    def apply(
+        self, block: NDArray[np.float64], report: Report = ignore, may_overwrite: bool = False
+    ) -> NDArray[np.float64]:
         """The product with the columns of `block`."""
         if block.shape[1] > self.block_size:
             return in_parts(self.apply, block, self.block_size, report)
-        count = block.shape[1]
+        block, count = np.ascontiguousarray(block, dtype=float), block.shape[1]
         width = 1 << (count - 1).bit_length()
         if width not in self._kernels:
             self._kernels[width] = load_kernel(
@@ -74,18 +78,20 @@ class PolynomialSolver:
         matrix = self._matrix
 
         # Staggered, as arrays that are a whole number of pages apart evict each other.
-        even, odd, total = (
-            aligned_zeros(matrix.vector_size * width, shift).reshape(-1, width)
-            for shift in (8, 28, 48)
-        )
-        # With the default mode NumPy would go through a copy.
-        block.take(matrix.order, axis=0, out=even[: matrix.size, :count], mode="clip")
-        for repeat in range(self._repeats):
-            if repeat > 0:
-                even, total = total, even
+        size = matrix.vector_size * width
+        stride = 512 * -(-size // 512) + 160
+        with self._scratch.borrowed(3 * stride) as memory:
+            even, odd, total = (part[:size].reshape(-1, width) for part in memory.reshape(3, -1))
+            even[matrix.size :] = 0
+            kernel.take(matrix.size, matrix.order, block, count, even, width)
+            for repeat in range(self._repeats):
+                if repeat > 0:
+                    even, total = total, even
                 odd[:] = total[:] = 0
-            self._sum_series(matrix, kernel, (even, odd), total, report)
-        return total.take(matrix.position, axis=0)[:, :count]
+                self._sum_series(matrix, kernel, (even, odd), total, report)
+            result = block if may_overwrite else np.empty_like(block)
+            kernel.take(matrix.size, matrix.position, total, width, result, count)
+        return result
 
     def _sum_series(
         self,
@@ -118,5 +124,5 @@ class PolynomialSolver:
 def _sweep_depth(matrix: SlicedMatrix, width: int) -> int:
     """The steps per pass whose bands fit in a core's own cache together."""
     band_bytes = matrix.band_rows * (matrix.bytes_per_row + 3 * 8 * width)
-    depth = min(max(int(0.8 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
+    depth = min(max(int(0.9 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
     return matrix.comm.allreduce(depth, op=MPI.MIN)

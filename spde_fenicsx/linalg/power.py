@@ -99,9 +99,12 @@ class Power:
     def apply(
         self, block: NDArray[np.float64], count: int, report: Report = ignore
     ) -> NDArray[np.float64]:
-        """The product with a block of columns, out of a call for `count` of them."""
+        """The product with some columns, out of a call for `count`. It may overwrite them."""
         mass_power = 0.5 if self.planner.problem.is_root else 1
-        return self.solver(count).apply(self._algebra.pencil.over_mass(block, mass_power), report)
+        solver, block = self.solver(count), self._algebra.pencil.over_mass(block, mass_power)
+        if isinstance(solver, PolynomialSolver):
+            return solver.apply(block, report, may_overwrite=True)
+        return solver.apply(block, report)
 
     def solver(self, count: int) -> _Solver:
         route = self.planner.route(count)

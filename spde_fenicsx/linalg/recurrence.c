@@ -7,6 +7,7 @@
  * Compile with -DWIDTH=1, 2, 4, 8 or 16; all arrays of doubles are aligned to 64 bytes.
  */
 #include <stdint.h>
+#include <string.h>
 
 #if WIDTH == 1 && defined(__AVX512FP16__)
 #include <immintrin.h>
@@ -148,6 +149,20 @@ void spde_sweep(const Matrix *matrix, double *const terms[2], double *sum, const
             done[i] = end;
             end = matrix->ready[end];
         }
+    }
+}
+
+/* to[i] = from[index[i]], for rows of different widths. Columns that `from` lacks become zero. */
+void spde_take(int64_t rows, const int64_t *index, const double *from, int64_t from_width,
+               double *to, int64_t to_width)
+{
+    const int is_whole = from_width == WIDTH && to_width == WIDTH;
+    for (int64_t i = 0; i < rows; i++) {
+        if (is_whole)
+            memcpy(to + i * WIDTH, from + index[i] * WIDTH, WIDTH * sizeof *to);
+        else
+            for (int64_t j = 0; j < to_width; j++)
+                to[i * to_width + j] = j < from_width ? from[index[i] * from_width + j] : 0;
     }
 }
 

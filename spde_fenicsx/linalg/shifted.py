@@ -10,12 +10,12 @@ from petsc4py import PETSc
 
 from .. import progress
 from ..errors import InputError
-from ..native import aligned_zeros
 from . import cholesky
 from .ksp import JACOBI_CONDITION, LinearSystem, cg_options, direct_options, to_petsc
 from .pencil import Pencil
 from .polynomial import Report, ignore, in_parts
 from .routes import Problem, ShiftedRoute
+from .scratch import Scratch
 
 BLOCK_SIZE = 16
 
@@ -88,25 +88,24 @@ class LaneSolver:
             self._factors.append(cholesky.Factors(pencil, analysis, shifts))
             progress.advance("preparing solvers", 1 / len(systems))
         self._lanes = cholesky.LANES if any(len(shifts) > 1 for shifts in systems) else 1
-        self._work = aligned_zeros(0)
+        self._scratch = Scratch()
 
     def apply(self, block: NDArray[np.float64], report: Report = ignore) -> NDArray[np.float64]:
         if block.shape[1] > self.block_size:
             return in_parts(self.apply, block, self.block_size, report)
         pencil, route = self._pencil, self._route
         room = len(block) * self._lanes * (1 if block.shape[1] == 1 else self.block_size)
-        if len(self._work) < room:
-            self._work = aligned_zeros(room)
         share = 1 / max(len(self._groups) + route.whole, 1)
         right = np.ascontiguousarray(pencil.times_mass(block))
         total = np.multiply(route.fractions.constant, block, order="C")
-        for (_, residues), factors in zip(self._groups, self._factors, strict=False):
-            factors.add_solutions(right, residues, total, self._work)
-            report(share)
-        for _ in range(route.whole):
-            right, total = np.ascontiguousarray(pencil.times_mass(total)), np.zeros(total.shape)
-            self._factors[-1].add_solutions(right, np.ones(1), total, self._work)
-            report(share)
+        with self._scratch.borrowed(room) as work:
+            for (_, residues), factors in zip(self._groups, self._factors, strict=False):
+                factors.add_solutions(right, residues, total, work)
+                report(share)
+            for _ in range(route.whole):
+                right, total = np.ascontiguousarray(pencil.times_mass(total)), np.zeros(total.shape)
+                self._factors[-1].add_solutions(right, np.ones(1), total, work)
+                report(share)
         return total
 
 

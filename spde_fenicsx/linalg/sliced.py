@@ -52,7 +52,7 @@ class SlicedMatrix:
 
         interface = interface_rows(matrix)
         order = band_order(matrix, interface)
-        self.order = order[_sorted_in_windows(lengths[order])].astype(np.intp)
+        self.order = order[_sorted_in_windows(lengths[order])].astype(np.int64)
         self.position = inverse_permutation(self.order)
 
         ghosts = np.unique(indices[indices >= self.size])

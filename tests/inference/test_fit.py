@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 import spde_fenicsx as spde
 from spde_fenicsx import progress
@@ -38,14 +38,14 @@ class Experiment:
         each = np.linalg.slogdet(inverse / (2 * np.pi))[1]
         return (len(residuals) * each - ((residuals @ inverse) * residuals).sum()) / 2
 
-    def maximum(self, fixed):
+    def maximum(self, fixed, **start):
         """The free parameters, their standard errors, and the log-likelihood."""
         free = [name for name in NAMES if name not in fixed]
 
         def loss(x):
             return -self.log_likelihood(**fixed, **dict(zip(free, np.exp(x), strict=True)))
 
-        best = optimize.minimize(loss, np.log([TRUTH[name] for name in free]))
+        best = optimize.minimize(loss, np.log([{**TRUTH, **start}[name] for name in free]))
         steps = 1e-3 * np.eye(len(free))
         corners = [[loss(best.x + a + b) - loss(best.x + a - b) for a in steps] for b in steps]
         others = [[loss(best.x - a - b) - loss(best.x - a + b) for a in steps] for b in steps]
@@ -91,6 +91,34 @@ def test_a_fit_of_the_smoothness_alone(experiment, strategy):
 @pytest.mark.parametrize("fixed", [["nu"], ["nu", "sigma"], ["nu", "noise_sd"], ["range", "nu"]])
 def test_any_parameters_can_be_fixed(experiment, fixed):
     assert str(require_the_dense_maximum(experiment, fixed)).count("fixed") == len(fixed)
+
+
+@pytest.mark.parametrize(("noise_sd", "count"), [(0.002, 100), (0.2, 30_000)])
+def test_faint_noise_and_very_many_observations(noise_sd, count):
+    """Against the likelihood of the nodal values' least-squares estimate, which is sufficient."""
+    experiment = Experiment("line", count=1)
+    at, basis = dense.sites_on("line", count)
+    domain, rng = spde.domains.from_arrays(*experiment.mesh), np.random.default_rng(2)
+    values = basis @ spde.matern(domain, range=0.3, nu=1).sample(rng=3)
+    values += noise_sd * rng.standard_normal(count)
+    directions, experiment.basis = np.linalg.qr(basis)
+    experiment.at, seen = range(30), directions.T @ values
+    rest = values @ values - seen @ seen
+
+    def log_likelihood(**parameters):
+        noise = parameters["noise_sd"] ** 2
+        scatter = (count - 30) * np.log(2 * np.pi * noise) + rest / noise
+        return (
+            stats.multivariate_normal(cov=experiment.gram(**parameters)).logpdf(seen) - scatter / 2
+        )
+
+    experiment.log_likelihood = log_likelihood
+    free, most = experiment.maximum({"nu": 1}, noise_sd=noise_sd)
+    fit = spde.fit(domain, at, values, nu=1, mean=0, tol=1e-5)
+    assert fit.converged
+    assert abs(fit.log_likelihood - most) < 5e-3
+    for name, (_, error) in free.items():
+        assert_allclose(fit.standard_errors[name], error, rtol=0.05)
 
 
 def test_a_fit_on_a_surface():
@@ -149,6 +177,11 @@ def test_factorisations_reuse_their_analysis_and_progress_is_told(
         (np.zeros(60), {"noise_sd": 0.1}, "trend alone fits"),
         (np.resize([1, -1], 60), {"noise_sd": 5, "nu": 0.5}, "Independent noise explains"),
         (np.random.default_rng(0).standard_normal(60), {}, "range ran to its lower bound"),
+        (
+            np.random.default_rng(1).standard_normal(60),
+            {"range": 0.5, "nu": 2, "noise_sd": 0.01},
+            "far better",
+        ),
         (np.random.default_rng(1).standard_normal(60), {"nu": 0.5}, "Independent noise explains"),
         (np.sin(np.linspace(0, 6, 60)) + np.resize([0.01, -0.01], 60), {}, "nu ran to its upper"),
     ],
@@ -169,5 +202,7 @@ def test_bad_arguments():
         spde.fit(domain, [0.1, 0.2, 0.3], [1, 2, 3])
     with pytest.raises(spde.InputError, match="nu must be greater than zero"):
         spde.fit(domain, [0.1], [1], nu=0)
+    with pytest.raises(spde.InputError, match="nu cannot be fitted"):
+        spde.fit(domain, [0.1], [1], method=spde.methods.Bura(order=2))
     with pytest.raises(TypeError, match="'kappa'"):
         spde.fit(domain, [0.1], [1], kappa=2)

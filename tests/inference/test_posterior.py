@@ -134,6 +134,29 @@ def test_a_mean_alone_is_iterated_where_that_converges(
     assert_allclose(posterior.log_likelihood, kriging.log_likelihood, rtol=1e-9)
 
 
+@pytest.mark.parametrize("faint", [1e-3, 1e-4, 1e-5])
+def test_precise_observations_beside_a_crowd(faint, strategy):
+    field, exact, at, basis = setting("square", 0.8, count=40)
+    rows = np.r_[np.arange(40), np.repeat([1, 2, 3], 13)]
+    noise_sd = np.where(rows == 3, 0.3, faint)
+    values = draws(40)[rows] + noise_sd * draws(len(rows))
+    mean, variance = field.condition(at[rows], values, noise_sd=noise_sd).leave_one_out()
+    kriging = dense.Kriging(exact, basis[rows], values, noise_sd, np.empty((len(rows), 0)))
+    assert_allclose([mean, variance], kriging.leave_one_out(), rtol=1e-4)
+    with pytest.raises(spde.SolverError, match="determine others to within rounding"):
+        field.condition(at[rows], values, noise_sd=1e-9)
+
+
+def test_data_frames_and_no_points():
+    pandas = pytest.importorskip("pandas")
+    field, _, at, _ = setting("square", 1, count=6)
+    table = pandas.DataFrame({"x": pandas.array(at[:, 0], "Float64"), "is_high": at[:, 1] > 0.5})
+    framed = field.condition(at, draws(6), noise_sd=0.1, covariates=table)
+    called = field.condition(at, draws(6), noise_sd=0.1, covariates=lambda x: [x[0], x[1] > 0.5])
+    assert_allclose(framed.coefficients, called.coefficients)
+    assert called.mean(at[:0]).shape == called.variance(at[:0]).shape == (0,)
+
+
 def test_the_default_tol_holds_for_small_posterior_variances(strategy):
     field, exact, at, basis = setting("line", 1.15, count=25)
     posterior = field.replace(tol=1e-3).condition(at, draws(25), noise_sd=0.02)

@@ -1,0 +1,24 @@
+"""Memory that a kernel uses again, as fresh pages cost more than a pass over them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..native import aligned_zeros
+
+_MOST_KEPT_BYTES = 6e8
+
+
+class Scratch:
+    def __init__(self) -> None:
+        self._spare: dict[int, NDArray[np.float64]] = {}
+
+    @contextmanager
+    def borrowed(self, size: int) -> Iterator[NDArray[np.float64]]:
+        """It starts on a page, and holds anything. No other thread gets it meanwhile."""
+        memory = self._spare.pop(size, None)
+        memory = aligned_zeros(size) if memory is None else memory
+        yield memory
+        self._spare = {size: memory} if memory.nbytes <= _MOST_KEPT_BYTES else {}
