@@ -11,15 +11,15 @@ from scipy import sparse
 from . import checks, gmrf, limits, marginals, noise, progress
 from .advice import advise
 from .domains.domain import Domain, checked_domain
-from .errors import InputError, SolverError
+from .errors import InputError
 from .fem.coefficients import Coefficient
 from .fem.export import NodeOrder
 from .fem.pair import matrix_pair
 from .inference.observations import read_observations
 from .inference.posterior import Posterior
 from .inference.regression import Data
+from .layout import Layout
 from .linalg.covariance import Covariance
-from .linalg.functionals import Functionals
 from .linalg.plan import Plan
 from .linalg.power import Algebra, Powers
 from .methods import Method
@@ -134,18 +134,19 @@ class Field:
     def sample(self, n: int | None = None, *, rng: _Rng = None, first: int = 0) -> _Array:
         """One sample as (nodes,), or `n` of them as (n, nodes): those of `rng` from `first` on."""
         numbers = self._sample_numbers(1 if n is None else n, first)
-        samples = self._empty(len(numbers), len(self.domain.points), "Take them from iter_samples.")
-        for rows, block in self._sample_blocks(numbers, noise.noise_key(self.domain._comm, rng)):
-            # A stretch at a time, so that the block's transposition stays in cache.
-            for nodes in _blocks(block.shape[1], lambda _: 2048):
-                samples[rows, nodes] = block[:, nodes]
+        samples = self._samples(numbers, noise.noise_key(self.domain._comm, rng))
         return samples[0] if n is None else samples
 
     def iter_samples(self, n: int, *, rng: _Rng = None, first: int = 0) -> Iterator[_Array]:
         """The rows of `sample` one by one, with only a few in memory."""
-        numbers = self._sample_numbers(n, first)
-        blocks = self._sample_blocks(numbers, noise.noise_key(self.domain._comm, rng))
-        return (row.copy() for _, block in blocks for row in block)
+        numbers, key = self._sample_numbers(n, first), noise.noise_key(self.domain._comm, rng)
+
+        def samples() -> Iterator[_Array]:
+            for rows in _blocks(len(numbers), self._powers.root.block_size):
+                block = self._colour(self._noise(key, numbers[rows]), len(numbers))
+                yield from (row.copy() for row in block)
+
+        return samples()
 
     def transform(self, z: ArrayLike) -> _Array:
         """The field for standard normal nodal values `z`, of shape (nodes,) or (n, nodes)."""
@@ -153,7 +154,7 @@ class Field:
         white = np.atleast_2d(values)
         fields = self._empty(len(white), white.shape[1], "Pass fewer rows at a time.")
         for rows in _blocks(len(white), self._powers.root.block_size):
-            fields[rows] = self._colour(white[rows], len(white))
+            self._colour(white[rows], len(white), fields[rows])
         return fields.reshape(values.shape)
 
     def apply_covariance(self, v: ArrayLike) -> _Array:
@@ -195,8 +196,8 @@ class Field:
     def variance(self, at: Any = None, *, max_distance: float | None = None) -> _Array:
         """The marginal variances at the nodes, or at points, within `tol`."""
         if (basis := self._basis(at, max_distance)) is None:
-            return self._nodal_variances(self._covariance.variances(None))
-        return self._covariance.variances(self._functionals(basis))
+            return self._layout.variances(self._covariance.variances(None))
+        return self._covariance.variances(self._layout.functionals(basis))
 
     def estimate_variance(
         self, n: int, at: Any = None, *, rng: _Rng = None, max_distance: float | None = None
@@ -251,7 +252,7 @@ class Field:
         estimated, is (sites, count) or a function of x that gives (count, points).
         """
         seen = read_observations(self.domain, at, values, noise_sd, mean, covariates, max_distance)
-        return Posterior(self, Data(seen, self._free_basis(seen.basis)), seen.noise_sd)
+        return Posterior(self, Data(seen, self._layout.unscaled(seen.basis)), seen.noise_sd)
 
     def eigenpairs(self, k: int) -> tuple[_Array, _Array]:
         """The k lowest eigenvalues of B⁻¹K, and eigenvectors (k, nodes) that are B-orthonormal."""
@@ -262,7 +263,9 @@ class Field:
         self._empty(5 * count, len(self.domain.points), "Ask for fewer eigenpairs.")
         algebra = self._algebra.fit_for(0.5, self.tol)
         values, vectors = algebra.spectrum.lowest(count)
-        return algebra.pencil.lower * values, self._to_nodes(vectors.copy(), pencil.weights).copy()
+        return algebra.pencil.lower * values, Layout(
+            self.domain, pencil.pair, pencil.weights
+        ).to_rows(vectors)
 
     def matrices(self) -> gmrf.Matrices:
         """`.mass`, `.stiffness` and `.operator` as SciPy CSR arrays, each rank its rows."""
@@ -294,12 +297,11 @@ class Field:
         return Covariance(self._powers)
 
     @cached_property
-    def _scaling(self) -> _Array:
-        """Takes the scaled algebra's vectors to values of the field."""
+    def _layout(self) -> Layout:
         pencil, model = self._powers.pencil, self._model
         tau = np.broadcast_to(model.tau.at_dofs(), self.domain._numbering.num_dofs)
         logarithms = -model.beta * np.log(pencil.lower) - np.log(tau[pencil.pair.free])
-        return pencil.weights * np.exp(logarithms)
+        return Layout(self.domain, pencil.pair, pencil.weights * np.exp(logarithms))
 
     def _basis(self, at: Any, max_distance: Any) -> sparse.csr_array | None:
         """None stands for the nodes."""
@@ -311,56 +313,30 @@ class Field:
                 raise InputError("max_distance applies to points. Give at, or leave it out.")
         return None
 
-    def _free_basis(self, basis: sparse.csr_array) -> Functionals:
-        return Functionals(self.domain._comm, basis[:, self._algebra.pencil.pair.nodes])
-
-    def _functionals(self, basis: sparse.csr_array) -> Functionals:
-        """The field's values at points, from the algebra's vectors."""
-        free = self._free_basis(basis)
-        return Functionals(free.comm, sparse.csr_array(free.local * self._scaling))
-
-    def _nodal_variances(self, scaled: _Array) -> _Array:
-        return self._to_nodes((scaled * self._scaling)[:, None], self._scaling)[0]
-
     def _sample_numbers(self, n: Any, first: Any) -> range:
         count, first = self._checked_count("n", n), self._checked_count("first", first)
         if first + count >= 2**63:
             raise InputError(f"Samples are numbered below 2**63, but first + n is {first + count}.")
         return range(first, first + count)
 
-    def _sample_blocks(
-        self, numbers: range, key: NDArray[np.uint64]
-    ) -> Iterator[tuple[slice, _Array]]:
+    def _samples(self, numbers: range, key: NDArray[np.uint64]) -> _Array:
+        advice = "Ask for fewer at a time, as iter_samples does."
+        samples = self._empty(len(numbers), len(self.domain.points), advice)
         for rows in _blocks(len(numbers), self._powers.root.block_size):
-            white = noise.standard_normal(key, numbers[rows], self.domain.local_range)
-            yield rows, self._colour(white, len(numbers))
+            self._colour(self._noise(key, numbers[rows]), len(numbers), samples[rows])
+        return samples
 
-    def _colour(self, white: _Array, count: int) -> _Array:
+    def _noise(self, key: NDArray[np.uint64], numbers: range) -> _Array:
+        return noise.standard_normal(key, numbers, self.domain.local_range)
+
+    def _colour(self, white: _Array, count: int, out: _Array | None = None) -> _Array:
         """The fields for one block of noise, out of a call for `count` of them."""
-        report = partial(_report, len(white) / count)
-        columns = self._powers.root.apply(self._to_free(white), count, report)
-        return self._to_nodes(columns, self._scaling)
+        report, layout = partial(_report, len(white) / count), self._layout
+        return layout.to_rows(self._powers.root.apply(layout.to_columns(white), count, report), out)
 
     def _covariance_times(self, vectors: _Array, count: int) -> _Array:
-        columns = self._to_free(vectors) * self._scaling[:, None]
-        return self._to_nodes(self._powers.apply_covariance(columns, count), self._scaling)
-
-    def _to_free(self, rows: _Array) -> _Array:
-        """Nodal rows become the algebra's columns."""
-        return self.domain._numbering.to_dofs(rows.T)[self._algebra.pencil.pair.free]
-
-    def _to_nodes(self, columns: _Array, factors: _Array) -> _Array:
-        """The algebra's columns, which this overwrites, become nodal rows."""
-        numbering, free = self.domain._numbering, self._algebra.pencil.pair.free
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = np.multiply(columns, factors[:, None], out=columns)
-        with raise_together(self.domain._comm):
-            if not np.isfinite(values).all():
-                raise SolverError("The result overflows double precision. Use a larger tau.")
-        if not isinstance(free, slice):
-            values, scaled = np.zeros((numbering.num_dofs, columns.shape[1])), values
-            values[free] = scaled
-        return numbering.to_nodes(values).T
+        columns = self._layout.to_columns(vectors) * self._layout.factors[:, None]
+        return self._layout.to_rows(self._powers.apply_covariance(columns, count))
 
     def _checked_count(self, name: str, value: Any, least: int = 0) -> int:
         with raise_together(self.domain._comm):

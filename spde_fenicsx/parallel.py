@@ -131,10 +131,15 @@ class Redistribution:
         self.keys = arrived[self._by_key]
 
     def to_slices(self, rows: NDArray[Any]) -> NDArray[Any]:
+        arrived, index = self.unsorted_slices(rows)
+        return arrived.take(index, axis=0)
+
+    def unsorted_slices(self, rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """The slice's rows as they arrive, and the index that sorts them."""
         if self._comm.size > 1:
             rows = rows.take(self._by_destination, axis=0)
             rows = self._exchange(rows, self._scattered_counts, self._slice_counts)
-        return rows.take(self._by_key, axis=0)
+        return rows, self._by_key
 
     def from_slices(self, rows: NDArray[Any]) -> NDArray[Any]:
         rows = rows.take(self._from_key, axis=0)

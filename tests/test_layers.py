@@ -14,7 +14,7 @@ LAYERS = [
     {"domains"},
     {"fem"},
     {"linalg"},
-    {"field", "noise", "model", "gmrf", "advice", "marginals", "inference"},
+    {"field", "noise", "model", "gmrf", "advice", "layout", "marginals", "inference"},
     {"convergence", "exact"},
     {"writers", "plotting"},
     {"cli"},

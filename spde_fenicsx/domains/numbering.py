@@ -68,6 +68,10 @@ class Numbering:
     def to_nodes(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
         return self._redistribution.to_slices(dof_rows)
 
+    def unsorted_nodes(self, dof_rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """`rows, index` such that `rows[index]` is `to_nodes(dof_rows)`."""
+        return self._redistribution.unsorted_slices(dof_rows)
+
     def to_dofs(self, node_rows: NDArray[Any]) -> NDArray[Any]:
         return self._redistribution.from_slices(node_rows)
 

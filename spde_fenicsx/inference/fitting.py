@@ -95,7 +95,7 @@ def fit(
     with warnings.catch_warnings(action="ignore", category=ModelWarning), withheld():
         shape = {"range": fixed.get("range", _extent(domain)), "nu": fixed.get("nu", _FIRST_NU)}
         trial = matern(domain, **shape, **options)
-        data = Data(seen, trial._free_basis(seen.basis))
+        data = Data(seen, trial._layout.unscaled(seen.basis))
         parameters, errors, notes, converged = _Search(trial, data, fixed).run()
 
     deviations = np.broadcast_to(parameters["noise_sd"], len(seen.rows))

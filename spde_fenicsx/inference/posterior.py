@@ -33,7 +33,7 @@ class Posterior:
     def __init__(self, field: "Field", data: Data, noise_sd: _Array) -> None:
         self._field, self._data, self._noise_sd = field, data, noise_sd
         self._comm, covariance = field.domain._comm, field._covariance
-        self._sites = field._functionals(data.observations.basis)
+        self._sites = field._layout.functionals(data.observations.basis)
         strategy = choose(covariance, len(self._sites), len(data.groups))
         systems = Workspace(may_iterate=self._comm.size == 1).systems(
             strategy, covariance, self._sites
@@ -65,13 +65,15 @@ class Posterior:
         """Without the noise, and with the uncertainty of an estimated trend."""
         basis, design = self._places(at, covariates, max_distance)
         field, regression = self._field, self._regression
-        points = None if basis is None else field._functionals(basis)
+        points = None if basis is None else field._layout.functionals(basis)
         variances = field._empty(len(self._data.residuals), len(design), "Ask for fewer points.")
         for group, system in regression.parts:
             variance = np.maximum(system.variances(points), 0)
-            variance = field._nodal_variances(variance) if basis is None else variance
+            variance = field._layout.variances(variance) if basis is None else variance
             if design.shape[1]:
-                smoothed = self._nodal(system.smoothed(self._data.design[group.sites]))
+                smoothed = self._field._layout.to_rows(
+                    system.smoothed(self._data.design[group.sites])
+                )
                 unexplained = design - self._evaluated(smoothed, basis).T
                 variance += ((unexplained @ regression.covariance) * unexplained).sum(axis=1)
             variances[group.replicates] = variance
@@ -87,9 +89,7 @@ class Posterior:
         _, design = self._places(None, covariates, None)
         trend = data.observations.trend.known(None, None) + design @ data.offset
         key = noise.noise_key(self._comm, rng)
-        samples = field._empty(count * replicates, len(design), "Ask for fewer at a time.")
-        for rows, block in field._sample_blocks(range(len(samples)), key):
-            samples[rows] = block
+        samples = field._samples(range(count * replicates), key)
         by_draw = samples.reshape(count, replicates, len(design))
         step = max(_SAMPLES_AT_ONCE // replicates, 1)
         for first in range(0, count, step):
@@ -119,7 +119,9 @@ class Posterior:
         advice = "Condition on fewer replicates at a time."
         fields = field._empty(len(regression.residuals), len(field.domain.points), advice)
         for group, system in regression.parts:
-            fields[group.replicates] = self._nodal(system.smoothed(regression.residuals_of(group)))
+            fields[group.replicates] = self._field._layout.to_rows(
+                system.smoothed(regression.residuals_of(group))
+            )
         return fields
 
     def _correct(self, draws: _Array, first: int, key: NDArray[np.uint64], design: _Array) -> None:
@@ -137,7 +139,9 @@ class Posterior:
         draws += (design @ coefficients).T[:, None]
         for group, system in regression.parts:
             columns = gaps[np.ix_(group.replicates, group.sites)].transpose(1, 2, 0)
-            smoothed = self._nodal(system.smoothed(columns.reshape(len(group.sites), -1)))
+            smoothed = self._field._layout.to_rows(
+                system.smoothed(columns.reshape(len(group.sites), -1))
+            )
             draws[:, group.replicates] += smoothed.reshape(count, len(group.replicates), nodes)
 
     def _places(
@@ -149,9 +153,6 @@ class Posterior:
             if np.isinf(design).any():
                 raise InputError("A covariate is infinite. Use NaN where one is missing.")
         return basis, design @ self._data.transform
-
-    def _nodal(self, columns: _Array) -> _Array:
-        return self._field._to_nodes(columns, self._field._scaling)
 
     def _evaluated(self, rows: _Array, basis: sparse.csr_array | None) -> _Array:
         if basis is None:

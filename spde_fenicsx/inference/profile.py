@@ -92,7 +92,7 @@ class Profile:
         if self._last is None or self._last[0] != shape:
             self._last = None
             field = self._field.replace(range=shape[0], nu=shape[1])
-            sites = field._functionals(data.observations.basis)
+            sites = field._layout.functionals(data.observations.basis)
             self._last = shape, self._workspace.systems(self._strategy, field._covariance, sites)
         ratios = np.broadcast_to(parameters["noise_sd"] / parameters["sigma"], len(data.design))
         try:

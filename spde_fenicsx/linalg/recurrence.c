@@ -133,6 +133,32 @@ void spde_step(const Matrix *matrix, double *const terms[2], double *sum, const 
     }
 }
 
+INLINE void prefetch_part(const void *from, const void *to, int64_t part, int64_t parts)
+{
+    const int64_t lines = ((const char *)to - (const char *)from) / 64 / parts + 1;
+    for (int64_t line = part * lines; line < (part + 1) * lines; line++)
+        __builtin_prefetch((const char *)from + 64 * line, 0, 2);
+}
+
+/* Only a sweep's first step reads from memory, so the others fetch a part each of what it reads
+ * next. That pays for a full block of vectors whose bands stay in cache.
+ */
+INLINE void prefetch(const Matrix *m, double *const terms[2], double *sum, int64_t k, int64_t front,
+                     int64_t stride, int64_t part, int64_t depth)
+{
+    const int64_t from = front + 2 * stride, to = from + stride, size = CHUNK * WIDTH;
+    const int64_t band = front - m->ready[front];
+    if (WIDTH < 8 || depth < 4 || to + band > m->chunks)
+        return;
+    const int64_t first = CHUNK * m->first_slot[from], last = CHUNK * m->first_slot[to];
+    const double *older = terms[k % 2], *previous = terms[(k - 1) % 2] + size * band;
+    prefetch_part(m->entries + first, m->entries + last, part, depth);
+    prefetch_part(m->columns + first, m->columns + last, part, depth);
+    prefetch_part(older + size * from, older + size * to, part, depth);
+    prefetch_part(previous + size * from, previous + size * to, part, depth);
+    prefetch_part(sum + size * from, sum + size * to, part, depth);
+}
+
 /* Steps k to k + depth - 1 in one pass over the rows: each follows the one before as closely as
  * the band allows, and so finds its rows in cache. A step stalls where it would need another
  * rank's new values; done[i] tells how far step k + i came.
@@ -145,6 +171,7 @@ void spde_sweep(const Matrix *matrix, double *const terms[2], double *sum, const
     while (done[0] < matrix->chunks) {
         int64_t end = done[0] + stride < matrix->chunks ? done[0] + stride : matrix->chunks;
         for (int64_t i = 0; i < depth && end > done[i]; i++) {
+            prefetch(matrix, terms, sum, k, done[0], stride, i, depth);
             spde_step(matrix, terms, sum, c, k + i, done[i], end);
             done[i] = end;
             end = matrix->ready[end];

@@ -1,0 +1,25 @@
+#include <math.h>
+#include <stdint.h>
+
+#define TILE 64
+
+/* rows[k][node] = factors[node] columns[index[node]][k]. Tells whether all of them are finite. */
+int64_t spde_to_rows(int64_t nodes, int64_t count, const int64_t *index, const double *factors,
+                     const double *columns, double *rows)
+{
+    int is_finite = 1;
+    for (int64_t begin = 0; begin < nodes; begin += TILE) {
+        const int64_t end = begin + TILE < nodes ? begin + TILE : nodes;
+        for (int64_t next = end; next < end + TILE && next < nodes; next++) {
+            __builtin_prefetch(columns + index[next] * count);
+            __builtin_prefetch(columns + index[next] * count + count - 1);
+        }
+        for (int64_t k = 0; k < count; k++)
+            for (int64_t node = begin; node < end; node++) {
+                const double value = factors[node] * columns[index[node] * count + k];
+                rows[k * nodes + node] = value;
+                is_finite &= isfinite(value) != 0;
+            }
+    }
+    return is_finite;
+}
