@@ -36,13 +36,13 @@ class Rate:
 
 def measure(case: Case, repeat: int) -> list[Rate]:
     ours = libraries.load(libraries.OURS)
-    from spde_fenicsx.linalg.polynomial import BLOCK_SIZE
+    from spde_fenicsx.linalg.polynomial import block_size
 
     domain, _ = built_mesh(ours, case.shape, case.nodes)
     fields = [ours.field(domain, case, "chebyshev").replace(tol=tol) for tol in _TOLERANCES]
     entries = fields[0].matrices().operator.nnz / domain.num_nodes
     rates = []
-    for count in (1, BLOCK_SIZE):
+    for count in (1, block_size(round(entries * domain.num_nodes), domain.num_nodes)):
         noise = np.random.default_rng(SEED).standard_normal((count, domain.num_nodes))
         # The one more run does the set-up.
         low, high = (least_seconds(partial(f.transform, noise), 1 + repeat) for f in fields)

@@ -331,8 +331,9 @@ class Field:
 
     def _colour(self, white: _Array, count: int, out: _Array | None = None) -> _Array:
         """The fields for one block of noise, out of a call for `count` of them."""
-        report, layout = partial(_report, len(white) / count), self._layout
-        return layout.to_rows(self._powers.root.apply(layout.to_columns(white), count, report), out)
+        report = partial(_report, len(white) / count)
+        root = partial(self._powers.root.apply, count=count, report=report)
+        return self._layout.through(root, white, out)
 
     def _covariance_times(self, vectors: _Array, count: int) -> _Array:
         columns = self._layout.to_columns(vectors) * self._layout.factors[:, None]

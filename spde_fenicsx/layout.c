@@ -1,5 +1,7 @@
+/* Moves blocks of samples between orders, in one pass each. */
 #include <math.h>
 #include <stdint.h>
+#include <string.h>
 
 #define TILE 64
 
@@ -22,4 +24,17 @@ int64_t spde_to_rows(int64_t nodes, int64_t count, const int64_t *index, const d
             }
     }
     return is_finite;
+}
+
+/* to[i] = from[index[i]], for rows of `count` values. */
+void spde_take(int64_t rows, int64_t count, const int64_t *index, const double *from, double *to)
+{
+    for (int64_t i = 0; i < rows; i++) {
+        __builtin_prefetch(from + index[i + TILE < rows ? i + TILE : i] * count);
+        int64_t k = 0;
+        for (; k + 8 <= count; k += 8) /* of a fixed size, so that no call is made */
+            memcpy(to + i * count + k, from + index[i] * count + k, 8 * sizeof *to);
+        for (; k < count; k++)
+            to[i * count + k] = from[index[i] * count + k];
+    }
 }

@@ -1,5 +1,10 @@
 """Between the user's nodal rows and the algebra's columns, which are scaled and in its order."""
 
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -8,8 +13,9 @@ from .domains import Domain
 from .errors import SolverError
 from .fem.pair import MatrixPair
 from .linalg.functionals import Functionals
-from .native import load_kernel
-from .parallel import raise_together
+from .linalg.scratch import Scratch
+from .native import Kernel, load_kernel
+from .parallel import FRESH, Memory, raise_together
 
 type _Array = NDArray[np.float64]
 
@@ -22,20 +28,24 @@ class Layout:
         self._pair, self.factors = pair, factors
         self._nodal_factors = self._numbering.to_nodes(self._with_pinned(factors))
         self._kernel = load_kernel(self._comm, "layout.c")
+        self._scratch = Scratch()
 
     def to_columns(self, rows: _Array) -> _Array:
         """Without the factors."""
         return self._numbering.to_dofs(rows.T)[self._pair.free]
 
-    def to_rows(self, columns: _Array, out: _Array | None = None) -> _Array:
-        arrived, index = self._numbering.unsorted_nodes(self._with_pinned(columns))
-        shape = columns.shape[1], len(index)
-        with raise_together(self._comm):
-            rows = np.empty(shape) if out is None else out
-            source = (index, self._nodal_factors, np.ascontiguousarray(arrived))
-            if not self._kernel.to_rows(len(index), len(rows), *source, rows):
-                raise SolverError("The result overflows double precision. Use a larger tau.")
-        return rows
+    def to_rows(self, columns: _Array) -> _Array:
+        return self._to_rows(columns, None, FRESH)
+
+    def through(
+        self, function: Callable[[_Array], _Array], rows: _Array, out: _Array | None
+    ) -> _Array:
+        """`to_rows(function(to_columns(rows)))`, in memory that is used again."""
+        size = len(rows) * max(rows.shape[1], self._numbering.num_dofs)
+        with self._scratch.borrowed(2 * size) as halves:
+            memory = _Halves(self._kernel, halves)
+            columns = self._numbering.redistribution.from_slices(rows.T, memory)[self._pair.free]
+            return self._to_rows(function(columns), out, memory)
 
     def variances(self, scaled: _Array) -> _Array:
         """At the nodes, from those of the algebra's unknowns."""
@@ -48,9 +58,34 @@ class Layout:
         """What takes columns to the values at the points of a basis."""
         return Functionals(self._comm, sparse.csr_array(self.unscaled(basis).local * self.factors))
 
+    def _to_rows(self, columns: _Array, out: _Array | None, memory: Memory) -> _Array:
+        dofs = self._with_pinned(columns)
+        arrived, index = self._numbering.redistribution.unsorted_slices(dofs, memory)
+        with raise_together(self._comm):
+            rows = np.empty((columns.shape[1], len(index))) if out is None else out
+            source = (index, self._nodal_factors, np.ascontiguousarray(arrived))
+            if not self._kernel.to_rows(len(index), len(rows), *source, rows):
+                raise SolverError("The result overflows double precision. Use a larger tau.")
+        return rows
+
     def _with_pinned(self, free: _Array) -> _Array:
         if isinstance(self._pair.free, slice):
             return free
         values = np.zeros((self._numbering.num_dofs, *free.shape[1:]))
         values[self._pair.free] = free
         return values
+
+
+class _Halves(Memory):
+    """Each step reads one half and writes the other."""
+
+    def __init__(self, kernel: Kernel, memory: _Array) -> None:
+        self._kernel, self._halves = kernel, itertools.cycle(np.split(memory, 2))
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> _Array:
+        return next(self._halves)[: math.prod(shape)].reshape(shape)
+
+    def take(self, rows: _Array, index: NDArray[np.int64]) -> _Array:
+        result = self.empty((len(index), rows.shape[1]), float)
+        self._kernel.take(*result.shape, index, np.ascontiguousarray(rows), result)
+        return result

@@ -1,7 +1,6 @@
 """Builds the package's C files for this processor at first use, and loads them."""
 
 import ctypes
-import numbers
 import platform
 import subprocess
 from collections.abc import Callable
@@ -45,7 +44,7 @@ def _argument(value: Any) -> Any:
         if not value.flags.c_contiguous:
             raise TypeError("a kernel takes only contiguous arrays")
         return ctypes.c_void_p(value.ctypes.data)
-    if isinstance(value, numbers.Integral):
+    if isinstance(value, int | np.integer):
         return ctypes.c_int64(int(value))
     return ctypes.c_double(value) if isinstance(value, float) else value
 

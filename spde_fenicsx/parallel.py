@@ -110,6 +110,19 @@ def offset_of(comm: MPI.Intracomm, count: int) -> int:
     return int(comm.scan(count)) - count
 
 
+class Memory:
+    """Where a redistribution puts the result of each of its steps: here, in a new array."""
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+        return np.empty(shape, dtype)
+
+    def take(self, rows: NDArray[Any], index: NDArray[np.int64]) -> NDArray[Any]:
+        return rows.take(index, axis=0)
+
+
+FRESH = Memory()
+
+
 class Redistribution:
     """Moves rows between a scattered layout and even slices sorted by each row's key.
 
@@ -134,25 +147,31 @@ class Redistribution:
         arrived, index = self.unsorted_slices(rows)
         return arrived.take(index, axis=0)
 
-    def unsorted_slices(self, rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    def unsorted_slices(
+        self, rows: NDArray[Any], memory: Memory = FRESH
+    ) -> tuple[NDArray[Any], NDArray[np.int64]]:
         """The slice's rows as they arrive, and the index that sorts them."""
         if self._comm.size > 1:
-            rows = rows.take(self._by_destination, axis=0)
-            rows = self._exchange(rows, self._scattered_counts, self._slice_counts)
+            rows = memory.take(rows, self._by_destination)
+            rows = self._exchange(rows, self._scattered_counts, self._slice_counts, memory)
         return rows, self._by_key
 
-    def from_slices(self, rows: NDArray[Any]) -> NDArray[Any]:
-        rows = rows.take(self._from_key, axis=0)
+    def from_slices(self, rows: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
+        rows = memory.take(rows, self._from_key)
         if self._comm.size > 1:
-            rows = self._exchange(rows, self._slice_counts, self._scattered_counts)
-            rows = rows.take(self._from_destination, axis=0)
+            rows = self._exchange(rows, self._slice_counts, self._scattered_counts, memory)
+            rows = memory.take(rows, self._from_destination)
         return rows
 
     def _exchange(
-        self, rows: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64]
+        self,
+        rows: NDArray[Any],
+        sent: NDArray[np.int64],
+        received: NDArray[np.int64],
+        memory: Memory = FRESH,
     ) -> NDArray[Any]:
         width = int(np.prod(rows.shape[1:]))
-        result = np.empty((received.sum(), *rows.shape[1:]), dtype=rows.dtype)
+        result = memory.empty((int(received.sum()), *rows.shape[1:]), rows.dtype)
         self._comm.Alltoallv([rows, sent * width], [result, received * width])
         return result
 

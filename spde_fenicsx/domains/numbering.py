@@ -44,7 +44,7 @@ class Numbering:
         owned = geometry_nodes[: self.num_dofs]
         inputs = np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)[owned]
 
-        self._node_of_dof, self._redistribution = self._ranks_in_order(inputs)
+        self._node_of_dof, self.redistribution = self._ranks_in_order(inputs)
         self.input_indices = self.to_nodes(inputs)
         self.points = self.to_nodes(mesh.geometry.x[:, : mesh.geometry.dim].take(owned, axis=0))
 
@@ -66,14 +66,10 @@ class Numbering:
         return nodes, Redistribution(self.comm, nodes, self.num_nodes)
 
     def to_nodes(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
-        return self._redistribution.to_slices(dof_rows)
-
-    def unsorted_nodes(self, dof_rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int64]]:
-        """`rows, index` such that `rows[index]` is `to_nodes(dof_rows)`."""
-        return self._redistribution.unsorted_slices(dof_rows)
+        return self.redistribution.to_slices(dof_rows)
 
     def to_dofs(self, node_rows: NDArray[Any]) -> NDArray[Any]:
-        return self._redistribution.from_slices(node_rows)
+        return self.redistribution.from_slices(node_rows)
 
     def local_nodes(self) -> NDArray[np.int64]:
         """The node of each dof on this rank, ghosts included."""
