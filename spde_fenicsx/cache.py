@@ -16,9 +16,9 @@ from pathlib import Path
 from mpi4py import MPI
 
 from .errors import SolverError
-from .janitor import removed_if_killed
+from .files.janitor import removed_if_killed
+from .files.replacing import flush
 from .parallel import on_root, raise_together
-from .replacing import flush
 
 
 @cache

@@ -74,7 +74,7 @@ class Field:
         self, domain: Domain, arguments: dict[str, Any], is_advised: bool = False
     ) -> "Field":
         self._model: Model = build_model(checked_domain(domain), arguments)
-        self._rescaled_to: Coefficient | None = None
+        self._sigma: Coefficient | None = self._model.arguments.get("sigma")  # for `rescaled`
         self._is_advised: bool = is_advised or advise(self._model)
         # Now, so that reading an attribute on one rank alone can never hang.
         self._kappa, self._tau = map(_at_nodes, (self._model.operator.kappa, self._model.tau))
@@ -123,7 +123,7 @@ class Field:
         arguments = changed_arguments(self._model, changes)
         new = object.__new__(Field)._adopt(domain, arguments, self._is_advised)
         if domain is self.domain and not {"tau", "sigma"} & changes.keys():
-            new._rescaled_to = self._rescaled_to
+            new._sigma = self._sigma or new._sigma
         ours, theirs = self._model, new._model
         if domain is self.domain and ours.operator == theirs.operator:
             is_same_power = all(getattr(ours, x) == getattr(theirs, x) for x in _POWER_SETTINGS)
@@ -133,13 +133,13 @@ class Field:
 
     def sample(self, n: int | None = None, *, rng: _Rng = None, first: int = 0) -> _Array:
         """One sample as (nodes,), or `n` of them as (n, nodes): those of `rng` from `first` on."""
-        numbers = self._sample_numbers(1 if n is None else n, first)
+        numbers = self._sample_numbers(1 if n is None else n, first, rng)
         samples = self._samples(numbers, noise.noise_key(self.domain._comm, rng))
         return samples[0] if n is None else samples
 
     def iter_samples(self, n: int, *, rng: _Rng = None, first: int = 0) -> Iterator[_Array]:
         """The rows of `sample` one by one, with only a few in memory."""
-        numbers, key = self._sample_numbers(n, first), noise.noise_key(self.domain._comm, rng)
+        numbers, key = self._sample_numbers(n, first, rng), noise.noise_key(self.domain._comm, rng)
 
         def samples() -> Iterator[_Array]:
             for rows in _blocks(len(numbers), self._powers.root.block_size):
@@ -224,14 +224,14 @@ class Field:
         """
         require_agreement(self.domain._comm, **{"sigma is None": sigma is None})
         if sigma is None:
-            sigma = self._rescaled_to or self._model.arguments.get("sigma", 1.0)
+            sigma = self._sigma or 1.0
         if not isinstance(sigma, Coefficient):
             sigma = Coefficient(self.domain, "sigma", sigma)
         deviations = np.sqrt(self.variance())
         new = self.replace(
             tau=self.tau * np.where(deviations > 0, deviations / _at_nodes(sigma), 1)
         )
-        new._rescaled_to = sigma
+        new._sigma = sigma
         return new
 
     def condition(
@@ -261,7 +261,7 @@ class Field:
             raise InputError(f"k is {count}, but there are only {pencil.size} eigenpairs.")
         # Lanczos holds twice as many vectors, and they are sorted and scaled in copies.
         self._empty(5 * count, len(self.domain.points), "Ask for fewer eigenpairs.")
-        algebra = self._algebra.fit_for(0.5, self.tol)
+        algebra = self._algebra.suited_to(0.5, self.tol)
         values, vectors = algebra.spectrum.lowest(count)
         return algebra.pencil.lower * values, Layout(
             self.domain, pencil.pair, pencil.weights
@@ -313,10 +313,13 @@ class Field:
                 raise InputError("max_distance applies to points. Give at, or leave it out.")
         return None
 
-    def _sample_numbers(self, n: Any, first: Any) -> range:
+    def _sample_numbers(self, n: Any, first: Any, rng: _Rng) -> range:
         count, first = self._checked_count("n", n), self._checked_count("first", first)
         if first + count >= 2**63:
             raise InputError(f"Samples are numbered below 2**63, but first + n is {first + count}.")
+        with raise_together(self.domain._comm):
+            if first and rng is None:
+                raise InputError("first continues the samples of one seed. Give that seed as rng.")
         return range(first, first + count)
 
     def _samples(self, numbers: range, key: NDArray[np.uint64]) -> _Array:
@@ -327,7 +330,9 @@ class Field:
         return samples
 
     def _noise(self, key: NDArray[np.uint64], numbers: range) -> _Array:
-        return noise.standard_normal(key, numbers, self.domain.local_range)
+        with raise_together(self.domain._comm):
+            white = noise.standard_normal(key, numbers, self.domain.local_range)
+        return white
 
     def _colour(self, white: _Array, count: int, out: _Array | None = None) -> _Array:
         """The fields for one block of noise, out of a call for `count` of them."""

@@ -15,7 +15,8 @@ from .fem.pair import MatrixPair
 from .linalg.functionals import Functionals
 from .linalg.scratch import Scratch
 from .native import Kernel, load_kernel
-from .parallel import FRESH, Memory, raise_together
+from .parallel import raise_together
+from .parallel.routing import FRESH, Memory
 
 type _Array = NDArray[np.float64]
 
@@ -28,7 +29,7 @@ class Layout:
         self._pair, self.factors = pair, factors
         self._nodal_factors = self._numbering.to_nodes(self._with_pinned(factors))
         self._kernel = load_kernel(self._comm, "layout.c")
-        self._scratch = Scratch()
+        self._scratch = Scratch(self._comm)
 
     def to_columns(self, rows: _Array) -> _Array:
         """Without the factors."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 from . import checks
-from .approximation.rational import MAX_ORDER
+from .approximation import bura, rational
 from .approximation.sinc import FINEST_STEP
 from .errors import InputError
 
@@ -28,7 +28,7 @@ class Rational:
 
     def __post_init__(self) -> None:
         if self.order is not None:
-            object.__setattr__(self, "order", _checked_order(self.order))
+            object.__setattr__(self, "order", _checked_order(self.order, rational.MAX_ORDER))
         checks.one_of("solver", self.solver, ("auto", "direct", "cg"))
         options = self.petsc_options
         if options is not None:
@@ -54,7 +54,7 @@ class Bura:
     order: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "order", _checked_order(self.order))
+        object.__setattr__(self, "order", _checked_order(self.order, bura.MAX_ORDER))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,8 +112,8 @@ def _checked_method(method: object) -> Method:
     return _BY_NAME[name]() if name in _BY_NAME else name
 
 
-def _checked_order(order: object) -> int:
+def _checked_order(order: object, most: int) -> int:
     count = checks.count("order", order, least=1)
-    if count > MAX_ORDER:
-        raise InputError(f"order is {count}, but at most {MAX_ORDER} poles are available.")
+    if count > most:
+        raise InputError(f"order is {count}, but at most {most} poles are available.")
     return count

@@ -1,6 +1,7 @@
 """A field's arguments, in either set of parameters, become a checked model."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -119,7 +120,11 @@ def record(model: Model) -> dict[str, Any]:
     for name, value in given.items():
         if isinstance(value, Coefficient):
             given[name] = np.asarray(value.at_dofs()).tolist() if value.is_constant else "varying"
-    return {**given, "method": str(model.method)}
+    method = model.method
+    if isinstance(method, str):
+        return {**given, "method": {"name": method}}
+    options = {k: dict(x) if isinstance(x, Mapping) else x for k, x in vars(method).items()}
+    return {**given, "method": {"name": type(method).__name__.lower(), **options}}
 
 
 @dataclass(frozen=True)

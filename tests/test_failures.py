@@ -37,7 +37,7 @@ SCRIPT = "spde.write('u.xdmf', spde.domains.interval(0, 1, h=0.5), u=[1, 2, 3])"
 # Like a long call of DOLFINx or MUMPS, this keeps the interpreter's lock and outlasts signals.
 STUCK = """lock, mutex = ctypes.PyDLL(None).pthread_mutex_lock, ctypes.create_string_buffer(64)
         lock(mutex), print(len(os.listdir()), flush=True), lock(mutex)"""
-IMPATIENT = "from spde_fenicsx import aborting; aborting._PATIENCE_SECONDS = 0.2\n"
+IMPATIENT = "from spde_fenicsx.parallel import aborting; aborting._PATIENCE_SECONDS = 0.2\n"
 
 
 class Wordy(Exception):

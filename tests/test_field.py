@@ -58,6 +58,11 @@ def test_sample_k_does_not_depend_on_n_even_if_the_method_does():
     assert 0 < np.linalg.norm(few - many) <= field.tol * np.linalg.norm(few)
 
 
+def test_first_needs_a_seed(field):
+    with pytest.raises(spde.InputError, match="Give that seed"):
+        field.sample(2, first=3)
+
+
 def test_iter_samples_yields_the_same_rows(field):
     np.testing.assert_array_equal(list(field.iter_samples(19, rng=1)), field.sample(19, rng=1))
 

@@ -5,9 +5,8 @@ import ast
 from tests.processes import ROOT
 
 LAYERS = [
-    {"errors", "extras", "system", "stack", "checks", "progress", "parallel", "cache", "outputs"}
-    | {"aborting", "janitor", "replacing", "threads"}
-    | {"limits"},
+    {"errors", "extras", "system", "stack", "threads", "checks", "limits", "progress"},
+    {"parallel", "files", "cache"},
     {"approximation", "native", "gmsh_session", "parameters"},
     {"readers", "methods", "axes"},
     {"surfaces", "coordinates"},

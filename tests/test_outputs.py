@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 from spde_fenicsx import InputError
-from spde_fenicsx.outputs import checked_output, drafted_together
+from spde_fenicsx.files.outputs import checked_output, drafted_together
 
 NAMES = ["a.mtx", "b.mtx", "c.csv"]
 CHANGES = ["replace", "link", "symlink", "unlink", "mkdir", "rmdir"]

@@ -36,6 +36,10 @@ class RationalPower:
     def __call__(self, x: _Array) -> _Array:
         return x**-self.whole * self.fractions(x)
 
+    @property
+    def shifts(self) -> _Array:
+        return self.fractions.shifts
+
     def realisation(self) -> Realisation:
         """The determinant of its pencil is a constant times x^whole Π (x + shifts)."""
         if self.whole > 2:
@@ -69,6 +73,32 @@ class RationalPower:
             )
             terms.append((1.0, RationalPower(whole, kept)))
         return terms
+
+
+@dataclass(frozen=True, eq=False)
+class SquaredPower:
+    """The square of a `RationalPower`, with the same members."""
+
+    root: RationalPower
+
+    @property
+    def whole(self) -> int:
+        return 2 * self.root.whole
+
+    @property
+    def shifts(self) -> _Array:
+        return np.repeat(self.root.shifts, 2)
+
+    def realisation(self) -> Realisation:
+        slope, offset = (np.kron([[0, 1], [1, 0]], part) for part in self.root.realisation())
+        offset[len(offset) // 2, len(offset) // 2] = -1
+        return Realisation(slope, offset)
+
+    def summands(self, most_cancellation: float) -> list[tuple[float, "SquaredPower"]]:
+        return [(1.0, self)]
+
+
+type Function = RationalPower | SquaredPower
 
 
 def _single_pole(shift: float) -> RationalPower:

@@ -11,7 +11,7 @@ from .flag_groups import (
     add_results,
     add_tables,
 )
-from .parser import Parser, Version, number
+from .parser import Once, Parser, Version, number
 
 _EXAMPLES = """examples:
   spde-fenicsx sample sphere --range 0.5 --nu 0.8 --plot sphere.png
@@ -47,13 +47,14 @@ def build_parser() -> argparse.ArgumentParser:
     sample.add_argument(
         "-o",
         "--output",
+        action=Once,
         metavar="FILE",
         help="the suffix picks the format: .npy .npz .csv .vtu .xdmf .gii .gpkg .geojson .tif",
     )
     sample.add_argument(
         "--resolution", type=number, help="pixel size of a .tif, in the input's coordinates"
     )
-    sample.add_argument("--plot", metavar="FILE", help="a picture of the first sample")
+    sample.add_argument("--plot", action=Once, metavar="FILE", help="a picture of the first sample")
     add_progress(sample)
 
     info = command("info", "describe a domain and, given a model, the plan")
@@ -73,13 +74,22 @@ def build_parser() -> argparse.ArgumentParser:
 
     spectrum = command("spectrum", "print the lowest eigenvalues of the operator", has_scale=False)
     spectrum.add_argument("-k", type=int, default=10, help="how many (default: 10)")
-    spectrum.add_argument("-o", "--output", metavar="FILE", help="the eigenvectors, as for sample")
-    spectrum.add_argument("--plot", metavar="FILE", help="a picture of the last eigenvector")
+    spectrum.add_argument(
+        "-o", "--output", action=Once, metavar="FILE", help="the eigenvectors, as for sample"
+    )
+    spectrum.add_argument(
+        "--plot", action=Once, metavar="FILE", help="a picture of the last eigenvector"
+    )
 
     matrices = command("matrices", "write the sparse matrices and the nodes' coordinates")
     add_method(matrices)
     matrices.add_argument(
-        "-o", "--output", metavar="FILE", required=True, help="NAME.npz, or NAME.mtx for NAME_*.mtx"
+        "-o",
+        "--output",
+        action=Once,
+        metavar="FILE",
+        required=True,
+        help="NAME.npz, or NAME.mtx for NAME_*.mtx",
     )
     matrices.add_argument("--precision", action="store_true", help="add the precision blocks")
 
@@ -92,7 +102,9 @@ def build_parser() -> argparse.ArgumentParser:
     study.add_argument(
         "--probes", type=int, default=64, help="random vectors, or 0 for the full sum (default: 64)"
     )
-    study.add_argument("--plot", metavar="FILE", help="a log-log picture of the errors")
+    study.add_argument(
+        "--plot", action=Once, metavar="FILE", help="a log-log picture of the errors"
+    )
     add_progress(study)
     return parser
 

@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import InputError, ModelWarning, SolverError
 from .arguments import build_parser
 from .signals import ended_by_signals
+from .spelling import spelled_as_flags
 
 _BAD_INPUT, _FAILURE = 2, 1
 _SAVING = "Use a coarser mesh, or write many samples as .npy, .npz or .xdmf."
@@ -49,7 +50,8 @@ def _run(arguments: Namespace) -> None:
     # Again, since PETSc has set handlers that answer with a page about debuggers.
     with ended_by_signals(), warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = show  # type: ignore[assignment]
-        import_module(f".{arguments.command}", __package__).run(arguments)
+        with spelled_as_flags():
+            import_module(f".{arguments.command}", __package__).run(arguments)
     sys.stdout.flush()
 
 
@@ -68,7 +70,7 @@ def _failed(status: int, message: str) -> int:
     if world is None or world.size == 1:
         print(message, end="", file=sys.stderr, flush=True)
         return status
-    from ..aborting import abort, all_ranks_come
+    from ..parallel.aborting import abort, all_ranks_come
 
     is_shared = all_ranks_come()
     if world.rank == 0 or not is_shared:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from .parser import number
+from .parser import Once, number
 
 SHAPE_FLAGS = {
     "interval": ("lower", "upper"),
@@ -137,5 +137,5 @@ def add_results(parser: argparse.ArgumentParser) -> None:
         ".gii .gpkg .geojson or .tif; may be repeated",
     )
     add("--resolution", type=number, help="pixel size of a .tif, in the input's coordinates")
-    add("--plot", metavar="FILE", help="a picture")
+    add("--plot", action=Once, metavar="FILE", help="a picture")
     add_progress(parser)

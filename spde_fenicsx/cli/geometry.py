@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..parallel import on_root
 from .flag_groups import SHAPE_FLAGS
 from .model import Model, flags, given
-from .spelling import spelled_as_flags
 
 SIZE_FLAGS = ("lower", "upper", "radius", "frequency", "major", "minor")
 FILE_FLAGS = (
@@ -86,10 +85,9 @@ def sized_domain(
         raise InputError(f"{flags(stray)} cannot apply to {what}. Leave that out.")
     if arguments.mesh_size is not None:
         options["h"] = checks.positive("--mesh-size", arguments.mesh_size)
-    with spelled_as_flags():
-        if name in SHAPE_FLAGS:
-            return _shape(name, options, width)
-        return read_suggested(name, suggest, **options)
+    if name in SHAPE_FLAGS:
+        return _shape(name, options, width)
+    return read_suggested(name, suggest, **options)
 
 
 def too_short(range: float, kind: str, h: float) -> InputError:

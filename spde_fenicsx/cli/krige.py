@@ -24,18 +24,13 @@ from .predictions import Kriged, Targets, read_targets, write_at_nodes, write_at
 from .results import Outputs, read_outputs
 from .site_meshes import Mesher, Sizes, mesher_around, mesher_of_domain, require_no_domain_flags
 from .sites import WGS84, are_lonlat, coordinate_columns, read_sites, stated_crs
-from .spelling import repeat, spelled_as_flags
+from .spelling import repeat
 from .tables import load_table, read_max_distance
 
 _PARAMETERS = ("range", "sigma", "nu", "noise_sd")
 
 
 def run(arguments: Namespace) -> None:
-    with spelled_as_flags():
-        _krige(arguments)
-
-
-def _krige(arguments: Namespace) -> None:
     unknown = _unknown_parameters(arguments)
     options, mean = read_options(arguments), _read_mean(arguments)
     max_distance = read_max_distance(arguments)
@@ -93,7 +88,8 @@ def _krige(arguments: Namespace) -> None:
         if targets:
             lines += write_at_sites(kriged, targets, samples, outputs)
         if outputs.need_nodes:
-            write_at_nodes(kriged, samples, outputs, arguments.value, seed)
+            facts = {"mean": mean, "covariates": arguments.covariates, "seed": seed}
+            write_at_nodes(kriged, samples, outputs, arguments.value, facts)
     if seed is not None:
         lines.append(f"{arguments.n} conditional sample{'s' * (arguments.n > 1)}, seed {seed}")
     _say(*lines, str(outputs))

@@ -32,6 +32,15 @@ class Parser(argparse.ArgumentParser):
         return None
 
 
+class Once(argparse.Action):
+    """For a file to write, of which the first of two would silently be missing."""
+
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, *given: Any) -> None:  # type: ignore[override]
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{given[1]} is given twice, but takes one file here")
+        setattr(namespace, self.dest, given[0])
+
+
 class Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version

@@ -49,7 +49,15 @@ class Kriged:
     @property
     def nodal_covariates(self) -> Floats | None:
         axes = self.observed.trend_axes
-        return self.field.domain.points.T[axes] if axes else None
+        return self.as_observed(self.field.domain.points[:, axes]) if axes else None
+
+    def as_observed(self, covariates: Floats | None) -> Floats | None:
+        """A covariate that is the longitude comes within half a turn of the observed ones."""
+        sites, axes = self.observed.sites, self.observed.trend_axes
+        if covariates is None or not (axes and 0 in axes and sites.crs and sites.crs.is_geographic):
+            return covariates
+        middle = (sites.written[:, 0].min() + sites.written[:, 0].max()) / 2
+        return covariates - 360 * np.round((covariates - middle) / 360) * np.equal(axes, 0)
 
 
 def read_targets(
@@ -81,7 +89,7 @@ def write_at_sites(
     """Return a line on the errors, if the table has values to compare with."""
     sites, count = targets.sites, len(targets.sites.table.lines)
     where: dict[str, Any] = {"at": sites.points, "max_distance": kriged.max_distance}
-    results = kriged.moments(**where, covariates=targets.covariates)
+    results = kriged.moments(**where, covariates=kriged.as_observed(targets.covariates))
     if samples is not None:
         at_sites = kriged.field.domain.evaluate(samples, **where)
         results |= {f"sample_{k}": sample for k, sample in enumerate(at_sites)}
@@ -104,8 +112,9 @@ def write_at_sites(
 
 
 def write_at_nodes(
-    kriged: Kriged, samples: Floats | None, outputs: Outputs, name: str, seed: int | None
+    kriged: Kriged, samples: Floats | None, outputs: Outputs, name: str, given: dict[str, Any]
 ) -> None:
+    """`given` is what the metadata should say of the command's flags."""
     domain, replicates = kriged.field.domain, kriged.observed.replicates
     arrays = kriged.moments(covariates=kriged.nodal_covariates)
     shown = {
@@ -114,8 +123,9 @@ def write_at_nodes(
     }
     if samples is not None:
         arrays["sample"] = shown["a conditional sample"] = samples
-    facts = {"noise_sd": kriged.noise_sd, "replicates": replicates, "seed": seed}
-    metadata = {"field": kriged.field, "value": name, "trend": kriged.posterior.coefficients}
+    facts = {"noise_sd": kriged.noise_sd, "replicates": replicates, **given}
+    metadata = {"field": kriged.field, "value": name}
+    metadata["coefficients"] = kriged.posterior.coefficients
     metadata |= {key: value for key, value in facts.items() if value is not None}
     outputs.write_nodal(domain, metadata, arrays)
     if outputs.picture:

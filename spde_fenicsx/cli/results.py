@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from ..domains import Domain
 from ..errors import InputError, listed, warn
-from ..outputs import checked_output
+from ..files.outputs import checked_output
 from ..parallel import on_root
 from ..plotting.picture import picture_path
 from ..surfaces.coordinates import Floats, Indices

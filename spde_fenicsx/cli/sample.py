@@ -1,7 +1,6 @@
 """spde-fenicsx sample"""
 
 import math
-import secrets
 from argparse import Namespace
 from collections import deque
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from ..writers.formats import require_writable, writable_path, write_series
 from ..writers.series import Series
 from .bars import progress_bars
 from .geometry import read_domain
-from .model import read_model
+from .model import read_model, read_seed
 
 
 def run(arguments: Namespace) -> None:
@@ -27,10 +26,7 @@ def run(arguments: Namespace) -> None:
     model = read_model(arguments)
     count = 1 if arguments.n is None else checks.count("-n", arguments.n, least=1)
     first = _first_number(arguments, count)
-    if arguments.seed is None:
-        seed = comm.bcast(secrets.randbits(48))
-    else:
-        seed = checks.count("--seed", arguments.seed)
+    seed = read_seed(arguments)
     output, picture = arguments.output, arguments.plot
     if output is not None:
         writable_path(comm, output)

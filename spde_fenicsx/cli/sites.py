@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..coordinates.systems import chosen_crs, is_planar
 from ..domains import Domain
 from ..errors import InputError, RowError, listed, warn
 from ..extras import geo_library
+from ..readers.offline import offline
 from ..readers.table import Table
 from ..readers.table_names import LONLAT, axis_of
 from ..surfaces.coordinates import Floats, Indices
@@ -31,7 +33,7 @@ class Sites:
     source: Any  # their CRS, if it is not the domain's
     crs: Any  # the domain's
 
-    @property
+    @cached_property
     def points(self) -> Floats:
         return self._converted(self.written)
 
@@ -89,6 +91,7 @@ class Sites:
             return f" If these are longitude and latitude, add --table-crs {WGS84}."
         return ""
 
+    @offline()
     def _converted(self, written: Floats) -> Floats:
         if self.source is None or not len(written):
             return written

@@ -16,13 +16,11 @@ from .geometry import read_domain
 from .model import flags, given, read_model, read_seed
 from .results import carried_columns, read_outputs, spread
 from .sites import read_sites
-from .spelling import spelled_as_flags
 from .tables import TABLE_FLAGS, load_table, read_max_distance
 
 
 def run(arguments: Namespace) -> None:
-    with spelled_as_flags():
-        lines = _compute(arguments)
+    lines = _compute(arguments)
     if MPI.COMM_WORLD.rank == 0:
         print("\n".join(lines))
 
@@ -35,6 +33,12 @@ def _compute(arguments: Namespace) -> list[str]:
         )
     if arguments.at is None and (stray := given(arguments, TABLE_FLAGS)):
         raise InputError(f"{flags(stray)} cannot apply without a table. Add --at TABLE.")
+    is_fixed = arguments.method == "spectral" or given(arguments, ("order", "step"))
+    if arguments.method not in (None, "auto") and not (is_fixed or count or arguments.at):
+        raise InputError(
+            f"--method {arguments.method} has no say in the variances at all nodes, which come "
+            "from a factorisation. Leave it out."
+        )
     metadata: dict[str, Any] = {}
     if count is not None:
         count = checks.count("--monte-carlo", count, least=LEAST_SAMPLES)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from ..outputs import PICTURE_SUFFIXES, checked_output, save_picture
+from ..files.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from ..parallel import on_root
 
 if TYPE_CHECKING:

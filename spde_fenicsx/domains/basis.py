@@ -1,16 +1,14 @@
 """The values of the nodal basis functions at points."""
 
-import zlib
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 from scipy import sparse
 
 from .. import checks
 from ..errors import InputError
-from ..parallel import raise_together, require_agreement
+from ..parallel import raise_together, require_agreement, require_same
 from ..surfaces.coordinates import Floats, checked_points
 from .edge_points import EdgePoints
 from .geometry import Geometry
@@ -46,19 +44,6 @@ def basis_matrix(geometry: Geometry, at: Any, max_distance: Any) -> sparse.csr_a
     matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix
-
-
-def require_same(comm: MPI.Intracomm, name: str, *arrays: NDArray[Any]) -> None:
-    if comm.size == 1:
-        return
-    digests = comm.allgather([(array.shape, zlib.crc32(array.tobytes())) for array in arrays])
-    for rank, digest in enumerate(digests):
-        if digest != digests[0]:
-            raise InputError(
-                f"{name} differs between rank 0 and rank {rank}, but every rank must pass the same "
-                "points. Seed random points alike. For all nodes, pass "
-                "domain.gather(domain.points.T).T."
-            )
 
 
 def _checked_distance(value: Any) -> float:

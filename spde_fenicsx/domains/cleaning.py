@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..errors import InputError
-from ..parallel import offset_of, raise_together
+from ..parallel import Lookup, offset_of, raise_together
 from ..surfaces.coordinates import LARGEST, Floats, Indices
 from . import simplices
 from .repeats import repeated_cells, repeated_points
-from .routing import Lookup
 from .welding import first_rows, weld_distance
 
 

@@ -5,12 +5,12 @@ from mpi4py import MPI
 
 from ..coordinates.earth import Earth
 from ..coordinates.frame import Frame
+from ..parallel import fetched
 from ..surfaces.coordinates import Floats, combined, norms
 from .geometry import Geometry
 from .lifted import LiftedGeometry
 from .location import Located, refuse
 from .numbering import Numbering
-from .routing import fetched
 
 
 class EarthGeometry(LiftedGeometry):

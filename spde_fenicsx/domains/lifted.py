@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..coordinates.frame import PLAIN, Frame
 from ..errors import InputError
-from ..parallel import joined, own_range, raise_together
+from ..parallel import Lookup, joined, own_range, raise_together
 from ..surfaces.coordinates import Floats, Indices, norms
 from ..surfaces.surface import Surface
 from . import simplices
@@ -18,7 +18,6 @@ from .location import Located, Locator, outside, refuse
 from .meshing import mesh_from_parts
 from .numbering import Numbering
 from .refinement import split
-from .routing import Lookup
 
 _CORNERS_THEN_CENTROID = np.vstack([np.eye(3), np.full(3, 1 / 3)])
 _MIDPOINTS = (1 - np.eye(3)) / 2

@@ -15,11 +15,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..limits import require_nodes
-from ..parallel import inverse_permutation, offset_of
+from ..parallel import Lookup, Routing, inverse_permutation, offset_of
 from ..surfaces.coordinates import Floats, Indices
 from .locality import Order, banded_order
 from .partition import cell_ranks
-from .routing import Lookup, Routing
 
 _CELL_NAMES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 

@@ -8,9 +8,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..parallel import joined
+from ..parallel import Lookup, fetched, joined
 from ..surfaces.coordinates import Floats, Indices
-from .routing import Lookup, fetched
 
 _LEAST_SAMPLE = 2**16
 _SAMPLE_PER_RANK = 2**10

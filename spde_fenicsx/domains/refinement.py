@@ -5,9 +5,8 @@ from itertools import combinations
 import numpy as np
 from mpi4py import MPI
 
-from ..parallel import Redistribution, evened, offset_of, own_range
+from ..parallel import Lookup, Redistribution, evened, fetched, offset_of, own_range
 from ..surfaces.coordinates import Floats, Indices, dots
-from .routing import Lookup, fetched
 from .simplices import of_cells
 
 # A cell's corners are followed by the midpoints of its edges, in the order of `combinations`.

@@ -6,8 +6,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from ..parallel import Routing
 from ..surfaces.coordinates import Floats, Indices
-from .routing import Routing
 
 type Hashes = NDArray[np.uint64]
 

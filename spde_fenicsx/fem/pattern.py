@@ -12,8 +12,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..domains.routing import Routing
 from ..native import load_kernel
+from ..parallel import Routing
 from .compilation import kernel_address
 from .rows import SymmetricRows, index_map
 

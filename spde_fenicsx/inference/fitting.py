@@ -93,7 +93,10 @@ def fit(
 
     # The search meets models that nobody asked for. Only the last one's faults are told.
     with warnings.catch_warnings(action="ignore", category=ModelWarning), withheld():
-        shape = {"range": fixed.get("range", _extent(domain)), "nu": fixed.get("nu", _FIRST_NU)}
+        shape = {
+            "range": fixed.get("range", 10 * domain._cell_width),
+            "nu": fixed.get("nu", _FIRST_NU),
+        }
         trial = matern(domain, **shape, **options)
         data = Data(seen, trial._layout.unscaled(seen.basis))
         parameters, errors, notes, converged = _Search(trial, data, fixed).run()

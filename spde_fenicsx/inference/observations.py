@@ -9,9 +9,8 @@ from scipy import sparse
 
 from .. import checks
 from ..domains import Domain, EdgePoints
-from ..domains.basis import require_same
 from ..errors import InputError, RowError, warn
-from ..parallel import raise_together, require_agreement
+from ..parallel import raise_together, require_agreement, require_same
 from ..surfaces.coordinates import checked_points
 from .trend import Trend, table_of
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .. import noise
 from ..errors import InputError
-from ..linalg.observed import Workspace, choose
+from ..linalg.conditioning import Workspace, choose
 from ..parallel import raise_together, reduced
 from .leave_one_out import LeaveOneOut, leave_one_out
 from .regression import Data, Regression
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 type _Array = NDArray[np.float64]
 
 _SAMPLES_AT_ONCE = 16
+
+# Far from those of `Field.sample`, which may have made the data with the same seed.
+_FIRST_STREAM = 2**62
 
 
 class Posterior:
@@ -89,7 +92,7 @@ class Posterior:
         _, design = self._places(None, covariates, None)
         trend = data.observations.trend.known(None, None) + design @ data.offset
         key = noise.noise_key(self._comm, rng)
-        samples = field._samples(range(count * replicates), key)
+        samples = field._samples(range(_FIRST_STREAM, _FIRST_STREAM + count * replicates), key)
         by_draw = samples.reshape(count, replicates, len(design))
         step = max(_SAMPLES_AT_ONCE // replicates, 1)
         for first in range(0, count, step):
@@ -129,7 +132,9 @@ class Posterior:
         data, regression, (count, replicates, nodes) = self._data, self._regression, draws.shape
         observations, total = data.observations, self._field.domain.num_nodes
         # The sites' noise follows the nodes' in each sample's stream.
-        numbers = range(first * replicates, (first + count) * replicates)
+        numbers = range(
+            _FIRST_STREAM + first * replicates, _FIRST_STREAM + (first + count) * replicates
+        )
         white = noise.standard_normal(key, numbers, (total, total + observations.shape[-1]))
         seen = self._evaluated(draws.reshape(len(numbers), nodes), observations.basis)
         seen += self._noise_sd * white[:, observations.rows]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import progress
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..field import Field
-from ..linalg.observed import Strategy, Systems, Workspace, choose
+from ..linalg.conditioning import Strategy, Systems, Workspace, choose
 from .regression import Data, Likelihood, Regression
 
 type _Array = NDArray[np.float64]
@@ -34,7 +34,7 @@ class Profile:
         self._field, self._data, self._fixed = field, data, fixed
         self.names = [name for name in ("range", "nu", "noise_sd", "sigma") if name not in fixed]
         self.is_scalable = "sigma" in self.names and not np.any(fixed.get("noise_sd", 0))
-        self.evaluations, self._undone = 0, 1.0
+        self._undone = 1.0
         self._workspace = Workspace()
         self._strategy: Strategy | None = None
         self._known: dict[tuple[float, ...], Likelihood | None] = {}
@@ -80,7 +80,6 @@ class Profile:
         if key not in self._known:
             with progress.reported_to(lambda *_: None):
                 self._known[key] = self._computed(self.parameters(x))
-            self.evaluations += 1
             share = self._undone / (_EXPECTED_EVALUATIONS * max(len(key), 1))
             self._undone -= share
             progress.advance("fitting", share)
@@ -89,19 +88,26 @@ class Profile:
     def _computed(self, parameters: dict[str, Any]) -> Likelihood | None:
         shape, data = (parameters["range"], parameters["nu"]), self._data
         assert self._strategy is not None
-        if self._last is None or self._last[0] != shape:
-            self._last = None
-            field = self._field.replace(range=shape[0], nu=shape[1])
-            sites = field._layout.functionals(data.observations.basis)
-            self._last = shape, self._workspace.systems(self._strategy, field._covariance, sites)
         ratios = np.broadcast_to(parameters["noise_sd"] / parameters["sigma"], len(data.design))
         try:
+            if self._last is None or self._last[0] != shape:
+                self._last = None
+                field = self._field.replace(range=shape[0], nu=shape[1])
+                sites = field._layout.functionals(data.observations.basis)
+                self._last = (
+                    shape,
+                    self._workspace.systems(self._strategy, field._covariance, sites),
+                )
             likelihood = Regression(data, self._last[1], ratios).likelihood()
-        except SolverError:
+            likelihood = self._field.domain._comm.bcast(likelihood)
+            if not likelihood.squares >= 0:
+                raise SolverError("Rounding has ruined the likelihood. Use a more even mesh.")
+        except (InputError, SolverError):
+            # Once any model has worked, such a one is just a place for the search to avoid.
             if not any(self._known.values()):
                 raise
             return None
-        return self._field.domain._comm.bcast(likelihood if likelihood.squares >= 0 else None)
+        return likelihood
 
     def _ruined(self) -> float:
         return min(x.at_scale(x.best_scale) for x in self._known.values() if x) - _FAR_WORSE

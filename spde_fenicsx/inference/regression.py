@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, SolverError
+from ..linalg.conditioning import System, Systems
 from ..linalg.functionals import Functionals
-from ..linalg.observed import System, Systems
 from ..parallel import on_root
 from . import exact_values
 from .observations import Group, Observations, groups_of

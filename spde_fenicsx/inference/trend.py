@@ -9,9 +9,8 @@ from scipy import sparse
 
 from .. import checks
 from ..domains import Domain, EdgePoints
-from ..domains.basis import require_same
 from ..errors import InputError
-from ..parallel import raise_together, reduced, require_agreement
+from ..parallel import raise_together, reduced, require_agreement, require_same
 from ..surfaces.coordinates import checked_points
 
 type _Array = NDArray[np.float64]
@@ -95,7 +94,7 @@ class Trend:
         with raise_together(domain._comm):
             array = checks.real_array("covariates", covariates)
         # A table with a row for each node is as natural here as a nodal array.
-        is_table = array.ndim == 2 and array.shape[1] == self._count != len(array)
+        is_table = all(domain._comm.allgather(array.shape[1:] == (self._count,)))
         return np.atleast_2d(domain._nodal("covariates", array.T if is_table else array)).T
 
     def _evaluated(self, basis: sparse.csr_array, values: _Array) -> _Array:

@@ -1,10 +1,10 @@
 """The covariance as inference needs it: one function of the pencil, in several forms."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,8 @@ from scipy import sparse
 
 from .. import progress
 from ..approximation import rational
-from ..approximation.realisation import RationalPower
-from ..methods import Rational, Spectral
+from ..approximation.realisation import Function, RationalPower, SquaredPower
+from ..methods import Spectral
 from ..parallel import reduced
 from . import costs
 from .functionals import Functionals, variances_from
@@ -45,9 +45,6 @@ class Covariance:
     def __init__(self, powers: Powers, share: float = 1) -> None:
         self._powers, self.pencil = powers, powers.pencil
         problem, method = replace(powers.problem, is_root=False), powers.method
-        self._is_fixed = is_fixed_covariance(method) or (
-            isinstance(method, Rational) and method.order is not None
-        )
         self.is_modal = isinstance(method, Spectral)
         if problem.matrix_rounding > problem.tol / 2:
             powers.alarm.check(problem, RationalRoute(problem, "direct", None))
@@ -66,9 +63,12 @@ class Covariance:
         order = len(rational.fit_rational(0.5, condition, self._allowance).shifts)
         return Interpolation(condition, order)
 
-    def function(self, interpolation: Interpolation | None = None) -> RationalPower:
+    def function(self, interpolation: Interpolation | None = None) -> Function:
         """With the fewest poles, unless an interpolation is given."""
-        if self._is_fixed:
+        if self._powers.is_root_squared:
+            root = cast(RationalRoute, self._powers.root.planner.route(1))
+            return SquaredPower(RationalPower(root.whole, root.fractions))
+        if is_fixed_covariance(self._powers.method):
             route = self._powers.covariance_fractions()
             return RationalPower(route.whole, route.fractions)
         whole = math.floor(self.problem.power + _WHOLE)
@@ -96,6 +96,8 @@ class Covariance:
             progress.advance(activity, size / count)
 
     def times(self, block: _Array, count: int) -> _Array:
+        if self._powers.is_root_squared:
+            return self._powers.apply_covariance(block, count)
         return self._power.apply(block, count)
 
     def prefers_products(self, at: Functionals | None) -> bool:
@@ -130,7 +132,7 @@ class Covariance:
     def _most_cancellation(self) -> float:
         return max(self.problem.tol / 2 / self.problem.matrix_rounding, 300)
 
-    def _summands(self) -> list[tuple[float, RationalPower]]:
+    def _summands(self) -> Sequence[tuple[float, Function]]:
         return self.function().summands(self._most_cancellation / 10)
 
     @cached_property

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from .. import limits
 from ..errors import SolverError
-from ..parallel import on_root
+from ..parallel import on_root, raise_together
 from .covariance import Covariance
 from .functionals import Functionals
 from .ties import REDUNDANT
@@ -23,6 +24,9 @@ class Gram:
 
     def __init__(self, covariance: Covariance, sites: Functionals) -> None:
         self.covariance, self.sites, count = covariance, sites, len(sites)
+        with raise_together(sites.comm):
+            cure = "Use fewer, or a method other than the spectral one"
+            limits.require_memory(32.0 * count**2, f"The covariance of {count} sites", cure)
         is_small = count * covariance.pencil.size <= _MOST_KEPT_VALUES
         self._kept = np.empty((sites.local.shape[1], count), order="F") if is_small else None
         matrix = np.empty((count, count))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .. import limits, progress
-from ..approximation.realisation import RationalPower
+from ..approximation.realisation import Function
 from ..parallel import on_root, raise_together
 from . import costs
 from .covariance import Covariance
@@ -40,7 +40,7 @@ class JointSystem:
     def __init__(
         self,
         covariance: Covariance,
-        function: RationalPower,
+        function: Function,
         sites: Functionals,
         noise: _Array,
         factorisations: Mapping[str, Factorisation],
@@ -69,7 +69,7 @@ class JointSystem:
         self._system = self._assembled(whole, noise[is_tied])
 
         self._iteration = None
-        is_plain = pencil.mass is None and not (len(function.fractions.shifts) or is_tied.any())
+        is_plain = pencil.mass is None and not (len(function.shifts) or is_tied.any())
         if may_iterate and is_plain and self._cost.setup > _LEAST_SECONDS_TO_ITERATE:
             self._iteration = Iteration(
                 pencil, function.whole, self._data, self._problem.tol, self._cost.setup
@@ -77,7 +77,7 @@ class JointSystem:
 
     def log_determinant(self) -> float:
         """Of C: that of the matrix, over what it would be without observations."""
-        pencil, shifts = self._pencil, self._function.fractions.shifts
+        pencil, shifts = self._pencil, self._function.shifts
         slope, offset = self._realisation
 
         def of(matrix: sparse.csr_array) -> float:

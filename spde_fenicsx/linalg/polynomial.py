@@ -56,7 +56,7 @@ class PolynomialSolver:
         # The kernel adds three terms at a time.
         self._coefficients = np.pad(power.coefficients, (0, -len(power.coefficients) % 3))
         self._kernels: dict[int, Kernel] = {}
-        self._scratch = Scratch()
+        self._scratch = Scratch(matrix.comm)
         self._matrix: SlicedMatrix | None = None
 
     def apply(

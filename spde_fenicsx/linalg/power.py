@@ -62,7 +62,7 @@ class Algebra:
             sliver_rounding=pair.sliver_rounding,
         )
 
-    def fit_for(self, beta: float, tol: float) -> "Algebra":
+    def suited_to(self, beta: float, tol: float) -> "Algebra":
         """This algebra, with a sharper lower bound if rounding on its own would threaten `tol`."""
         problem, pair = self.problem(beta, tol), self.pencil.pair
         is_worthwhile = (
@@ -130,7 +130,7 @@ class Powers:
     """Both powers for one β, method and tolerance. Everything here is collective."""
 
     def __init__(self, algebra: Algebra, beta: float, method: Method, tol: float) -> None:
-        self.algebra = algebra = algebra.fit_for(beta, tol)
+        self.algebra = algebra = algebra.suited_to(beta, tol)
         self.pencil, self.method, self.alarm = algebra.pencil, method, RoundingAlarm(tol)
         problem = algebra.problem(beta, tol)
         if is_fixed_covariance(method) and not algebra.pencil.pair.is_bound_attained:
@@ -163,15 +163,15 @@ class Powers:
         return self.power(self._covariance_problem, self.alarm)
 
     @property
-    def _is_root_squared(self) -> bool:
+    def is_root_squared(self) -> bool:
         """An order that is fixed for the root defines the covariance as its square."""
         return isinstance(self.method, Rational) and self.method.order is not None
 
     def covariance_block_size(self, count: int) -> int:
-        return (self.root if self._is_root_squared else self._covariance).block_size(count)
+        return (self.root if self.is_root_squared else self._covariance).block_size(count)
 
     def apply_covariance(self, block: NDArray[np.float64], count: int) -> NDArray[np.float64]:
-        if not self._is_root_squared:
+        if not self.is_root_squared:
             return self._covariance.apply(block, count)
         solver = self.root.solver(count)
         return solver.apply(solver.apply(self.algebra.pencil.over_mass(block)))

@@ -4,21 +4,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..native import aligned_zeros
+from ..parallel import raise_together
 
 _MOST_KEPT_BYTES = 6e8
 
 
 class Scratch:
-    def __init__(self) -> None:
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm = comm
         self._spare: dict[int, NDArray[np.float64]] = {}
 
     @contextmanager
     def borrowed(self, size: int) -> Iterator[NDArray[np.float64]]:
-        """It starts on a page, and holds anything. No other thread gets it meanwhile."""
-        memory = self._spare.pop(size, None)
-        memory = aligned_zeros(size) if memory is None else memory
+        """It starts on a page, and holds anything. No other thread gets it meanwhile. Collective."""
+        with raise_together(self._comm):
+            spare = self._spare.pop(size, None)
+            memory = aligned_zeros(size) if spare is None else spare
         yield memory
         self._spare = {size: memory} if memory.nbytes <= _MOST_KEPT_BYTES else {}

@@ -122,6 +122,8 @@ class _Post:
 def _post(tree: Dissection, width: int) -> Iterator[_Post]:
     comm = tree.comm.Dup()  # so that no message of the user's can be taken for ours
     post = _Post(comm, tree.fronts, width)
-    yield post
-    MPI.Request.Waitall(post.sent)
-    comm.Free()
+    try:
+        yield post
+        MPI.Request.Waitall(post.sent)
+    finally:
+        comm.Free()

@@ -88,7 +88,7 @@ class LaneSolver:
             self._factors.append(cholesky.Factors(pencil, analysis, shifts))
             progress.advance("preparing solvers", 1 / len(systems))
         self._lanes = cholesky.LANES if any(len(shifts) > 1 for shifts in systems) else 1
-        self._scratch = Scratch()
+        self._scratch = Scratch(pencil.comm)
 
     def apply(self, block: NDArray[np.float64], report: Report = ignore) -> NDArray[np.float64]:
         if block.shape[1] > self.block_size:

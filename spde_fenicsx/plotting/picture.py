@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..domains.domain import Domain, checked_domain
 from ..errors import InputError
-from ..outputs import PICTURE_SUFFIXES, checked_output, save_picture
+from ..files.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from ..parallel import on_root
 
 if TYPE_CHECKING:

@@ -94,7 +94,7 @@ def read_file(
         InputError: the file cannot be read, or an option does not apply to its format.
     """
     try:
-        file = Path(path)
+        file = Path(os.path.expanduser(path))  # noqa: PTH111  (which leaves an unknown ~name alone)
     except TypeError:
         raise InputError(f"A file is named by a path, not a {type(path).__name__}.") from None
     options = checked_options(h, layer, where, highway, kind)

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ..errors import InputError
+from ..files.janitor import removed_if_killed
 from ..gmsh_session import gmsh_model
-from ..janitor import removed_if_killed
 from ..limits import max_nodes
 from . import msh
 from .arrays import MeshArrays

@@ -33,7 +33,7 @@ def read(source: Source) -> MeshArrays:
 def stored_mesh(path: Any, layer: Any) -> StoredMesh | None:
     """The file's mesh, if it can be read in shares. Faults are left for `read_file` to report."""
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        file = Path(path)
+        file = Path(path).expanduser()
         if files.format_suffix(file) in (".xdmf", ".xmf") and b"HDF" in (text := files.load(file)):
             mesh = _chosen(Source(file, text, layer=layer))
             return mesh if isinstance(mesh, StoredMesh) else None

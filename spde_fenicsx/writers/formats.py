@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..domains.domain import Domain, checked_domain
 from ..errors import InputError
-from ..outputs import checked_output
+from ..files.outputs import checked_output
 from ..parallel import on_root, require_agreement
 from .features import require_features
 from .geojson import write_geojson

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..extras import geo_library
-from ..outputs import drafted
+from ..files.outputs import drafted
 from ..parallel import on_root
 from .features import half_cells, lines_of_nodes
 from .longitudes import shortest

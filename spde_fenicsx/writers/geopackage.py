@@ -1,6 +1,5 @@
 """GeoPackage through pyogrio, in the domain's own coordinates."""
 
-import sqlite3
 import warnings
 from contextlib import closing
 from io import BytesIO
@@ -11,7 +10,7 @@ import numpy as np
 from ..domains import Domain
 from ..errors import InputError
 from ..extras import geo_library
-from ..outputs import drafted
+from ..files.outputs import drafted
 from ..parallel import on_root
 from .features import half_cells, lines_of_nodes, require_features
 from .longitudes import degrees_per_unit
@@ -33,6 +32,8 @@ def require_geopackage(path: Path, domain: Domain) -> None:
 
 def _layers(path: Path) -> list[str]:
     """Through SQLite, since GDAL would open whatever a file of this name really is."""
+    import sqlite3  # not in every build of Python
+
     try:
         with closing(
             sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1&mode=ro", uri=True)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..errors import InputError
 from ..extras import geo_library
+from ..files.outputs import drafted
 from ..limits import require_memory
-from ..outputs import drafted
 from ..parallel import on_root
 from .pixels import Grid, pixel_basis, pixel_grid
 from .series import Request, entered_on_root

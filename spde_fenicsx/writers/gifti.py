@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..domains import Domain
 from ..errors import InputError
-from ..outputs import drafted
+from ..files.outputs import drafted
 from ..parallel import gather_on_root, on_root
 from .series import Request
 

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..coordinates.polygons import merged
-from ..domains.routing import fetched
 from ..extras import geo_library
-from ..parallel import joined
+from ..parallel import fetched, joined
 
 AT_POLE = 90 - 1e-9
 

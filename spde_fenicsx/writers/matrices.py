@@ -11,9 +11,10 @@ from scipy import io, sparse
 
 from ..domains import Domain
 from ..errors import warn
-from ..outputs import checked_output, drafted, drafted_together
+from ..files.outputs import checked_output, drafted, drafted_together
 from ..parallel import gather_on_root, on_root
 from .record import FORMAT_VERSION, record_of
+from .table import axis_names
 
 
 def matrices_path(comm: MPI.Intracomm, path: Any, names: list[str]) -> Path:
@@ -56,8 +57,10 @@ def write_matrices(
             name: sparse.block_diag([sparse.vstack(block) for block in blocks], format="csr")
             for name, blocks in parts.items()
         }
-        writer = _save_npz if path.suffix.lower() == ".npz" else _save_market
-        return writer(path, rows, whole, record_of(domain, metadata))
+        record = record_of(domain, metadata)
+        if path.suffix.lower() == ".npz":
+            return _save_npz(path, rows, whole, record)
+        return _save_market(path, rows, whole, record, axis_names(domain))
 
     return on_root(comm, save) or []
 
@@ -81,14 +84,13 @@ def _market_files(path: Path, names: Iterable[str]) -> list[Path]:
 
 
 def _save_market(
-    path: Path, rows: dict[str, Any], matrices: dict[str, Any], record: str
+    path: Path, rows: dict[str, Any], matrices: dict[str, Any], record: str, axes: list[str]
 ) -> list[Path]:
     paths = _market_files(path, matrices)
     with drafted_together(paths) as drafts:
         for draft, matrix in zip(drafts, matrices.values(), strict=False):
             with draft.open("wb") as file:
                 io.mmwrite(file, sparse.tril(matrix), comment=record, symmetry="symmetric")
-        axes = "xyz"[: rows["points"].shape[1]]
         np.savetxt(
             drafts[-1],
             np.column_stack(list(rows.values())),

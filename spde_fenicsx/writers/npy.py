@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
-from ..outputs import drafted
+from ..files.outputs import drafted
 from ..parallel import on_root
 from .record import FORMAT_VERSION
 from .series import (

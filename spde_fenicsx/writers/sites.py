@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..outputs import drafted
+from ..files.outputs import drafted
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 

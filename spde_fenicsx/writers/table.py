@@ -1,31 +1,34 @@
 """One row for each node: the columns that tables share, and CSV."""
 
 import csv
-import re
 from typing import Any
 
 from numpy.typing import NDArray
 
 from ..domains import Domain
-from ..outputs import drafted
+from ..files.outputs import drafted
 from ..parallel import gather_on_root, on_root
 from .longitudes import degrees_per_unit
 from .series import Request, require_distinct
+from .sites import as_text
 
 _ROWS_AT_ONCE = 1024
 
 
+def axis_names(domain: Domain) -> list[str]:
+    return ["lon", "lat"] if degrees_per_unit(domain._crs) else [*"xyz"[: domain.points.shape[1]]]
+
+
 def node_columns(domain: Domain) -> dict[str, NDArray[Any]]:
     """The coordinates, input index and `inside` of all nodes, on rank 0."""
-    axes = ("lon", "lat") if degrees_per_unit(domain._crs) else "xyz"
-    columns: dict[str, NDArray[Any]] = dict(zip(axes, domain.points.T, strict=False))
+    columns: dict[str, NDArray[Any]] = dict(zip(axis_names(domain), domain.points.T, strict=True))
     columns |= {"input_index": domain.input_indices, "inside": domain.inside.astype("int32")}
     return {name: gather_on_root(domain._comm, column) for name, column in columns.items()}
 
 
 def write_csv(request: Request) -> None:
     nodes = node_columns(request.domain)
-    header = [*nodes, *map(_as_text, request.labels())]
+    header = [*nodes, *map(as_text, request.labels())]
     require_distinct(header)
     columns = [*nodes.values(), *request.gathered_rows()]
 
@@ -38,8 +41,3 @@ def write_csv(request: Request) -> None:
                 writer.writerows(zip(*block, strict=True))
 
     on_root(request.domain._comm, save)
-
-
-def _as_text(name: str) -> str:
-    """An apostrophe keeps a spreadsheet from seeing a formula, even one that splits at ";"."""
-    return re.sub(r'(^|;)(?=[\s"]*[-=+@])', r"\1'", name)

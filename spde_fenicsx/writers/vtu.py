@@ -2,7 +2,7 @@
 
 from xml.sax.saxutils import escape
 
-from ..outputs import drafted
+from ..files.outputs import drafted
 from ..parallel import gather_on_root, on_root
 from .placement import placed
 from .series import Request

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
-from ..outputs import checked_output, drafted_together
+from ..files.outputs import checked_output, drafted_together
 from .hdf5 import Store, new_store
 from .placement import placed
 from .record import FORMAT_VERSION

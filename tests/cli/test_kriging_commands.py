@@ -269,3 +269,32 @@ def test_the_swiss_rainfall(run, data):
     errors = column("mean") - column("rainfall")
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(60.49, abs=1)
     assert "367 values" in out
+
+
+def test_a_trend_in_longitude_follows_the_tables_convention(run):
+    lon, lat = np.array([[200, 210, 220, 230, 240], [0, 10, -5, 5, 0]])
+    np.savetxt("data.csv", np.c_[lon, lat, 3 * lon], delimiter=",", header="lon,lat,v", comments="")
+    Path("at.csv").write_text("lon,lat\n-135,3\n")
+    model = "--unit km --mesh-size 1500 --range 6000 --nu 1 --sigma 1 --noise-sd 0.1"
+    outputs = "--at at.csv -o at_sites.csv -o nodes.csv"
+    assert run(f"krige globe {model} --data data.csv --value v --covariates lon {outputs}")[0] == 0
+    sites, nodes = (
+        np.genfromtxt(f"{x}.csv", delimiter=",", names=True) for x in ("at_sites", "nodes")
+    )
+    assert sites["mean"] == pytest.approx(3 * 225)
+    west = nodes[nodes["lon"] < 0]
+    np.testing.assert_allclose(west["mean"], 3 * (west["lon"] + 360))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"sample {SQUARE} -o a.npy -o b.npy", "-o is given twice"),
+        (f"variance {SQUARE} --plot a.png --plot b.png", "--plot is given twice"),
+        (f"variance {SQUARE} --method chebyshev", "has no say"),
+    ],
+)
+def test_flags_that_would_be_lost_are_refused(run, line, message):
+    status, _, errors = run(line)
+    assert status == 2
+    assert message in errors

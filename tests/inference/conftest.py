@@ -1,7 +1,7 @@
 import pytest
 
 from spde_fenicsx.inference import posterior, profile
-from spde_fenicsx.linalg.observed import Strategy
+from spde_fenicsx.linalg.conditioning import Strategy
 
 
 @pytest.fixture(params=["dense", "sparse"])

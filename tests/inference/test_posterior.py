@@ -10,7 +10,7 @@ from spde_fenicsx import noise
 from spde_fenicsx.linalg import costs, gram, iterated, joint
 from spde_fenicsx.linalg.covariance import Covariance
 from tests import reference
-from tests.distributed import domain_of
+from tests.distributed import covariance_of, domain_of
 from tests.inference import dense
 
 CLOSE = {"rtol": 2e-6, "atol": 2e-7}
@@ -147,6 +147,14 @@ def test_precise_observations_beside_a_crowd(faint, strategy):
         field.condition(at[rows], values, noise_sd=1e-9)
 
 
+@pytest.mark.parametrize("beta", [0.8, 1, 1.3])
+def test_a_fixed_order_conditions_the_field_that_it_samples(beta, strategy):
+    field, _, at, basis = setting("square", beta, lumping="none")
+    field, values = field.replace(method=spde.methods.Rational(order=1)), draws(len(at))
+    kriging = dense.Kriging(covariance_of(field), basis, values, 0.2, np.empty((len(at), 0)))
+    require_match(field.condition(at, values, noise_sd=0.2), kriging, "square")
+
+
 def test_data_frames_and_no_points():
     pandas = pytest.importorskip("pandas")
     field, _, at, _ = setting("square", 1, count=6)
@@ -189,7 +197,7 @@ def test_samples_have_the_posterior_mean_and_covariance(strategy, monkeypatch):
     words = nodes + len(at)
 
     def units(key, samples, span):
-        draw, replicate = np.divmod(np.array(samples)[:, None], 2)
+        draw, replicate = np.divmod(np.array(samples)[:, None] - 2**62, 2)
         return (draw == replicate * words + np.arange(*span)).astype(float)
 
     monkeypatch.setattr(noise, "standard_normal", units)

@@ -80,7 +80,12 @@ def test_tiny_variances_where_kappa_is_large_keep_their_digits():
 
 @pytest.mark.parametrize(
     "method",
-    [spde.methods.Bura(order=2), spde.methods.Sinc(step=0.9), spde.methods.Spectral(modes=7)],
+    [
+        spde.methods.Rational(order=1),
+        spde.methods.Bura(order=2),
+        spde.methods.Sinc(step=0.9),
+        spde.methods.Spectral(modes=7),
+    ],
 )
 def test_a_fixed_method_has_the_variances_of_its_own_covariance(method):
     field = spde.Field(domain_of("square"), beta=0.8, kappa=5, method=method)
@@ -105,7 +110,7 @@ def test_a_rescaled_field_has_the_wanted_variance_and_the_same_correlations(name
     deviations = np.sqrt(np.diag(before))
     assert np.ptp(deviations) > 0.1
     assert_allclose(after, 9 * before / np.outer(deviations, deviations), atol=5e-5)
-    assert_allclose(field.rescaled().replace(range=0.3).rescaled().variance(), 9)
+    assert_allclose(field.rescaled().replace(kappa=4).rescaled().variance(), 9)
     ramp = field.rescaled(lambda x: 2 + x[0])
     assert_allclose(ramp.variance(), (2 + domain.points[:, 0]) ** 2, rtol=1e-9)
 

@@ -13,7 +13,7 @@ from types import TracebackType
 
 from mpi4py import MPI
 
-_PACKAGE_FOLDER = Path(__file__).parent
+_PACKAGE_FOLDER = Path(__file__).parents[1]
 _PATIENCE_SECONDS = 5.0
 
 

@@ -7,7 +7,20 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..surfaces.coordinates import Indices
+type Indices = NDArray[np.int64]
+
+
+class Memory:
+    """Where moved rows are put: here, in a new array."""
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+        return np.empty(shape, dtype)
+
+    def take(self, rows: NDArray[Any], index: NDArray[np.int64]) -> NDArray[Any]:
+        return rows.take(index, axis=0)
+
+
+FRESH = Memory()
 
 
 class Exchange:
@@ -20,17 +33,19 @@ class Exchange:
         self._comm, self._sent = comm, counts
         self.received = np.array(comm.alltoall(counts.tolist()))
 
-    def forward(self, rows: NDArray[Any]) -> NDArray[Any]:
-        return self._moved(rows, self._sent, self.received)
+    def forward(self, rows: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
+        return self._moved(rows, self._sent, self.received, memory)
 
-    def back(self, answers: NDArray[Any]) -> NDArray[Any]:
-        return self._moved(answers, self.received, self._sent)
+    def back(self, answers: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
+        return self._moved(answers, self.received, self._sent, memory)
 
-    def _moved(self, rows: NDArray[Any], sent: Indices, received: Indices) -> NDArray[Any]:
+    def _moved(
+        self, rows: NDArray[Any], sent: Indices, received: Indices, memory: Memory
+    ) -> NDArray[Any]:
         if self._comm.size == 1:
             return rows
         width = math.prod(rows.shape[1:])
-        result = np.empty((received.sum(), *rows.shape[1:]), dtype=rows.dtype)
+        result = memory.empty((int(received.sum()), *rows.shape[1:]), rows.dtype)
         self._comm.Alltoallv([np.ascontiguousarray(rows), sent * width], [result, received * width])
         return result
 
@@ -43,12 +58,12 @@ class Routing(Exchange):
         # NumPy sorts integers of one or two bytes in linear time.
         self._order = np.argsort(destinations.astype(np.min_scalar_type(comm.size)), kind="stable")
 
-    def forward(self, rows: NDArray[Any]) -> NDArray[Any]:
-        return super().forward(rows.take(self._order, axis=0))
+    def forward(self, rows: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
+        return super().forward(memory.take(rows, self._order), memory)
 
-    def back(self, answers: NDArray[Any]) -> NDArray[Any]:
-        grouped = super().back(answers)
-        rows = np.empty_like(grouped)
+    def back(self, answers: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
+        grouped = super().back(answers, memory)
+        rows = memory.empty(grouped.shape, grouped.dtype)
         rows[self._order] = grouped
         return rows
 

@@ -10,8 +10,9 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from . import checks, replacing
-from .errors import InputError
+from .. import checks
+from ..errors import InputError
+from . import replacing
 from .janitor import removed_if_killed
 
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")

@@ -41,9 +41,7 @@ def choose(covariance: Covariance, sites: int, groups: int, slack: float = 1) ->
     interpolation = covariance.interpolation(slack)
     function = covariance.function(interpolation)
     joint = costs.factorisation(covariance.problem, function.realisation().size)
-    determinants = (len(function.fractions.shifts) + 1) * costs.factorisation(
-        covariance.problem
-    ).setup
+    determinants = (len(function.shifts) + 1) * costs.factorisation(covariance.problem).setup
     is_dense = sites <= _MOST_DENSE_SITES and (
         groups * joint.memory > _MOST_FACTOR_BYTES
         or covariance.sharp.product_seconds(sites) + groups * (3e-8 * sites**2 + sites**3 / 5e10)

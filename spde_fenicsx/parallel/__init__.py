@@ -1,0 +1,35 @@
+"""Running on one rank, failing on all, and moving rows between ranks."""
+
+from .failures import checked_comm, on_root, raise_together, require_agreement, require_same
+from .routing import Lookup, Routing, fetched
+from .rows import (
+    Redistribution,
+    evened,
+    gather_on_root,
+    inverse_permutation,
+    joined,
+    offset_of,
+    own_range,
+    reduced,
+    slice_bounds,
+)
+
+__all__ = [
+    "Lookup",
+    "Redistribution",
+    "Routing",
+    "checked_comm",
+    "evened",
+    "fetched",
+    "gather_on_root",
+    "inverse_permutation",
+    "joined",
+    "offset_of",
+    "on_root",
+    "own_range",
+    "raise_together",
+    "reduced",
+    "require_agreement",
+    "require_same",
+    "slice_bounds",
+]

@@ -1,0 +1,101 @@
+"""Arrays whose rows are spread over the ranks, mostly in even slices."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from .failures import raise_together
+from .routing import FRESH, Exchange, Memory
+
+
+def gather_on_root(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
+    """All ranks' rows, one after another, on rank 0. The others get none."""
+    counts = np.array(comm.allgather(len(rows)))
+    with raise_together(comm):
+        whole = np.empty((counts.sum() if comm.rank == 0 else 0, *rows.shape[1:]), dtype=rows.dtype)
+    comm.Gatherv(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
+    return whole
+
+
+def slice_bounds(total: int, ranks: int) -> NDArray[np.int64]:
+    """Rank r holds bounds[r]:bounds[r + 1] of `total` items."""
+    return np.arange(ranks + 1, dtype=np.int64) * total // ranks
+
+
+def own_range(comm: MPI.Intracomm, total: int) -> tuple[int, int]:
+    bounds = slice_bounds(total, comm.size)
+    return int(bounds[comm.rank]), int(bounds[comm.rank + 1])
+
+
+def offset_of(comm: MPI.Intracomm, count: int) -> int:
+    """The sum of `count` over the lower ranks."""
+    return int(comm.scan(count)) - count
+
+
+class Redistribution:
+    """Moves rows between a scattered layout and even slices sorted by each row's key.
+
+    Keys lie in range(total). `keys` lists those that this rank gets in `to_slices`.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, keys: NDArray[np.int64], total: int) -> None:
+        self._comm = comm
+        destinations = np.searchsorted(slice_bounds(total, comm.size), keys, side="right") - 1
+        self._exchange = Exchange(comm, np.bincount(destinations, minlength=comm.size))
+        self._by_destination = np.argsort(destinations, kind="stable")
+        self._from_destination = inverse_permutation(self._by_destination)
+        arrived = self._exchange.forward(keys[self._by_destination])
+        self._by_key = np.argsort(arrived)
+        self._from_key = inverse_permutation(self._by_key)
+        self.keys = arrived[self._by_key]
+
+    def to_slices(self, rows: NDArray[Any]) -> NDArray[Any]:
+        arrived, index = self.unsorted_slices(rows)
+        return arrived.take(index, axis=0)
+
+    def unsorted_slices(
+        self, rows: NDArray[Any], memory: Memory = FRESH
+    ) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """The slice's rows as they arrive, and the index that sorts them."""
+        if self._comm.size > 1:
+            rows = memory.take(rows, self._by_destination)
+            rows = self._exchange.forward(rows, memory)
+        return rows, self._by_key
+
+    def from_slices(self, rows: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
+        rows = memory.take(rows, self._from_key)
+        if self._comm.size > 1:
+            rows = self._exchange.back(rows, memory)
+            rows = memory.take(rows, self._from_destination)
+        return rows
+
+
+def inverse_permutation(order: NDArray[Any]) -> NDArray[Any]:
+    inverse = np.empty_like(order)
+    inverse[order] = np.arange(len(order), dtype=order.dtype)
+    return inverse
+
+
+def joined(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
+    """All ranks' rows, one after another, on every rank."""
+    counts = np.array(comm.allgather(len(rows)))
+    with raise_together(comm):
+        whole = np.empty((counts.sum(), *rows.shape[1:]), dtype=rows.dtype)
+    comm.Allgatherv(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
+    return whole
+
+
+def reduced(comm: MPI.Intracomm, array: NDArray[Any], op: MPI.Op = MPI.SUM) -> NDArray[Any]:
+    """The ranks' arrays combined entry by entry, on every rank."""
+    result = np.empty(array.shape, dtype=array.dtype)
+    comm.Allreduce(np.ascontiguousarray(array), result, op=op)
+    return result
+
+
+def evened(comm: MPI.Intracomm, rows: NDArray[Any], numbers: NDArray[np.int64]) -> NDArray[Any]:
+    """This rank's even slice of rows with the given `numbers`, which ascend on each rank."""
+    if comm.size == 1:
+        return rows
+    return Redistribution(comm, numbers, comm.allreduce(len(rows))).to_slices(rows)
