@@ -116,6 +116,22 @@ def test_in_a_writer(comm, domain, folder, monkeypatch):
 
 
 @pytest.mark.mpi
+@pytest.mark.parametrize("name", ["linalg.scratch.aligned_zeros", "noise.standard_normal"])
+def test_when_one_rank_has_no_room_for_a_block_of_samples(comm, name, monkeypatch):
+    field = spde.matern(spde.domains.interval(0, 1, h=0.1), range=0.5, nu=1)
+
+    def fail(*_):
+        raise MemoryError("injected")
+
+    if comm.rank == comm.size - 1:
+        monkeypatch.setattr(f"spde_fenicsx.{name}", fail)
+    with pytest.raises(MemoryError, match="injected"):
+        field.sample()
+    monkeypatch.undo()
+    assert np.isfinite(field.sample()).all()
+
+
+@pytest.mark.mpi
 @pytest.mark.parametrize("collect", [parallel.gather_on_root, parallel.joined])
 def test_when_the_whole_of_an_array_does_not_fit(comm, collect):
     rows = np.broadcast_to(0.0, (2**55 * (comm.rank == 0),))

@@ -90,7 +90,7 @@ class SquaredPower:
         return np.repeat(self.root.shifts, 2)
 
     def realisation(self) -> Realisation:
-        slope, offset = (np.kron([[0, 1], [1, 0]], part) for part in self.root.realisation())
+        slope, offset = (np.block([[0 * x, x], [x, 0 * x]]) for x in self.root.realisation())
         offset[len(offset) // 2, len(offset) // 2] = -1
         return Realisation(slope, offset)
 

@@ -35,7 +35,7 @@ class Parser(argparse.ArgumentParser):
 class Once(argparse.Action):
     """For a file to write, of which the first of two would silently be missing."""
 
-    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, *given: Any) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, *given: Any) -> None:
         if getattr(namespace, self.dest) is not None:
             parser.error(f"{given[1]} is given twice, but takes one file here")
         setattr(namespace, self.dest, given[0])

@@ -20,7 +20,7 @@ class Scratch:
 
     @contextmanager
     def borrowed(self, size: int) -> Iterator[NDArray[np.float64]]:
-        """It starts on a page, and holds anything. No other thread gets it meanwhile. Collective."""
+        """Aligned memory of any content, which no other thread gets meanwhile. Collective."""
         with raise_together(self._comm):
             spare = self._spare.pop(size, None)
             memory = aligned_zeros(size) if spare is None else spare
