@@ -99,7 +99,7 @@ static void line_up(int32_t supernode, int32_t *line, int32_t *behind)
 }
 
 /* Left-looking. A and B share the CSR pattern, and B is the identity if it is null. `factor` comes
- * as zeros, and `work` has 5 places for each row. Tells whether the matrices were positive definite.
+ * as zeros, and `work` has 5 places for each row. Tells whether all pivots were positive.
  */
 int64_t spde_factorise(const Structure *structure, const int32_t *starts, const int32_t *columns,
                        const double *a, const double *b, const lanes *shifts, lanes *factor,
@@ -125,7 +125,8 @@ int64_t spde_factorise(const Structure *structure, const int32_t *starts, const 
             for (int32_t k = starts[t.order[j]]; k < starts[t.order[j] + 1]; k++) {
                 const int32_t i = columns[k] < t.count ? t.position[columns[k]] : NONE;
                 if (i >= j)
-                    panel[(int64_t)place[i] * width + place[j]] = a[k] + *shifts * (b ? b[k] : i == j);
+                    panel[(int64_t)place[i] * width + place[j]] =
+                        a[k] + *shifts * (b ? b[k] : i == j);
             }
         for (int32_t d = waiting[s], following; d != NONE; d = following) {
             const int32_t *rows = t.rows + t.row_start[d];

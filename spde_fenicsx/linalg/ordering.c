@@ -187,7 +187,8 @@ static void eliminate(Graph *g, int32_t pivot, int32_t start)
 int64_t spde_order(int64_t count, const int32_t *starts, const int32_t *columns,
                    const uint8_t *kept, int32_t *work, int32_t *lists, int64_t room, int32_t *order)
 {
-    Graph g = {(Node *)work, lists, work + 12 * count, work + 13 * count, order, kept, count, 0, 0, 0};
+    Graph g = {.node = (Node *)work, .queues = work + 12 * count, .buckets = work + 13 * count,
+               .lists = lists, .order = order, .kept = kept, .count = count};
     int64_t used = 0, free_rows = 0;
     for (int32_t v = 0; v < count; v++)
         g.queues[v] = g.buckets[v] = NONE;
@@ -228,9 +229,9 @@ void spde_postorder(int64_t count, int64_t free_rows, const int32_t *starts, con
     for (int32_t j = 0; j < free_rows; j++) {
         parent[j] = ancestor[j] = free_rows, size[j] = 1;
         for (int32_t k = starts[order[j]]; k < starts[order[j] + 1]; k++)
-            for (int32_t i = columns[k] < count ? position[columns[k]] : j, above; i < j; i = above) {
-                above = ancestor[i], ancestor[i] = j;
-                if (above == free_rows)
+            for (int32_t i = columns[k] < count ? position[columns[k]] : j, up; i < j; i = up) {
+                up = ancestor[i], ancestor[i] = j;
+                if (up == free_rows)
                     parent[i] = j, size[j] += size[i];
             }
     }

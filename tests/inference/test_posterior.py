@@ -190,9 +190,10 @@ def test_replicates_with_missing_values_share_the_trend(strategy):
 
 
 @pytest.mark.mpi
-def test_samples_have_the_posterior_mean_and_covariance(strategy, monkeypatch):
+@pytest.mark.parametrize("name", ["star", "square", "cube", "ellipsoid"])
+def test_samples_have_the_posterior_mean_and_covariance(name, strategy, monkeypatch):
     """With unit vectors for noise, the samples are the columns of the covariance's root."""
-    field, exact, at, basis = setting("star", 0.7, count=6)
+    field, exact, at, basis = setting(name, 0.85, count=6)
     values, noise_sd, nodes = draws(2, 6), np.array([0, 0.1, 0.2, 0.3, 0, 1]), len(exact)
     words = nodes + len(at)
 
