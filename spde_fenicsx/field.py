@@ -75,6 +75,7 @@ class Field:
     ) -> "Field":
         self._model: Model = build_model(checked_domain(domain), arguments)
         self._sigma: Coefficient | None = self._model.arguments.get("sigma")  # for `rescaled`
+        self._is_rescaled = False
         self._is_advised: bool = is_advised or advise(self._model)
         # Now, so that reading an attribute on one rank alone can never hang.
         self._kappa, self._tau = map(_at_nodes, (self._model.operator.kappa, self._model.tau))
@@ -117,6 +118,7 @@ class Field:
 
         Of range, nu and sigma, those that are not given stay as they are; likewise of beta, kappa
         and tau. A new `domain` reads the coefficients again, so they must not be nodal arrays.
+        A rescaled field is rescaled again, unless `tau` is given.
         """
         require_one_set("replace", changes, {*MATERN, *EQUATION, *OPTIONS, "domain"})
         domain = changes.pop("domain", self.domain)
@@ -129,7 +131,7 @@ class Field:
             is_same_power = all(getattr(ours, x) == getattr(theirs, x) for x in _POWER_SETTINGS)
             shared = {"_algebra", "_powers", "_covariance"} if is_same_power else {"_algebra"}
             vars(new).update({name: vars(self)[name] for name in shared & vars(self).keys()})
-        return new
+        return new.rescaled() if self._is_rescaled and "tau" not in changes else new
 
     def sample(self, n: int | None = None, *, rng: _Rng = None, first: int = 0) -> _Array:
         """One sample as (nodes,), or `n` of them as (n, nodes): those of `rng` from `first` on."""
@@ -231,7 +233,7 @@ class Field:
         new = self.replace(
             tau=self.tau * np.where(deviations > 0, deviations / _at_nodes(sigma), 1)
         )
-        new._sigma = sigma
+        new._sigma, new._is_rescaled = sigma, True
         return new
 
     def condition(

@@ -109,7 +109,7 @@ def _report_missing(sites: Sites) -> None:
     if lines := np.delete(table.lines, sites.rows).tolist():
         warn(
             f"Dropped {len(lines)} of the {len(table.lines)} rows of {table.path} for a missing "
-            f"value or coordinate, in {listed('line', lines)}."
+            f"cell in a column that is used, in {listed('line', lines)}."
         )
 
 

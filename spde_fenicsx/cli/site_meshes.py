@@ -5,7 +5,7 @@ import os
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -164,8 +164,10 @@ def mesher_around(arguments: Namespace, points: Floats, crs: Any) -> Mesher:
 
     def build(sizes: Sizes) -> Domain:
         if dim == 1:
-            ends = (float(points.min()) - sizes.buffer, float(points.max()) + sizes.buffer)
-            return domains.interval(*ends, h=sizes.h)
+            low, high = float(points.min()), float(points.max())
+            line = domains.interval(low - sizes.buffer, high + sizes.buffer, h=sizes.h)
+            span = (low - sizes.h, high + sizes.h)
+            return Domain(line._geometry, replace(line._origin, span=span))
         return domains.around(points, h=sizes.h, buffer=sizes.buffer, crs=crs, unit=unit)
 
     # A hull fills about three quarters of the box along its axes. A line's buffer is not coarser.

@@ -21,6 +21,7 @@ from ..surfaces.coordinates import Floats, Indices
 
 WGS84 = "EPSG:4326"
 _BORDER_SLACK = 0.02  # of a region's size, since borders are simplified
+_ROUNDING = 0.01  # of a cell
 _EXAMPLES = {1: "x", 2: "x y", 3: "x y z"}
 
 
@@ -77,6 +78,11 @@ class Sites:
             )
 
     def _hint(self, domain: Domain, max_distance: float | None, message: str) -> str:
+        if max_distance is None:
+            near = float(f"{_ROUNDING * domain._cell_width:.0e}")
+            with suppress(InputError):
+                domain.basis(self.points, max_distance=near)
+                return f" This looks like rounding, which --max-distance {near:g} allows."
         if len(self.columns) != 2 or "look swapped" in message:
             return ""
         with suppress(InputError):

@@ -8,7 +8,9 @@ from typing import Any
 
 from ..errors import InputError, ModelWarning
 
-_OPTIONS = "crs|unit|where|layer|kind|highway|largest|join|weld|buffer|resolution|method|boundary"
+_OPTIONS = (
+    "crs|unit|where|layer|kind|highway|largest|join|weld|buffer|resolution|method|boundary|mean"
+)
 _PHRASES = {
     r"\bweld=True": "--weld",
     r", or weld=False to keep the cuts": "",

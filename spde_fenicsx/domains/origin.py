@@ -17,11 +17,14 @@ class Origin:
     region: Any = None  # a Shapely polygon or multipolygon, in visible coordinates
     buffer: float | None = None
     is_buffered: bool = False  # whether the mesh reaches beyond the region
+    span: tuple[float, float] | None = None  # the region proper of an interval
     num_input_nodes: int | None = None
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
 
     def inside(self, comm: MPI.Intracomm, points: Floats) -> NDArray[np.bool_]:
         """Which visible points lie in the region. If it slips between them all, the nearest."""
+        if self.span:
+            return (points[:, 0] >= self.span[0]) & (points[:, 0] <= self.span[1])
         if not self.is_buffered:
             return np.ones(len(points), dtype=bool)
         shapely = geo_library("shapely")

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .. import limits
 from ..errors import SolverError
@@ -45,7 +45,7 @@ def selected_inverse(
         for number, front in ours:
             dense = np.zeros((front.size * width,) * 2)
             by_node = dense.reshape(front.size, width, front.size, width)
-            values = (entries[front.entries] @ blocks).reshape(-1, width, width)
+            values = _times(entries[front.entries], blocks).reshape(-1, width, width)
             rows, columns = front.places
             by_node[rows, :, columns] = by_node[columns, :, rows] = values
             for child in front.children:
@@ -57,7 +57,9 @@ def selected_inverse(
             solved = dense[:own, :0]
             if front.parent >= 0:
                 solved = lapack.dgetrs(*pivots, dense[:own, own:])[0]
-                post.give(number, front.parent, dense[own:, own:] - dense[own:, :own] @ solved)
+                post.give(
+                    number, front.parent, dense[own:, own:] - _times(dense[own:, :own], solved)
+                )
             factors[number] = pivots, solved
             report(_work(front, width) / total_work)
 
@@ -67,9 +69,9 @@ def selected_inverse(
             dense[:own, :own] = lapack.dgetri(*pivots, lwork=64 * own)[0]
             if front.parent >= 0:
                 dense[own:, own:] = border = post.take(number, front.parent)
-                dense[:own, own:] = mixed = -solved @ border
+                dense[:own, own:] = mixed = -_times(solved, border)
                 dense[own:, :own] = mixed.T
-                dense[:own, :own] -= mixed @ solved.T
+                dense[:own, :own] -= _times(mixed, solved.T)
             result[front.entries] = dense[::width, ::width][front.places]
             for child in front.children:
                 places = _widened(tree.fronts[child].in_parent, width)
@@ -82,6 +84,11 @@ def selected_inverse(
             "The matrix is singular to rounding. Use a more even mesh, or more noise."
         )
     return result
+
+
+def _times(left: _Array, right: _Array) -> _Array:
+    """By SciPy's BLAS, as the rest. NumPy has its own, and the two pools of threads would fight."""
+    return blas.dgemm(1, right.T, left.T).T
 
 
 def _work(front: Front, width: int) -> float:

@@ -53,6 +53,11 @@ def plot(
     def draw_and_save() -> "Figure":
         from .figure import draw
 
+        nonlocal points, cells, whole, inside
+        if points.shape[1] == 1 and (is_shown := (inside[cells] > 0.5).any(axis=1)).any():
+            kept, places = np.unique(cells[is_shown], return_inverse=True)  # without a buffer
+            points, whole, inside = points[kept], whole[:, kept], inside[kept]
+            cells = places.reshape(-1, 2)
         is_flat = points.shape[1] == 3 and domain.dim < 3 and (points[:, 2] == points[0, 2]).all()
         figure = draw(
             points[:, :2] if is_flat else points,

@@ -83,6 +83,8 @@ class Table:
             raise InputError(
                 f"{self.cell(rows[0], column)}, which is not a finite number{more}. Write it like "
                 "-12.5, with no unit, or add it to --missing if it stands for no value."
+                + " Categories need a column of 0 and 1 each."
+                * (2 * len(rows) > len(self.lines))
             )
         codes = [text for word in self.dialect.missing if (text := plain_number(word, "."))]
         return np.where(np.isin(values, list(map(float, codes))), np.nan, values)

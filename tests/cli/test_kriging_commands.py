@@ -298,3 +298,20 @@ def test_flags_that_would_be_lost_are_refused(run, line, message):
     status, _, errors = run(line)
     assert status == 2
     assert message in errors
+
+
+def test_the_buffer_of_a_time_series_is_not_inside(run):
+    Path("data.csv").write_text("year,v\n1900,1\n1950,2\n2000,0\n")
+    model = "--range 40 --nu 1.5 --sigma 1 --noise-sd 0.1 --mesh-size 1"
+    assert run(f"krige --data data.csv --value v --coordinates year {model} -o u.csv")[0] == 0
+    nodes = np.genfromtxt("u.csv", delimiter=",", names=True)
+    inside = nodes["x"][nodes["inside"] == 1]
+    assert nodes["x"].min() < 1870
+    np.testing.assert_allclose([inside.min(), inside.max()], [1900, 2000], atol=1.01)
+
+
+def test_sites_that_rounding_put_outside_get_a_distance(run):
+    Path("data.csv").write_text("x,y,v\n0.5,1.000001,1\n0.2,0.3,2\n")
+    status, _, errors = run(f"{KRIGE} --noise-sd 0.1")
+    assert status == 2
+    assert "rounding, which --max-distance 0.001 allows" in errors

@@ -110,7 +110,8 @@ def test_a_rescaled_field_has_the_wanted_variance_and_the_same_correlations(name
     deviations = np.sqrt(np.diag(before))
     assert np.ptp(deviations) > 0.1
     assert_allclose(after, 9 * before / np.outer(deviations, deviations), atol=5e-5)
-    assert_allclose(field.rescaled().replace(kappa=4).rescaled().variance(), 9)
+    assert_allclose(field.replace(kappa=4).rescaled().replace(range=0.3).variance(), 9)
+    assert_allclose(field.rescaled().replace(sigma=2).variance(), 4)
     ramp = field.rescaled(lambda x: 2 + x[0])
     assert_allclose(ramp.variance(), (2 + domain.points[:, 0]) ** 2, rtol=1e-9)
 
