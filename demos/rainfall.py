@@ -5,7 +5,7 @@ stations and rainfall that are simulated.
 """
 
 from observing import add_flags, observed, show, simulated
-from showing import parser, shipped
+from showing import border, parser
 
 import spde_fenicsx as spde
 
@@ -15,10 +15,8 @@ command.add_argument("--where", help="a filter on the file's attributes")
 command.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
 command.add_argument("--width", type=float, default=5, help="of the cells, in km (default: 5)")
 arguments = command.parse_args()
-path, where, h = arguments.file, arguments.where, arguments.width
-if path is None:
-    path = shipped("pyogrio", "tests/fixtures/naturalearth_lowres/naturalearth_lowres.shp")
-    where = where or "name = 'Switzerland'"
+path, where = border(arguments)
+h = arguments.width
 
 system = {"crs": "planar"} if arguments.planar else {"unit": "km"}
 domain = spde.domains.read(path, where=where, **system, h=h, buffer=40 * h)

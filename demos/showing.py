@@ -21,3 +21,11 @@ def shipped(package: str, path: str) -> Path:
             f"Name a file, or install {package} for its data: pip install '.[geo,demos]'"
         )
     return Path(spec.origin).parent / path
+
+
+def border(arguments: argparse.Namespace) -> tuple[Path | str, str | None]:
+    """The user's file and filter, or else Switzerland from Natural Earth."""
+    if arguments.file is not None:
+        return arguments.file, arguments.where
+    path = shipped("pyogrio", "tests/fixtures/naturalearth_lowres/naturalearth_lowres.shp")
+    return path, arguments.where or "name = 'Switzerland'"

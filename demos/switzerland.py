@@ -5,7 +5,7 @@ The default is the border in Natural Earth's 1:110m countries, as pyogrio ships 
 
 import warnings
 
-from showing import parser, shipped
+from showing import border, parser
 
 import spde_fenicsx as spde
 
@@ -14,10 +14,8 @@ command.add_argument("--where", help="a filter on the file's attributes")
 command.add_argument("--length", type=float, default=25, help="1/κ in km (default: 25)")
 command.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
 arguments = command.parse_args()
-path, where, length = arguments.file, arguments.where, arguments.length
-if path is None:
-    path = shipped("pyogrio", "tests/fixtures/naturalearth_lowres/naturalearth_lowres.shp")
-    where = where or "name = 'Switzerland'"
+path, where = border(arguments)
+length = arguments.length
 
 system = {"crs": "planar"} if arguments.planar else {"unit": "km"}
 # The range is √(16β − 8) times the length, so this buffer suits the smoothest field.

@@ -33,7 +33,7 @@ from .model import (
     record,
     require_one_set,
 )
-from .parallel import raise_together, reduced, require_agreement
+from .parallel import raise_together, require_agreement
 
 type _Array = NDArray[np.float64]
 type _Rng = int | np.random.Generator | None
@@ -207,11 +207,9 @@ class Field:
         """`variance, standard_error` by Monte Carlo, at the cost of `n` samples."""
         count = self._checked_count("n", n, least=marginals.LEAST_SAMPLES)
         basis, comm = self._basis(at, max_distance), self.domain._comm
-        own = None if basis is None else basis[:, slice(*self.domain.local_range)]
 
         def transform(white: _Array) -> _Array:
-            fields = self._colour(white, count)
-            return fields if own is None else reduced(comm, own @ fields.T).T
+            return self.domain._evaluated(self._colour(white, count), basis)
 
         key = noise.noise_key(comm, rng)
         variance, error = marginals.estimate_variance(self._model, transform, count, key)
@@ -265,9 +263,8 @@ class Field:
         self._empty(5 * count, len(self.domain.points), "Ask for fewer eigenpairs.")
         algebra = self._algebra.suited_to(0.5, self.tol)
         values, vectors = algebra.spectrum.lowest(count)
-        return algebra.pencil.lower * values, Layout(
-            self.domain, pencil.pair, pencil.weights
-        ).to_rows(vectors)
+        layout = Layout(self.domain, pencil.pair, pencil.weights)
+        return algebra.pencil.lower * values, layout.to_rows(vectors)
 
     def matrices(self) -> gmrf.Matrices:
         """`.mass`, `.stiffness` and `.operator` as SciPy CSR arrays, each rank its rows."""
@@ -343,8 +340,10 @@ class Field:
         return self._layout.through(root, white, out)
 
     def _covariance_times(self, vectors: _Array, count: int) -> _Array:
-        columns = self._layout.to_columns(vectors) * self._layout.factors[:, None]
-        return self._layout.to_rows(self._powers.apply_covariance(columns, count))
+        def product(columns: _Array) -> _Array:
+            return self._powers.apply_covariance(columns * self._layout.factors[:, None], count)
+
+        return self._layout.through(product, vectors, None)
 
     def _checked_count(self, name: str, value: Any, least: int = 0) -> int:
         with raise_together(self.domain._comm):

@@ -31,22 +31,15 @@ class Layout:
         self._kernel = load_kernel(self._comm, "layout.c")
         self._scratch = Scratch(self._comm)
 
-    def to_columns(self, rows: _Array) -> _Array:
-        """Without the factors."""
-        return self._numbering.to_dofs(rows.T)[self._pair.free]
-
-    def to_rows(self, columns: _Array) -> _Array:
-        return self._to_rows(columns, None, FRESH)
-
     def through(
         self, function: Callable[[_Array], _Array], rows: _Array, out: _Array | None
     ) -> _Array:
-        """`to_rows(function(to_columns(rows)))`, in memory that is used again."""
+        """Rows become columns without the factors, and the function of those becomes rows."""
         size = len(rows) * max(rows.shape[1], self._numbering.num_dofs)
         with self._scratch.borrowed(2 * size) as halves:
             memory = _Halves(self._kernel, halves)
             columns = self._numbering.redistribution.from_slices(rows.T, memory)[self._pair.free]
-            return self._to_rows(function(columns), out, memory)
+            return self.to_rows(function(columns), out, memory)
 
     def variances(self, scaled: _Array) -> _Array:
         """At the nodes, from those of the algebra's unknowns."""
@@ -59,7 +52,7 @@ class Layout:
         """What takes columns to the values at the points of a basis."""
         return Functionals(self._comm, sparse.csr_array(self.unscaled(basis).local * self.factors))
 
-    def _to_rows(self, columns: _Array, out: _Array | None, memory: Memory) -> _Array:
+    def to_rows(self, columns: _Array, out: _Array | None = None, memory: Memory = FRESH) -> _Array:
         dofs = self._with_pinned(columns)
         arrived, index = self._numbering.redistribution.unsorted_slices(dofs, memory)
         with raise_together(self._comm):

@@ -126,10 +126,9 @@ class Domain:
         with raise_together(self._comm):
             values = checks.real_array("values", values)
         local = self._local_part("values", values)
-        basis = self.basis(at, max_distance=max_distance)[:, slice(*self.local_range)]
+        basis = self.basis(at, max_distance=max_distance)
         fields = local.reshape(math.prod(local.shape[:-1]), local.shape[-1])
-        sums = reduced(self._comm, (basis @ fields.T).T)
-        return sums.reshape(*local.shape[:-1], basis.shape[0])
+        return self._evaluated(fields, basis).reshape(*local.shape[:-1], basis.shape[0])
 
     def refine(self, times: int = 1) -> "Domain":
         """The domain with every edge halved `times` times, on the true surface or curves.
@@ -234,6 +233,14 @@ class Domain:
         """
         at, weights = self._geometry.quadrature(checks.one_of("kind", kind, ("nodes", "cells")))
         return at if isinstance(at, EdgePoints) else self._frame.to_visible(at), weights
+
+    def _evaluated(
+        self, values: NDArray[np.float64], basis: sparse.csr_array | None
+    ) -> NDArray[np.float64]:
+        """This rank's nodal rows at the points of a basis, or without one as they are."""
+        if basis is None:
+            return values
+        return reduced(self._comm, (basis[:, slice(*self.local_range)] @ values.T).T)
 
     def _nodal(self, name: str, values: Any, max_ndim: int = 2) -> NDArray[np.float64]:
         """This rank's slice of a nodal argument, as real numbers."""

@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..errors import RowError
+from ..linalg.functionals import padded_rows
 from .observations import Observations
 
 # Sites nearer than this share of a cell are one.
@@ -69,7 +70,4 @@ def _keys(basis: sparse.csr_array) -> NDArray[np.int64]:
     basis = basis.copy()
     basis.data = np.round(basis.data / _SAME_SITE)
     basis.eliminate_zeros()
-    rows = np.repeat(np.arange(basis.shape[0]), np.diff(basis.indptr))
-    keys = np.zeros((basis.shape[0], 4, 2), dtype=np.int64)
-    keys[rows, np.arange(basis.nnz) - basis.indptr[rows]] = np.c_[basis.indices, basis.data]
-    return keys.reshape(len(keys), -1)
+    return np.hstack(padded_rows(basis)).astype(np.int64)

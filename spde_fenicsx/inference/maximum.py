@@ -4,14 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..advice import typical_ranges
-from ..domains.domain import Domain
 from ..errors import InputError
 from ..field import Field
-from ..parallel import reduced
 from . import optimiser
 from .profile import Profile
 from .regression import Data
@@ -113,8 +110,8 @@ class Search:
 
     def _start_and_bounds(self, trial: Field, fixed: dict[str, Any]) -> tuple[_Array, _Array]:
         domain, observations = trial.domain, self._data.observations
-        own = observations.basis[:, slice(*domain.local_range)]
-        sites, extent = reduced(self._comm, own @ domain._numbering.points), _extent(domain)
+        sites = domain._evaluated(domain._numbering.points.T, observations.basis).T
+        extent = float(np.linalg.norm(domain._geometry.upper - domain._geometry.lower))
         residuals = np.where(np.isnan(observations.values), np.nan, self._data.residuals)
         first = start_from(sites, residuals, extent)
         stretch = typical_ranges(trial._model)[1] / trial._model.arguments["range"].at_dofs()
@@ -188,10 +185,3 @@ class Search:
 
 def _white_likelihood(residuals: _Array, noise_sd: Any) -> float:
     return -float(np.sum(np.log(2 * np.pi * noise_sd**2) + (residuals / noise_sd) ** 2)) / 2
-
-
-def _extent(domain: Domain) -> float:
-    """The diagonal of the mesh's bounding box."""
-    points = domain._numbering.points
-    corners = np.r_[-points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)]
-    return float(np.linalg.norm(reduced(domain._comm, corners, MPI.MAX).reshape(2, -1).sum(axis=0)))

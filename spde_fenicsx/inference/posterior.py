@@ -10,7 +10,7 @@ from scipy import sparse
 from .. import noise
 from ..errors import InputError
 from ..linalg.conditioning import Workspace, choose
-from ..parallel import raise_together, reduced
+from ..parallel import raise_together
 from .leave_one_out import LeaveOneOut, leave_one_out
 from .regression import Data, Regression
 
@@ -36,11 +36,9 @@ class Posterior:
     def __init__(self, field: "Field", data: Data, noise_sd: _Array) -> None:
         self._field, self._data, self._noise_sd = field, data, noise_sd
         self._comm, covariance = field.domain._comm, field._covariance
-        self._sites = field._layout.functionals(data.observations.basis)
-        strategy = choose(covariance, len(self._sites), len(data.groups))
-        systems = Workspace(may_iterate=self._comm.size == 1).systems(
-            strategy, covariance, self._sites
-        )
+        sites = field._layout.functionals(data.observations.basis)
+        strategy = choose(covariance, len(sites), len(data.groups))
+        systems = Workspace(may_iterate=self._comm.size == 1).systems(strategy, covariance, sites)
         self._regression = Regression(data, systems, noise_sd)
         if self._comm.size > 1:
             _ = self._log_likelihood  # now, so that reading it on one rank alone can never hang
@@ -60,7 +58,7 @@ class Posterior:
         basis, design = self._places(at, covariates, max_distance)
         trend = self._data.observations.trend.known(at, basis)
         trend = trend + design @ (self._data.offset + self._regression.estimate)
-        return self._shaped(trend + self._evaluated(self._smoothed_residuals, basis))
+        return self._shaped(trend + self._field.domain._evaluated(self._smoothed_residuals, basis))
 
     def variance(
         self, at: Any = None, *, covariates: Any = None, max_distance: Any = None
@@ -77,7 +75,7 @@ class Posterior:
                 smoothed = self._field._layout.to_rows(
                     system.smoothed(self._data.design[group.sites])
                 )
-                unexplained = design - self._evaluated(smoothed, basis).T
+                unexplained = design - self._field.domain._evaluated(smoothed, basis).T
                 variance += ((unexplained @ regression.covariance) * unexplained).sum(axis=1)
             variances[group.replicates] = variance
         return self._shaped(variances)
@@ -136,7 +134,7 @@ class Posterior:
             _FIRST_STREAM + first * replicates, _FIRST_STREAM + (first + count) * replicates
         )
         white = noise.standard_normal(key, numbers, (total, total + observations.shape[-1]))
-        seen = self._evaluated(draws.reshape(len(numbers), nodes), observations.basis)
+        seen = self._field.domain._evaluated(draws.reshape(len(numbers), nodes), observations.basis)
         seen += self._noise_sd * white[:, observations.rows]
         gaps = (data.residuals - seen.reshape(count, replicates, -1)).transpose(1, 2, 0)
         coefficients = regression.estimate_for(gaps)
@@ -158,11 +156,6 @@ class Posterior:
             if np.isinf(design).any():
                 raise InputError("A covariate is infinite. Use NaN where one is missing.")
         return basis, design @ self._data.transform
-
-    def _evaluated(self, rows: _Array, basis: sparse.csr_array | None) -> _Array:
-        if basis is None:
-            return rows
-        return reduced(self._comm, basis[:, slice(*self._field.domain.local_range)] @ rows.T).T
 
     def _shaped(self, by_replicate: _Array) -> _Array:
         return by_replicate if self._data.observations.has_replicates else by_replicate[0]

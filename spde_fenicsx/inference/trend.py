@@ -10,7 +10,7 @@ from scipy import sparse
 from .. import checks
 from ..domains import Domain, EdgePoints
 from ..errors import InputError
-from ..parallel import raise_together, reduced, require_agreement, require_same
+from ..parallel import raise_together, require_agreement, require_same
 from ..surfaces.coordinates import checked_points
 
 type _Array = NDArray[np.float64]
@@ -46,7 +46,7 @@ class Trend:
     def known(self, at: Any, basis: sparse.csr_array | None) -> _Array:
         domain = self._domain
         if self._is_nodal:
-            return self._mean if basis is None else self._evaluated(basis, self._mean)
+            return domain._evaluated(self._mean, basis)
         if not callable(self._mean):
             return np.full(len(domain.points) if basis is None else basis.shape[0], self._known)
         values = self._called("mean", self._mean, at, basis)
@@ -97,15 +97,12 @@ class Trend:
         is_table = all(domain._comm.allgather(array.shape[1:] == (self._count,)))
         return np.atleast_2d(domain._nodal("covariates", array.T if is_table else array)).T
 
-    def _evaluated(self, basis: sparse.csr_array, values: _Array) -> _Array:
-        return reduced(self._domain._comm, basis[:, slice(*self._domain.local_range)] @ values)
-
     def _called(
         self, name: str, function: Callable[[_Array], Any], at: Any, basis: sparse.csr_array | None
     ) -> _Array:
         points = self._domain.points
         if isinstance(at, EdgePoints):
-            points = self._evaluated(basis, points)
+            points = self._domain._evaluated(points.T, basis).T
         elif basis is not None:
             points = checked_points("at", at, points.shape[1])
         values = np.empty((0, 0))

@@ -20,7 +20,6 @@ type System = GramSystem | JointSystem
 type Systems = Callable[[int, NDArray[np.intp], NDArray[np.float64]], System]
 
 _MOST_DENSE_SITES = 6000
-_MOST_FACTOR_BYTES = 8e9
 
 
 class Strategy(NamedTuple):
@@ -43,7 +42,7 @@ def choose(covariance: Covariance, sites: int, groups: int, slack: float = 1) ->
     joint = costs.factorisation(covariance.problem, function.realisation().size)
     determinants = (len(function.shifts) + 1) * costs.factorisation(covariance.problem).setup
     is_dense = sites <= _MOST_DENSE_SITES and (
-        groups * joint.memory > _MOST_FACTOR_BYTES
+        groups * joint.memory > costs.MAX_FACTOR_BYTES
         or covariance.sharp.product_seconds(sites) + groups * (3e-8 * sites**2 + sites**3 / 5e10)
         < groups * (5e-3 + joint.seconds(2) + determinants)
     )

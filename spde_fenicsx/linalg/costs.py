@@ -10,6 +10,9 @@ from . import polynomial, shifted
 from .ksp import JACOBI_CONDITION
 from .routes import PolynomialRoute, Problem, Route, ShiftedRoute
 
+# A route whose factors would be larger is passed over, if there is another.
+MAX_FACTOR_BYTES = 8e9
+
 
 class Cost(NamedTuple):
     """Work done once, for each block of samples, and for each sample."""

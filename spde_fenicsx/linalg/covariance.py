@@ -139,11 +139,13 @@ class Covariance:
     def _entries(self) -> sparse.csr_array:
         """Those within cells, on every rank."""
         summands = self._summands()
-        systems = [KroneckerSum.of(self.pencil, term.realisation()) for _, term in summands]
-        tree = max(systems, key=lambda system: system.width).dissection(self.pencil.size)
-        report = partial(_report, 1 / len(systems))
+        realisations = [term.realisation() for _, term in summands]
+        widest = max(realisations, key=lambda realisation: realisation.size)
+        tree = KroneckerSum.of(self.pencil, widest).dissection(self.pencil.size)
+        report = partial(_report, 1 / len(summands))
         entries, magnitudes = np.zeros((2, len(tree.rows)))
-        for (weight, _), system in zip(summands, systems, strict=True):
+        for (weight, _), realisation in zip(summands, realisations, strict=True):
+            system = KroneckerSum.of(self.pencil, realisation)
             term = weight * system.selected_inverse(tree, _CURE, report)
             entries += term
             magnitudes += np.abs(term)

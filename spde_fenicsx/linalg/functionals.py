@@ -38,6 +38,15 @@ class Functionals:
         return reduced(self.comm, self.local.multiply(block.T).sum(axis=1))
 
 
+def padded_rows(basis: sparse.csr_array) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Each point's nodes and their weights, filled up to four with -1 and 0."""
+    basis, shape = basis.sorted_indices(), (basis.shape[0], 4)
+    is_stored = np.arange(4) < np.diff(basis.indptr)[:, None]
+    nodes, weights = np.full(shape, -1), np.zeros(shape)
+    nodes[is_stored], weights[is_stored] = basis.indices, basis.data
+    return nodes, weights
+
+
 def variances_from(
     entries: sparse.csr_array, at: Functionals | None, own: tuple[int, int]
 ) -> NDArray[np.float64]:

@@ -9,7 +9,6 @@ from .plan import Plan
 from .routes import CovarianceRoute, PolynomialRoute, Problem, RationalRoute, Route
 
 _MAX_DEGREE = 500_000
-_MAX_FACTOR_BYTES = 8e9
 
 # Beyond this, not even the smoothest modes have a correct digit or two.
 _MAX_MATRIX_ROUNDING = 0.1
@@ -117,7 +116,7 @@ class Planner:
     def _is_feasible(self, route: Route) -> bool:
         if isinstance(route, PolynomialRoute):
             return route.estimated_degree <= _MAX_DEGREE
-        return self._costs[route].memory <= _MAX_FACTOR_BYTES
+        return self._costs[route].memory <= costs.MAX_FACTOR_BYTES
 
     def _reason(self, samples: int) -> str:
         if len(self._costs) == 1:

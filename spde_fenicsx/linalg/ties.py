@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import SolverError
+from .functionals import padded_rows
 
 type _Array = NDArray[np.float64]
 
@@ -36,11 +37,8 @@ def tied(sites: sparse.csr_array, noise: _Array, variances: _Array) -> NDArray[n
 
 def _leverages(sites: sparse.csr_array, noise: _Array) -> _Array:
     """Among the sites that have the same nodes."""
-    sites, count = sites.sorted_indices(), len(noise)
-    rows = np.repeat(np.arange(count), np.diff(sites.indptr))
-    places = rows, np.arange(sites.nnz) - sites.indptr[rows]
-    nodes, weights = np.full((count, 4), -1), np.zeros((count, 4))
-    nodes[places], weights[places] = sites.indices, sites.data / np.sqrt(noise)[rows]
+    nodes, weights = padded_rows(sites)
+    weights /= np.sqrt(noise)[:, None]
     cells, cell_of = np.unique(nodes, axis=0, return_inverse=True)
     scales = np.zeros(len(cells))
     np.maximum.at(scales, cell_of, weights.max(axis=1))
