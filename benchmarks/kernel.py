@@ -36,7 +36,7 @@ class Rate:
 
 def measure(case: Case, repeat: int) -> list[Rate]:
     ours = libraries.load(libraries.OURS)
-    from spde_fenicsx.linalg.polynomial import block_size
+    from spde_fenicsx.linalg.chebyshev.polynomial import block_size
 
     domain, _ = built_mesh(ours, case.shape, case.nodes)
     fields = [ours.field(domain, case, "chebyshev").replace(tol=tol) for tol in _TOLERANCES]

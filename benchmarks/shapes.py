@@ -18,7 +18,7 @@ _ROAD_WIDTH = 0.5  # in metres, which gives ROAD_NODES
 
 def _unit_box(dim: int, edge: float) -> Arrays:
     """Mesh at the final size: refining a coarse mesh would give every library regular patches."""
-    from spde_fenicsx.gmsh_session import gmsh_model
+    from spde_fenicsx.runtime.gmsh_session import gmsh_model
 
     with gmsh_model({"Mesh.MeshSizeMin": edge, "Mesh.MeshSizeMax": edge}) as gmsh:
         add = gmsh.model.occ.addRectangle if dim == 2 else gmsh.model.occ.addBox

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 import spde_fenicsx as spde
-from spde_fenicsx.readers.table import Dialect, read_table
+from spde_fenicsx.readers.tables.table import Dialect, read_table
 
 
 def add_flags(command: argparse.ArgumentParser, value: str) -> None:

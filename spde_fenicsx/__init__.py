@@ -7,12 +7,12 @@ from .errors import InputError, ModelWarning, SolverError
 
 if _TYPE_CHECKING:
     from . import convergence, domains, exact, methods, surfaces
-    from .axes import anisotropy
     from .domains import Domain
-    from .field import Field, matern
-    from .inference.estimates import Fit
-    from .inference.fitting import fit
+    from .fitting.estimates import Fit
+    from .fitting.fit_matern import fit
     from .inference.posterior import Posterior
+    from .models.axes import anisotropy
+    from .models.field import Field, matern
     from .plotting import plot
     from .writers import write
 
@@ -39,15 +39,15 @@ __all__ = [
 # Loaded at first use, so that importing the package, and so --help, starts no MPI and no solver.
 _MODULE_OF = {
     "Domain": "domains",
-    "Field": "field",
-    "Fit": "inference.estimates",
+    "Field": "models.field",
+    "Fit": "fitting.estimates",
     "Posterior": "inference.posterior",
-    "anisotropy": "axes",
+    "anisotropy": "models.axes",
     "convergence": "convergence",
     "domains": "domains",
     "exact": "exact",
-    "fit": "inference.fitting",
-    "matern": "field",
+    "fit": "fitting.fit_matern",
+    "matern": "models.field",
     "methods": "methods",
     "plot": "plotting",
     "surfaces": "surfaces",
@@ -60,7 +60,7 @@ def __getattr__(name: str) -> object:
         return _import_module("importlib.metadata").version("spde-fenicsx")
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    _import_module(".stack", __name__)
+    _import_module(".runtime.stack", __name__)
     module = _import_module(f".{_MODULE_OF[name]}", __name__)
     return module if name == _MODULE_OF[name] else getattr(module, name)
 

@@ -1,25 +1,98 @@
-"""The package's exceptions and its warning."""
+"""The package's exceptions and its warning.
+
+A message is a sequence of parts. Most are plain text, but the name of an argument and the numbers
+of rows are data. So the command line can show a flag and the lines of a file in their place,
+and nothing ever has to search or rewrite a finished message:
+
+    raise InputError(Argument("h"), f" is {h:g}, but must be below 1.")
+
+An error may be a part of another one, which is how a caller adds what it knows.
+"""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 _PACKAGE_FOLDER = str(Path(__file__).parent)
 
 
-class InputError(ValueError):
+@dataclass(frozen=True)
+class Argument:
+    """An argument of a public call. With a value, it reads like `weld=True`."""
+
+    name: str
+    value: object = ...
+
+    def __str__(self) -> str:
+        return self.name if self.value is ... else f"{self.name}={self.value!r}"
+
+
+class Rows:
+    """Some rows of an array that the user gave. They read like "rows 3 and 7"."""
+
+    def __init__(self, numbers: Iterable[Any]) -> None:
+        self.numbers = [int(number) for number in numbers]
+
+    def __str__(self) -> str:
+        return listed("row", self.numbers)
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Words that differ between Python and the command line, beyond the name of an argument."""
+
+    python: str
+    command: str
+
+    def __str__(self) -> str:
+        return self.python
+
+
+type Part = str | Argument | Rows | Wording
+
+
+class _Message(Exception):
+    def __init__(self, *parts: "Part | BaseException") -> None:
+        self._parts = tuple(_flattened(parts))
+        super().__init__("".join(map(str, self._parts)))
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        """The names of the arguments that the message speaks of, in its order."""
+        names = (part.name for part in self._parts if isinstance(part, Argument))
+        return tuple(dict.fromkeys(names))
+
+
+class InputError(_Message, ValueError):
     """An argument or a file cannot work. The message names the cause and the cure."""
 
 
-class RowError(InputError):
-    """A fault in certain rows of an array, which the message names where it says {rows}."""
+class SolverError(_Message, RuntimeError):
+    """A computation failed, or the machine lacks something that it needs."""
 
-    def __init__(self, template: str, rows: Iterable[int]) -> None:
-        self.template, self.rows = template, [int(row) for row in rows]
-        super().__init__(self.template, self.rows)
 
-    def __str__(self) -> str:
-        return self.template.replace("{rows}", listed("row", self.rows))
+class ModelWarning(_Message, UserWarning):
+    """The input is legal but doubtful."""
+
+
+def parts_of(message: BaseException) -> tuple[Part, ...]:
+    """The parts of one of our messages, or the text of any other exception."""
+    return message._parts if isinstance(message, _Message) else (str(message),)
+
+
+def with_rows(error: InputError, change: Callable[[Rows], Part]) -> InputError:
+    """The same error for a caller that numbers or names the rows in another way."""
+    return type(error)(*(change(x) if isinstance(x, Rows) else x for x in parts_of(error)))
+
+
+def warn(*parts: Part | BaseException) -> None:
+    """Give a `ModelWarning` that points at the caller's line.
+
+    Call it on all ranks: a filter may turn it into an exception.
+    """
+    warnings.warn(ModelWarning(*parts), skip_file_prefixes=(_PACKAGE_FOLDER,))
 
 
 def listed(noun: str, numbers: Sequence[int], most: int = 8) -> str:
@@ -32,17 +105,6 @@ def listed(noun: str, numbers: Sequence[int], most: int = 8) -> str:
     return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"
 
 
-class SolverError(RuntimeError):
-    """A computation failed, or the machine lacks something that it needs."""
-
-
-class ModelWarning(UserWarning):
-    """The input is legal but doubtful."""
-
-
-def warn(message: str) -> None:
-    """Give a `ModelWarning` that points at the caller's line.
-
-    Call it on all ranks: a filter may turn it into an exception.
-    """
-    warnings.warn(message, ModelWarning, skip_file_prefixes=(_PACKAGE_FOLDER,))
+def _flattened(parts: Iterable[Part | BaseException]) -> Iterator[Part]:
+    for part in parts:
+        yield from parts_of(part) if isinstance(part, BaseException) else [part]

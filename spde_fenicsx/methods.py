@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
-from . import checks
 from .approximation import bura, rational
 from .approximation.sinc import FINEST_STEP
 from .errors import InputError
+from .support import checks
 
 __all__ = ["Bura", "Rational", "Sinc", "Spectral"]
 

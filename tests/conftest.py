@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-import spde_fenicsx.stack  # noqa: F401  (loads MPI in the order that the wheel needs)
+import spde_fenicsx.runtime.stack  # noqa: F401  (loads MPI in the order that the wheel needs)
 
 
 @pytest.fixture(scope="session")

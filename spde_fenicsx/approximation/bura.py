@@ -12,10 +12,10 @@ from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import checks
 from ..errors import InputError, SolverError
+from ..support import checks
+from ..support.arrays import Floats
 from .interpolation import evaluate, interpolate, negative_roots
 from .rational import PartialFractions
 
@@ -64,7 +64,7 @@ def _best_uniform(theta: float, order: int) -> PartialFractions:
 class _Interpolant:
     """The interpolant r of f = λ^(-θ) at nodes given by the gaps between their logarithms."""
 
-    def __init__(self, theta: float, gaps: NDArray[np.float64]) -> None:
+    def __init__(self, theta: float, gaps: Floats) -> None:
         self.theta, self.gaps = Decimal(theta), gaps
         logs = np.cumsum(gaps).tolist()
         self.nodes, values = map(list, zip(*map(self._point, logs), strict=True))
@@ -109,7 +109,7 @@ class _Interpolant:
             b, at_b = c, at_c
         raise ArithmeticError("an extremum was not found")
 
-    def jacobian(self) -> NDArray[np.float64]:
+    def jacobian(self) -> Floats:
         """The derivatives of `levels` with respect to the logarithms of the gaps.
 
         Let q be the denominator and ω the monic polynomial of the nodes. Moving node z changes r
@@ -146,7 +146,7 @@ class _Interpolant:
         return PartialFractions(float(constant), table[0], table[1], error)
 
 
-def _first_gaps(theta: float, order: int) -> NDArray[np.float64]:
+def _first_gaps(theta: float, order: int) -> Floats:
     """From the nodes' limits for many poles, and for a small θ, where r is a staircase."""
     count = 2 * order + 1
     shares = np.arange(count, 0, -1) / (count + 1)

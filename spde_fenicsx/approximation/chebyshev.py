@@ -12,6 +12,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ..support.arrays import Floats
+
 # Relative errors below this drown in the rounding of the coefficients.
 _SMALLEST_ERROR = 2 * np.finfo(float).eps
 
@@ -24,7 +26,7 @@ _SAMPLING_MARGIN = 1.02
 class PolynomialPower:
     """p^repeats, p as a Chebyshev series on [1, condition], and its relative error bound."""
 
-    coefficients: NDArray[np.float64]
+    coefficients: Floats
     repeats: int
     error: float
 
@@ -86,7 +88,7 @@ def fit_polynomial(beta: float, condition: float, error: float) -> PolynomialPow
     return PolynomialPower(coefficients, repeats, math.expm1(repeats * math.log1p(reached)))
 
 
-def _interpolate(power: float, condition: float, degree: int) -> tuple[NDArray[np.float64], float]:
+def _interpolate(power: float, condition: float, degree: int) -> tuple[Floats, float]:
     """Chebyshev coefficients of the interpolant, and its error as they are stored."""
     # Extended precision, so that the transforms' rounding stays below the coefficients' own.
     pi = np.arccos(np.longdouble(-1))

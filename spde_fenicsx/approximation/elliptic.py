@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..support.arrays import Floats
 
 
 def _quarter_period(complementary_modulus: float) -> float:
@@ -14,7 +15,7 @@ def _quarter_period(complementary_modulus: float) -> float:
     return math.pi / (2 * arithmetic)
 
 
-def zolotarev_points(fractions: NDArray[np.float64], condition: float) -> NDArray[np.float64]:
+def zolotarev_points(fractions: Floats, condition: float) -> Floats:
     """Map [0, 1] onto [1, condition] by 1 / dn²(K t), for a condition of at least 2."""
     real = _quarter_period(condition**-0.5)
     imaginary = _quarter_period(math.sqrt(1 - 1 / condition))

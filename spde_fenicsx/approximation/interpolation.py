@@ -6,16 +6,15 @@ The problem is badly conditioned although its result is not, so it takes many di
 from decimal import Decimal
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..support.arrays import Floats
 
 type Polynomial = list[Decimal]  # constant term first
 
 _MAX_NEWTON_STEPS = 100_000
 
 
-def partial_fractions(
-    nodes: list[Decimal], values: list[Decimal]
-) -> tuple[float, NDArray[np.float64], NDArray[np.float64]]:
+def partial_fractions(nodes: list[Decimal], values: list[Decimal]) -> tuple[float, Floats, Floats]:
     """Constant, residues and shifts of a Stieltjes function's interpolant at 2m + 1 nodes."""
     numerator, denominator = interpolate(nodes, values)
     poles = negative_roots(denominator)

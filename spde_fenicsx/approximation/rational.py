@@ -13,8 +13,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..support.arrays import Floats
 from .elliptic import zolotarev_points
 from .interpolation import partial_fractions
 
@@ -36,8 +36,8 @@ class PartialFractions:
     """A rational function and the bound on its error."""
 
     constant: float
-    residues: NDArray[np.float64]
-    shifts: NDArray[np.float64]
+    residues: Floats
+    shifts: Floats
     error: float
 
     def __call__(self, x: Any) -> Any:

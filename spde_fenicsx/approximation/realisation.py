@@ -10,16 +10,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..support.arrays import Floats
 from .rational import PartialFractions, constant_function
-
-type _Array = NDArray[np.float64]
 
 
 class Realisation(NamedTuple):
-    slope: _Array
-    offset: _Array
+    slope: Floats
+    offset: Floats
 
     @property
     def size(self) -> int:
@@ -33,11 +31,11 @@ class RationalPower:
     whole: int
     fractions: PartialFractions
 
-    def __call__(self, x: _Array) -> _Array:
+    def __call__(self, x: Floats) -> Floats:
         return x**-self.whole * self.fractions(x)
 
     @property
-    def shifts(self) -> _Array:
+    def shifts(self) -> Floats:
         return self.fractions.shifts
 
     def realisation(self) -> Realisation:
@@ -86,7 +84,7 @@ class SquaredPower:
         return 2 * self.root.whole
 
     @property
-    def shifts(self) -> _Array:
+    def shifts(self) -> Floats:
         return np.repeat(self.root.shifts, 2)
 
     def realisation(self) -> Realisation:
@@ -105,7 +103,7 @@ def _single_pole(shift: float) -> RationalPower:
     return RationalPower(0, PartialFractions(0, np.ones(1), np.array([shift]), 0))
 
 
-def _reciprocal(fractions: PartialFractions) -> tuple[float, float, _Array, _Array]:
+def _reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floats]:
     """a, b, g and t in 1 / fractions(x) = a + b x + Σ g t x / (x + t). None is negative."""
     order = np.argsort(fractions.shifts)
     constant, residues, shifts = (
@@ -130,7 +128,7 @@ def _reciprocal(fractions: PartialFractions) -> tuple[float, float, _Array, _Arr
     return at_zero, linear, gains.astype(float), high.astype(float)
 
 
-def _arrow(corner: float, edge: _Array, diagonal: _Array) -> _Array:
+def _arrow(corner: float, edge: Floats, diagonal: Floats) -> Floats:
     matrix = np.diag(np.r_[corner, diagonal])
     matrix[0, 1:] = matrix[1:, 0] = edge
     return matrix

@@ -7,7 +7,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from .. import progress
+from ..support import progress
 
 _DELAY_SECONDS = 1.0
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} to go"

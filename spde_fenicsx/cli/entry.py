@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace) -> None:
-    import_module("..stack", __package__)
+    import_module("..runtime.stack", __package__)
     is_root = _world().rank == 0
     usual = warnings.showwarning
 
@@ -51,7 +51,7 @@ def _run(arguments: Namespace) -> None:
     with ended_by_signals(), warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = show  # type: ignore[assignment]
         with spelled_as_flags():
-            import_module(f".{arguments.command}", __package__).run(arguments)
+            import_module(f".commands.{arguments.command}", __package__).run(arguments)
     sys.stdout.flush()
 
 

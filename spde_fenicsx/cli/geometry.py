@@ -10,10 +10,11 @@ from typing import Any
 
 from mpi4py import MPI
 
-from .. import checks, domains
+from .. import domains
 from ..domains.files import Suggest, read_suggested
 from ..errors import InputError
 from ..parallel import on_root
+from ..support import checks
 from .flag_groups import SHAPE_FLAGS
 from .model import Model, flags, given
 

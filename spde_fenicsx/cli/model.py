@@ -9,11 +9,12 @@ from typing import Any
 
 from mpi4py import MPI
 
-from .. import checks, methods
+from .. import methods
 from ..domains import Domain
 from ..errors import InputError
-from ..field import Field, matern
-from ..model import EQUATION, MATERN
+from ..models.field import Field, matern
+from ..models.model import EQUATION, MATERN
+from ..support import checks
 
 _SCALES = {"sigma", "tau"}  # which have a default
 METHOD_FLAGS = ("method", "order", "step", "modes", "tol")

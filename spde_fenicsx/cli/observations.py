@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, listed, warn
-from ..readers.table import Table
-from ..readers.table_numbers import MISSING
-from ..surfaces.coordinates import Floats
+from ..readers.tables.numbers import MISSING
+from ..readers.tables.table import Table
+from ..support.arrays import Floats
 from .sites import Sites
 
 _USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 9999.9, 99999)

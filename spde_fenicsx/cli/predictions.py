@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..field import Field
 from ..inference.posterior import Posterior
+from ..models.field import Field
 from ..plotting.picture import plot
-from ..readers.table import Table
-from ..readers.table_names import matches
-from ..surfaces.coordinates import Floats, Indices
+from ..readers.tables.names import matches
+from ..readers.tables.table import Table
+from ..support.arrays import Floats, Indices
 from .observations import Observations
 from .results import Carried, Outputs, carried_columns, spread
 from .sites import Sites, read_sites

@@ -12,10 +12,10 @@ from mpi4py import MPI
 
 from ..domains import Domain
 from ..errors import InputError, listed, warn
-from ..files.outputs import checked_output
 from ..parallel import on_root
 from ..plotting.picture import picture_path
-from ..surfaces.coordinates import Floats, Indices
+from ..support.arrays import Floats, Indices
+from ..support.outputs import checked_output
 from ..writers.formats import require_writable, writable_path, write
 from ..writers.sites import SEPARATORS, write_sites
 from .geometry import require_inputs_kept

@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from .. import checks, domains
+from .. import domains
 from ..coordinates.earth import Earth
 from ..coordinates.frame import METRES
 from ..coordinates.systems import frame_for
 from ..domains import Domain
+from ..domains.domain import geometry_of, origin_of
 from ..domains.lengths import rounded
 from ..errors import InputError
-from ..surfaces.coordinates import Floats, norms
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.points import norms
 from .flag_groups import SHAPE_FLAGS
 from .geometry import (
     BUFFER_PER_RANGE,
@@ -124,7 +127,7 @@ def mesher_of_domain(arguments: Namespace) -> Mesher:
 
     # A Dirichlet boundary is meant to act.
     has_buffer = kinds == ["region"] and arguments.boundary != "dirichlet"
-    shape = (rough.dim, rough.points.shape[1], rough._crs, rough.measure)
+    shape = (rough.dim, rough.points.shape[1], rough.crs, rough.measure)
     return Mesher(arguments, *shape, has_buffer, has_width, build)
 
 
@@ -167,7 +170,7 @@ def mesher_around(arguments: Namespace, points: Floats, crs: Any) -> Mesher:
             low, high = float(points.min()), float(points.max())
             line = domains.interval(low - sizes.buffer, high + sizes.buffer, h=sizes.h)
             span = (low - sizes.h, high + sizes.h)
-            return Domain(line._geometry, replace(line._origin, span=span))
+            return Domain(geometry_of(line), replace(origin_of(line), span=span))
         return domains.around(points, h=sizes.h, buffer=sizes.buffer, crs=crs, unit=unit)
 
     # A hull fills about three quarters of the box along its axes. A line's buffer is not coarser.

@@ -12,12 +12,13 @@ import numpy as np
 from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
 from ..domains import Domain
-from ..errors import InputError, RowError, listed, warn
-from ..extras import geo_library
-from ..readers.offline import offline
-from ..readers.table import Table
-from ..readers.table_names import LONLAT, axis_of
-from ..surfaces.coordinates import Floats, Indices
+from ..domains.domain import cell_width, geometry_of, origin_of
+from ..errors import InputError, Rows, listed, parts_of, warn, with_rows
+from ..readers.tables.names import LONLAT, axis_of
+from ..readers.tables.table import Table
+from ..support.arrays import Floats, Indices
+from ..support.extras import geo_library
+from ..support.offline import offline
 
 WGS84 = "EPSG:4326"
 _BORDER_SLACK = 0.02  # of a region's size, since borders are simplified
@@ -50,10 +51,12 @@ class Sites:
         """Reword a fault in rows of `points` as one in lines of the file."""
         try:
             yield
-        except RowError as error:
-            lines = self.table.lines[self.rows[error.rows]].tolist()
-            text = error.template.replace("{rows}", listed("line", lines))
-            raise InputError(f"{self.table.path}: {text}") from None
+        except InputError as error:
+            if not any(isinstance(part, Rows) for part in parts_of(error)):
+                raise
+            lines = self.table.lines[self.rows]
+            by_line = with_rows(error, lambda rows: listed("line", lines[rows.numbers].tolist()))
+            raise InputError(f"{self.table.path}: ", by_line) from None
 
     def require_within(self, domain: Domain, max_distance: float | None) -> None:
         try:
@@ -64,11 +67,13 @@ class Sites:
 
     def warn_of_buffer(self, domain: Domain) -> None:
         """The mesh holds sites beyond a region's border, but they may be slips."""
-        if domain._region is None:
+        if origin_of(domain).region is None:
             return
-        shapely, region, points = geo_library("shapely"), domain._region, self.points
+        shapely, region, points = geo_library("shapely"), origin_of(domain).region, self.points
         if self.crs and self.crs.is_geographic:
-            points = domain._frame.to_visible(domain._frame.to_mesh(points))  # its own longitudes
+            points = geometry_of(domain).frame.to_visible(
+                geometry_of(domain).frame.to_mesh(points)
+            )  # its own longitudes
         shapely.prepare(region)
         is_near = shapely.dwithin(region, shapely.points(points), _BORDER_SLACK * region.area**0.5)
         if lines := self.table.lines[self.rows[~is_near]].tolist():
@@ -79,7 +84,7 @@ class Sites:
 
     def _hint(self, domain: Domain, max_distance: float | None, message: str) -> str:
         if max_distance is None:
-            near = float(f"{_ROUNDING * domain._cell_width:.0e}")
+            near = float(f"{_ROUNDING * cell_width(domain):.0e}")
             with suppress(InputError):
                 domain.basis(self.points, max_distance=near)
                 return f" This looks like rounding, which --max-distance {near:g} allows."

@@ -8,10 +8,10 @@ from mpi4py import MPI
 
 from ..errors import InputError, warn
 from ..parallel import on_root
-from ..readers.table import Dialect, Table, read_table
-from ..readers.table_layout import SEPARATORS
-from ..readers.table_numbers import MARKS
-from ..readers.table_text import checked_code_page
+from ..readers.tables.decoding import checked_code_page
+from ..readers.tables.layout import SEPARATORS
+from ..readers.tables.numbers import MARKS
+from ..readers.tables.table import Dialect, Table, read_table
 
 TABLE_FLAGS = (
     "coordinates",

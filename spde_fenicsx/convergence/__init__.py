@@ -1,6 +1,6 @@
 """The error of a field's kernel in L2(D × D), and its rate in the mesh width."""
 
-from .. import stack as _stack  # noqa: F401
+from ..runtime import stack as _stack  # noqa: F401
 from .figure import plot
 from .norms import kernel_error
 from .rates import Study, study

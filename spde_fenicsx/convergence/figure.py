@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from ..files.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from ..parallel import on_root
+from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

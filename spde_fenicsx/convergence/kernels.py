@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import InputError
-from ..field import Field
+from ..models.field import Field
 from ..parallel import raise_together
+from ..support.arrays import Floats
 
-type Kernel = Callable[[Any, Any], NDArray[np.float64]]
+type Kernel = Callable[[Any, Any], Floats]
 
 # Either dense, or a few weighted columns of the identity.
 type Columns = NDArray[np.float64] | sparse.csc_array
@@ -27,19 +28,19 @@ class FieldKernel:
         self._field = field
         self._left = field.domain.basis(x)[rows]
         self._right = field.domain.basis(y).T.tocsr()
-        self._nodal: NDArray[np.float64] | None = None
+        self._nodal: Floats | None = None
 
     def keep_nodal_covariance(self) -> None:
         """Spares solves where a coarse mesh meets many more columns than it has nodes."""
         self._nodal = self._product(np.eye(self._field.domain.num_nodes))
 
-    def __matmul__(self, columns: Columns) -> NDArray[np.float64]:
+    def __matmul__(self, columns: Columns) -> Floats:
         loads = (self._right @ columns).T
         if self._nodal is not None:
             return self._left @ (loads @ self._nodal).T
         return self._left @ self._product(loads.toarray() if sparse.issparse(loads) else loads).T
 
-    def _product(self, vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _product(self, vectors: Floats) -> Floats:
         return self._field.domain.gather(self._field.apply_covariance(vectors))
 
 
@@ -47,7 +48,7 @@ class ExactKernel:
     def __init__(self, comm: MPI.Intracomm, kernel: Kernel, x: Any, y: Any, rows: slice) -> None:
         self._comm, self._kernel, self._x, self._y = comm, kernel, x[rows], y
 
-    def __matmul__(self, columns: Columns) -> NDArray[np.float64]:
+    def __matmul__(self, columns: Columns) -> Floats:
         y = self._y
         if isinstance(columns, sparse.csc_array):
             used = slice(columns.indices[0], columns.indices[-1] + 1)

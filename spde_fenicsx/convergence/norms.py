@@ -4,23 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import checks, progress
-from ..domains.domain import Domain, checked_domain
+from ..domains.domain import Domain, checked_domain, geometry_of
 from ..errors import InputError
-from ..field import Field
-from ..parallel import joined, own_range, raise_together, require_agreement
+from ..models.field import Field
+from ..parallel import allgather, own_range, raise_together, require_agreement
+from ..support import checks, progress
+from ..support.arrays import Floats
 from .kernels import BLOCK_ENTRIES, FieldKernel, Kernel, kernel_between
 
 _SMALL_MESH_NODES = 2000
 
 
 class Errors(NamedTuple):
-    values: NDArray[np.float64]
-    standard_errors: NDArray[np.float64]
-    reference_norms: NDArray[np.float64]
+    values: Floats
+    standard_errors: Floats
+    reference_norms: Floats
 
 
 def kernel_error(
@@ -49,11 +49,11 @@ def checked_fields(fields: Any) -> list[Field]:
 
 
 def checked_options(domain: Domain, quadrature: Any, probes: Any) -> None:
-    with raise_together(domain._comm):
+    with raise_together(domain.comm):
         checks.one_of("quadrature", quadrature, ("staggered", "nodes"))
         if probes is not None:
             checks.count("probes", probes, least=4)
-    require_agreement(domain._comm, quadrature=quadrature, probes=probes)
+    require_agreement(domain.comm, quadrature=quadrature, probes=probes)
 
 
 def kernel_errors(
@@ -85,9 +85,11 @@ def _integrate(
     probes: int | None,
     share: float,
 ) -> Errors:
-    comm = on._comm
-    y, y_weights = on._quadrature("nodes")
-    x, x_weights = (y, y_weights) if quadrature == "nodes" else on._quadrature("cells")
+    comm = on.comm
+    y, y_weights = geometry_of(on).visible_quadrature("nodes")
+    x, x_weights = (
+        (y, y_weights) if quadrature == "nodes" else geometry_of(on).visible_quadrature("cells")
+    )
     rows, scales = slice(*own_range(comm, len(x))), np.sqrt(y_weights)
     if probes is None or probes >= len(y):
         columns, random = sparse.diags_array(scales, format="csc"), 0
@@ -120,8 +122,8 @@ def _integrate(
 
 
 def _probe_columns(
-    comm: MPI.Intracomm, reference: Any, y: Any, scales: NDArray[np.float64], probes: int
-) -> tuple[NDArray[np.float64], int]:
+    comm: MPI.Intracomm, reference: Any, y: Any, scales: Floats, probes: int
+) -> tuple[Floats, int]:
     """Columns to sum over, followed by so many random ones to average over.
 
     The error of a smooth field lies in a few modes, which random vectors would measure badly. So
@@ -130,7 +132,7 @@ def _probe_columns(
     words = np.random.Philox(0).random_raw((probes, len(scales)))
     sketch, signs = np.hsplit(np.where(words >> 63, 1.0, -1.0).T, [probes // 2])
     kernel = kernel_between(comm, reference, y, y, slice(*own_range(comm, len(y))))
-    images = joined(comm, kernel @ (scales[:, None] * sketch))
+    images = allgather(comm, kernel @ (scales[:, None] * sketch))
     modes = np.linalg.qr(scales[:, None] * images).Q
     columns = np.hstack([modes, signs - modes @ (modes.T @ signs)])
     return scales[:, None] * columns, signs.shape[1]

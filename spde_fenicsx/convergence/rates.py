@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
-from .. import checks
 from ..domains import Domain, summary
 from ..errors import InputError, warn
-from ..field import Field
+from ..models.field import Field
 from ..parallel import raise_together, require_agreement
+from ..support import checks
+from ..support.arrays import Floats, Indices
 from .figure import plot
 from .kernels import Kernel
 from .norms import checked_fields, checked_options, kernel_errors
@@ -30,11 +30,11 @@ _REFERENCE_REFINEMENTS = 2
 class Study:
     """The same on every rank. It prints as a table."""
 
-    h: NDArray[np.float64]
+    h: Floats
     """The longest edge of each mesh."""
-    nodes: NDArray[np.int64]
-    errors: NDArray[np.float64]
-    standard_errors: NDArray[np.float64]
+    nodes: Indices
+    errors: Floats
+    standard_errors: Floats
     """Of the errors, where probes have estimated them, and zero otherwise."""
     theoretical_rate: float
     """min(4β − d/2, 2), for smooth coefficients."""
@@ -80,7 +80,7 @@ def study(
     if not isinstance(fields, Field) and (len(sequence) < 2 or levels is not None):
         raise InputError("Give either one field and its levels, or a list of two fields or more.")
     first = sequence[0]
-    comm = first.domain._comm
+    comm = first.domain.comm
     checked_options(first.domain, quadrature, probes)
     with raise_together(comm):
         count = 3 if levels is None else checks.count("levels", levels, least=2)

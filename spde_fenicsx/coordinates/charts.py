@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..extras import geo_library
-from ..surfaces.coordinates import Floats, directions, dots, norms
+from ..support.arrays import Floats
+from ..support.extras import geo_library
+from ..support.points import directions, dots, norms
 from .earth import Earth
 from .frame import Frame
 from .longitudes import enclosed

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..extras import geo_library
-from ..readers.offline import offline
-from ..surfaces.coordinates import Floats, directions
+from ..support.arrays import Floats
+from ..support.extras import geo_library
+from ..support.offline import offline
+from ..support.points import directions
 from ..surfaces.ellipsoid import Ellipsoid
 from .frame import METRES, Frame
 from .longitudes import SEAM, are_degrees, western_limit

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..surfaces.coordinates import Floats
+from ..support.arrays import Floats
 from ..surfaces.surface import Surface
 
 METRES = {"m": 1.0, "km": 1000.0}

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..errors import InputError
-from ..surfaces.coordinates import Floats, Indices, directions, norms
+from ..support.arrays import Floats, Indices
+from ..support.points import directions, norms
 from .earth import Earth
 
 _STEP = 1e-4  # radians, about 600 m

@@ -3,16 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..extras import geo_library
-from ..surfaces.coordinates import Floats
+from ..support.arrays import Floats, Mask
+from ..support.extras import geo_library
 from .polygons import merged
 
 SEAM = 1e-6  # degrees by which files overshoot the 180° meridian and the poles
 
 
-def are_degrees(points: Floats) -> NDArray[np.bool_]:
+def are_degrees(points: Floats) -> Mask:
     return (np.abs(points[:, 0]) <= 360 + SEAM) & (np.abs(points[:, 1]) <= 90 + SEAM)
 
 

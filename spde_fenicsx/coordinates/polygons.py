@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import geo_library
+from ..support.extras import geo_library
 
 
 def parts_of(shapes: Any) -> Any:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..errors import InputError
-from ..extras import geo_library
-from ..readers.offline import offline
-from ..surfaces.coordinates import Floats
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.extras import geo_library
+from ..support.offline import offline
 from .earth import Earth
 from .frame import METRES, PLAIN, Frame, ScaledPlane
 from .longitudes import are_degrees

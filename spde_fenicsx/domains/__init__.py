@@ -1,16 +1,16 @@
 """Geometry becomes a distributed mesh."""
 
-from .. import stack as _stack  # noqa: F401
+from ..mesh.edge_points import EdgePoints
+from ..runtime import stack as _stack  # noqa: F401
 from .arrays import from_arrays
-from .curved import disk, sphere, torus
+from .dolfinx_meshes import from_dolfinx
 from .domain import Domain
-from .edge_points import EdgePoints
 from .files import read
-from .foreign import from_dolfinx
-from .graphs import graph
-from .icosahedron import globe, icosphere
-from .regions import around, polygon
-from .structured import box, interval, rectangle
+from .networks.graphs import graph
+from .regions.polygons import around, polygon
+from .shapes.curved import disk, sphere, torus
+from .shapes.icosahedron import globe, icosphere
+from .shapes.structured import box, interval, rectangle
 
 __all__ = [
     "Domain",

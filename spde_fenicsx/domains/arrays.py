@@ -7,10 +7,10 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..errors import warn
+from ..mesh.building import mesh_from_parts
+from ..mesh.cleaning import CleanMesh, clean
 from ..parallel import checked_comm, on_root
-from .cleaning import CleanMesh, clean
 from .domain import Domain, plain_domain
-from .meshing import mesh_from_parts
 
 
 def from_arrays(

@@ -1,6 +1,7 @@
 """A distributed simplex mesh whose nodes are in the order of the user's input."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import dolfinx
@@ -9,17 +10,18 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from .. import checks
 from ..errors import InputError
-from ..limits import require_memory, require_nodes
-from ..parallel import raise_together, reduced, require_agreement
-from ..surfaces.coordinates import checked_points
+from ..lifting import LiftedGeometry
+from ..mesh.basis import basis_matrix
+from ..mesh.edge_points import EdgePoints
+from ..mesh.geometry import Geometry
+from ..mesh.numbering import Numbering
+from ..parallel import raise_together, require_agreement
+from ..support import checks
+from ..support.arrays import Floats, Indices, Mask
+from ..support.limits import require_memory, require_nodes
+from ..support.points import checked_points
 from ..surfaces.surface import Surface
-from .basis import basis_matrix
-from .edge_points import EdgePoints
-from .geometry import Geometry
-from .lifted import LiftedGeometry
-from .numbering import Numbering
 from .origin import Origin
 
 
@@ -37,7 +39,6 @@ class Domain:
 
     def __init__(self, geometry: Geometry, origin: Origin | None = None) -> None:
         self._geometry, self._origin = geometry, origin or Origin()
-        self._frame = geometry.frame
         self._comm = geometry.comm
         self._mesh: dolfinx.mesh.Mesh = geometry.mesh
         self._numbering = geometry.numbering
@@ -45,7 +46,29 @@ class Domain:
         self._measure = self._comm.allreduce(float(geometry.owned_sizes().sum()))
         self._inside = self._origin.inside(self._comm, self.points)
         last = self._comm.allreduce(int(self.input_indices.max(initial=-1)), op=MPI.MAX)
-        self._num_input_nodes: int = self._origin.num_input_nodes or last + 1
+        self._origin = replace(
+            self._origin, num_input_nodes=self._origin.num_input_nodes or last + 1
+        )
+
+    @property
+    def comm(self) -> MPI.Intracomm:
+        """The MPI communicator of the ranks that share this domain."""
+        return self._comm
+
+    @property
+    def cells(self) -> Indices:
+        """This rank's slice of the cells, as (cells, corners) node numbers in the input's order."""
+        return _read_only(self._geometry.cells)
+
+    @property
+    def crs(self) -> Any:
+        """The pyproj CRS of the coordinates, where east comes first, or None if there is none."""
+        return self._geometry.frame.crs
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of all lengths on a map, "m" or "km". It is None without a CRS."""
+        return self._geometry.frame.unit
 
     @property
     def mesh(self) -> dolfinx.mesh.Mesh:
@@ -73,17 +96,17 @@ class Domain:
         return self._numbering.local_range
 
     @property
-    def points(self) -> NDArray[np.float64]:
+    def points(self) -> Floats:
         """This rank's nodes as (nodes, coordinates)."""
         return _read_only(self._geometry.visible_points)
 
     @property
-    def input_indices(self) -> NDArray[np.int64]:
+    def input_indices(self) -> Indices:
         """Each node's row in the input, which may have had vertices that no cell uses."""
         return _read_only(self._numbering.input_indices)
 
     @property
-    def inside(self) -> NDArray[np.bool_]:
+    def inside(self) -> Mask:
         """Whether each node belongs to the region proper rather than to a buffer around it."""
         return _read_only(self._inside)
 
@@ -94,7 +117,7 @@ class Domain:
 
     def gather(self, values: ArrayLike) -> NDArray[Any]:
         """The whole of a nodal array, on every rank."""
-        local = self._local_part("values", values)
+        local = self._numbering.local_part("values", values)
         size = math.prod(local.shape[:-1]) * self.num_nodes * local.itemsize
         with raise_together(self._comm):  # the parts and the whole are held at once
             require_memory(2 * size, "The gathered array", "Gather fewer rows at a time")
@@ -102,7 +125,7 @@ class Domain:
 
     def to_function(self, values: ArrayLike) -> dolfinx.fem.Function:
         """One nodal array as a piecewise linear DOLFINx function on `mesh`."""
-        local = self._nodal("values", values, max_ndim=1)
+        local = self._numbering.nodal("values", values, max_ndim=1)
         function = dolfinx.fem.Function(self._numbering.space, dtype=np.float64)
         function.x.array[: self._numbering.num_dofs] = self._numbering.to_dofs(local)
         function.x.scatter_forward()
@@ -121,14 +144,14 @@ class Domain:
 
     def evaluate(
         self, values: ArrayLike, at: ArrayLike | EdgePoints, *, max_distance: float | None = None
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """Nodal `values` at points, as (..., points) on every rank. See `basis` for the points."""
         with raise_together(self._comm):
             values = checks.real_array("values", values)
-        local = self._local_part("values", values)
+        local = self._numbering.local_part("values", values)
         basis = self.basis(at, max_distance=max_distance)
         fields = local.reshape(math.prod(local.shape[:-1]), local.shape[-1])
-        return self._evaluated(fields, basis).reshape(*local.shape[:-1], basis.shape[0])
+        return self._numbering.evaluated(fields, basis).reshape(*local.shape[:-1], basis.shape[0])
 
     def refine(self, times: int = 1) -> "Domain":
         """The domain with every edge halved `times` times, on the true surface or curves.
@@ -161,7 +184,7 @@ class Domain:
         geometry.require_close()
         return Domain(geometry, self._origin)
 
-    def from_surface(self, points: ArrayLike) -> NDArray[np.float64]:
+    def from_surface(self, points: ArrayLike) -> Floats:
         """The points of the mesh whose closest points on the true surface are `points`.
 
         They lie along the true normals, and are not the nearest points of the mesh.
@@ -170,112 +193,45 @@ class Domain:
             raise InputError("The domain knows no true surface. Give it one with with_surface.")
         with raise_together(self._comm):
             points = checked_points("points", points, self.points.shape[1])
-        if self._crs is not None:  # visible coordinates have no height
+        if self.crs is not None:  # visible coordinates have no height
             self.basis(points)
             return points.copy()
         return self.evaluate(self.points.T, points).T
 
     def __repr__(self) -> str:
         measure = f"{self.measure:.6g}"
-        if self._crs is not None:
-            measure += f" {self._unit}{'^2' * (self.dim == 2)}, in {self._crs.name}"
+        if self.crs is not None:
+            measure += f" {self.unit}{'^2' * (self.dim == 2)}, in {self.crs.name}"
         return f"<Domain: {self.num_nodes} nodes, dimension {self.dim}, measure {measure}>"
 
-    @property
-    def _crs(self) -> Any:
-        """The pyproj CRS of the visible coordinates, where east comes first, or None."""
-        return self._frame.crs
 
-    @property
-    def _unit(self) -> str | None:
-        return self._frame.unit
+def geometry_of(domain: Domain) -> Geometry:
+    """What the domain's mesh stands for, with its numbering and its coordinate frame."""
+    return domain._geometry
 
-    @property
-    def _region(self) -> Any:
-        """The region proper as a Shapely (multi)polygon in visible coordinates, or None."""
-        return self._origin.region
 
-    @property
-    def _buffer(self) -> float | None:
-        return self._origin.buffer
+def numbering_of(domain: Domain) -> Numbering:
+    """The link between the user's order of the nodes and that of DOLFINx."""
+    return domain._geometry.numbering
 
-    @property
-    def _merged(self) -> NDArray[np.int64] | None:
-        """On rank 0, the row that each vertex of the input was welded to, if any was."""
-        return self._origin.merged
 
-    @property
-    def _cell_width(self) -> float:
-        """The nominal h, or else the edge of a regular cell of the mean size."""
-        size = self.measure / self._mesh.topology.index_map(self.dim).size_global
-        regular = (1, math.sqrt(3) / 4, math.sqrt(2) / 12)[self.dim - 1]
-        return self._origin.width or (size / regular) ** (1 / self.dim)
+def origin_of(domain: Domain) -> Origin:
+    """What the domain remembers of its input, such as its region and its buffer."""
+    return domain._origin
 
-    @property
-    def _cells(self) -> NDArray[np.int64]:
-        """This rank's slice of the cells. The first use is collective."""
-        return self._geometry.cells
 
-    @property
-    def _stretch(self) -> NDArray[np.float64] | None:
-        """True length over chord length of each local DOLFINx cell, or None if all are straight."""
-        return self._geometry.stretch
-
-    def _true_points(self, barycentric: ArrayLike) -> NDArray[np.float64]:
-        """(local cells, q, coordinates) on the true geometry, for (q, corners) weights."""
-        points = self._geometry.true_points(np.asarray(barycentric, dtype=float))
-        return self._frame.to_visible(points)
-
-    def _quadrature(self, kind: str) -> tuple[Any, NDArray[np.float64]]:
-        """Points at all "nodes" or in all "cells", and weights that add up to `measure`.
-
-        They are whole on every rank, and `basis` takes them on any mesh of the same geometry.
-        """
-        at, weights = self._geometry.quadrature(checks.one_of("kind", kind, ("nodes", "cells")))
-        return at if isinstance(at, EdgePoints) else self._frame.to_visible(at), weights
-
-    def _evaluated(
-        self, values: NDArray[np.float64], basis: sparse.csr_array | None
-    ) -> NDArray[np.float64]:
-        """This rank's nodal rows at the points of a basis, or without one as they are."""
-        if basis is None:
-            return values
-        return reduced(self._comm, (basis[:, slice(*self.local_range)] @ values.T).T)
-
-    def _nodal(self, name: str, values: Any, max_ndim: int = 2) -> NDArray[np.float64]:
-        """This rank's slice of a nodal argument, as real numbers."""
-        with raise_together(self._comm):
-            array = checks.real_array(name, values)
-            if array.ndim > max_ndim:
-                shapes = "(nodes,)" if max_ndim == 1 else "(nodes,) or (n, nodes)"
-                raise InputError(f"{name} has the shape {array.shape}, but must be {shapes}.")
-        return self._local_part(name, array)
-
-    def _local_part(self, name: str, values: Any) -> NDArray[Any]:
-        """Accept either each rank's slice of a nodal array, or all of it on every rank."""
-        start, stop = self.local_range
-        with raise_together(self._comm):
-            array = np.asarray(values)
-        is_whole = self._comm.allreduce(array.shape[-1:] == (self.num_nodes,), op=MPI.LAND)
-        with raise_together(self._comm):
-            if not is_whole and array.shape[-1:] != (stop - start,):
-                wanted = f"the domain's {self.num_nodes} nodes"
-                if self._comm.size > 1:
-                    wanted += f" on every rank, or over each rank's own ({stop - start} here)"
-                transposed = array.ndim > 1 and len(array) in (stop - start, self.num_nodes)
-                raise InputError(
-                    f"{name} has the shape {array.shape}, but its last axis must run over {wanted}."
-                    + (" Transpose it." if transposed else "")
-                )
-        require_agreement(self._comm, **{f"The leading shape of {name}": array.shape[:-1]})
-        return array[..., start:stop] if is_whole else array
+def cell_width(domain: Domain) -> float:
+    """The nominal h, or else the edge of a regular cell of the mean size."""
+    size = domain.measure / domain.mesh.topology.index_map(domain.dim).size_global
+    regular = (1, math.sqrt(3) / 4, math.sqrt(2) / 12)[domain.dim - 1]
+    return domain._origin.width or (size / regular) ** (1 / domain.dim)
 
 
 def plain_domain(
     comm: MPI.Intracomm,
     mesh: dolfinx.mesh.Mesh,
-    num_input_nodes: int | None = None,
-    merged: NDArray[np.int64] | None = None,
+    num_input_nodes: int = 0,
+    merged: Indices | None = None,
     *,
     width: float | None = None,
 ) -> Domain:

@@ -5,12 +5,13 @@ from mpi4py import MPI
 
 from ..coordinates.earth import Earth
 from ..coordinates.frame import Frame
+from ..lifting import LiftedGeometry
+from ..mesh.geometry import Geometry
+from ..mesh.location import Located, refuse
+from ..mesh.numbering import Numbering
 from ..parallel import fetched
-from ..surfaces.coordinates import Floats, combined, norms
-from .geometry import Geometry
-from .lifted import LiftedGeometry
-from .location import Located, refuse
-from .numbering import Numbering
+from ..support.arrays import Floats
+from ..support.points import combined, norms
 
 
 class EarthGeometry(LiftedGeometry):

@@ -6,18 +6,19 @@ from typing import Any
 
 from mpi4py import MPI
 
-from .. import checks
 from ..coordinates.frame import METRES
 from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
 from ..errors import InputError, warn
-from ..extras import geo_library
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
-from . import graphs, regions
+from ..support import checks
+from ..support.extras import geo_library
 from .arrays import domain_from_root, domain_from_slices
 from .domain import Domain
 from .mesh_files import own_share, whole_mesh
+from .networks import graphs
+from .regions import polygons
 
 type Path = str | os.PathLike[str]
 type Suggest = Callable[[str, float], tuple[float, float]]
@@ -122,13 +123,13 @@ def read_suggested(
     if doubt:
         warn(doubt)
     shapes = content.geometries if isinstance(content, Features) else None
-    default_width = regions.default_width if kind == "region" else graphs.default_width
+    default_width = polygons.default_width if kind == "region" else graphs.default_width
     width, margin = h or comm.bcast(on_root(comm, lambda: default_width(shapes, crs, unit))), 0.0
     if suggest:
         width, margin = suggest(kind, width)
     if kind == "region":
         buffer = margin if buffer is None else buffer
-        return regions.polygon(shapes, h=h or width, buffer=buffer, crs=crs, unit=unit, comm=comm)
+        return polygons.polygon(shapes, h=h or width, buffer=buffer, crs=crs, unit=unit, comm=comm)
     return graphs.graph(
         shapes, h=h or width, crs=crs, unit=unit, largest=largest, join=join, comm=comm
     )

@@ -4,10 +4,10 @@ from typing import Any
 
 from mpi4py import MPI
 
-from .. import checks
 from ..coordinates.frame import METRES
 from ..errors import InputError
 from ..parallel import raise_together, require_agreement
+from ..support import checks
 
 
 def checked_lengths(comm: MPI.Intracomm, unit: Any, h: Any, **distances: Any) -> list[float]:

@@ -9,11 +9,11 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..mesh.cleaning import CleanMesh, clean, clean_slices
 from ..parallel import on_root
 from ..readers import MeshArrays
-from ..readers.xdmf import stored_mesh
-from ..surfaces.coordinates import Floats
-from .cleaning import CleanMesh, clean, clean_slices
+from ..readers.meshes.xdmf.grids import stored_mesh
+from ..support.arrays import Floats
 
 
 def whole_mesh(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:

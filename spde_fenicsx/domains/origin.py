@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
-from ..extras import geo_library
-from ..surfaces.coordinates import Floats, Indices, norms
+from ..support.arrays import Floats, Indices, Mask
+from ..support.extras import geo_library
+from ..support.points import norms
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +18,10 @@ class Origin:
     buffer: float | None = None
     is_buffered: bool = False  # whether the mesh reaches beyond the region
     span: tuple[float, float] | None = None  # the region proper of an interval
-    num_input_nodes: int | None = None
+    num_input_nodes: int = 0  # or 0, if the last one is in use
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
 
-    def inside(self, comm: MPI.Intracomm, points: Floats) -> NDArray[np.bool_]:
+    def inside(self, comm: MPI.Intracomm, points: Floats) -> Mask:
         """Which visible points lie in the region. If it slips between them all, the nearest."""
         if self.span:
             return (points[:, 0] >= self.span[0]) & (points[:, 0] <= self.span[1])
@@ -37,4 +37,4 @@ class Origin:
 
     def refined(self, times: int) -> "Origin":
         width = self.width and self.width / 2**times
-        return replace(self, width=width, num_input_nodes=None, merged=None)
+        return replace(self, width=width, num_input_nodes=0, merged=None)

@@ -6,10 +6,10 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ..parallel import joined, offset_of
-from .components import components
-from .domain import Domain
-from .numbering import with_ghosts
+from ..geometry.components import components
+from ..mesh.numbering import with_ghosts
+from ..parallel import allgather, offset_of
+from .domain import Domain, geometry_of, numbering_of
 
 
 class EdgeLengths(NamedTuple):
@@ -23,9 +23,9 @@ def count_cells(domain: Domain) -> int:
 
 
 def edge_lengths(domain: Domain) -> EdgeLengths:
-    mesh, comm = domain.mesh, domain._comm
+    mesh, comm = domain.mesh, domain.comm
     if domain.dim == 1:
-        lengths = domain._geometry.owned_sizes()
+        lengths = geometry_of(domain).owned_sizes()
     else:
         mesh.topology.create_entities(1)
         mesh.topology.create_connectivity(1, domain.dim)
@@ -42,18 +42,18 @@ def edge_lengths(domain: Domain) -> EdgeLengths:
 
 def bounding_box(domain: Domain) -> list[tuple[float, float]]:
     """The least and greatest value of each coordinate."""
-    lower = np.min(domain._comm.allgather(domain.points.min(axis=0, initial=np.inf)), axis=0)
-    upper = np.max(domain._comm.allgather(domain.points.max(axis=0, initial=-np.inf)), axis=0)
+    lower = np.min(domain.comm.allgather(domain.points.min(axis=0, initial=np.inf)), axis=0)
+    upper = np.max(domain.comm.allgather(domain.points.max(axis=0, initial=-np.inf)), axis=0)
     return list(zip(lower.tolist(), upper.tolist(), strict=True))
 
 
 def count_components(domain: Domain) -> int:
     """The number of pieces that share no vertex."""
-    comm, dofmap = domain._comm, domain._numbering.space.dofmap
+    comm, dofmap = domain.comm, numbering_of(domain).space.dofmap
     owned = dofmap.index_map.size_local
     count, own_labels = components(dofmap.list, owned + dofmap.index_map.num_ghosts)
     # A ghost joins a piece on this rank to a piece on its owner's rank.
     labels = own_labels.astype(np.int64) + offset_of(comm, count)
     owners_labels = with_ghosts(dofmap.index_map, labels[:owned])
     links = np.unique(np.column_stack([labels[owned:], owners_labels[owned:]]), axis=0)
-    return components(joined(comm, links), comm.allreduce(count))[0]
+    return components(allgather(comm, links), comm.allreduce(count))[0]

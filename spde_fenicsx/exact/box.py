@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError
-from .kernel import Array, in_blocks
+from ..support.arrays import Floats
+from .kernel import in_blocks
 from .mixture import DECAY, Mixture, gamma_mixture
 from .model import Model
 from .table import GradedTable
@@ -18,7 +19,7 @@ _MAX_COST = 5000  # in images
 _MODE_VALUES_AT_ONCE = 2**21
 
 
-def _choose_reach(sides: Array, mixture: Mixture) -> float:
+def _choose_reach(sides: Floats, mixture: Mixture) -> float:
     """The distance out to which images are summed. The less it is, the more modes are needed."""
     longest = math.sqrt(4 * DECAY * mixture.times[-1]) * 1.001
 
@@ -42,7 +43,7 @@ def _choose_reach(sides: Array, mixture: Mixture) -> float:
 class Box:
     """The covariance matrix between points that lie in the box."""
 
-    def __init__(self, model: Model, lower: Array, upper: Array, dirichlet: bool) -> None:
+    def __init__(self, model: Model, lower: Floats, upper: Floats, dirichlet: bool) -> None:
         self._lower, self._upper, self._dirichlet = lower, upper, dirichlet
         variance, mixture = model.variance, gamma_mixture(model.nu)
         sides = np.array([model.scaled(side) for side in upper - lower])
@@ -63,7 +64,7 @@ class Box:
         self._deviations = np.sqrt(norms * long.spectrum(eigenvalues[kept], len(sides)))
         self._deviations *= math.sqrt(variance)
 
-    def __call__(self, x: Array, y: Array) -> Array:
+    def __call__(self, x: Floats, y: Floats) -> Floats:
         result = in_blocks(self._sum_images, x, y)
         if len(self._modes):
             size = max(_MODE_VALUES_AT_ONCE // len(self._modes), 1)
@@ -73,7 +74,7 @@ class Box:
                     result[i : i + size, j : j + size] += self._mode_values(x[i : i + size]) @ right
         return result
 
-    def _mode_values(self, points: Array) -> Array:
+    def _mode_values(self, points: Floats) -> Floats:
         wave = np.sin if self._dirichlet else np.cos
         angles = math.pi * (points - self._lower) / (self._upper - self._lower)
         values = np.tile(self._deviations, (len(points), 1))
@@ -81,7 +82,7 @@ class Box:
             values *= wave(np.outer(angle, np.arange(numbers.max() + 1))).take(numbers, axis=1)
         return values
 
-    def _offsets(self, axis: int, x: Array, y: Array) -> Iterator[tuple[int, Array]]:
+    def _offsets(self, axis: int, x: Floats, y: Floats) -> Iterator[tuple[int, Floats]]:
         """Along one axis: how often each image of y is reflected, and its offset from x."""
         a, b = self._lower[axis], self._upper[axis]
         x, y = x[:, axis, None], y[:, axis]
@@ -92,7 +93,7 @@ class Box:
             for offset in (below, above) if count % 2 else (direct, -direct):
                 yield count, offset + count // 2 * 2 * (b - a)
 
-    def _sum_images(self, x: Array, y: Array) -> Array:
+    def _sum_images(self, x: Floats, y: Floats) -> Floats:
         axes = []
         for axis in range(x.shape[1]):
             squares = ((n, np.square(d * self._scale)) for n, d in self._offsets(axis, x, y))

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..errors import InputError
+from ..support import checks
+from ..support.arrays import Floats
 from .box import Box
 from .kernel import (
     SLACK,
-    Array,
     Kernel,
     in_blocks,
     make_kernel,
@@ -44,7 +44,7 @@ def matern(
     reach = math.sqrt(4 * DECAY * mixture.times[-1])
     table = GradedTable(lambda q: variance * mixture.gaussians(q * reach**2), vanishes=True)
 
-    def block(x: Array, y: Array) -> Array:
+    def block(x: Floats, y: Floats) -> Floats:
         squares = np.zeros((len(x), len(y)))
         with np.errstate(over="ignore"):
             for a, b in zip(x.T, y.T, strict=True):
@@ -83,7 +83,7 @@ def folded_matern(
     model = read_model(len(a), range, nu, sigma, beta, kappa, tau)
     shape = f"the box from {a.tolist()} to {b.tolist()}"
 
-    def read(name: str, values: ArrayLike) -> Array:
+    def read(name: str, values: ArrayLike) -> Floats:
         points = read_points(name, values, len(a))
         inside = np.clip(points, a, b)
         distances = np.hypot.reduce(np.abs(points - inside), axis=1)
@@ -122,14 +122,14 @@ def circle(
     end = np.zeros((1, 1))
     table = GradedTable(lambda q: half(period / 2 * np.sqrt(q)[:, None], end)[:, 0] / 2, 1e-12)
 
-    def read_turns(name: str, values: ArrayLike) -> Array:
+    def read_turns(name: str, values: ArrayLike) -> Floats:
         array = checks.real_array(name, values)
         if array.ndim == 1 or array.shape[1:] == (1,):
             return np.fmod(read_points(name, array, 1)[:, 0], period) / period
         directions = read_directions(name, array, 2, period / math.tau)
         return np.arctan2(directions[:, 1], directions[:, 0]) / math.tau
 
-    def block(x: Array, y: Array) -> Array:
+    def block(x: Floats, y: Floats) -> Floats:
         turns = x[:, None] - y
         return table(4 * np.square(turns - np.rint(turns)))
 

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .. import checks
 from ..errors import InputError
-from ..limits import require_memory
-
-type Array = NDArray[np.float64]
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.limits import require_memory
 
 # As a share of the domain's size. Points stored in single precision pass.
 SLACK = 1e-6
@@ -19,21 +18,21 @@ _PAIRS_AT_ONCE = 12_000
 
 
 class Kernel(Protocol):
-    def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Floats:
         """The (len(x), len(y)) covariances between points. Without y, among those of x."""
 
 
 def make_kernel(
-    read: Callable[[str, ArrayLike], Array], matrix: Callable[[Array, Array], Array]
+    read: Callable[[str, ArrayLike], Floats], matrix: Callable[[Floats, Floats], Floats]
 ) -> Kernel:
-    def kernel(x: ArrayLike, y: ArrayLike | None = None) -> Array:
+    def kernel(x: ArrayLike, y: ArrayLike | None = None) -> Floats:
         points = read("x", x)
         return matrix(points, points if y is None else read("y", y))
 
     return kernel
 
 
-def in_blocks(function: Callable[[Array, Array], Array], x: Array, y: Array) -> Array:
+def in_blocks(function: Callable[[Floats, Floats], Floats], x: Floats, y: Floats) -> Floats:
     """function(x, y), from pieces small enough that their temporaries stay in the cache."""
     what = f"The covariances of {len(x)} by {len(y)} points"
     require_memory(8 * len(x) * len(y), what, "Ask for fewer points at a time")
@@ -46,7 +45,7 @@ def in_blocks(function: Callable[[Array, Array], Array], x: Array, y: Array) -> 
     return result
 
 
-def read_points(name: str, values: ArrayLike, coordinates: int) -> Array:
+def read_points(name: str, values: ArrayLike, coordinates: int) -> Floats:
     points = checks.real_array(name, values)
     if points.ndim == 1 and (coordinates == 1 or points.size == 0):
         points = points.reshape(-1, coordinates)
@@ -63,7 +62,7 @@ def read_points(name: str, values: ArrayLike, coordinates: int) -> Array:
     return points
 
 
-def refuse_strays(name: str, distances: Array, allowed: float, shape: str, cure: str) -> None:
+def refuse_strays(name: str, distances: Floats, allowed: float, shape: str, cure: str) -> None:
     bad = np.flatnonzero(distances > allowed)
     if bad.size:
         raise InputError(
@@ -72,7 +71,7 @@ def refuse_strays(name: str, distances: Array, allowed: float, shape: str, cure:
         )
 
 
-def read_directions(name: str, values: ArrayLike, coordinates: int, radius: float) -> Array:
+def read_directions(name: str, values: ArrayLike, coordinates: int, radius: float) -> Floats:
     """Unit vectors towards points of a circle or sphere about the origin."""
     points = read_points(name, values, coordinates)
     lengths = np.hypot.reduce(points, axis=1)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from .kernel import Array
+from ..support.arrays import Floats
 from .table import horner
 
 # Within half a cell, the Taylor series of the fastest wave errs by (π/192)⁶ / 6! = 3e-14.
@@ -16,7 +16,7 @@ _TAYLOR_TERMS = 6
 class LegendreSeries:
     """γ ↦ Σ coefficients[l] P_l(cos γ) on [0, π]. No cosine rounds a small angle away."""
 
-    def __init__(self, coefficients: Array) -> None:
+    def __init__(self, coefficients: Floats) -> None:
         # P_l(cos γ) = Σ_k g_k g_(l-k) cos((l - 2k)γ), where g_k = (2k choose k) / 4^k.
         count = len(coefficients)
         waves = np.arange(count)
@@ -33,7 +33,7 @@ class LegendreSeries:
             terms = cosines * (-1j * self._width * waves) ** power / math.factorial(power)
             row[:] = fft.fft(terms, 2 * cells)[: cells + 1].real
 
-    def __call__(self, angles: Array) -> Array:
+    def __call__(self, angles: Floats) -> Floats:
         places = angles * (1 / self._width)
         nearest = np.rint(places)
         places -= nearest

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .kernel import Array
+from ..support.arrays import Floats
 
 # exp(-DECAY) is negligible beside 1.
 DECAY = 36.0
@@ -23,18 +23,18 @@ _DISTANCES_AT_ONCE = 512
 class Mixture:
     """Ascending times and their weights."""
 
-    times: Array
-    weights: Array
+    times: Floats
+    weights: Floats
 
     def split(self, time: float) -> tuple["Mixture", "Mixture"]:
         """The parts up to `time` and after it."""
         k = np.searchsorted(self.times, time, side="right")
         return Mixture(self.times[:k], self.weights[:k]), Mixture(self.times[k:], self.weights[k:])
 
-    def reweighted(self, factors: Array) -> "Mixture":
+    def reweighted(self, factors: Floats) -> "Mixture":
         return Mixture(self.times, self.weights * factors)
 
-    def gaussians(self, squares: Array) -> Array:
+    def gaussians(self, squares: Floats) -> Floats:
         """Σ weights exp(-d² / 4t), for a flat array of d²."""
         sums = np.empty(len(squares))
         for start in range(0, len(squares), _DISTANCES_AT_ONCE):
@@ -44,7 +44,7 @@ class Mixture:
                 sums[part] = np.exp(squares[part, None] / (-4 * felt.times)) @ felt.weights
         return sums
 
-    def spectrum(self, eigenvalues: Array, dim: int) -> Array:
+    def spectrum(self, eigenvalues: Floats, dim: int) -> Floats:
         """Σ weights (4πt)^(d/2) exp(-tλ): the variances of the eigenfunctions."""
         sums = np.zeros(len(eigenvalues))
         for time, weight in zip(self.times, self.weights, strict=True):

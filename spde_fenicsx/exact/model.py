@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from .. import checks
 from ..errors import InputError
+from ..support import checks
 
 _EXTREME_SIZE = 1e50
 

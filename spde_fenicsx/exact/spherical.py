@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .. import checks
 from ..errors import InputError
-from .kernel import Array, Kernel, in_blocks, make_kernel, read_directions
+from ..support import checks
+from ..support.arrays import Floats
+from .kernel import Kernel, in_blocks, make_kernel, read_directions
 from .legendre import LegendreSeries
 from .mixture import DECAY, gamma_mixture
 from .model import Model, amplitude, read_model
@@ -51,7 +52,7 @@ def sphere(
             "tol asks for the whole series and degree for a part of it. Give only one of them."
         )
 
-    def block(x: Array, y: Array) -> Array:
+    def block(x: Floats, y: Floats) -> Floats:
         # Chords keep the small angles that an inner product would round to zero.
         return profile(cdist(x, y, "sqeuclidean"))
 
@@ -60,11 +61,11 @@ def sphere(
     )
 
 
-def _angles(haversines: Array) -> Array:
+def _angles(haversines: Floats) -> Floats:
     return 2 * np.arcsin(np.sqrt(np.minimum(haversines, 1)))
 
 
-def _cut_series(model: Model, radius: float, degree: int) -> Callable[[Array], Array]:
+def _cut_series(model: Model, radius: float, degree: int) -> Callable[[Floats], Floats]:
     if checks.count("degree", degree) > MAX_DEGREE:
         raise InputError(
             f"degree is {degree}, and the limit is {MAX_DEGREE}. Leave it out for the whole series."
@@ -76,7 +77,7 @@ def _cut_series(model: Model, radius: float, degree: int) -> Callable[[Array], A
     return lambda haversines: series(_angles(haversines))
 
 
-def _whole_series(model: Model, radius: float, tol: float) -> Callable[[Array], Array]:
+def _whole_series(model: Model, radius: float, tol: float) -> Callable[[Floats], Floats]:
     """Long times by their Legendre series, and short ones by the heat kernel's expansion
 
     4πt H_t(γ) = exp(t/4 - γ²/4t) √(γ / sin γ) (1 + t/12 + tγ²/180 + 7t²/480 + ...).
@@ -95,7 +96,7 @@ def _whole_series(model: Model, radius: float, tol: float) -> Callable[[Array], 
     leading = short.reweighted(np.exp(t / 4) * (1 + t / 12 + 7 * t**2 / 480))
     correction = short.reweighted(np.exp(t / 4) * t / 180)
 
-    def profile(haversines: Array) -> Array:
+    def profile(haversines: Floats) -> Floats:
         angles = _angles(haversines)
         squares = (size * angles) ** 2
         near = leading.gaussians(squares) + angles**2 * correction.gaussians(squares)

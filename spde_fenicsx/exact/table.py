@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import SolverError
-from .kernel import Array
+from ..support.arrays import Floats
 
 # A power or a Gaussian, at any scale, needs degree 4 for this tolerance.
 TOLERANCE = 1e-13
@@ -22,7 +22,7 @@ _CELLS = _OCTAVES << _CELL_BITS
 _MAX_DEGREE = 8
 
 
-def horner(coefficients: Array, cells: np.ndarray, places: Array) -> Array:
+def horner(coefficients: Floats, cells: np.ndarray, places: Floats) -> Floats:
     """Σ coefficients[k, cells] places^k. Cells beyond the last count as the last."""
     values = coefficients[-1].take(cells, mode="clip")
     term = np.empty_like(values)
@@ -36,7 +36,7 @@ class GradedTable:
     """`profile` to `tol` times its value at 0. From 1 on it is constant, or zero if `vanishes`."""
 
     def __init__(
-        self, profile: Callable[[Array], Array], tol: float = TOLERANCE, *, vanishes: bool = False
+        self, profile: Callable[[Floats], Floats], tol: float = TOLERANCE, *, vanishes: bool = False
     ) -> None:
         self._profile = profile
         self._at_zero = profile(np.zeros(1))[0]
@@ -60,7 +60,7 @@ class GradedTable:
         if vanishes:
             self._coefficients[0, -1] = 0
 
-    def __call__(self, arguments: Array) -> Array:
+    def __call__(self, arguments: Floats) -> Floats:
         bits = arguments.view(np.int64)
         cells = bits >> _PLACE_BITS
         cells -= _FIRST_CELL

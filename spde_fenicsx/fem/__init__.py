@@ -1,3 +1,3 @@
 """UFL forms become the mass and operator matrices."""
 
-from .. import stack as _stack  # noqa: F401
+from ..runtime import stack as _stack  # noqa: F401

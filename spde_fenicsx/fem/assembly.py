@@ -10,13 +10,16 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..domains import Domain, simplices
-from ..surfaces.coordinates import norms
+from ..domains import Domain
+from ..domains.domain import geometry_of, numbering_of
+from ..geometry import simplices
+from ..linalg.rows import SymmetricRows
+from ..support.arrays import Floats
+from ..support.points import norms
 from . import forms
 from .compilation import compiled
 from .pattern import Pattern
 from .quadrature import ACCURATE, VERTEX, Rule, cellwise_function
-from .rows import SymmetricRows
 
 FACETS = 1
 
@@ -25,13 +28,13 @@ class Assembler:
     """All its matrices share one pattern. It holds no reference to its domain."""
 
     def __init__(self, domain: Domain) -> None:
-        self._comm, self._owned = domain._comm, domain._numbering.num_dofs
-        space = domain._numbering.space
+        self._comm, self._owned = domain.comm, numbering_of(domain).num_dofs
+        space = numbering_of(domain).space
         self.u, self.v = ufl.TrialFunction(space), ufl.TestFunction(space)
         self.stretch: Any = 1
-        if domain._stretch is not None:
+        if (stretch := geometry_of(domain).stretch) is not None:
             constants = dolfinx.fem.functionspace(domain.mesh, ("DG", 0))
-            self.stretch = cellwise_function(constants, domain._stretch)
+            self.stretch = cellwise_function(constants, stretch)
 
         # The vertex rule makes the mass diagonal, and its diagonal is the form with u = 1.
         self.lumped_mass = self.vector(forms.mass(1, self.v, self.stretch, VERTEX.dx()))
@@ -46,7 +49,7 @@ class Assembler:
             self._exact_mass = self.matrix(forms.mass(self.u, self.v, self.stretch, ACCURATE.dx()))
         return self._exact_mass
 
-    def vector(self, form: ufl.Form) -> NDArray[np.float64]:
+    def vector(self, form: ufl.Form) -> Floats:
         vector = dolfinx.fem.assemble_vector(compiled(self._comm, form))
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return vector.array[: self._owned].copy()
@@ -67,11 +70,11 @@ def _sliver_rounding(domain: Domain) -> float:
         return 0.0
     geometry, owned = domain.mesh.geometry, domain.mesh.topology.index_map(2).size_local
     sines = simplices.of_cells(_first_sines, geometry.x, geometry.dofmaps[0][:owned])
-    least = domain._comm.allreduce(float(sines.min(initial=1)), op=MPI.MIN)
+    least = domain.comm.allreduce(float(sines.min(initial=1)), op=MPI.MIN)
     return min(2.0 ** math.ceil(math.log2(np.finfo(float).eps / least**2) + 0.3), 1)
 
 
-def _first_sines(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+def _first_sines(corners: Floats) -> Floats:
     left, right = (norms(corners[:, end] - corners[:, 0]) for end in (1, 2))
     return 2 * simplices.sizes(corners) / (left * right)
 

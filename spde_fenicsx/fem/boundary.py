@@ -6,18 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..domains import Domain
+from ..domains.domain import numbering_of
 from ..parallel import Redistribution
+from ..support.arrays import Mask
 from .averaging import sum_at_dofs
 
 
 class Boundary(NamedTuple):
     facets: NDArray[np.int32]  # rows of an owned cell and its facet
-    dofs: NDArray[np.bool_]  # for each owned dof, whether it lies on the boundary
+    dofs: Mask  # for each owned dof, whether it lies on the boundary
 
 
 def find_boundary(domain: Domain) -> Boundary:
     """Counts cells by node numbers, which holds at junctions between any number of ranks."""
-    comm, numbering = domain._comm, domain._numbering
+    comm, numbering = domain.comm, numbering_of(domain)
     corners = domain.dim + 1
     dofs = numbering.space.dofmap.list[: domain.mesh.topology.index_map(domain.dim).size_local]
     # Facet i lies opposite corner i, except that an interval's facet i is its corner i.

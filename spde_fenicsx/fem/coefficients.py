@@ -7,12 +7,13 @@ from typing import Any
 import dolfinx
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
-from .. import checks
 from ..domains import Domain
+from ..domains.domain import geometry_of, numbering_of
 from ..errors import InputError
 from ..parallel import raise_together
+from ..support import checks
+from ..support.arrays import Mask
 from . import tensors
 from .averaging import average_at_dofs
 from .quadrature import VERTEX, Rule
@@ -90,7 +91,7 @@ class Coefficient:
 
     def at_dofs(self) -> Any:
         """The value of a constant, or the values at the owned dofs."""
-        owned = self.domain._numbering.num_dofs
+        owned = numbering_of(self.domain).num_dofs
         return self._map(self._at_dofs if self.is_constant else self._at_dofs[:owned])
 
     def at(self, rule: Rule) -> Values:
@@ -110,7 +111,7 @@ class Coefficient:
         """The least and the greatest value of a scalar that the rule sees."""
         if self.is_constant:
             return float(self.at_dofs()), float(self.at_dofs())
-        values, comm = self.at(rule), self.domain._comm
+        values, comm = self.at(rule), self.domain.comm
         least = comm.allreduce(float(values.min(initial=np.inf)), op=MPI.MIN)
         return least, comm.allreduce(float(values.max(initial=0)), op=MPI.MAX)
 
@@ -130,7 +131,7 @@ class Coefficient:
         if self.shape[0] == domain.dim and not isinstance(self._source, Symbolic):
             return np.linalg.det(self.at_dofs())
         determinants = np.linalg.det(self._tangential(VERTEX, self.at(VERTEX)))
-        return average_at_dofs(domain, determinants)[: domain._numbering.num_dofs]
+        return average_at_dofs(domain, determinants)[: numbering_of(domain).num_dofs]
 
     def typical_log_eigenvalues(self) -> Values:
         """Of H on the tangent space, in rising order and averaged over the cells."""
@@ -141,18 +142,18 @@ class Coefficient:
         values = self._tangential(VERTEX, self.at(VERTEX)) if self.shape else self.at(VERTEX)
         at_corner = values[: cells.size_local, 0]
         eigenvalues = np.linalg.eigvalsh(at_corner) if self.shape else at_corner[:, None]
-        return domain._comm.allreduce(np.log(eigenvalues).sum(axis=0)) / cells.size_global
+        return domain.comm.allreduce(np.log(eigenvalues).sum(axis=0)) / cells.size_global
 
     @property
     def _is_on_curved_map(self) -> bool:
         """Whether this is a tensor in east and north, which turn from place to place."""
-        return bool(self.shape) and self.domain._frame.surface is not None
+        return bool(self.shape) and geometry_of(self.domain).frame.surface is not None
 
     def _in_mesh(self, rule: Rule, values: Values) -> Values:
         if not self._is_on_curved_map:
             return values
-        points = self.domain._geometry.true_points(rule.barycentric(self.domain.mesh))
-        axes = self.domain._frame.axes(points.reshape(-1, 3))
+        points = geometry_of(self.domain).true_points(rule.barycentric(self.domain.mesh))
+        axes = geometry_of(self.domain).frame.axes(points.reshape(-1, 3))
         return tensors.in_space(axes.reshape(*points.shape, 2), values)
 
     def _tangential(self, rule: Rule, values: Values) -> Values:
@@ -166,8 +167,8 @@ class Coefficient:
         return values
 
     def _check_nodes(self) -> None:
-        values = self.domain._numbering.to_nodes(self.at_dofs())
-        with raise_together(self.domain._comm):
+        values = numbering_of(self.domain).to_nodes(self.at_dofs())
+        with raise_together(self.domain.comm):
             if len(faults := np.flatnonzero(~_is_positive(values))):
                 row = faults[0]
                 place = (
@@ -189,10 +190,10 @@ class Coefficient:
             demands = {"finite and greater than zero": lambda: _is_positive(values)}
         for demand, test in demands.items():
             is_sound = test()
-            if domain._comm.allreduce(bool(is_sound.all()), op=MPI.LAND):
+            if domain.comm.allreduce(bool(is_sound.all()), op=MPI.LAND):
                 continue
-            points = domain._true_points(rule.barycentric(domain.mesh))
-            with raise_together(domain._comm):
+            points = geometry_of(domain).visible_true_points(rule.barycentric(domain.mesh))
+            with raise_together(domain.comm):
                 for fault in map(tuple, np.argwhere(~is_sound)[:1]):
                     raise self._refusal(demand, values[fault], _shown(points[fault]))
 
@@ -203,7 +204,7 @@ class Coefficient:
         )
 
 
-def _is_positive(values: Values) -> NDArray[np.bool_]:
+def _is_positive(values: Values) -> Mask:
     return np.isfinite(values) & (values > 0)
 
 

@@ -14,12 +14,12 @@ import numpy as np
 import ufl
 from ffcx.naming import compute_signature
 from mpi4py import MPI
-from numpy.typing import NDArray
 
 from .. import system
-from ..cache import cached_folder
 from ..errors import SolverError
 from ..parallel import raise_together
+from ..runtime.cache import cached_folder
+from ..support.arrays import Floats
 
 
 def compiled(comm: MPI.Intracomm, form: ufl.Form, subdomains: Any = None) -> dolfinx.fem.Form:
@@ -44,7 +44,7 @@ def kernel_address(form: dolfinx.fem.Form) -> int:
 
 
 def compiled_expression(
-    comm: MPI.Intracomm, expression: ufl.core.expr.Expr, points: NDArray[np.float64]
+    comm: MPI.Intracomm, expression: ufl.core.expr.Expr, points: Floats
 ) -> dolfinx.fem.Expression:
     return _through_cache(
         comm,

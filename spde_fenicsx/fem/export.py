@@ -1,31 +1,31 @@
 """Matrices in the order of the user's nodes."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ..domains import Domain
+from ..linalg.rows import SymmetricRows
 from ..parallel import Redistribution, offset_of
+from ..support.arrays import Floats, Indices
 from .pair import MatrixPair
-from .rows import SymmetricRows
 
 
 class NodeOrder:
     """Numbers the free nodes in the user's order. Each rank gets those of its `local_range`."""
 
     def __init__(self, domain: Domain, pair: MatrixPair) -> None:
-        self._comm, self._total = domain._comm, domain.num_nodes
+        self._comm, self._total = domain.comm, domain.num_nodes
         self._dof_nodes = pair.nodes
         self._rows = Redistribution(self._comm, pair.nodes, self._total)
-        self.nodes: NDArray[np.int64] = self._rows.keys
+        self.nodes: Indices = self._rows.keys
         self._first = offset_of(self._comm, len(self.nodes))
         self._numbers = self._rows.from_slices(self._first + np.arange(len(self.nodes)))
         self._shape = (len(self.nodes), self._comm.allreduce(len(self.nodes)))
 
-    def vector(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def vector(self, values: Floats) -> Floats:
         return self._rows.to_slices(values)
 
-    def diagonal(self, values: NDArray[np.float64]) -> sparse.csr_array:
+    def diagonal(self, values: Floats) -> sparse.csr_array:
         rows = np.arange(len(self.nodes))
         return sparse.csr_array((self.vector(values), (rows, self._first + rows)), self._shape)
 

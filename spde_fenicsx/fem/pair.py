@@ -7,13 +7,15 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..domains import Domain
+from ..domains.domain import numbering_of
 from ..errors import InputError, warn
+from ..linalg.rows import SymmetricRows
+from ..support.arrays import Floats, Indices, Mask
 from . import forms
 from .assembly import FACETS, assembler_of
 from .boundary import find_boundary
 from .coefficients import Coefficient
 from .quadrature import LUMPINGS, VERTEX, Rule
-from .rows import SymmetricRows
 
 BOUNDARIES = ("neumann", "dirichlet", "robin")
 
@@ -33,7 +35,7 @@ class Operator:
 class MatrixPair:
     """The matrices on the free dofs: all of them, but for those that Dirichlet's condition pins."""
 
-    lumped_mass: NDArray[np.float64]
+    lumped_mass: Floats
     exact_mass: SymmetricRows | None  # B, unless that is the lumped one
     stiffness: SymmetricRows
     operator: SymmetricRows
@@ -42,12 +44,12 @@ class MatrixPair:
     contrast: float  # the greatest κ² over the least
     sliver_rounding: float
     dim: int
-    nodes: NDArray[np.int64]  # of the rows, as the user numbers them
-    free: NDArray[np.bool_] | slice  # picks the rows from the owned dofs
+    nodes: Indices  # of the rows, as the user numbers them
+    free: Mask | slice  # picks the rows from the owned dofs
 
 
 def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
-    domain._numbering.require_unmoved()
+    numbering_of(domain).require_unmoved()
     assembler, lumping = assembler_of(domain), LUMPINGS[operator.lumping]
     stiffness = _stiffness(domain, operator.H, lumping.form)
     least, greatest = operator.kappa.extremes(lumping.form)
@@ -65,11 +67,11 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
         contrast=(greatest / least) ** 2,
         sliver_rounding=assembler.sliver_rounding,
         dim=domain.dim,
-        nodes=domain._numbering.local_nodes()[: domain._numbering.num_dofs],
+        nodes=numbering_of(domain).local_nodes()[: numbering_of(domain).num_dofs],
         free=slice(None),
     )
     is_sound = np.isfinite(pair.operator.csr.data).all() and (pair.lumped_mass > 0).all()
-    if not domain._comm.allreduce(bool(is_sound), op=MPI.LAND):
+    if not domain.comm.allreduce(bool(is_sound), op=MPI.LAND):
         raise InputError(
             "The mesh has cells too small or too flat for double precision. Remesh it, or "
             "collapse its thinnest cells."
@@ -105,7 +107,7 @@ def _plus_reaction(
 
 
 def _with_boundary(domain: Domain, operator: Operator, pair: MatrixPair) -> MatrixPair:
-    comm, boundary = domain._comm, find_boundary(domain)
+    comm, boundary = domain.comm, find_boundary(domain)
     pinned = comm.allreduce(int(boundary.dofs.sum()))
     if pinned == 0:
         warn(

@@ -12,10 +12,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..native import load_kernel
+from ..linalg.rows import SymmetricRows, index_map
 from ..parallel import Routing
+from ..runtime.native import load_kernel
 from .compilation import kernel_address
-from .rows import SymmetricRows, index_map
 
 type _Indices = NDArray[np.int32]
 

@@ -8,7 +8,8 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from numpy.typing import NDArray
+
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -25,14 +26,14 @@ class Rule:
             return ufl.ds(marker, scheme="vertex", degree=1)
         return ufl.ds(marker, degree=self.degree or 1)
 
-    def barycentric(self, mesh: dolfinx.mesh.Mesh) -> NDArray[np.float64]:
+    def barycentric(self, mesh: dolfinx.mesh.Mesh) -> Floats:
         """The points, as weights of a cell's corners."""
         if self == VERTEX:
             return np.eye(mesh.topology.dim + 1)
         points, _ = basix.make_quadrature(mesh.basix_cell(), self.degree)
         return np.column_stack([1 - points.sum(axis=1), points])
 
-    def function(self, mesh: dolfinx.mesh.Mesh, values: NDArray[np.float64]) -> ufl.Coefficient:
+    def function(self, mesh: dolfinx.mesh.Mesh, values: Floats) -> ufl.Coefficient:
         """A coefficient with these (cells, points, ...) values at the rule's points."""
         cell, shape = mesh.basix_cell(), values.shape[2:]
         if self == VERTEX:
@@ -42,9 +43,7 @@ class Rule:
         return cellwise_function(dolfinx.fem.functionspace(mesh, element), values)
 
 
-def cellwise_function(
-    space: dolfinx.fem.FunctionSpace, values: NDArray[np.float64]
-) -> dolfinx.fem.Function:
+def cellwise_function(space: dolfinx.fem.FunctionSpace, values: Floats) -> dolfinx.fem.Function:
     function = dolfinx.fem.Function(space, dtype=np.float64)
     dofs, size = space.dofmap.list, space.dofmap.bs
     function.x.array.reshape(-1, size)[dofs] = values.reshape(*dofs.shape, size)

@@ -12,11 +12,12 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from .. import checks
 from ..domains import Domain
-from ..domains.numbering import with_ghosts
+from ..domains.domain import geometry_of, numbering_of
 from ..errors import InputError
+from ..mesh.numbering import with_ghosts
 from ..parallel import raise_together, require_agreement
+from ..support import checks
 from .averaging import average_at_dofs
 from .compilation import compiled_expression
 from .quadrature import VERTEX, Rule
@@ -37,14 +38,14 @@ class Nodal:
 
     def __init__(self, domain: Domain, node_rows: Values) -> None:
         self._domain = domain
-        numbering = domain._numbering
+        numbering = numbering_of(domain)
         self._values = with_ghosts(numbering.space.dofmap.index_map, numbering.to_dofs(node_rows))
 
     def at_dofs(self) -> Values:
         return self._values
 
     def at(self, rule: Rule) -> Values:
-        corners = self._values[self._domain._numbering.space.dofmap.list]
+        corners = self._values[numbering_of(self._domain).space.dofmap.list]
         if rule == VERTEX:
             return corners
         return np.einsum("pk,ck...->cp...", rule.barycentric(self._domain.mesh), corners)
@@ -62,7 +63,7 @@ class PythonFunction(Nodal):
         """A closure may have changed since it was first read, which would mix two models."""
         now, before = self._call(self._domain.points), self._first_reading
         is_same = now.shape == before.shape and np.allclose(now, before, 1e-12, 0, equal_nan=True)
-        if not all(self._domain._comm.allgather(is_same)):
+        if not all(self._domain.comm.allgather(is_same)):
             raise InputError(
                 f"The function given as {self._name} no longer returns what it did when the field "
                 "was made. Bind the variables that it uses, or pass it again."
@@ -73,12 +74,12 @@ class PythonFunction(Nodal):
         if rule == VERTEX:
             return super().at(rule)
         self.unchanged_function()
-        points = self._domain._true_points(rule.barycentric(self._domain.mesh))
+        points = geometry_of(self._domain).visible_true_points(rule.barycentric(self._domain.mesh))
         values = self._call(points.reshape(-1, points.shape[2]))
         return values.reshape(*points.shape[:2], *values.shape[1:])
 
     def _call(self, points: Values) -> Values:
-        comm, (count, size) = self._domain._comm, points.shape
+        comm, (count, size) = self._domain.comm, points.shape
         values = None
         with raise_together(comm):
             if count > 0:
@@ -112,7 +113,7 @@ class Symbolic:
     """A UFL expression or a DOLFINx function. It may jump between cells."""
 
     def __init__(self, domain: Domain, name: str, expression: ufl.core.expr.Expr) -> None:
-        with raise_together(domain._comm):
+        with raise_together(domain.comm):
             if set(ufl.domain.extract_domains(expression)) - {domain.mesh.ufl_domain()}:
                 raise InputError(
                     f"{name} is defined on another mesh. Define it on domain.mesh, or give a "
@@ -123,12 +124,12 @@ class Symbolic:
             functions = ufl.algorithms.extract_coefficients(expression)
             if any(getattr(function, "dtype", None) != np.float64 for function in functions):
                 raise InputError(f"The functions in {name} must be DOLFINx functions of float64.")
-            if not domain._frame.is_identity and ufl.algorithms.extract_type(
+            if not geometry_of(domain).frame.is_identity and ufl.algorithms.extract_type(
                 expression, ufl.SpatialCoordinate
             ):
                 raise InputError(
                     f"{name} uses ufl.SpatialCoordinate, but the coordinates of domain.mesh are "
-                    f"not those of {domain._crs.name}. Give a Python function of x."
+                    f"not those of {domain.crs.name}. Give a Python function of x."
                 )
             if isinstance(expression, ufl.classes.Condition):
                 raise InputError(f"{name} is a condition. Give it values with ufl.conditional.")
@@ -142,7 +143,7 @@ class Symbolic:
         mesh = self._domain.mesh
         points = np.ascontiguousarray(rule.barycentric(mesh)[:, 1:])
         cells = np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
-        return compiled_expression(self._domain._comm, self._expression, points).eval(mesh, cells)
+        return compiled_expression(self._domain.comm, self._expression, points).eval(mesh, cells)
 
 
 def _frozen(domain: Domain, expression: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
@@ -158,7 +159,7 @@ def _frozen(domain: Domain, expression: ufl.core.expr.Expr) -> ufl.core.expr.Exp
 
 def source_of(domain: Domain, name: str, given: Any) -> Source | Values:
     """What `given` spells: a source, or the value of a constant."""
-    comm, size = domain._comm, domain.points.shape[1]
+    comm, size = domain.comm, domain.points.shape[1]
     with raise_together(comm):
         given = _without_constant_wrappers(given)
         is_symbolic = isinstance(given, ufl.core.expr.Expr)
@@ -180,7 +181,7 @@ def source_of(domain: Domain, name: str, given: Any) -> Source | Values:
         tensors = f", ({size}, {size}) or (nodes, {size}, {size})" if name == "H" else ""
         shape = comm.bcast(given.shape)
         raise InputError(f"{name} has the shape {shape}, but an array must be (nodes,){tensors}.")
-    nodes_last = domain._local_part(name, np.moveaxis(given, 0, -1))
+    nodes_last = numbering_of(domain).local_part(name, np.moveaxis(given, 0, -1))
     return Nodal(domain, np.moveaxis(nodes_last, -1, 0))
 
 

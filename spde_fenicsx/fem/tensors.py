@@ -2,18 +2,19 @@
 
 import dolfinx
 import numpy as np
-from numpy.typing import NDArray
+
+from ..support.arrays import Floats, Mask
 
 # Allows for tensors that were computed in single precision.
 _ASYMMETRY = 1e-6
 
 
-def is_symmetric(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+def is_symmetric(values: Floats) -> Mask:
     differences = np.abs(values - values.swapaxes(2, 3)).max(axis=(2, 3))
     return differences <= _ASYMMETRY * np.abs(values).max(axis=(2, 3))
 
 
-def is_positive_definite(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+def is_positive_definite(values: Floats) -> Mask:
     """By the leading minors. One that is all rounding counts as zero."""
     diagonal = np.einsum("...ii->...i", values)
     result = (diagonal > 0).all(axis=-1)
@@ -23,12 +24,12 @@ def is_positive_definite(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     return result
 
 
-def in_space(axes: NDArray[np.float64], values: NDArray[np.float64]) -> NDArray[np.float64]:
+def in_space(axes: Floats, values: Floats) -> Floats:
     """Tensors on the two `axes`, given as (cells, points, 3, 2), in the mesh's coordinates."""
     return axes @ values @ axes.swapaxes(2, 3)
 
 
-def tangential(mesh: dolfinx.mesh.Mesh, values: NDArray[np.float64]) -> NDArray[np.float64]:
+def tangential(mesh: dolfinx.mesh.Mesh, values: Floats) -> Floats:
     """Each tensor in an orthonormal basis of its cell."""
     if mesh.topology.dim == mesh.geometry.dim:
         return values

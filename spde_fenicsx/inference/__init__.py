@@ -1,1 +1,1 @@
-"""Conditioning on observations, and fitting a model to them."""
+"""Conditioning on observations. This folder knows a prior only by its protocol."""

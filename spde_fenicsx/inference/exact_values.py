@@ -1,12 +1,12 @@
 """Observations without noise must neither repeat nor contradict each other."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..errors import RowError
+from ..errors import InputError, Rows
 from ..linalg.functionals import padded_rows
+from ..support.arrays import Indices, Mask
 from .observations import Observations
 
 # Sites nearer than this share of a cell are one.
@@ -15,7 +15,7 @@ _SAME_SITE = 1e-9
 _LEAST_INDEPENDENCE = 1e-12
 
 
-def repeats(observations: Observations) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def repeats(observations: Observations) -> tuple[Mask, Mask]:
     """Of the values: those that repeat an earlier one, and those that any other repeats."""
     values = observations.values
     is_echo, is_twin = np.zeros((2, *values.shape), dtype=bool)
@@ -32,16 +32,18 @@ def repeats(observations: Observations) -> tuple[NDArray[np.bool_], NDArray[np.b
         if len(clashes := np.flatnonzero(spread > 1e-12 * np.fmax.reduce(np.abs(here), axis=1))):
             shown = ", ".join(f"{value:.13g}" for value in here[clashes[0], :8])
             replicate = f" in replicate {clashes[0]}" * observations.has_replicates
-            raise RowError(
-                f"The observations in {{rows}} share a site and have no noise, but their values "
+            raise InputError(
+                "The observations in ",
+                Rows(observations.rows[columns]),
+                " share a site and have no noise, but their values "
                 f"differ{replicate}: {shown}. Keep one, or give them some noise.",
-                observations.rows[columns],
             )
         if not np.allclose(design := observations.design[columns], design[0], 1e-12, 0):
-            raise RowError(
-                "The observations in {rows} share a site and have no noise, but their covariates "
+            raise InputError(
+                "The observations in ",
+                Rows(observations.rows[columns]),
+                " share a site and have no noise, but their covariates "
                 "differ. Keep one, or give them some noise.",
-                observations.rows[columns],
             )
         is_seen = ~np.isnan(here)
         is_echo[:, columns] = is_seen & (np.cumsum(is_seen, axis=1) > 1)
@@ -49,7 +51,7 @@ def repeats(observations: Observations) -> tuple[NDArray[np.bool_], NDArray[np.b
     return is_echo, is_twin
 
 
-def require_independent(basis: sparse.csr_array, rows: NDArray[np.intp]) -> None:
+def require_independent(basis: sparse.csr_array, rows: Indices) -> None:
     """A field that is linear in each cell cannot take any values at many sites in one."""
     gram = basis @ basis.T + _LEAST_INDEPENDENCE / 100 * sparse.eye_array(len(rows))
     solve = splu(gram.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
@@ -58,14 +60,15 @@ def require_independent(basis: sparse.csr_array, rows: NDArray[np.intp]) -> None
     for _ in range(3):
         combination = solve(combination / np.linalg.norm(combination))
     if np.linalg.norm(combination) * _LEAST_INDEPENDENCE > 1:
-        raise RowError(
-            "The mesh cannot give the observations in {rows} values of their own: too many lie in "
+        raise InputError(
+            "The mesh cannot give the observations in ",
+            Rows(rows[np.abs(combination) > 1e-4 * np.abs(combination).max()]),
+            " values of their own: too many lie in "
             "the same cells, or the boundary pins them. Give them some noise, or use a finer mesh.",
-            rows[np.abs(combination) > 1e-4 * np.abs(combination).max()],
         )
 
 
-def _keys(basis: sparse.csr_array) -> NDArray[np.int64]:
+def _keys(basis: sparse.csr_array) -> Indices:
     """Equal rows for equal sites."""
     basis = basis.copy()
     basis.data = np.round(basis.data / _SAME_SITE)

@@ -5,27 +5,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import erf
 
-from ..errors import RowError
+from ..errors import InputError, Rows
+from ..support.arrays import Floats
 from .regression import Regression
-
-type _Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
 class LeaveOneOut:
     """It unpacks as `mean, variance`. Both have the values' shape, and NaN for missing ones."""
 
-    mean: _Array
-    variance: _Array
+    mean: Floats
+    variance: Floats
     """With the noise."""
     rmse: float
     crps: float
     """The mean continuous ranked probability score, in the unit of the values."""
 
-    def __iter__(self) -> Iterator[_Array]:
+    def __iter__(self) -> Iterator[Floats]:
         return iter((self.mean, self.variance))
 
     def __repr__(self) -> str:
@@ -45,10 +43,11 @@ def leave_one_out(regression: Regression) -> LeaveOneOut:
             :, group.sites
         ].all(axis=0)
         if design.shape[1] and is_needed.any():
-            raise RowError(
-                "Without the observation in {rows} the trend cannot be estimated, so it has no "
+            raise InputError(
+                "Without the observation in ",
+                Rows(observations.rows[group.sites[is_needed]]),
+                " the trend cannot be estimated, so it has no "
                 "prediction. Use fewer covariates, or a known mean.",
-                observations.rows[group.sites[is_needed]],
             )
         block = np.ix_(group.replicates, group.sites)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -64,7 +63,7 @@ def leave_one_out(regression: Regression) -> LeaveOneOut:
     return LeaveOneOut(mean, variance, rmse, crps)
 
 
-def _crps(errors: _Array, deviations: _Array) -> _Array:
+def _crps(errors: Floats, deviations: Floats) -> Floats:
     z = np.divide(errors, deviations, out=np.zeros(len(errors)), where=deviations > 0)
     return deviations * (
         z * erf(z / math.sqrt(2)) + (math.sqrt(2) * np.exp(-(z**2) / 2) - 1) / math.sqrt(math.pi)

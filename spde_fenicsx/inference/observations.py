@@ -4,39 +4,36 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import checks
 from ..domains import Domain, EdgePoints
-from ..errors import InputError, RowError, warn
+from ..errors import Argument, InputError, Rows, warn, with_rows
 from ..parallel import raise_together, require_agreement, require_same
-from ..surfaces.coordinates import checked_points
+from ..support import checks
+from ..support.arrays import Floats, Indices, Mask
+from ..support.points import checked_points
 from .trend import Trend, table_of
-
-type _Array = NDArray[np.float64]
-type _Indices = NDArray[np.intp]
 
 
 class Group(NamedTuple):
     """Replicates that have values at the same sites."""
 
-    sites: _Indices
-    replicates: _Indices
+    sites: Indices
+    replicates: Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Sites at which nothing was seen are left out."""
 
-    rows: _Indices  # of the sites, in what the user gave
+    rows: Indices  # of the sites, in what the user gave
     shape: tuple[int, ...]  # of the user's values
     basis: sparse.csr_array
-    values: _Array  # (replicates, sites), NaN where missing
-    noise_sd: _Array
+    values: Floats  # (replicates, sites), NaN where missing
+    noise_sd: Floats
     trend: Trend
-    known: _Array  # the known part of the trend
-    design: _Array
+    known: Floats  # the known part of the trend
+    design: Floats
 
     @property
     def has_replicates(self) -> bool:
@@ -52,16 +49,14 @@ def read_observations(
     covariates: Any,
     max_distance: Any,
 ) -> Observations:
-    comm, trend = domain._comm, Trend(domain, mean, covariates)
+    comm, trend = domain.comm, Trend(domain, mean, covariates)
     with raise_together(comm):
         at, is_placed = _sites(at, domain.points.shape[1])
         given = _values(values, len(at))
         table = None
         if covariates is not None and not callable(covariates):
             table = table_of("covariates", covariates, len(at))
-            _refuse_rows(
-                np.isinf(table).any(axis=1), "covariates is infinite in {rows}. Mend that."
-            )
+            _refuse_rows(np.isinf(table).any(axis=1), "covariates", "is infinite", "Mend that.")
             is_placed &= ~np.isnan(table).any(axis=1)
         seen = np.where(is_placed, np.atleast_2d(given), np.nan)
         is_used = ~np.isnan(seen).all(axis=0)
@@ -77,12 +72,14 @@ def read_observations(
     rows = np.flatnonzero(is_used)
     try:
         basis = domain.basis(at[rows], max_distance=max_distance)
-    except RowError as error:
-        raise type(error)(error.template, rows[error.rows]) from None
+    except InputError as error:
+        raise with_rows(error, lambda used: Rows(rows[used.numbers])) from None
     known = trend.known(at[rows], basis)
     design = trend.design(at[rows], basis, None if table is None else table[rows])
     if len(faults := rows[~np.isfinite(np.c_[known, design]).all(axis=1)]):
-        raise RowError("The mean or a covariate is not finite at the sites in {rows}.", faults)
+        raise InputError(
+            "The mean or a covariate is not finite at the sites in ", Rows(faults), "."
+        )
     if missing := int(np.isnan(seen).sum()):
         warn(
             f"{missing} of {seen.size} observations {'is' if missing == 1 else 'are'} left out, "
@@ -91,19 +88,21 @@ def read_observations(
     return Observations(rows, given.shape, basis, seen[:, rows], noise[rows], trend, known, design)
 
 
-def groups_of(is_used: NDArray[np.bool_]) -> list[Group]:
+def groups_of(is_used: Mask) -> list[Group]:
     members: dict[bytes, list[int]] = {}
     for replicate, pattern in enumerate(is_used):
         members.setdefault(pattern.tobytes(), []).append(replicate)
     return [Group(np.flatnonzero(is_used[some[0]]), np.array(some)) for some in members.values()]
 
 
-def _refuse_rows(is_faulty: NDArray[np.bool_], template: str) -> None:
+def _refuse_rows(is_faulty: Mask, name: str, fault: str, cure: str) -> None:
     if is_faulty.any():
-        raise RowError(template, np.flatnonzero(is_faulty))
+        raise InputError(
+            Argument(name), f" {fault} in ", Rows(np.flatnonzero(is_faulty)), f". {cure}"
+        )
 
 
-def _sites(at: Any, coordinates: int) -> tuple[Any, NDArray[np.bool_]]:
+def _sites(at: Any, coordinates: int) -> tuple[Any, Mask]:
     """The points, and which of them have all their coordinates."""
     if isinstance(at, EdgePoints):
         return at, np.ones(len(at), dtype=bool)
@@ -112,7 +111,7 @@ def _sites(at: Any, coordinates: int) -> tuple[Any, NDArray[np.bool_]]:
     return points, ~np.isnan(array).reshape(points.shape).any(axis=1)
 
 
-def _values(given: Any, sites: int) -> _Array:
+def _values(given: Any, sites: int) -> Floats:
     values = checks.real_array("values", given)
     if values.ndim not in (1, 2) or values.shape[-1] != sites:
         advice = " Transpose it." if values.ndim == 2 and len(values) == sites else ""
@@ -123,24 +122,29 @@ def _values(given: Any, sites: int) -> _Array:
     rows = np.atleast_2d(values)
     _refuse_rows(
         (np.abs(rows) > 1e150).any(axis=0),
-        "values is infinite or beyond 1e150 at the sites in {rows}. Use NaN for a missing value.",
+        "values",
+        "is infinite or beyond 1e150 at the sites",
+        "Use NaN for a missing value.",
     )
     return values
 
 
-def _noise(given: Any, is_used: NDArray[np.bool_]) -> _Array:
+def _noise(given: Any, is_used: Mask) -> Floats:
     if np.ndim(given) == 0:
         if (number := checks.finite("noise_sd", given)) < 0 or number > 1e150:
-            raise InputError(f"noise_sd is {number:g}, but must be from 0 to 1e150.")
+            raise InputError(Argument("noise_sd"), f" is {number:g}, but must be from 0 to 1e150.")
         return np.full(len(is_used), number)
     noise = checks.real_array("noise_sd", given)
     if noise.shape != is_used.shape:
         raise InputError(
-            f"noise_sd has the shape {noise.shape}, but must be one number, or one for each of "
-            f"the {len(is_used)} sites."
+            Argument("noise_sd"),
+            f" has the shape {noise.shape}, but must be one number, or one for each of "
+            f"the {len(is_used)} sites.",
         )
     _refuse_rows(
         is_used & ~((noise >= 0) & (noise <= 1e150)),
-        "noise_sd is negative, missing or infinite in {rows}. Give a number of 0 or more.",
+        "noise_sd",
+        "is negative, missing or infinite",
+        "Give a number of 0 or more.",
     )
     return noise

@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .. import noise
+from ..domains.domain import numbering_of
 from ..errors import InputError
-from ..linalg.conditioning import Workspace, choose
 from ..parallel import raise_together
+from ..support.arrays import Floats
+from .conditioning import Workspace, choose
 from .leave_one_out import LeaveOneOut, leave_one_out
 from .regression import Data, Regression
 
 if TYPE_CHECKING:
-    from ..field import Field
+    from ..models.field import Field
 
-type _Array = NDArray[np.float64]
 
 _SAMPLES_AT_ONCE = 16
 
@@ -33,9 +34,9 @@ class Posterior:
     Under MPI all ranks make each call together.
     """
 
-    def __init__(self, field: "Field", data: Data, noise_sd: _Array) -> None:
+    def __init__(self, field: "Field", data: Data, noise_sd: Floats) -> None:
         self._field, self._data, self._noise_sd = field, data, noise_sd
-        self._comm, covariance = field.domain._comm, field._covariance
+        self._comm, covariance = field.domain.comm, field._covariance
         sites = field._layout.functionals(data.observations.basis)
         strategy = choose(covariance, len(sites), len(data.groups))
         systems = Workspace(may_iterate=self._comm.size == 1).systems(strategy, covariance, sites)
@@ -49,20 +50,22 @@ class Posterior:
         return self._log_likelihood
 
     @property
-    def coefficients(self) -> _Array:
+    def coefficients(self) -> Floats:
         """The estimated constant if there is one, and then those of the covariates."""
         return self._data.transform @ (self._data.offset + self._regression.estimate)
 
-    def mean(self, at: Any = None, *, covariates: Any = None, max_distance: Any = None) -> _Array:
+    def mean(self, at: Any = None, *, covariates: Any = None, max_distance: Any = None) -> Floats:
         """The kriging prediction."""
         basis, design = self._places(at, covariates, max_distance)
         trend = self._data.observations.trend.known(at, basis)
         trend = trend + design @ (self._data.offset + self._regression.estimate)
-        return self._shaped(trend + self._field.domain._evaluated(self._smoothed_residuals, basis))
+        return self._shaped(
+            trend + numbering_of(self._field.domain).evaluated(self._smoothed_residuals, basis)
+        )
 
     def variance(
         self, at: Any = None, *, covariates: Any = None, max_distance: Any = None
-    ) -> _Array:
+    ) -> Floats:
         """Without the noise, and with the uncertainty of an estimated trend."""
         basis, design = self._places(at, covariates, max_distance)
         field, regression = self._field, self._regression
@@ -75,12 +78,12 @@ class Posterior:
                 smoothed = self._field._layout.to_rows(
                     system.smoothed(self._data.design[group.sites])
                 )
-                unexplained = design - self._field.domain._evaluated(smoothed, basis).T
+                unexplained = design - numbering_of(self._field.domain).evaluated(smoothed, basis).T
                 variance += ((unexplained @ regression.covariance) * unexplained).sum(axis=1)
             variances[group.replicates] = variance
         return self._shaped(variances)
 
-    def sample(self, n: int | None = None, *, rng: Any = None, covariates: Any = None) -> _Array:
+    def sample(self, n: int | None = None, *, rng: Any = None, covariates: Any = None) -> Floats:
         """One conditional sample as (nodes,), or `n` of them as (n, nodes).
 
         Each is a sample of the field, plus the kriged difference of the observations from it.
@@ -106,7 +109,7 @@ class Posterior:
         return f"<Posterior: {self._data.count} observations of {self._field}>"
 
     @property
-    def _coefficient_errors(self) -> _Array:
+    def _coefficient_errors(self) -> Floats:
         transform = self._data.transform
         return np.sqrt(((transform @ self._regression.covariance) * transform).sum(axis=1))
 
@@ -115,7 +118,7 @@ class Posterior:
         return self._comm.bcast(self._regression.likelihood().at_scale())
 
     @cached_property
-    def _smoothed_residuals(self) -> _Array:
+    def _smoothed_residuals(self) -> Floats:
         regression, field = self._regression, self._field
         advice = "Condition on fewer replicates at a time."
         fields = field._empty(len(regression.residuals), len(field.domain.points), advice)
@@ -125,7 +128,7 @@ class Posterior:
             )
         return fields
 
-    def _correct(self, draws: _Array, first: int, key: NDArray[np.uint64], design: _Array) -> None:
+    def _correct(self, draws: Floats, first: int, key: NDArray[np.uint64], design: Floats) -> None:
         """`draws` is (draws, replicates, nodes), from draw number `first` on."""
         data, regression, (count, replicates, nodes) = self._data, self._regression, draws.shape
         observations, total = data.observations, self._field.domain.num_nodes
@@ -134,7 +137,9 @@ class Posterior:
             _FIRST_STREAM + first * replicates, _FIRST_STREAM + (first + count) * replicates
         )
         white = noise.standard_normal(key, numbers, (total, total + observations.shape[-1]))
-        seen = self._field.domain._evaluated(draws.reshape(len(numbers), nodes), observations.basis)
+        seen = numbering_of(self._field.domain).evaluated(
+            draws.reshape(len(numbers), nodes), observations.basis
+        )
         seen += self._noise_sd * white[:, observations.rows]
         gaps = (data.residuals - seen.reshape(count, replicates, -1)).transpose(1, 2, 0)
         coefficients = regression.estimate_for(gaps)
@@ -149,7 +154,7 @@ class Posterior:
 
     def _places(
         self, at: Any, covariates: Any, max_distance: Any
-    ) -> tuple[sparse.csr_array | None, _Array]:
+    ) -> tuple[sparse.csr_array | None, Floats]:
         basis = self._field._basis(at, max_distance)
         design = self._data.observations.trend.design(at, basis, covariates)
         with raise_together(self._comm):
@@ -157,5 +162,5 @@ class Posterior:
                 raise InputError("A covariate is infinite. Use NaN where one is missing.")
         return basis, design @ self._data.transform
 
-    def _shaped(self, by_replicate: _Array) -> _Array:
+    def _shaped(self, by_replicate: Floats) -> Floats:
         return by_replicate if self._data.observations.has_replicates else by_replicate[0]

@@ -6,16 +6,14 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError, SolverError
-from ..linalg.conditioning import System, Systems
 from ..linalg.functionals import Functionals
 from ..parallel import on_root
+from ..support.arrays import Floats
 from . import exact_values
+from .conditioning import System, Systems
 from .observations import Group, Observations, groups_of
-
-type _Array = NDArray[np.float64]
 
 
 class Data:
@@ -45,7 +43,7 @@ class Data:
         self.residuals -= is_used * (self.design @ self.offset)
 
 
-def _orthonormaliser(design: _Array) -> _Array:
+def _orthonormaliser(design: Floats) -> Floats:
     if (count := design.shape[1]) == 0:
         return np.empty((0, 0))
     scales = np.abs(design).max(axis=0)
@@ -59,7 +57,7 @@ def _orthonormaliser(design: _Array) -> _Array:
     return directions.T / sizes / scales[:, None]
 
 
-def _inverse(information: Any) -> _Array:
+def _inverse(information: Any) -> Floats:
     values, vectors = np.linalg.eigh(information)
     if not values[0] > 1e-13 * values[-1]:
         raise SolverError(
@@ -88,7 +86,7 @@ class Likelihood:
 class Regression:
     """The trend has a flat prior, and all replicates share its coefficients."""
 
-    def __init__(self, data: Data, systems: Systems, noise_sd: _Array) -> None:
+    def __init__(self, data: Data, systems: Systems, noise_sd: Floats) -> None:
         self.data = data
         self.parts: list[tuple[Group, System]] = [
             (group, systems(number, group.sites, noise_sd[group.sites] ** 2))
@@ -104,11 +102,11 @@ class Regression:
             len(group.replicates) * data.design[group.sites].T @ weighted
             for group, weighted in zip(data.groups, self.weighted_designs, strict=True)
         )
-        self.covariance: _Array = _inverse(information) if count else np.empty((0, 0))
+        self.covariance: Floats = _inverse(information) if count else np.empty((0, 0))
         self.estimate = self.estimate_for(data.residuals)
         self.residuals = data.residuals - data.design @ self.estimate
 
-    def estimate_for(self, values: _Array) -> _Array:
+    def estimate_for(self, values: Floats) -> Floats:
         """The coefficients of `data.design` for values of shape (replicates, sites, ...)."""
         scores = sum(
             weighted.T @ values[np.ix_(group.replicates, group.sites)].sum(axis=0)
@@ -116,12 +114,12 @@ class Regression:
         )
         return self.covariance @ scores
 
-    def residuals_of(self, group: Group) -> _Array:
+    def residuals_of(self, group: Group) -> Floats:
         """(sites, replicates)."""
         return self.residuals[np.ix_(group.replicates, group.sites)].T
 
     @cached_property
-    def weights(self) -> list[_Array]:
+    def weights(self) -> list[Floats]:
         return [system.weights(self.residuals_of(group)) for group, system in self.parts]
 
     def likelihood(self) -> Likelihood:

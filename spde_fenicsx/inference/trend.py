@@ -4,23 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import checks
 from ..domains import Domain, EdgePoints
+from ..domains.domain import numbering_of
 from ..errors import InputError
 from ..parallel import raise_together, require_agreement, require_same
-from ..surfaces.coordinates import checked_points
-
-type _Array = NDArray[np.float64]
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.points import checked_points
 
 
 class Trend:
     """Places are the nodes of this rank if `at` is None, or else points with their `basis`."""
 
     def __init__(self, domain: Domain, mean: Any, covariates: Any) -> None:
-        self._domain, comm = domain, domain._comm
+        self._domain, comm = domain, domain.comm
         self._has_intercept = isinstance(mean, str)
         with raise_together(comm):
             if self._has_intercept and mean != "constant":
@@ -37,26 +36,28 @@ class Trend:
             mean=self._known,
             **{"The kind of mean and covariates": [*kinds, covariates is None]},
         )
-        self._mean = domain._nodal("mean", mean, max_ndim=1).copy() if is_nodal else mean
+        self._mean = (
+            numbering_of(domain).nodal("mean", mean, max_ndim=1).copy() if is_nodal else mean
+        )
         self._is_nodal = is_nodal
         self._function = covariates if callable(covariates) else None
         self._needs_covariates = covariates is not None and not callable(covariates)
         self._count: int | None = None
 
-    def known(self, at: Any, basis: sparse.csr_array | None) -> _Array:
+    def known(self, at: Any, basis: sparse.csr_array | None) -> Floats:
         domain = self._domain
         if self._is_nodal:
-            return domain._evaluated(self._mean, basis)
+            return numbering_of(domain).evaluated(self._mean, basis)
         if not callable(self._mean):
             return np.full(len(domain.points) if basis is None else basis.shape[0], self._known)
         values = self._called("mean", self._mean, at, basis)
-        if max(domain._comm.allgather(values.shape[1])) > 1:
+        if max(domain.comm.allgather(values.shape[1])) > 1:
             raise InputError("mean must return one value for each point. Use covariates for more.")
         return values.reshape(-1)
 
-    def design(self, at: Any, basis: sparse.csr_array | None, covariates: Any) -> _Array:
+    def design(self, at: Any, basis: sparse.csr_array | None, covariates: Any) -> Floats:
         """(places, coefficients). The first call, for the observations, fixes their number."""
-        comm = self._domain._comm
+        comm = self._domain.comm
         places = len(self._domain.points) if basis is None else basis.shape[0]
         require_agreement(comm, **{"covariates is None": covariates is None})
         if (covariates is None) == self._needs_covariates:
@@ -89,24 +90,26 @@ class Trend:
         covariates = [f"covariate {number}" for number in range(self._count or 0)]
         return ["mean"] * self._has_intercept + covariates
 
-    def _at_nodes(self, covariates: Any) -> _Array:
+    def _at_nodes(self, covariates: Any) -> Floats:
         domain = self._domain
-        with raise_together(domain._comm):
+        with raise_together(domain.comm):
             array = checks.real_array("covariates", covariates)
         # A table with a row for each node is as natural here as a nodal array.
-        is_table = all(domain._comm.allgather(array.shape[1:] == (self._count,)))
-        return np.atleast_2d(domain._nodal("covariates", array.T if is_table else array)).T
+        is_table = all(domain.comm.allgather(array.shape[1:] == (self._count,)))
+        return np.atleast_2d(
+            numbering_of(domain).nodal("covariates", array.T if is_table else array)
+        ).T
 
     def _called(
-        self, name: str, function: Callable[[_Array], Any], at: Any, basis: sparse.csr_array | None
-    ) -> _Array:
+        self, name: str, function: Callable[[Floats], Any], at: Any, basis: sparse.csr_array | None
+    ) -> Floats:
         points = self._domain.points
         if isinstance(at, EdgePoints):
-            points = self._domain._evaluated(points.T, basis).T
+            points = numbering_of(self._domain).evaluated(points.T, basis).T
         elif basis is not None:
             points = checked_points("at", at, points.shape[1])
         values = np.empty((0, 0))
-        with raise_together(self._domain._comm):
+        with raise_together(self._domain.comm):
             if len(points):
                 x = np.pad(points.T, ((0, 3 - points.shape[1]), (0, 0)))
                 result = checks.real_array(f"The result of {name}", function(x))
@@ -120,7 +123,7 @@ class Trend:
         return values
 
 
-def table_of(name: str, given: Any, rows: int) -> _Array:
+def table_of(name: str, given: Any, rows: int) -> Floats:
     array = checks.real_array(name, given)
     if array.ndim not in (1, 2) or len(array) != rows:
         advice = " Transpose it." if array.ndim == 2 and array.shape[1] == rows else ""

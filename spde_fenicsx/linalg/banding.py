@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
-from ..fem.rows import SymmetricRows
+from ..support.arrays import Mask
+from .rows import SymmetricRows
 
 
 def interface_rows(matrix: SymmetricRows) -> NDArray[np.int32]:
@@ -36,7 +37,7 @@ def band_order(matrix: SymmetricRows, interface: NDArray[np.int32]) -> NDArray[n
     return np.concatenate([order[~_marked(reached, size)[order]], reached])
 
 
-def _marked(rows: NDArray[np.int32], size: int) -> NDArray[np.bool_]:
+def _marked(rows: NDArray[np.int32], size: int) -> Mask:
     marks = np.zeros(size, dtype=bool)
     marks[rows] = True
     return marks

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from ..fem.rows import SymmetricRows
+from .rows import SymmetricRows
 
 _POWER_STEPS = 12
 _GRID_STEPS_PER_DOUBLING = 64

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ..parallel import reduced
+from ..support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +24,21 @@ class Functionals:
     def __getitem__(self, rows: Any) -> "Functionals":
         return Functionals(self.comm, self.local[rows])
 
-    def __matmul__(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+    def __matmul__(self, block: Floats) -> Floats:
         return reduced(self.comm, self.local @ block)
 
-    def columns(self) -> NDArray[np.float64]:
+    def columns(self) -> Floats:
         return self.local.T.toarray()
 
     def whole(self) -> sparse.csr_array:
         return sparse.hstack(self.comm.allgather(self.local), "csr")
 
-    def paired(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+    def paired(self, block: Floats) -> Floats:
         """Each functional's value on its own column of `block`."""
         return reduced(self.comm, self.local.multiply(block.T).sum(axis=1))
 
 
-def padded_rows(basis: sparse.csr_array) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def padded_rows(basis: sparse.csr_array) -> tuple[Indices, Floats]:
     """Each point's nodes and their weights, filled up to four with -1 and 0."""
     basis, shape = basis.sorted_indices(), (basis.shape[0], 4)
     is_stored = np.arange(4) < np.diff(basis.indptr)[:, None]
@@ -49,7 +49,7 @@ def padded_rows(basis: sparse.csr_array) -> tuple[NDArray[np.int64], NDArray[np.
 
 def variances_from(
     entries: sparse.csr_array, at: Functionals | None, own: tuple[int, int]
-) -> NDArray[np.float64]:
+) -> Floats:
     """From a covariance's entries within cells: at points, or else of this rank's unknowns."""
     if at is None:
         return entries.diagonal()[slice(*own)]

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from ..approximation.chebyshev import fit_polynomial
 from ..fem.pair import MatrixPair
-from ..fem.rows import SymmetricRows
+from ..support.arrays import Floats
 from .bounds import upper_bound
-from .polynomial import PolynomialSolver
+from .chebyshev.polynomial import PolynomialSolver
+from .rows import SymmetricRows
 
 # A Chebyshev series needs an interval of some width, even if the range is far below the mesh's.
 _LEAST_CONDITION = 1.001
@@ -43,10 +44,10 @@ class Pencil:
             return self.operator.plus_diagonal(shift)
         return self.operator.plus(self.mass, shift)
 
-    def times_mass(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+    def times_mass(self, block: Floats) -> Floats:
         return block if self.mass is None else self.mass @ block
 
-    def over_mass(self, block: NDArray[np.float64], power: float = 1) -> NDArray[np.float64]:
+    def over_mass(self, block: Floats, power: float = 1) -> Floats:
         """mass^(−power) times the columns, to rounding, by a short polynomial."""
         if self.mass is None:
             return block
@@ -56,7 +57,7 @@ class Pencil:
             self._mass_powers[power] = PolynomialSolver(matrix, self.mass_condition, series)
         return self.mass_condition**power * self._mass_powers[power].apply(block)
 
-    def inner(self, left: NDArray[np.float64], right: NDArray[np.float64]) -> NDArray[np.float64]:
+    def inner(self, left: Floats, right: Floats) -> Floats:
         """The products of all pairs of columns, in the mass's inner product."""
         return self.comm.allreduce(left.T @ self.times_mass(right))
 
@@ -64,7 +65,7 @@ class Pencil:
     def _node_words(self) -> NDArray[np.uint64]:
         return self.pair.nodes.astype(np.uint64)[:, None] << np.uint64(24)
 
-    def probes(self, columns: range) -> NDArray[np.float64]:
+    def probes(self, columns: range) -> Floats:
         """Fixed pseudo-random vectors of unit variance, the same at any rank count."""
         # The output function of the SplitMix64 generator, applied to node and column.
         words = (self._node_words + np.array(columns, dtype=np.uint64) + 1) * 0x9E3779B97F4A7C15

@@ -4,14 +4,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from ..errors import InputError, SolverError
-from ..fem.rows import SymmetricRows
 from ..parallel import on_root
-from .lanczos import ShiftInvert, count_below
+from ..support.arrays import Floats
 from .pencil import Pencil
+from .petsc.slepc import ShiftInvert, count_below
+from .rows import SymmetricRows
 
 # Lanczos needs room, so small problems and large shares of a spectrum are solved densely.
 _ALWAYS_DENSE = 300
@@ -23,8 +23,8 @@ _MAX_ROUNDS = 200
 
 
 class Eigenpairs(NamedTuple):
-    values: NDArray[np.float64]
-    vectors: NDArray[np.float64]  # columns, orthonormal in the pencil's mass
+    values: Floats
+    vectors: Floats  # columns, orthonormal in the pencil's mass
 
     def first(self, count: int) -> "Eigenpairs":
         return Eigenpairs(self.values[:count], self.vectors[:, :count])
@@ -62,7 +62,7 @@ class Spectrum:
         operator = _gathered(pencil.operator)
         mass = _gathered(pencil.mass) if pencil.mass else sparse.eye_array(pencil.size)
 
-        def solve() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        def solve() -> tuple[Floats, Floats]:
             values, vectors = linalg.eigh(operator.toarray(), pencil.mass and mass.toarray())
             # Its errors are relative to the largest eigenvalue. The inverse problem's are relative
             # to the smallest, so that serves the lower half of the spectrum, in logarithms.

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-type Indices = NDArray[np.int64]
+from ..support.arrays import Indices
 
 
 class Memory:
@@ -16,7 +16,7 @@ class Memory:
     def empty(self, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
         return np.empty(shape, dtype)
 
-    def take(self, rows: NDArray[Any], index: NDArray[np.int64]) -> NDArray[Any]:
+    def take(self, rows: NDArray[Any], index: Indices) -> NDArray[Any]:
         return rows.take(index, axis=0)
 
 

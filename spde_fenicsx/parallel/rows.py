@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from ..support.arrays import Indices
 from .failures import raise_together
 from .routing import FRESH, Exchange, Memory
 
@@ -19,7 +20,7 @@ def gather_on_root(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
     return whole
 
 
-def slice_bounds(total: int, ranks: int) -> NDArray[np.int64]:
+def slice_bounds(total: int, ranks: int) -> Indices:
     """Rank r holds bounds[r]:bounds[r + 1] of `total` items."""
     return np.arange(ranks + 1, dtype=np.int64) * total // ranks
 
@@ -40,7 +41,7 @@ class Redistribution:
     Keys lie in range(total). `keys` lists those that this rank gets in `to_slices`.
     """
 
-    def __init__(self, comm: MPI.Intracomm, keys: NDArray[np.int64], total: int) -> None:
+    def __init__(self, comm: MPI.Intracomm, keys: Indices, total: int) -> None:
         self._comm = comm
         destinations = np.searchsorted(slice_bounds(total, comm.size), keys, side="right") - 1
         self._exchange = Exchange(comm, np.bincount(destinations, minlength=comm.size))
@@ -57,7 +58,7 @@ class Redistribution:
 
     def unsorted_slices(
         self, rows: NDArray[Any], memory: Memory = FRESH
-    ) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    ) -> tuple[NDArray[Any], Indices]:
         """The slice's rows as they arrive, and the index that sorts them."""
         if self._comm.size > 1:
             rows = memory.take(rows, self._by_destination)
@@ -78,7 +79,7 @@ def inverse_permutation(order: NDArray[Any]) -> NDArray[Any]:
     return inverse
 
 
-def joined(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
+def allgather(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
     """All ranks' rows, one after another, on every rank."""
     counts = np.array(comm.allgather(len(rows)))
     with raise_together(comm):
@@ -94,7 +95,7 @@ def reduced(comm: MPI.Intracomm, array: NDArray[Any], op: MPI.Op = MPI.SUM) -> N
     return result
 
 
-def evened(comm: MPI.Intracomm, rows: NDArray[Any], numbers: NDArray[np.int64]) -> NDArray[Any]:
+def evened(comm: MPI.Intracomm, rows: NDArray[Any], numbers: Indices) -> NDArray[Any]:
     """This rank's even slice of rows with the given `numbers`, which ascend on each rank."""
     if comm.size == 1:
         return rows

@@ -1,6 +1,6 @@
 """Pictures of nodal arrays, made without a display."""
 
-from .. import stack as _stack  # noqa: F401
+from ..runtime import stack as _stack  # noqa: F401
 from .picture import plot
 
 __all__ = ["plot"]

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
-from ..extras import geo_library
-from ..writers.longitudes import (
+from ..coordinates.flat_maps import (
     AT_POLE,
     degrees_per_unit,
     flat_region,
@@ -18,6 +17,7 @@ from ..writers.longitudes import (
     shortest,
     western_edge,
 )
+from ..support.extras import geo_library
 from .scenes import Scene
 
 _WORLD = np.array([[-180.0, -90], [180, 90]])

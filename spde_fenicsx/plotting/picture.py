@@ -9,11 +9,11 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..domains.domain import Domain, checked_domain
+from ..domains.domain import Domain, checked_domain, geometry_of, numbering_of, origin_of
 from ..errors import InputError
-from ..files.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from ..parallel import on_root
+from ..support import checks
+from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,17 +38,17 @@ def plot(
     Each field gets a panel, with its entry of `titles`. Only the region shows, not its buffer.
     Returns the Matplotlib figure on rank 0, and None on the others. NaN is drawn grey.
     """
-    comm = checked_domain(domain)._comm
+    comm = checked_domain(domain).comm
     target = picture_path(comm, path)
-    fields = np.atleast_2d(domain._nodal("values", values))
+    fields = np.atleast_2d(numbering_of(domain).nodal("values", values))
     if not 1 <= len(fields) <= MAX_FIELDS:
         raise InputError(
             f"values holds {len(fields)} fields, but a picture shows 1 to {MAX_FIELDS}. "
             "Plot some of them, as in u[:6]."
         )
     names = on_root(comm, lambda: _checked_titles(titles, len(fields)))
-    points, cells, inside = domain._geometry.drawing(domain.inside.astype(float))
-    whole = np.array([domain._geometry.drawing(field)[2] for field in fields])
+    points, cells, inside = geometry_of(domain).drawing(domain.inside.astype(float))
+    whole = np.array([geometry_of(domain).drawing(field)[2] for field in fields])
 
     def draw_and_save() -> "Figure":
         from .figure import draw
@@ -65,8 +65,8 @@ def plot(
             whole,
             titles=names,
             inside=inside > 0.5,
-            crs=domain._crs,
-            region=domain._region,
+            crs=domain.crs,
+            region=origin_of(domain).region,
         )
         if target:
             save_picture(figure, target)

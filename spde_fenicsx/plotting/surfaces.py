@@ -6,7 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 
-from .raster import EMPTY, interpolate, nearest_triangles
+from ..geometry.raster import EMPTY, interpolate, nearest_triangles
 from .shading import brightness
 
 SUPERSAMPLING = 2

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..extras import geo_library
+from ..support.arrays import Mask
+from ..support.extras import geo_library
+from ..support.offline import offline
 from .faults import excerpt
-from .offline import offline
 from .source import Source
 
 LON_LAT = "EPSG:4326"
@@ -47,7 +48,7 @@ def named_crs(name: Any) -> str:
     return LON_LAT if crs.equals(LON_LAT, ignore_axis_order=True) else str(crs.to_string())
 
 
-def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> NDArray[np.bool_]:
+def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
     """Which highway tags name a wanted class. A street merged from several ways lists several."""
     classes = [set(re.findall(r"[\w:-]+", "" if tag is None else str(tag))) for tag in tags]
     matches = np.array([not wanted.isdisjoint(names) for names in classes], dtype=bool)

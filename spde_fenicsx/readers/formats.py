@@ -9,29 +9,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, SolverError
-from . import (
-    files,
-    freesurfer,
-    geo,
-    geojson,
-    geopackage,
-    gifti,
-    graphml,
-    medit,
-    msh,
-    obj,
-    off,
-    osm,
-    ply,
-    shapefile,
-    stl,
-    vtk,
-    vtu,
-    xdmf,
-)
+from . import files
 from .arrays import MeshArrays
 from .faults import broken, no_cells, shortened
 from .features import Features
+from .maps import geojson, geopackage, graphml, osm, shapefile
+from .meshes import freesurfer, geo, gifti, medit, msh, obj, off, ply, stl
+from .meshes.vtk import legacy as vtk
+from .meshes.vtk import vtu
+from .meshes.xdmf import grids as xdmf
 from .source import Source, checked_options
 
 

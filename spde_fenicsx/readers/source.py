@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import checks
 from ..errors import InputError
+from ..support import checks
 
 
 class Source(NamedTuple):

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from .. import limits
+from ..support import limits
 from .faults import broken
 
 # Any reader holds its input, a decoded copy and the arrays.

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .coordinates import Floats, directions, dots
+from ..support.arrays import Floats
+from ..support.points import directions, dots
 from .surface import Surface
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..errors import InputError
-from .coordinates import Floats, Indices, norms
+from ..support import checks
+from ..support.arrays import Floats, Indices
+from ..support.points import norms
 
 type Function = Callable[[Floats], Any]
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
 from ..errors import InputError
-from .coordinates import EPSILON, Floats, Indices, directions, dots, norms
+from ..support import checks
+from ..support.arrays import Floats, Indices
+from ..support.points import EPSILON, directions, dots, norms
 from .implicit import Function, Implicit
 from .surface import Surface
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..errors import InputError
-from .coordinates import Floats, directions
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.points import directions
 from .surface import Surface
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SolverError
-from .coordinates import Floats, checked_points
+from ..support.arrays import Floats
+from ..support.points import checked_points
 
 
 class Surface(ABC):

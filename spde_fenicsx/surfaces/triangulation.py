@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..errors import InputError
-from .coordinates import EPSILON, Floats, checked_points, dots, norms, rounding
-from .search import CellSearch
+from ..geometry.search import CellSearch
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.points import EPSILON, checked_points, dots, norms, rounding
 from .surface import Surface
 
 

@@ -1,6 +1,6 @@
 """Nodal arrays go out to files."""
 
-from .. import stack as _stack  # noqa: F401
+from ..runtime import stack as _stack  # noqa: F401
 from .formats import write
 
 __all__ = ["write"]

@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ..coordinates.flat_maps import shortest
 from ..domains import Domain
-from ..domains.graph_geometry import GraphGeometry
+from ..domains.domain import geometry_of
+from ..domains.networks.graph_geometry import GraphGeometry
 from ..errors import InputError
-from ..extras import geo_library
 from ..parallel import gather_on_root
-from .longitudes import shortest
+from ..support.extras import geo_library
 
 
 def require_features(path: Path, domain: Domain) -> None:
@@ -24,16 +25,16 @@ def require_features(path: Path, domain: Domain) -> None:
 
 def half_cells(domain: Domain) -> tuple[NDArray, NDArray, NDArray]:
     """On rank 0: the vertices of all half cells, each vertex's half, and each half's node."""
-    geometry = domain._geometry
+    geometry = geometry_of(domain)
     if not isinstance(geometry, GraphGeometry):
-        points = gather_on_root(domain._comm, geometry.numbering.points)
-        cells = gather_on_root(domain._comm, domain._cells)
+        points = gather_on_root(domain.comm, geometry.numbering.points)
+        cells = gather_on_root(domain.comm, domain.cells)
         ends = points[cells]
         middles = ends.mean(axis=1)
         vertices = np.stack([ends[:, 0], middles, middles, ends[:, 1]], axis=1)
         vertices = geometry.frame.to_visible(vertices.reshape(-1, points.shape[1]))
         return vertices, np.arange(len(vertices)) // 2, cells.ravel()
-    if domain._comm.rank > 0:
+    if domain.comm.rank > 0:
         return np.empty((0, 2)), np.empty(0), np.empty(0)
 
     subdivision, network = geometry._subdivision, geometry._network

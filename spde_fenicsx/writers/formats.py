@@ -9,11 +9,11 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..domains.domain import Domain, checked_domain
+from ..domains.domain import Domain, checked_domain, numbering_of
 from ..errors import InputError
-from ..files.outputs import checked_output
 from ..parallel import on_root, require_agreement
+from ..support import checks
+from ..support.outputs import checked_output
 from .features import require_features
 from .geojson import write_geojson
 from .geopackage import require_geopackage, write_geopackage
@@ -59,11 +59,11 @@ def write(
     `resolution` is the side of a GeoTIFF's pixels, in the domain's coordinates.
     Rank 0 writes, and its `path`, `metadata` and `resolution` count.
     """
-    comm = checked_domain(domain)._comm
+    comm = checked_domain(domain).comm
     require_agreement(comm, **{"The list of arrays": list(arrays)})
     series = []
     for name, given in arrays.items():
-        values = domain._nodal(name, given)
+        values = numbering_of(domain).nodal(name, given)
         series.append(
             Series(name, len(values) if values.ndim == 2 else None, np.atleast_2d(values))
         )
@@ -98,14 +98,14 @@ def write_series(
     resolution: float | None = None,
 ) -> None:
     """Like `write`, for rows that are made as they are needed."""
-    comm = domain._comm
+    comm = domain.comm
     target, resolution = _checked(path, domain, resolution)
     record = comm.bcast(on_root(comm, lambda: record_of(domain, metadata)))
     _FORMATS[target.suffix.lower()][0](Request(target, domain, series, record, resolution))
 
 
 def _checked(path: Any, domain: Domain, resolution: Any) -> tuple[Path, float | None]:
-    target = writable_path(domain._comm, path)
+    target = writable_path(domain.comm, path)
     writer, require = _FORMATS[target.suffix.lower()]
 
     def check() -> float | None:
@@ -118,4 +118,4 @@ def _checked(path: Any, domain: Domain, resolution: Any) -> tuple[Path, float | 
             )
         return None if resolution is None else checks.positive("resolution", resolution)
 
-    return target, domain._comm.bcast(on_root(domain._comm, check))
+    return target, domain.comm.bcast(on_root(domain.comm, check))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..coordinates.flat_maps import shortest
 from ..errors import InputError
-from ..extras import geo_library
-from ..files.outputs import drafted
 from ..parallel import on_root
+from ..support.extras import geo_library
+from ..support.outputs import drafted
 from .features import half_cells, lines_of_nodes
-from .longitudes import shortest
 from .series import Request
 from .table import node_columns
 
@@ -27,7 +27,7 @@ def write_geojson(request: Request) -> None:
     columns = [*nodes.values(), *request.gathered_rows()]
 
     def save() -> None:
-        crs = domain._crs
+        crs = domain.crs
         if halves:
             lines = lines_of_nodes(_lon_lat(halves[0], crs), *halves[1:], crs is not None)
             shapes = (line.__geo_interface__ for line in lines)
@@ -46,7 +46,7 @@ def write_geojson(request: Request) -> None:
                 file.write((",\n" if node else "\n") + json.dumps(feature))
             file.write("\n]}\n")
 
-    on_root(domain._comm, save)
+    on_root(domain.comm, save)
 
 
 def _lon_lat(points: NDArray, crs: Any) -> NDArray:

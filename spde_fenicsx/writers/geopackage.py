@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..coordinates.flat_maps import degrees_per_unit
 from ..domains import Domain
 from ..errors import InputError
-from ..extras import geo_library
-from ..files.outputs import drafted
 from ..parallel import on_root
+from ..support.extras import geo_library
+from ..support.outputs import drafted
 from .features import half_cells, lines_of_nodes, require_features
-from .longitudes import degrees_per_unit
 from .series import Request, require_distinct
 from .table import node_columns
 
@@ -57,7 +57,7 @@ def write_geopackage(request: Request) -> None:
     def save() -> None:
         shapely = geo_library("shapely")
         if halves:
-            shapes = lines_of_nodes(*halves, in_degrees=degrees_per_unit(domain._crs) == 1)
+            shapes = lines_of_nodes(*halves, in_degrees=degrees_per_unit(domain.crs) == 1)
         else:
             shapes = shapely.points(np.column_stack(columns[:2]))
         # In memory, GDAL reads no meaning into the path and leaves no journal behind.
@@ -72,11 +72,11 @@ def write_geopackage(request: Request) -> None:
                 driver="GPKG",
                 layer="nodes",
                 geometry_type=shapes[0].geom_type,
-                crs=None if domain._crs is None else domain._crs.to_wkt(),
+                crs=None if domain.crs is None else domain.crs.to_wkt(),
                 dataset_metadata={"metadata": request.record},
                 dataset_options={"VERSION": "1.2"},  # older GIS programs warn about newer ones
             )
         with drafted(request.path) as draft:
             draft.write_bytes(content.getvalue())
 
-    on_root(domain._comm, save)
+    on_root(domain.comm, save)

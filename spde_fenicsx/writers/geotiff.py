@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from ..domains import Domain
 from ..errors import InputError
-from ..extras import geo_library
-from ..files.outputs import drafted
-from ..limits import require_memory
 from ..parallel import on_root
+from ..support.extras import geo_library
+from ..support.limits import require_memory
+from ..support.outputs import drafted
 from .pixels import Grid, pixel_basis, pixel_grid
 from .series import Request, entered_on_root
 
@@ -33,7 +33,7 @@ def require_geotiff(path: Path, domain: Domain) -> None:
 
 
 def write_geotiff(request: Request) -> None:
-    domain, comm, labels = request.domain, request.domain._comm, request.labels()
+    domain, comm, labels = request.domain, request.domain.comm, request.labels()
     if not 1 <= len(labels) <= MAX_BANDS:
         raise InputError(
             f"A GeoTIFF holds 1 to {MAX_BANDS} fields, but there are {len(labels)}. "
@@ -57,7 +57,7 @@ def write_geotiff(request: Request) -> None:
 
 @contextmanager
 def _opened(request: Request, grid: Grid, labels: list[str]) -> Iterator[Any]:
-    rasterio, crs = geo_library("rasterio"), request.domain._crs
+    rasterio, crs = geo_library("rasterio"), request.domain.crs
     # In memory, because GDAL may only log a full disk when it closes a file.
     with rasterio.MemoryFile() as content:
         with warnings.catch_warnings():

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..domains import Domain
+from ..domains.domain import origin_of
 from ..errors import InputError
-from ..files.outputs import drafted
 from ..parallel import gather_on_root, on_root
+from ..support.arrays import Floats
+from ..support.outputs import drafted
 from .series import Request
 
 _STRUCTURE = "AnatomicalStructurePrimary"
@@ -29,16 +31,16 @@ def require_gifti(path: Path, domain: Domain) -> None:
 
 
 def write_gifti(request: Request) -> None:
-    domain, comm = request.domain, request.domain._comm
+    domain, comm = request.domain, request.domain.comm
     labels = request.labels()
     indices = gather_on_root(comm, domain.input_indices)
-    rows = list(request.gathered_rows())
+    rows, count = list(request.gathered_rows()), origin_of(domain).num_input_nodes
 
-    def lined_up(row: NDArray[np.float64]) -> NDArray[np.float32]:
-        values = np.full(domain._num_input_nodes, np.nan, dtype=np.float32)  # GIFTI has no doubles
+    def lined_up(row: Floats) -> NDArray[np.float32]:
+        values = np.full(count, np.nan, dtype=np.float32)  # GIFTI has no doubles
         with np.errstate(over="ignore"):
             values[indices] = row
-        return values if domain._merged is None else values[domain._merged]
+        return values if origin_of(domain).merged is None else values[origin_of(domain).merged]
 
     def save() -> None:
         from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiMetaData

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 from scipy import io, sparse
 
 from ..domains import Domain
 from ..errors import warn
-from ..files.outputs import checked_output, drafted, drafted_together
 from ..parallel import gather_on_root, on_root
+from ..support.arrays import Indices
+from ..support.outputs import checked_output, drafted, drafted_together
 from .record import FORMAT_VERSION, record_of
 from .table import axis_names
 
@@ -38,12 +38,12 @@ def matrices_path(comm: MPI.Intracomm, path: Any, names: list[str]) -> Path:
 def write_matrices(
     path: Path,
     domain: Domain,
-    nodes: NDArray[np.int64],
+    nodes: Indices,
     matrices: dict[str, list[sparse.csr_array]],
     metadata: Mapping[str, Any],
 ) -> list[Path]:
     """Each list of blocks becomes one block-diagonal matrix. Returns the files, on rank 0."""
-    comm, own = domain._comm, nodes - domain.local_range[0]
+    comm, own = domain.comm, nodes - domain.local_range[0]
     rows = {
         "nodes": gather_on_root(comm, nodes),
         "input_indices": gather_on_root(comm, domain.input_indices[own]),

@@ -13,8 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
-from ..files.outputs import drafted
 from ..parallel import on_root
+from ..support.outputs import drafted
 from .record import FORMAT_VERSION
 from .series import (
     Request,
@@ -33,16 +33,16 @@ def write_npy(request: Request) -> None:
             f"A .npy file holds one array, but {len(arrays)} were given. Pass exactly one, as in "
             "write(path, domain, u=u), or use .npz."
         )
-    with entered_on_root(domain._comm, lambda: _opened(request.path)) as file:
-        _stream(domain._comm, file, _shape(arrays[0], domain), np.float64, arrays[0].rows)
+    with entered_on_root(domain.comm, lambda: _opened(request.path)) as file:
+        _stream(domain.comm, file, _shape(arrays[0], domain), np.float64, arrays[0].rows)
 
 
 def write_npz(request: Request) -> None:
-    domain, comm = request.domain, request.domain._comm
+    domain, comm = request.domain, request.domain.comm
     nodes = domain.num_nodes
     mesh: dict[str, tuple[int, NDArray[Any]]] = {
         "points": (nodes, domain.points),
-        "cells": (count_cells(domain), domain._cells),
+        "cells": (count_cells(domain), domain.cells),
         "input_indices": (nodes, domain.input_indices),
         "inside": (nodes, domain.inside),
     }

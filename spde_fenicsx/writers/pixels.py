@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
+from ..coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, western_edge
 from ..domains import Domain
+from ..domains.domain import origin_of
 from ..errors import InputError
-from ..extras import geo_library
-from ..limits import max_pixels
+from ..geometry.raster import EMPTY, nearest_triangles
 from ..parallel import gather_on_root, on_root
-from ..plotting.raster import EMPTY, nearest_triangles
-from .longitudes import degrees_per_unit, flat_region, laid_flat, western_edge
+from ..support.extras import geo_library
+from ..support.limits import max_pixels
 
 _MAX_DEFAULT_PIXELS = 1_000_000
 _LEAST_DEFAULT_SIDE = 200
@@ -51,15 +52,15 @@ class Grid:
 
 def pixel_grid(domain: Domain, resolution: float | None) -> tuple[Any, Any]:
     """The grid and its covered pixels on rank 0, and None twice on the others."""
-    comm = domain._comm
-    points, cells = gather_on_root(comm, domain.points), gather_on_root(comm, domain._cells)
+    comm = domain.comm
+    points, cells = gather_on_root(comm, domain.points), gather_on_root(comm, domain.cells)
     grid = on_root(comm, lambda: _grid(domain, points, cells, resolution))
     return grid, on_root(comm, lambda: grid and _require_pixels(grid.covered()))
 
 
 def pixel_basis(domain: Domain, grid: Grid | None, pixels: NDArray) -> sparse.csr_array:
     """On rank 0, the matrix that takes nodal values to the pixels."""
-    comm = domain._comm
+    comm = domain.comm
     blocks = [sparse.csr_array((0, domain.num_nodes))]
     for first in range(0, comm.bcast(len(pixels) if grid else None), _POINTS_AT_ONCE):
         at = comm.bcast(grid.centres(pixels[first : first + _POINTS_AT_ONCE]) if grid else None)
@@ -79,8 +80,8 @@ def _require_pixels(pixels: NDArray) -> NDArray:
 
 
 def _grid(domain: Domain, points: NDArray, cells: NDArray, resolution: float | None) -> Grid:
-    region, anchor = domain._region, np.zeros(2)
-    scale = degrees_per_unit(domain._crs)
+    region, anchor = origin_of(domain).region, np.zeros(2)
+    scale = degrees_per_unit(domain.crs)
     if scale:
         points, cells, region, limits = _on_a_map(scale, points, cells, region)
         anchor = np.array([-180, 90]) / scale

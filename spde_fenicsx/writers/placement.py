@@ -4,19 +4,20 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from ..coordinates.flat_maps import degrees_per_unit, from_west, western_edge
 from ..domains import Domain
-from .longitudes import degrees_per_unit, from_west, western_edge
+from ..support.arrays import Floats
 
 
-def placed(domain: Domain) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
+def placed(domain: Domain) -> tuple[Floats, dict[str, Floats]]:
     """This rank's nodes in three coordinates, and the nodal arrays that explain them."""
-    comm, points = domain._comm, domain.points
+    comm, points = domain.comm, domain.points
     extras = {}
     if not comm.allreduce(bool(domain.inside.all()), op=MPI.LAND):
         extras["inside"] = domain.inside.astype(float)
-    if scale := degrees_per_unit(domain._crs):
+    if scale := degrees_per_unit(domain.crs):
         lon, lat = scale * points.T
-        west = western_edge(lon, domain._cells, comm)
+        west = western_edge(lon, domain.cells, comm)
         if west is None:
             # No cut leaves every cell whole, and doubled nodes would break the input's order.
             extras |= {"lon": points[:, 0], "lat": points[:, 1]}
@@ -25,10 +26,10 @@ def placed(domain: Domain) -> tuple[NDArray[np.float64], dict[str, NDArray[np.fl
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), extras
 
 
-def _geocentric(domain: Domain, lon: NDArray, lat: NDArray) -> NDArray[np.float64]:
-    ellipsoid = domain._crs.ellipsoid
+def _geocentric(domain: Domain, lon: NDArray, lat: NDArray) -> Floats:
+    ellipsoid = domain.crs.ellipsoid
     major, minor = ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre
     length = np.hypot(major * np.cos(lat), minor * np.sin(lat))
     radius, z = major**2 * np.cos(lat) / length, minor**2 * np.sin(lat) / length
     metres = np.column_stack([radius * np.cos(lon), radius * np.sin(lon), z])
-    return metres / (1000 if domain._unit == "km" else 1)
+    return metres / (1000 if domain.unit == "km" else 1)

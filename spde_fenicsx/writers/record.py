@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..domains import Domain
 from ..errors import InputError
+from ..support import checks
 
 FORMAT_VERSION = 1  # of our own layouts, .npz and .h5
 
@@ -26,8 +26,8 @@ def record_of(domain: Domain, metadata: Any) -> str:
     own = {
         "software": "spde-fenicsx",
         "version": version("spde-fenicsx"),
-        "crs": None if domain._crs is None else domain._crs.to_string(),
-        "unit": domain._unit,
+        "crs": None if domain.crs is None else domain.crs.to_string(),
+        "unit": domain.unit,
     }
     for key in given:
         if key in own:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..errors import InputError
 from ..parallel import gather_on_root, on_root, raise_together
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Series:
 
     name: str
     count: int | None
-    rows: Iterable[NDArray[np.float64]]
+    rows: Iterable[Floats]
     first: int | None = None
 
     def labels(self) -> list[str]:
@@ -45,12 +46,12 @@ class Request:
     record: str
     resolution: float | None
 
-    def rows(self) -> Iterator[NDArray[np.float64]]:
+    def rows(self) -> Iterator[Floats]:
         return (row for series in self.arrays for row in series.rows)
 
-    def gathered_rows(self) -> Iterator[NDArray[np.float64]]:
+    def gathered_rows(self) -> Iterator[Floats]:
         """Each row whole on rank 0, and empty on the others."""
-        return (gather_on_root(self.domain._comm, row) for row in self.rows())
+        return (gather_on_root(self.domain.comm, row) for row in self.rows())
 
     def labels(self, taken: Collection[str] = ()) -> list[str]:
         """A name for each row, for formats that hold only single fields."""

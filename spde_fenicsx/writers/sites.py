@@ -7,10 +7,8 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..files.outputs import drafted
+from ..support.arrays import Floats
+from ..support.outputs import drafted
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
@@ -22,7 +20,7 @@ _FORMULA = re.compile(r'(^|[,;\t\n])(?=[\s"]*[-=+@－＝＋＠])')
 def write_sites(
     path: Path,
     carried: Sequence[tuple[str, Sequence[str]]],
-    results: Mapping[str, NDArray[np.float64]],
+    results: Mapping[str, Floats],
 ) -> list[str]:
     """Return the results' names in the file, which are numbered where a carried column has them."""
     taken = {name.casefold() for name, _ in carried}

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ..coordinates.flat_maps import degrees_per_unit
 from ..domains import Domain
-from ..files.outputs import drafted
 from ..parallel import gather_on_root, on_root
-from .longitudes import degrees_per_unit
+from ..support.outputs import drafted
 from .series import Request, require_distinct
 from .sites import as_text
 
@@ -16,14 +16,14 @@ _ROWS_AT_ONCE = 1024
 
 
 def axis_names(domain: Domain) -> list[str]:
-    return ["lon", "lat"] if degrees_per_unit(domain._crs) else [*"xyz"[: domain.points.shape[1]]]
+    return ["lon", "lat"] if degrees_per_unit(domain.crs) else [*"xyz"[: domain.points.shape[1]]]
 
 
 def node_columns(domain: Domain) -> dict[str, NDArray[Any]]:
     """The coordinates, input index and `inside` of all nodes, on rank 0."""
     columns: dict[str, NDArray[Any]] = dict(zip(axis_names(domain), domain.points.T, strict=True))
     columns |= {"input_index": domain.input_indices, "inside": domain.inside.astype("int32")}
-    return {name: gather_on_root(domain._comm, column) for name, column in columns.items()}
+    return {name: gather_on_root(domain.comm, column) for name, column in columns.items()}
 
 
 def write_csv(request: Request) -> None:
@@ -40,4 +40,4 @@ def write_csv(request: Request) -> None:
                 block = (column[first : first + _ROWS_AT_ONCE].tolist() for column in columns)
                 writer.writerows(zip(*block, strict=True))
 
-    on_root(request.domain._comm, save)
+    on_root(request.domain.comm, save)

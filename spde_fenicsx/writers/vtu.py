@@ -2,8 +2,8 @@
 
 from xml.sax.saxutils import escape
 
-from ..files.outputs import drafted
 from ..parallel import gather_on_root, on_root
+from ..support.outputs import drafted
 from .placement import placed
 from .series import Request
 
@@ -12,10 +12,10 @@ _GRID = b"<UnstructuredGrid>"
 
 
 def write_vtu(request: Request) -> None:
-    domain, comm = request.domain, request.domain._comm
+    domain, comm = request.domain, request.domain.comm
     xyz, extras = placed(domain)
     labels = [*request.labels(extras), *extras]
-    points, cells = gather_on_root(comm, xyz), gather_on_root(comm, domain._cells)
+    points, cells = gather_on_root(comm, xyz), gather_on_root(comm, domain.cells)
     rows = [*request.gathered_rows(), *(gather_on_root(comm, row) for row in extras.values())]
 
     def save() -> None:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
-from ..files.outputs import checked_output, drafted_together
+from ..support.outputs import checked_output, drafted_together
 from .hdf5 import Store, new_store
 from .placement import placed
 from .record import FORMAT_VERSION
@@ -25,7 +25,7 @@ _TOPOLOGIES = {1: "Polyline", 2: "Triangle", 3: "Tetrahedron"}
 
 
 def write_xdmf(request: Request) -> None:
-    domain, comm = request.domain, request.domain._comm
+    domain, comm = request.domain, request.domain.comm
     xyz, extras = placed(domain)
     labels = [*request.labels(extras), *extras]
     store: Any
@@ -35,7 +35,7 @@ def write_xdmf(request: Request) -> None:
             send_to_root(comm, part, lambda first, rows: store.put(name, total, first, rows))
 
         save("points", domain.num_nodes, xyz)
-        save("cells", count_cells(domain), domain._cells)
+        save("cells", count_cells(domain), domain.cells)
         for index, row in enumerate(chain(request.rows(), extras.values())):
             save(f"values/{index}", domain.num_nodes, row)
 

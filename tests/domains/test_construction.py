@@ -28,7 +28,7 @@ def test_arrays_keep_their_order(name, comm):
     np.testing.assert_array_equal(domain.points, points[slice(*domain.local_range)])
     np.testing.assert_array_equal(domain.gather(domain.input_indices), np.arange(len(points)))
     np.testing.assert_array_equal(domain.gather(domain.inside), [True] * len(points))
-    np.testing.assert_array_equal(np.concatenate(comm.allgather(domain._cells)), cells)
+    np.testing.assert_array_equal(np.concatenate(comm.allgather(domain.cells)), cells)
     assert (domain.dim, domain.num_nodes) == (cells.shape[1] - 1, len(points))
     assert domain.measure == pytest.approx(reference.mass_and_stiffness(points, cells)[0].sum())
     with pytest.raises(ValueError, match="read-only"):
@@ -74,7 +74,7 @@ def test_grids():
     assert all_points(plane)[:4].tolist() == [[0, 5], [0.5, 5], [1, 5], [0, 5.5]]
     solid = spde.domains.box([0, 0, 0], [1, 2, 3], h=0.5)
     assert (solid.num_nodes, solid.measure) == (3 * 5 * 7, pytest.approx(6))
-    corners = all_points(solid)[solid._cells]
+    corners = all_points(solid)[solid.cells]
     assert (np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0).all()
     surface = dolfinx.fem.assemble_scalar(dolfinx.fem.form(1 * ufl.ds(solid.mesh)))
     assert MPI.COMM_WORLD.allreduce(surface) == pytest.approx(22)  # so the cells fit together

@@ -11,6 +11,7 @@ import shapely
 
 import spde_fenicsx as spde
 from spde_fenicsx.domains import files, read
+from spde_fenicsx.domains.domain import cell_width, origin_of
 
 pytestmark = pytest.mark.mpi
 
@@ -41,14 +42,14 @@ def test_geojson_is_in_lon_and_lat_unless_told_otherwise(saved):
     assert domain.measure == pytest.approx(GEOD.geometry_area_perimeter(FIELD)[0] / 1e6, rel=1e-3)
     assert 1000 < domain.num_nodes < 10_000
     assert read(path, h=0.02, crs="planar").measure == pytest.approx(0.01)
-    assert read(path, h=0.02, crs=2056)._crs == pyproj.CRS(2056)
+    assert read(path, h=0.02, crs=2056).crs == pyproj.CRS(2056)
     assert read(saved(ROAD)).measure == pytest.approx(GEOD.geometry_length(ROAD))
 
 
 def test_numbers_that_cannot_be_degrees_are_planar(saved):
     with pytest.warns(spde.ModelWarning, match="cannot be degrees") as caught:
         domain = read(saved(shapely.box(0, 0, 300, 200)), h=50)
-    assert len(caught) == 1 and domain._crs is None and domain.measure == pytest.approx(6e4)
+    assert len(caught) == 1 and domain.crs is None and domain.measure == pytest.approx(6e4)
 
 
 def test_a_stated_system_cannot_be_contradicted(saved):
@@ -86,14 +87,14 @@ def test_suggestions_fill_only_what_is_missing(saved):
     asked, path = [], saved(FIELD)
     for options, wanted in [({}, (2000, 3000)), ({"h": 1500, "buffer": 0}, (1500, 0))]:
         domain = files.read_suggested(path, suggest, **options)
-        assert (domain._cell_width, domain._buffer) == wanted
-    assert files.read_suggested(saved(ROAD), suggest)._cell_width == 2000
+        assert (cell_width(domain), origin_of(domain).buffer) == wanted
+    assert cell_width(files.read_suggested(saved(ROAD), suggest)) == 2000
     assert asked == ["region", "region", "network"]
 
 
 def assert_sound_samples(domain):
     """Boundaries and small pieces raise the variance, and junctions lower it."""
-    u = domain.gather(spde.matern(domain, range=6 * domain._cell_width, nu=1).sample(4, rng=1))
+    u = domain.gather(spde.matern(domain, range=6 * cell_width(domain), nu=1).sample(4, rng=1))
     assert np.isfinite(u).all()
     assert 0.6 < np.median(np.abs(u)) / 0.6745 < 1.8
 
@@ -139,5 +140,5 @@ def test_countries_of_the_world(data, country):
     domain = read(path, where=where, unit="km")
     assert domain.measure == pytest.approx(area, rel=0.01)
     assert_sound_samples(domain)
-    h = 3 * domain._cell_width
+    h = 3 * cell_width(domain)
     read(path, where=where, unit="km", h=h, buffer=h).basis(shapely.get_coordinates(shape))

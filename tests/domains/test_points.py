@@ -7,6 +7,7 @@ from mpi4py import MPI
 from scipy import sparse
 
 import spde_fenicsx as spde
+from spde_fenicsx.domains.domain import geometry_of, numbering_of
 from tests import reference
 
 pytestmark = pytest.mark.mpi
@@ -110,12 +111,14 @@ def test_quadrature_and_true_points(name):
     points, cells = reference.mesh(name)
     domain = spde.domains.from_arrays(points, cells)
     mass = reference.mass_and_stiffness(points, cells)[0]
-    np.testing.assert_allclose(domain._quadrature("nodes")[1], mass)
-    at, sizes = domain._quadrature("cells")
+    np.testing.assert_allclose(geometry_of(domain).visible_quadrature("nodes")[1], mass)
+    at, sizes = geometry_of(domain).visible_quadrature("cells")
     np.testing.assert_allclose(sizes @ domain.basis(at), mass)
-    nodes = domain._numbering.local_nodes()[domain._numbering.space.dofmap.list]
-    np.testing.assert_array_equal(domain._true_points(np.eye(domain.dim + 1)), points[nodes])
-    assert domain._stretch is None
+    nodes = numbering_of(domain).local_nodes()[numbering_of(domain).space.dofmap.list]
+    np.testing.assert_array_equal(
+        geometry_of(domain).visible_true_points(np.eye(domain.dim + 1)), points[nodes]
+    )
+    assert geometry_of(domain).stretch is None
 
 
 @pytest.mark.parametrize(
@@ -131,7 +134,7 @@ def test_a_used_domain_is_freed_at_once(make):
     try:
         domain = make().refine()
         domain.basis(np.full((1, domain.points.shape[1]), 3), max_distance=9)
-        watched = [weakref.ref(x) for x in (domain, domain._geometry, domain._numbering)]
+        watched = [weakref.ref(x) for x in (domain, geometry_of(domain), numbering_of(domain))]
         del domain
         assert [watch() for watch in watched] == [None] * 3
     finally:

@@ -6,8 +6,9 @@ import pytest
 from mpi4py import MPI
 
 import spde_fenicsx as spde
-from spde_fenicsx.readers.hdf5 import StoredArray
-from spde_fenicsx.readers.stored import StoredMesh
+from spde_fenicsx.domains.domain import origin_of
+from spde_fenicsx.readers.meshes.xdmf.hdf5 import StoredArray
+from spde_fenicsx.readers.meshes.xdmf.stored import StoredMesh
 
 pytestmark = pytest.mark.mpi
 
@@ -40,9 +41,13 @@ def outcome(path, **options):
             domain = spde.domains.read(path, **options)
         except spde.InputError as error:
             return str(error).replace(str(path), "the file")
-    cells = np.concatenate(domain._comm.allgather(domain._cells))
+    cells = np.concatenate(domain.comm.allgather(domain.cells))
     arrays = domain.gather(domain.points.T), domain.gather(domain.input_indices), cells
-    return [a.tolist() for a in arrays], domain._num_input_nodes, [str(w.message) for w in seen]
+    return (
+        [a.tolist() for a in arrays],
+        origin_of(domain).num_input_nodes,
+        [str(w.message) for w in seen],
+    )
 
 
 def changed(array, row, value):

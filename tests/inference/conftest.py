@@ -1,7 +1,8 @@
 import pytest
 
-from spde_fenicsx.inference import posterior, profile
-from spde_fenicsx.linalg.conditioning import Strategy
+from spde_fenicsx.fitting import profile
+from spde_fenicsx.inference import posterior
+from spde_fenicsx.inference.conditioning import Strategy
 
 
 @pytest.fixture(params=["dense", "sparse"])

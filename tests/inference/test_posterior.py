@@ -7,8 +7,9 @@ from scipy import integrate, stats
 
 import spde_fenicsx as spde
 from spde_fenicsx import noise
-from spde_fenicsx.linalg import costs, gram, iterated, joint
-from spde_fenicsx.linalg.covariance import Covariance
+from spde_fenicsx.fractional import costs
+from spde_fenicsx.fractional.covariance import Covariance
+from spde_fenicsx.inference import gram, iterated, joint
 from tests import reference
 from tests.distributed import covariance_of, domain_of
 from tests.inference import dense

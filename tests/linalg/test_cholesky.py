@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import spde_fenicsx as spde
-from spde_fenicsx import native
-from spde_fenicsx.linalg import cholesky
-from spde_fenicsx.parallel import joined
+from spde_fenicsx.linalg.cholesky import factors as cholesky
+from spde_fenicsx.parallel import allgather
+from spde_fenicsx.runtime import native
 from tests.distributed import domain_of
 
 
@@ -39,8 +39,8 @@ def check_solves(domain, lumping, shifts, columns):
     expected = 1
     for weight, shift in zip(weights, shifts, strict=True):
         matrix = sparse.vstack(comm.allgather(pencil.shifted(shift).with_global_columns()))
-        expected = expected + weight * splu(matrix.tocsc()).solve(joined(comm, right))
-    np.testing.assert_allclose(joined(comm, total), expected, atol=1e-10)
+        expected = expected + weight * splu(matrix.tocsc()).solve(allgather(comm, right))
+    np.testing.assert_allclose(allgather(comm, total), expected, atol=1e-10)
 
 
 @pytest.mark.mpi

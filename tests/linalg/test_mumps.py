@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import spde_fenicsx as spde
-from spde_fenicsx.linalg import mumps
-from spde_fenicsx.linalg.lanczos import count_below
+from spde_fenicsx.linalg.petsc import mumps
+from spde_fenicsx.linalg.petsc.slepc import count_below
 
 pytestmark = pytest.mark.mpi
 

@@ -4,7 +4,7 @@ from mpi4py import MPI
 from scipy import sparse
 
 import spde_fenicsx as spde
-from spde_fenicsx.linalg import lanczos
+from spde_fenicsx.linalg.petsc import slepc as lanczos
 from tests import reference
 from tests.distributed import domain_of
 
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.mpi
 def check_pairs(field, count, expected, rtol=1e-9):
     values, vectors = field.eigenpairs(count)
     np.testing.assert_allclose(values, expected[:count], rtol=rtol)
-    comm, matrices = field.domain._comm, field.matrices()
+    comm, matrices = field.domain.comm, field.matrices()
     mass, operator = (sparse.vstack(comm.allgather(m)) for m in (matrices.mass, matrices.operator))
     free = field.domain.gather(vectors)[:, comm.allreduce(matrices.nodes.tolist())].T
     np.testing.assert_allclose(free.T @ mass @ free, np.eye(count), atol=1e-9)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import spde_fenicsx as spde
 from spde_fenicsx import InputError
 from spde_fenicsx.readers import Features, read_file
-from spde_fenicsx.readers.table import read_table
+from spde_fenicsx.readers.tables.table import read_table
 from tests.properties import examples
 from tests.readers.samples import MAIN_FILES, NAMES, save_all
 

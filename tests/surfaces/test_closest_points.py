@@ -67,7 +67,7 @@ def test_a_search_that_does_not_converge_is_an_error(function):
 
 def test_a_triangulated_cube():
     box = spde.domains.box([0, 0, 0], [1, 1, 1], h=0.2)
-    faces = box._cells[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3)
+    faces = box.cells[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3)
     is_outer = (np.abs(box.points[faces].mean(axis=1) - 0.5) == 0.5).any(axis=1)
     surface = Triangulation(box.points, np.vstack([[0, 0, 1], faces[is_outer]]))
     points = np.random.default_rng(0).uniform(-0.5, 1.5, (2000, 3))

@@ -8,9 +8,9 @@ import pytest
 from mpi4py import MPI
 
 import spde_fenicsx as spde
+from spde_fenicsx.coordinates.flat_maps import western_edge
 from spde_fenicsx.writers import hdf5, npy
 from spde_fenicsx.writers.formats import write_series
-from spde_fenicsx.writers.longitudes import western_edge
 from spde_fenicsx.writers.series import Series
 
 

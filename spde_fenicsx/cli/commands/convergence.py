@@ -1,0 +1,60 @@
+"""spde-fenicsx convergence"""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+from ... import exact
+from ...convergence import study
+from ...domains import Domain, summary
+from ...errors import InputError
+from ...models import advice
+from ...plotting.picture import picture_path
+from ...support import checks
+from ..bars import progress_bars
+from ..geometry import read_domain
+from ..model import Model, read_model
+
+_TOL = 1e-6
+
+# The first mesh is so much coarser than the one that `sample` would take.
+_COARSENING = {1: 8, 2: 8, 3: 4}
+
+
+def run(arguments: Namespace) -> None:
+    comm = MPI.COMM_WORLD
+    model = read_model(arguments)
+    model = replace(model, options={"tol": _TOL, **model.options})
+    levels = checks.count("--levels", arguments.levels, least=2)
+    probes = checks.count("--probes", arguments.probes, least=4) if arguments.probes else None
+    picture_path(comm, arguments.plot)
+
+    domain = read_domain(arguments, model, _COARSENING)
+    reference = _exact_kernel(arguments, model, domain) if arguments.reference == "exact" else None
+    with (
+        progress_bars(arguments.progress),
+        advice.withheld(),
+    ):  # the first mesh is coarse on purpose
+        result = study(model.field(domain), reference, levels=levels, probes=probes)
+    if arguments.plot is not None:
+        result.plot(arguments.plot)
+    if comm.rank == 0:
+        against = "the exact kernel" if reference else "a mesh 4 times as fine as the last"
+        how = f"estimated from {probes} random probes" if probes else "summed in full"
+        print(f"L2 errors against {against}, {how}\n{result}")
+
+
+def _exact_kernel(arguments: Namespace, model: Model, domain: Domain) -> Any:
+    parameters: dict[str, Any] = model.parameters
+    boundary = arguments.boundary or "neumann"
+    if arguments.domain in ("sphere", "icosphere"):
+        return exact.sphere(radius=arguments.radius or 1, **parameters)
+    if arguments.domain in ("interval", "rectangle", "box") and boundary != "robin":
+        lower, upper = zip(*summary.bounding_box(domain), strict=True)
+        return exact.folded_matern(lower, upper, boundary=boundary, **parameters)
+    raise InputError(
+        "An exact kernel is known for the sphere, and for an interval, rectangle or box with a "
+        "Neumann or Dirichlet boundary. Use --reference finer."
+    )

@@ -1,0 +1,32 @@
+"""spde-fenicsx matrices"""
+
+from argparse import Namespace
+
+from mpi4py import MPI
+
+from ...errors import InputError
+from ...writers.matrices import matrices_path, write_matrices
+from ..geometry import read_domain
+from ..model import METHOD_FLAGS, flags, given, read_model
+from .spectrum import operator_record
+
+
+def run(arguments: Namespace) -> None:
+    comm = MPI.COMM_WORLD
+    if not arguments.precision and (stray := given(arguments, ("sigma", "tau", *METHOD_FLAGS))):
+        raise InputError(f"Only the precision depends on {flags(stray)}. Add --precision.")
+    model = read_model(arguments, needs_power=arguments.precision)
+    names = ["mass", "stiffness", "operator"]
+    path = matrices_path(comm, arguments.output, names + ["precision"] * arguments.precision)
+
+    domain = read_domain(arguments, model)
+    field = model.field(domain)
+    pair = field.matrices()
+    matrices = {name: [getattr(pair, name)] for name in names}
+    if arguments.precision:
+        matrices["precision"] = field.precision()
+    record = field if arguments.precision else operator_record(arguments, field)
+    paths = write_matrices(path, domain, pair.nodes, matrices, {"field": record})
+    if comm.rank == 0:
+        blocks = f", precision blocks: {len(matrices['precision'])}" if arguments.precision else ""
+        print(f"{pair.mass.shape[1]} rows{blocks}\nwrote {', '.join(map(str, paths))}")

@@ -1,0 +1,83 @@
+"""spde-fenicsx sample"""
+
+import math
+from argparse import Namespace
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain
+
+from mpi4py import MPI
+from scipy import linalg
+
+from ...errors import InputError
+from ...plotting.picture import picture_path, plot
+from ...support import checks
+from ...support.arrays import Floats
+from ...writers.formats import require_writable, writable_path, write_series
+from ...writers.series import Series
+from ..bars import progress_bars
+from ..geometry import read_domain
+from ..model import read_model, read_seed
+
+
+def run(arguments: Namespace) -> None:
+    comm = MPI.COMM_WORLD
+    model = read_model(arguments)
+    count = 1 if arguments.n is None else checks.count("-n", arguments.n, least=1)
+    first = _first_number(arguments, count)
+    seed = read_seed(arguments)
+    output, picture = arguments.output, arguments.plot
+    if output is not None:
+        writable_path(comm, output)
+    elif arguments.resolution is not None:
+        raise InputError("--resolution is the pixel size of a .tif file. Add -o FILE.tif.")
+    picture_path(comm, picture)
+
+    domain = read_domain(arguments, model)
+    if output is not None:
+        require_writable(output, domain, arguments.resolution)
+    field = model.field(domain)
+    plan = field.plan.for_samples(count)
+    norm = 0.0
+
+    def tallied() -> Iterator[Floats]:
+        nonlocal norm
+        for sample in field.iter_samples(count, rng=seed, first=first):
+            norm = math.hypot(norm, linalg.norm(sample))  # neither overflows
+            yield sample
+
+    with progress_bars(arguments.progress):
+        samples = tallied()
+        leading = next(samples)
+        if output is not None:
+            series = [Series("u", arguments.n, chain([leading], samples), arguments.first)]
+            metadata = {"field": field, "seed": seed, "first": first, "samples": count}
+            write_series(output, domain, series, metadata=metadata, resolution=arguments.resolution)
+        deque(samples, maxlen=0)
+    if picture is not None:
+        plot(domain, leading, path=picture)
+
+    spread = math.hypot(*comm.allgather(norm)) / math.sqrt(count * domain.num_nodes)
+    written = " and ".join(name for name in (output, picture) if name)
+    start = "" if arguments.first is None else f" from sample {first}"
+    if comm.rank == 0:
+        print(
+            f"{count} sample{'s' * (count > 1)} on {domain.num_nodes} nodes, seed {seed}{start}, "
+            f"root mean square {spread:.4g}\n"
+            f"method {plan.method}, error bound {plan.error_bound:.2e}\n"
+            + (f"wrote {written}" if written else "wrote nothing: add -o FILE or --plot FILE")
+        )
+
+
+def _first_number(arguments: Namespace, count: int) -> int:
+    if arguments.first is None:
+        return 0
+    first = checks.count("--first", arguments.first)
+    if arguments.seed is None:
+        raise InputError(
+            "--first continues the samples of one seed, but none is given. Add --seed with the "
+            "seed of the other runs."
+        )
+    if first + count >= 2**63:
+        raise InputError(f"--first is {first}, but samples are numbered below 2**63. Lower it.")
+    return first

@@ -1,0 +1,88 @@
+"""Metric graphs from polylines."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ...coordinates.earth import Earth
+from ...coordinates.frame import Frame
+from ...coordinates.lines import on_ellipsoid
+from ...coordinates.systems import chosen_crs, frame_for
+from ...errors import InputError, warn
+from ...geometry.components import components
+from ...geometry.polylines import Polylines, polylines
+from ...mesh.building import require_feasible
+from ...parallel import checked_comm, on_root
+from ...support import checks
+from ..domain import Domain
+from ..lengths import checked_lengths, rounded
+from ..origin import Origin
+from .graph_geometry import GraphGeometry
+from .network import Network, network_of
+from .subdivision import subdivided
+from .tidying import join_ends, largest_component
+
+_DEFAULT_CELLS = 2000
+
+
+def graph(
+    lines: Any,
+    *,
+    h: float,
+    crs: Any = None,
+    unit: str = "m",
+    largest: bool = False,
+    join: float = 0,
+    comm: MPI.Intracomm | None = None,
+) -> Domain:
+    """A metric graph, on which length is arc length along the lines.
+
+    `lines` holds arrays of shape (vertices, 2 or 3) or Shapely lines and multilines, or is a
+    GeoDataFrame. Rank 0's lines count; the others may pass None. Lines join where they share a
+    vertex, and a crossing without one is a bridge. Between junctions, each line is cut into equal
+    cells no longer than `h`.
+
+    `crs` names the system of lines that state none. With one, lengths are true ones in `unit`,
+    "m" or "km", and heights are left out. Loose ends are joined to what lies within the distance
+    `join`, and then `largest` keeps only the longest component.
+    """
+    comm = checked_comm(comm)
+    h, join = checked_lengths(comm, unit, h, join=join)
+
+    def make() -> tuple[Network, Frame, float]:
+        if not isinstance(largest, bool | np.bool_):
+            raise InputError(f"largest must be True or False, but it is {checks.shown(largest)}.")
+        metric, frame, slack = _measured(lines, crs, unit)
+        metric = join_ends(metric, join) if join else metric
+        network = network_of(largest_component(metric) if largest else metric)
+        require_feasible(float(network.lengths.sum()) / h, h)
+        return network, frame, slack
+
+    network, frame, slack = comm.bcast(on_root(comm, make))
+    count, labels = components(network.ends, len(network.junctions))
+    if count > 1:
+        lengths = np.bincount(labels[network.ends[:, 0]], network.lengths)
+        warn(
+            f"The graph has {count} components, on which a field is independent; the largest has "
+            f"{lengths.max() / lengths.sum():.1%} of the length. Lines join only where they share "
+            "a vertex. Close gaps up to a distance with join, or keep one component with largest."
+        )
+    return Domain(GraphGeometry(comm, subdivided(comm, network, h), frame, slack), Origin(h))
+
+
+def default_width(lines: Any, crs: Any, unit: str) -> float:
+    """A width that gives some thousands of cells, or a few on each edge of a large network."""
+    lengths = network_of(_measured(lines, crs, unit)[0]).lengths
+    return rounded(lengths.sum() / max(_DEFAULT_CELLS, 2 * len(lengths)))
+
+
+def _measured(lines: Any, crs: Any, unit: str) -> tuple[Polylines, Frame, float]:
+    """The lines in mesh coordinates, their frame, and how far they may lie from the given ones."""
+    given = polylines(lines)
+    flat = given.vertices[:, :2]
+    frame = frame_for(chosen_crs(getattr(lines, "crs", None), crs), unit, flat)
+    if isinstance(frame, Earth):
+        vertices, parts, slack = on_ellipsoid(frame, flat, given.part_of_vertex)
+        return given._replace(vertices=vertices, part_of_vertex=parts), frame, slack
+    return given._replace(vertices=frame.to_mesh(flat)) if frame.crs else given, frame, 0

@@ -1,0 +1,1 @@
+"""Polygons with a buffer around them, meshed by gmsh."""

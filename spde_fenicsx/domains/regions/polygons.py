@@ -1,0 +1,128 @@
+"""Domains for a region, and around sites."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ...coordinates.charts import Chart, chart_for
+from ...coordinates.frame import Frame
+from ...coordinates.systems import chosen_crs, frame_for
+from ...errors import warn
+from ...mesh.building import mesh_from_parts
+from ...mesh.numbering import Numbering
+from ...parallel import checked_comm, on_root
+from ...support.extras import geo_library
+from ..domain import Domain
+from ..earth_geometry import geometry_in
+from ..lengths import checked_lengths, rounded
+from ..origin import Origin
+from .inputs import polygons, sites, united
+from .outlines import grown
+from .region_mesh import RegionMesh, bare_mesh, buffered_mesh, true_size
+
+_LARGEST_AREA_ERROR = 0.05
+
+
+def polygon(
+    shape: Any,
+    *,
+    h: float,
+    buffer: float = 0,
+    crs: Any = None,
+    unit: str = "m",
+    comm: MPI.Intracomm | None = None,
+) -> Domain:
+    """A region in triangles of width `h`, within a coarser `buffer` that `inside` tells from it.
+
+    `shape` is one or more Shapely polygons or multipolygons, a GeoDataFrame, or rings of shape
+    (vertices, 2). Features are merged and invalid rings mended. Rank 0's shape counts.
+
+    `crs` names the system of a shape that states none. With one, lengths are true ones in `unit`,
+    "m" or "km". With a buffer, the mesh covers the whole region. Without, its boundary follows
+    the border to within `h`, but for parts and gaps that are narrower than `h` / 2.
+    """
+    comm = checked_comm(comm)
+    h, buffer = checked_lengths(comm, unit, h, buffer=buffer)
+
+    def make() -> tuple[Chart, Any, RegionMesh]:
+        chart, region = _charted(shape, crs, unit, buffer)
+        drawn = chart.drawn(region, h)
+        mesh = buffered_mesh(drawn, chart, h, buffer) if buffer else bare_mesh(drawn, chart, h)
+        return chart, region, mesh
+
+    return _domain(comm, make, buffer, is_buffered=buffer > 0)
+
+
+def around(
+    points: Any,
+    *,
+    h: float,
+    buffer: float,
+    crs: Any = None,
+    unit: str = "m",
+    comm: MPI.Intracomm | None = None,
+) -> Domain:
+    """The convex hull of sites in triangles of width `h`, within a coarser `buffer`.
+
+    `points` has the shape (sites, 2), or holds Shapely points, or is a GeoDataFrame. Rank 0's
+    count. A hull that is thinner than a cell is widened. See `polygon` for `crs` and `unit`.
+    """
+    comm = checked_comm(comm)
+    h, buffer = checked_lengths(comm, unit, h, buffer=buffer)
+
+    def make() -> tuple[Chart, Any, RegionMesh]:
+        shapely, places = geo_library("shapely"), sites(points)
+        frame = frame_for(chosen_crs(getattr(points, "crs", None), crs), unit, places, buffer)
+        chart = chart_for(frame, shapely.multipoints(places))
+        hull = shapely.multipoints(chart.from_visible(places)).convex_hull
+        width = min(h, chart.widest_cell)
+        if 2 * hull.area <= width * hull.length / 2:
+            hull = hull.buffer(width / 2)
+        elif not chart.frame.is_identity:  # the way back must not leave a site outside
+            hull = grown(hull, chart, width / 100)
+        return chart, chart.visible(hull), buffered_mesh(hull, chart, h, buffer)
+
+    return _domain(comm, make, buffer, is_buffered=True)
+
+
+def default_width(shape: Any, crs: Any, unit: str) -> float:
+    """A width that gives some thousands of nodes, and more where the border is intricate."""
+    chart, region = _charted(shape, crs, unit, 0)
+    area, perimeter = true_size(chart.drawn(region, math.inf), chart)
+    size = math.sqrt(area)
+    return rounded(min(size / 60, max(area / perimeter / 4, size / 200)))
+
+
+def _charted(shape: Any, crs: Any, unit: str, buffer: float) -> tuple[Chart, Any]:
+    given = polygons(shape)
+    frame = frame_for(chosen_crs(getattr(shape, "crs", None), crs), unit, given.vertices, buffer)
+    region = united(given, frame)
+    return chart_for(frame, region), region
+
+
+def _domain(
+    comm: MPI.Intracomm,
+    make: Callable[[], tuple[Chart, Any, RegionMesh]],
+    buffer: float,
+    is_buffered: bool,
+) -> Domain:
+    frame: Frame
+    made = on_root(comm, make)
+    frame, region, mesh = comm.bcast(made and (made[0].frame, made[1], _emptied(made[2])))
+    mesh = made[2] if made else mesh
+    if abs(mesh.area_ratio - 1) > _LARGEST_AREA_ERROR:
+        warn(
+            f"The mesh has {mesh.area_ratio:.0%} of the region's area, since cells of width "
+            f"{frame.length(mesh.width)} cannot follow its border. Use a smaller h, or a buffer."
+        )
+    geometry = geometry_in(frame, Numbering(comm, mesh_from_parts(comm, mesh.points, mesh.cells)))
+    if mesh.refinements:
+        geometry = geometry.refined(mesh.refinements)
+    return Domain(geometry, Origin(mesh.width, region, buffer, is_buffered))
+
+
+def _emptied(mesh: RegionMesh) -> RegionMesh:
+    return mesh._replace(points=np.copy(mesh.points[:0]), cells=np.copy(mesh.cells[:0]))

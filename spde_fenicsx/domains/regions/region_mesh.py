@@ -1,0 +1,110 @@
+"""The mesh of a region, alone or within a buffer. Everything here is serial."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...coordinates.charts import Chart
+from ...coordinates.polygons import rings_of
+from ...errors import InputError
+from ...mesh.building import require_feasible
+from ...support.arrays import Floats, Indices
+from ...support.extras import geo_library
+from ...support.points import norms
+from .outlines import grown, outline
+from .triangles import triangulated
+
+_NODES_PER_SQUARE = 2 / math.sqrt(3)
+_GROWTH = 0.3  # of the width, per distance from the region
+_MOST_UNASKED_EDGES = 20_000  # gmsh's time grows with their square
+_MOST_GMSH_NODES = 50_000  # beyond this, refining in parallel is much faster
+
+
+class RegionMesh(NamedTuple):
+    points: Floats  # in mesh coordinates
+    cells: Indices
+    width: float  # in the region, after the refinements
+    refinements: int = 0  # that are still to be made
+    area_ratio: float = 1  # of the mesh to the region, where they should agree
+
+
+def true_size(shape: Any, chart: Chart) -> tuple[float, float]:
+    """The area and the perimeter of a shape on the chart, on the Earth to within its flattening."""
+    if chart.is_flat:
+        return shape.area, shape.length
+    shapely, area, perimeter = geo_library("shapely"), 0.0, 0.0
+    for rings in rings_of(shapely.orient_polygons(shape.segmentize(chart.widest_cell / 10))):
+        for ring in rings:
+            middles, steps = (ring[1:] + ring[:-1]) / 2, np.diff(ring, axis=0)
+            scales = chart.scale(middles)
+            # On a stereographic chart, the area element is the derivative of r² dθ / (2 scale).
+            sweeps = middles[:, 0] * steps[:, 1] - middles[:, 1] * steps[:, 0]
+            area += float((sweeps / scales).sum()) / 2
+            perimeter += float((norms(steps) / scales).sum())
+    return area, perimeter
+
+
+def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
+    """The mesh whose boundary follows the border."""
+    area, perimeter = true_size(shape, chart)
+    # Wider cells would leave nothing of the region.
+    width = min(h, 3 * area / perimeter, chart.widest_cell)
+    require_feasible(_NODES_PER_SQUARE * area / width / width + perimeter / width, width)
+    if width < h and perimeter / width > _MOST_UNASKED_EDGES:
+        raise InputError(
+            f"The region is a sliver, with a border of {perimeter:.3g} around an area of "
+            f"{area:.3g}. Look for a stray vertex, or use a buffer, or h below {width:.3g}."
+        )
+    border = outline(shape, chart, width)
+    if border.is_empty:
+        raise InputError(
+            f"Every part of the region is too small for cells of width {width:g}. Use a smaller "
+            "h, or a buffer."
+        )
+    width_at = None if chart.is_flat else lambda x: width * float(chart.scale(x[None])[0])
+    points, cells = triangulated(border, width, width_at)
+    ratio = true_size(border, chart)[0] / area
+    return RegionMesh(_placed(points, chart), cells, width, area_ratio=ratio)
+
+
+def buffered_mesh(shape: Any, chart: Chart, h: float, buffer: float) -> RegionMesh:
+    """A mesh that covers the region. It need not follow the border, so no detail there harms it."""
+    shapely = geo_library("shapely")
+    h = min(h, chart.widest_cell)
+    area, perimeter = true_size(shape, chart)
+    nodes = _NODES_PER_SQUARE * area / h / h + 3 * perimeter / h
+    require_feasible(nodes, h)
+    refinements = 0
+    while nodes / 4**refinements > _MOST_GMSH_NODES and (
+        2 * h * 2**refinements <= min(buffer, chart.widest_cell)
+    ):
+        refinements += 1
+    fine = h * 2**refinements
+
+    def width(distance: float) -> float:
+        return min(fine + _GROWTH * max(distance - fine, 0), chart.widest_cell)
+
+    # The outline cuts across the bends of the buffer, so it starts further out.
+    coarse = width(buffer)
+    distance = max(buffer, fine / 2) + coarse / 8
+    while not (border := outline(grown(shape, chart, distance), chart, coarse)).contains(shape):
+        distance += coarse / 4
+
+    near = shape.simplify(fine / 10)
+    shapely.prepare(near)
+
+    def width_at(x: Floats) -> float:
+        scale, gap = float(chart.scale(x[None])[0]), 0.0
+        if not shapely.intersects_xy(near, *x):
+            gap = shapely.shortest_line(near, shapely.Point(x)).length
+        return scale * min(width(gap / scale), coarse)
+
+    points, cells = triangulated(border, fine, width_at)
+    return RegionMesh(_placed(points, chart), cells, h, refinements)
+
+
+def _placed(points: Floats, chart: Chart) -> Floats:
+    points = chart.to_mesh(points)
+    chart.frame.on_map(chart.frame.to_visible(points))
+    return points

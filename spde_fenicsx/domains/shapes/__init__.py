@@ -1,0 +1,1 @@
+"""Built-in shapes: intervals, rectangles, boxes, disks, spheres, tori and the globe."""

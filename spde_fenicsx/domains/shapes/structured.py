@@ -1,0 +1,98 @@
+"""Intervals, rectangles and boxes on a grid. Each rank makes only its own part."""
+
+import math
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ...mesh.building import mesh_from_parts, require_feasible
+from ...parallel import checked_comm, own_range, raise_together, require_agreement
+from ...support import checks
+from ...support.arrays import Floats, Indices
+from ..domain import Domain, plain_domain
+
+
+def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None) -> Domain:
+    """The interval [a, b] in equal cells no longer than `h`, with nodes from left to right."""
+    comm = checked_comm(comm)
+    with raise_together(comm):
+        a, b = checks.finite("a", a), checks.finite("b", b)
+    return _grid(1, [a], [b], h, comm)
+
+
+def rectangle(
+    lower: ArrayLike, upper: ArrayLike, *, h: float, comm: MPI.Intracomm | None = None
+) -> Domain:
+    """Triangles on a grid with steps of at most `h`. In the order of nodes, x runs fastest."""
+    return _grid(2, lower, upper, h, checked_comm(comm))
+
+
+def box(
+    lower: ArrayLike, upper: ArrayLike, *, h: float, comm: MPI.Intracomm | None = None
+) -> Domain:
+    """Tetrahedra on a grid with steps of at most `h`. In the order of nodes, x runs fastest."""
+    return _grid(3, lower, upper, h, checked_comm(comm))
+
+
+def _corner(name: str, value: Any, dim: int) -> list[float]:
+    corner = checks.real_array(name, value)
+    if corner.shape != (dim,) or not np.isfinite(corner).all():
+        raise InputError(f"{name} must be {dim} finite numbers, but it is {corner.tolist()}.")
+    return corner.tolist()
+
+
+def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Domain:
+    with raise_together(comm):
+        lower, upper = _corner("lower", lower, dim), _corner("upper", upper, dim)
+        h = checks.positive("h", h)
+        sides = [high - low for low, high in zip(lower, upper, strict=True)]
+        if min(sides) <= 0:
+            raise InputError(
+                f"The lower end {lower} must lie below the upper end {upper} in every coordinate."
+            )
+        require_feasible(math.prod(side / h + 1 for side in sides), h)
+    require_agreement(comm, lower=lower, upper=upper, h=h)
+
+    # A side that is a whole number of widths but for rounding gets no extra step.
+    steps = [math.ceil(side / h * (1 - 1e-9)) or 1 for side in sides]
+    shape = [count + 1 for count in steps]
+    nodes = np.unravel_index(np.arange(*own_range(comm, math.prod(shape))), shape, order="F")
+    points = np.empty((len(nodes[0]), dim))
+    with raise_together(comm):
+        for axis, (index, *line) in enumerate(zip(nodes, lower, upper, steps, strict=True)):
+            points[:, axis] = _positions(index, *line)
+            if (_positions(index - 1, *line) >= points[:, axis]).any(where=index > 0):
+                raise InputError(
+                    f"h = {h:g} is lost in the rounding of {upper}. Move the origin closer."
+                )
+    del nodes, index
+
+    mesh = mesh_from_parts(comm, points, _own_cells(comm, steps, shape), is_banded=True)
+    return plain_domain(comm, mesh, width=min(h, max(sides)))
+
+
+def _positions(index: Indices, a: float, b: float, steps: int) -> Floats:
+    """Those entries of `np.linspace`, all of which would be the whole mesh of an interval."""
+    return np.where(index == steps, b, index * ((b - a) / steps) + a)
+
+
+def _own_cells(comm: MPI.Intracomm, steps: list[int], shape: list[int]) -> Indices:
+    boxes = np.unravel_index(np.arange(*own_range(comm, math.prod(steps))), steps, order="F")
+    first_nodes = np.ravel_multi_index(boxes, shape, order="F")
+    return (first_nodes[:, None, None] + _simplex_offsets(shape)).reshape(-1, len(shape) + 1)
+
+
+def _simplex_offsets(shape: list[int]) -> Indices:
+    """Kuhn's split of a grid box: one simplex for each path along edges across its diagonal."""
+    strides = np.cumprod([1, *shape[:-1]])
+    simplices = []
+    for path in permutations(range(len(shape))):
+        corners = np.cumsum([0, *strides[list(path)]])
+        if np.linalg.det(np.eye(len(shape))[list(path)]) < 0:
+            corners[[0, 1]] = corners[[1, 0]]  # viewers expect one orientation
+        simplices.append(corners)
+    return np.array(simplices, dtype=np.int64)

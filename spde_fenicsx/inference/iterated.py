@@ -1,0 +1,42 @@
+"""The posterior mean for a whole power by conjugate gradients, which dense data make quick."""
+
+from scipy import sparse
+from scipy.sparse.linalg import matrix_power
+
+from ..errors import SolverError
+from ..linalg.pencil import Pencil
+from ..linalg.petsc.ksp import LinearSystem, cg_options, to_petsc
+from ..support.arrays import Floats
+
+# Near rounding, so that the result is that of a factorisation for every purpose.
+_RESIDUAL = 1e-12
+
+_SECONDS_PER_ENTRY = 1.2e-9
+
+
+class Iteration:
+    """Solves with M^power + data on one rank, until it fails or has used up its time."""
+
+    def __init__(
+        self, pencil: Pencil, power: int, data: sparse.csr_array, tol: float, seconds: float
+    ) -> None:
+        precision = matrix_power(pencil.operator.csr, power) + data
+        self._steps = int(seconds / (_SECONDS_PER_ENTRY * precision.nnz))
+        # No eigenvalue is below 1, so the largest bounds what a residual means for the solution.
+        if _RESIDUAL * (pencil.condition**power + data.sum(axis=1).max()) > tol / 10:
+            self._steps = 0
+        self._matrix = to_petsc(pencil.comm, precision.sorted_indices()) if self._steps else None
+
+    def solve(self, block: Floats) -> Floats | None:
+        """None if a factorisation should take over."""
+        if (steps := self._steps // block.shape[1]) == 0:
+            return None
+        options = {**cg_options("jacobi", _RESIDUAL / 2), "ksp_max_it": steps}
+        system = LinearSystem(self._matrix, options, {}, _RESIDUAL)
+        try:
+            solution = system.solve(block)
+        except SolverError:
+            self._steps = 0
+            return None
+        self._steps = max(self._steps - block.shape[1] * system.iterations, 0)
+        return solution

@@ -1,0 +1,143 @@
+"""A mesh of triangles that stands for a true surface."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .coordinates.frame import PLAIN, Frame
+from .errors import InputError
+from .geometry import simplices
+from .mesh.building import mesh_from_parts
+from .mesh.geometry import Geometry
+from .mesh.location import Located, Locator, outside, refuse
+from .mesh.numbering import Numbering
+from .mesh.refinement import split
+from .parallel import Lookup, allgather, own_range, raise_together
+from .support.arrays import Floats, Indices, Mask
+from .support.points import norms
+from .surfaces.surface import Surface
+
+_CORNERS_THEN_CENTROID = np.vstack([np.eye(3), np.full(3, 1 / 3)])
+_MIDPOINTS = (1 - np.eye(3)) / 2
+# As shares of a cell's width. A regular octahedron is still close to its sphere.
+_WIDEST_GAPS = np.array([0.1, 0.1, 0.1, 0.35])
+
+
+class LiftedGeometry(Geometry):
+    """The point x of the surface belongs to the point of the mesh on the true normal at x."""
+
+    surface: Surface
+
+    def __init__(self, numbering: Numbering, surface: Surface, frame: Frame = PLAIN) -> None:
+        super().__init__(numbering, frame)
+        self.surface = surface
+        # Allows for single precision, unless that is too coarse to tell the shape.
+        single = 4 * float(np.finfo(np.float32).eps) * np.abs([self.lower, self.upper]).max()
+        self._slack = self.rounding + float(min(single, 1e-3 * (self.upper - self.lower).max()))
+
+    def require_close(self) -> None:
+        widths = simplices.diameters(self.corners()[: self.num_owned_cells])
+        mean_width = self.comm.allreduce(widths.sum()) / self.comm.allreduce(len(widths))
+        gaps = self._gaps(_CORNERS_THEN_CENTROID)
+        is_close = gaps <= _WIDEST_GAPS * np.maximum(widths, mean_width)[:, None]
+        if count := self.comm.allreduce(int((~is_close).any(axis=1).sum())):
+            widest = max(self.comm.allgather(np.fmax.reduce(gaps[~is_close], initial=0)))
+            found = f"up to {widest:.3g} away from it" if widest else "where it cannot be found"
+            raise InputError(
+                f"The mesh is not close to the surface: {count} of its cells, whose width is about "
+                f"{mean_width:.3g}, lie {found}. Check the surface's size and position, or use a "
+                "finer mesh with its vertices on the surface."
+            )
+
+    def true_points(self, barycentric: Floats) -> Floats:
+        flat = super().true_points(barycentric)
+        return self._closest(flat.reshape(-1, 3)).reshape(flat.shape)
+
+    def quadrature(self, kind: str) -> tuple[Any, Floats]:
+        points, weights = super().quadrature(kind)
+        own = points[slice(*own_range(self.comm, len(points)))]
+        return allgather(self.comm, self._placed(own, kind == "cells")), weights
+
+    def locate(self, points: Floats, max_distance: float | None) -> Located:
+        with raise_together(self.comm):
+            own = self.surface._project(points[slice(*own_range(self.comm, len(points)))])
+        closest, normals = (allgather(self.comm, part) for part in own)
+        gaps, allowed = norms(points - closest), max(self._slack, max_distance or 0)
+
+        located = Located.nowhere(len(points), 3)
+        rows = np.flatnonzero(gaps <= allowed)
+        # A rough surface can bulge beyond the cells' margins. Much further is another sheet of it.
+        furthest = 4 * self.comm.allreduce(self._cell_gaps.max(initial=0), op=MPI.MAX) + self._slack
+        for reach in (0, furthest):
+            if len(rows):
+                lines = closest[rows], normals[rows]
+                located.fill(rows, self.locator.along(*lines, self._slack, reach))
+                rows = rows[np.isinf(located.scores[rows])]
+        # On a sharp ridge a point may be the closest one to no point of the mesh.
+        if self.surface._has_creases and len(rows):
+            located.fill(rows, self.locator.within(closest[rows], furthest / 2))
+        if len(rows := located.missing()):
+            located.fill(rows, self.locator.within(points[rows], allowed))
+
+        if len(rows := located.missing()):
+            point, gap = points[rows[0]], gaps[rows[0]]
+            fault = outside(point, self.locator.distance(point), "the mesh")
+            if gap > allowed:
+                fault += f" and {gap:.6g} from the true surface"
+            elif gap <= allowed:
+                fault += ", which the true normal there does not meet"
+            refuse(rows, fault, max_distance)
+        return located
+
+    def refined(self, times: int) -> Geometry:
+        comm, points, cells = self.comm, self.numbering.points, self.cells
+        for _ in range(times):
+            num_old = comm.allreduce(len(points))
+            points, cells = split(comm, points, cells)
+            num_nodes = comm.allreduce(len(points))
+            points = self._placed(points, np.arange(*own_range(comm, num_nodes)) >= num_old)
+            if flat := _count_flat(comm, points, cells):
+                raise InputError(
+                    f"Moving the new vertices to the surface flattens {flat} cells: the mesh is "
+                    "too coarse for the surface's folds or rim. Start from a finer mesh."
+                )
+        return self._on(Numbering(comm, mesh_from_parts(comm, points, cells)))
+
+    def _on(self, numbering: Numbering) -> Geometry:
+        return LiftedGeometry(numbering, self.surface)
+
+    @cached_property
+    def locator(self) -> Locator:
+        return self._cell_locator(1.25 * self._cell_gaps + self._slack)
+
+    @cached_property
+    def _cell_gaps(self) -> Floats:
+        """About how far each owned cell strays from the surface."""
+        gaps = self._gaps(np.vstack([_CORNERS_THEN_CENTROID, _MIDPOINTS]))
+        return np.fmax.reduce(gaps, axis=1, initial=0)
+
+    def _closest(self, points: Floats) -> Floats:
+        with raise_together(self.comm):
+            closest = self.surface.closest_point(points)
+        return closest
+
+    def _placed(self, points: Floats, is_new: bool | Mask) -> Floats:
+        """The points on the surface. Old ones that are on it already stay exactly as they are."""
+        closest = self._closest(points)
+        moves = is_new | (norms(closest - points) > self._slack)
+        return np.where(moves[:, None], closest, points)
+
+    def _gaps(self, barycentric: Floats) -> Floats:
+        """The distances from points of the owned cells to the surface; NaN where unknown."""
+        flat = super().true_points(barycentric)[: self.num_owned_cells].reshape(-1, 3)
+        with raise_together(self.comm):
+            gaps = norms(self.surface._project(flat)[0] - flat)
+        return gaps.reshape(-1, len(barycentric))
+
+
+def _count_flat(comm: MPI.Intracomm, points: Floats, cells: Indices) -> int:
+    lookup = Lookup(comm, len(points), cells)
+    is_flat = simplices.of_cells(simplices.is_flat, lookup.fetch(points), lookup.places)
+    return comm.allreduce(int(is_flat.sum()))

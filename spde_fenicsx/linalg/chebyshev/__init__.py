@@ -1,0 +1,1 @@
+"""Products with a Chebyshev polynomial of a sparse matrix, by a compiled kernel."""

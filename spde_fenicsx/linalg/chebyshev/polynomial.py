@@ -1,0 +1,126 @@
+"""Applies a Chebyshev polynomial of a matrix through the compiled kernel."""
+
+import ctypes
+from collections.abc import Callable
+
+import numpy as np
+from mpi4py import MPI
+
+from ...approximation.chebyshev import PolynomialPower
+from ...runtime.native import Kernel, core_cache_bytes, load_kernel
+from ...runtime.scratch import Scratch
+from ...support.arrays import Floats
+from ..rows import SymmetricRows
+from .sliced import SlicedMatrix
+
+BLOCK_SIZE = 8
+
+_MAX_DEPTH = 24
+
+# A sweep moves on by so many chunks of one vector at a time, which stay in the first cache.
+_STRIDE_CHUNKS = 48
+
+
+# Hears each share of a product that is done.
+type Report = Callable[[float], None]
+
+
+def ignore(share: float) -> None:
+    pass
+
+
+def block_size(entries: int, rows: int) -> int:
+    """In a volume the band outgrows the cache, so more vectors share each pass over the matrix."""
+    return 2 * BLOCK_SIZE if entries > 10 * rows else BLOCK_SIZE
+
+
+def in_parts(
+    apply: Callable[[Floats, Report], Floats],
+    block: Floats,
+    size: int,
+    report: Report,
+) -> Floats:
+    parts = np.split(block, range(size, block.shape[1], size), axis=1)
+    return np.hstack([apply(part, lambda share: report(share / len(parts))) for part in parts])
+
+
+class PolynomialSolver:
+    """p(A)^repeats for a matrix A whose spectrum lies in [1, condition]."""
+
+    def __init__(self, matrix: SymmetricRows, condition: float, power: PolynomialPower) -> None:
+        self._source: SymmetricRows = matrix
+        entries = matrix.comm.allreduce(int(matrix.csr.nnz))
+        self.block_size = block_size(entries, matrix.column_map.size_global)
+        self._condition = condition
+        self._repeats = power.repeats
+        # The kernel adds three terms at a time.
+        self._coefficients = np.pad(power.coefficients, (0, -len(power.coefficients) % 3))
+        self._kernels: dict[int, Kernel] = {}
+        self._scratch = Scratch(matrix.comm)
+        self._matrix: SlicedMatrix | None = None
+
+    def apply(self, block: Floats, report: Report = ignore, may_overwrite: bool = False) -> Floats:
+        """The product with the columns of `block`."""
+        if block.shape[1] > self.block_size:
+            return in_parts(self.apply, block, self.block_size, report)
+        block, count = np.ascontiguousarray(block, dtype=float), block.shape[1]
+        width = 1 << (count - 1).bit_length()
+        if width not in self._kernels:
+            self._kernels[width] = load_kernel(
+                self._source.comm, "linalg/chebyshev/recurrence.c", WIDTH=width
+            )
+        kernel = self._kernels[width]
+        if self._matrix is None:
+            span = self._condition - 1
+            self._matrix = SlicedMatrix(self._source, 2 / span, -1 - 2 / span, kernel)
+        matrix = self._matrix
+
+        # Staggered, as arrays that are a whole number of pages apart evict each other.
+        size = matrix.vector_size * width
+        stride = 512 * -(-size // 512) + 160
+        with self._scratch.borrowed(3 * stride) as memory:
+            even, odd, total = (part[:size].reshape(-1, width) for part in memory.reshape(3, -1))
+            even[matrix.size :] = 0
+            kernel.take(matrix.size, matrix.order, block, count, even, width)
+            for repeat in range(self._repeats):
+                if repeat > 0:
+                    even, total = total, even
+                odd[:] = total[:] = 0
+                self._sum_series(matrix, kernel, (even, odd), total, report)
+            result = block if may_overwrite else np.empty_like(block)
+            kernel.take(matrix.size, matrix.position, total, width, result, count)
+        return result
+
+    def _sum_series(
+        self,
+        matrix: SlicedMatrix,
+        kernel: Kernel,
+        terms: tuple[Floats, Floats],
+        total: Floats,
+        report: Report,
+    ) -> None:
+        steps = len(self._coefficients) - 1
+        depth = _sweep_depth(matrix, total.shape[1])
+        done = (ctypes.c_int64 * depth)()
+        state = (
+            ctypes.byref(matrix.struct),
+            (ctypes.c_void_p * 2)(*(term.ctypes.data for term in terms)),
+            ctypes.c_void_p(total.ctypes.data),
+            ctypes.c_void_p(self._coefficients.ctypes.data),
+        )
+        for first in range(1, steps + 1, depth):
+            count = min(depth, steps + 1 - first)
+            matrix.update_ghosts(terms[(first - 1) % 2])
+            kernel.sweep(*state, first, count, _STRIDE_CHUNKS // total.shape[1], done)
+            # The rows near other ranks catch up, with one exchange for each step.
+            for late in range(1, count if matrix.comm.size > 1 else 0):
+                matrix.update_ghosts(terms[(first + late - 1) % 2])
+                kernel.step(*state, first + late, done[late], matrix.chunks)
+            report(count / (steps * self._repeats))
+
+
+def _sweep_depth(matrix: SlicedMatrix, width: int) -> int:
+    """The steps per pass whose bands fit in a core's own cache together."""
+    band_bytes = matrix.band_rows * (matrix.bytes_per_row + 3 * 8 * width)
+    depth = min(max(int(0.9 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
+    return matrix.comm.allreduce(depth, op=MPI.MIN)

@@ -1,0 +1,1 @@
+"""Selected inversion: the entries of a sparse matrix's inverse on the matrix's own pattern."""

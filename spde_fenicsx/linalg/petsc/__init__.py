@@ -1,0 +1,1 @@
+"""Distributed solves and spectra. No other folder calls PETSc or SLEPc."""

@@ -1,0 +1,111 @@
+"""A rank's rows of a distributed symmetric matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..mesh.numbering import with_ghosts
+from ..parallel import offset_of
+from ..support.arrays import Floats, Indices, Mask
+
+_MESSAGE_TAG = 1271  # any that no other message in flight uses
+
+
+def index_map(
+    comm: MPI.Intracomm, size: int, ghosts: Indices, owners: NDArray[np.int32]
+) -> dolfinx.common.IndexMap:
+    return dolfinx.common.IndexMap(comm, size, ghosts, owners, _MESSAGE_TAG)
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetricRows:
+    """Rows for the owned dofs. Columns are the owned dofs and then the ghosts of `column_map`.
+
+    The pattern is sorted and symmetric, and holds the diagonal, even where entries are zero.
+    """
+
+    comm: MPI.Intracomm
+    csr: sparse.csr_array
+    column_map: dolfinx.common.IndexMap
+
+    @property
+    def size(self) -> int:
+        return self.csr.shape[0]
+
+    @cached_property
+    def entry_rows(self) -> NDArray[np.int32]:
+        """The row of each stored entry."""
+        return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.csr.indptr))
+
+    def with_ghosts(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A row of values for each column, given one for each row. Collective."""
+        return values if self.comm.size == 1 else with_ghosts(self.column_map, values)
+
+    def __matmul__(self, block: Floats) -> Floats:
+        return self.csr @ self.with_ghosts(block)
+
+    def with_entries(self, entries: Floats) -> "SymmetricRows":
+        """A matrix that shares this one's pattern."""
+        csr = sparse.csr_array((entries, self.csr.indices, self.csr.indptr), shape=self.csr.shape)
+        return replace(self, csr=csr)
+
+    def diagonal(self) -> Floats:
+        return self.csr.diagonal()
+
+    def plus_diagonal(self, diagonal: Floats | float) -> "SymmetricRows":
+        result = self.with_entries(self.csr.data.copy())
+        result.csr.setdiag(self.diagonal() + diagonal)
+        return result
+
+    def scaled(self, factors: Floats) -> "SymmetricRows":
+        """D A D for the diagonal D of `factors`. Collective."""
+        entries = self.with_ghosts(factors).take(self.csr.indices)
+        entries *= np.repeat(factors, np.diff(self.csr.indptr))
+        entries *= self.csr.data
+        return self.with_entries(entries)
+
+    def with_global_columns(self) -> sparse.csr_array:
+        first, _ = self.column_map.local_range
+        numbers = np.concatenate([first + np.arange(self.size), self.column_map.ghosts])
+        arrays = (self.csr.data, numbers[self.csr.indices], self.csr.indptr)
+        # Sorted into a copy, or SciPy might later sort the entries that this matrix shares.
+        return sparse.csr_array(arrays, (self.size, self.column_map.size_global)).sorted_indices()
+
+    def times(self, factor: float) -> "SymmetricRows":
+        return self.with_entries(factor * self.csr.data)
+
+    def plus(self, other: "SymmetricRows", factor: float = 1.0) -> "SymmetricRows":
+        """The sum with a multiple of a matrix that has the same pattern."""
+        return self.with_entries(self.csr.data + factor * other.csr.data)
+
+    def submap(self, rows: NDArray[Any], ghosts: NDArray[Any]) -> dolfinx.common.IndexMap:
+        """The map of these rows and ghost columns, whose owners must include them. Collective."""
+        numbers = np.full(self.size, -1, dtype=np.int64)
+        numbers[rows] = offset_of(self.comm, len(rows)) + np.arange(len(rows))
+        ghost_numbers = self.with_ghosts(numbers)[ghosts]
+        owners = self.column_map.owners[ghosts - self.size]
+        return index_map(self.column_map.comm, len(rows), ghost_numbers, owners)
+
+    def restriction(self, kept: Mask) -> Callable[["SymmetricRows"], "SymmetricRows"]:
+        """What takes a matrix of this pattern to its `kept` rows and columns. Collective."""
+        is_column_kept = self.with_ghosts(kept.astype(np.int32)) > 0
+        rows, columns = np.flatnonzero(kept), np.flatnonzero(is_column_kept)
+        column_map = self.submap(rows, columns[len(rows) :])
+        stays = kept[self.entry_rows] & is_column_kept[self.csr.indices]
+        indices = (np.cumsum(is_column_kept) - 1).astype(np.int32)[self.csr.indices[stays]]
+        lengths = np.bincount(self.entry_rows[stays], minlength=self.size)[rows]
+        starts = np.r_[0, np.cumsum(lengths)].astype(np.int32)
+
+        def restrict(matrix: SymmetricRows) -> SymmetricRows:
+            arrays = (matrix.csr.data[stays], indices, starts)
+            csr = sparse.csr_array(arrays, shape=(len(rows), len(columns)))
+            return SymmetricRows(matrix.comm, csr, column_map)
+
+        return restrict

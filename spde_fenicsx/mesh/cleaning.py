@@ -1,0 +1,145 @@
+"""Checks a mesh's arrays, welds vertices, and drops the cells that cannot carry a field."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..geometry import simplices
+from ..parallel import Lookup, offset_of, raise_together
+from ..support import checks
+from ..support.arrays import Floats, Indices
+from ..support.points import LARGEST
+from .repeats import repeated_cells, repeated_points
+from .welding import first_rows, weld_distance
+
+
+class CleanMesh(NamedTuple):
+    """Unused and welded points stay in the array, so that the others keep their row numbers."""
+
+    points: Floats
+    cells: Indices
+    dropped: list[str]  # such as "3 repeated cells"
+    coincident: int = 0  # vertices that lie on an earlier one, if the user has not decided on them
+    merged: Indices | None = None  # for each vertex, the row that it was welded to
+
+
+def clean(points: Any, cells: Any, weld: bool | float | None = None) -> CleanMesh:
+    """A whole mesh, which one process holds."""
+    comm, distance = MPI.COMM_SELF, weld_distance(weld)
+    points = _checked_points(points)
+    cells = _checked_cells(cells, points)
+    if distance is None:
+        return clean_slices(comm, points, cells, is_cut_meant=weld is not None)
+    cells = _checked_indices(comm, cells, len(points))
+    _require_finite(comm, points, Lookup(comm, len(points), cells))
+    merged = first_rows(points, cells, distance)
+    cells, num_welded = merged[cells], int((merged != np.arange(len(merged))).sum())
+    if distance and num_welded and simplices.of_cells(simplices.is_flat, points, cells).all():
+        raise InputError(
+            f"weld={distance:g} collapses every cell. Use a distance well below the cells' size."
+        )
+    mesh = clean_slices(comm, points, cells, is_cut_meant=True, num_welded=num_welded)
+    return mesh._replace(merged=merged if num_welded else None)
+
+
+def clean_slices(
+    comm: MPI.Intracomm,
+    points: Floats,
+    cells: NDArray[Any],
+    *,
+    is_cut_meant: bool,
+    num_welded: int = 0,
+) -> CleanMesh:
+    """The mesh of the ranks' `points` and `cells`, joined in the order of ranks. Collective."""
+    num_points, num_cells = comm.allreduce(len(points)), comm.allreduce(len(cells))
+    cells = _checked_indices(comm, cells, num_points)
+    lookup = Lookup(comm, len(points), cells)
+    _require_finite(comm, points, lookup)
+
+    flat = simplices.of_cells(simplices.is_flat, lookup.fetch(points), lookup.places)
+    if (num_flat := comm.allreduce(int(flat.sum()))) == num_cells:
+        raise InputError(
+            f"All {num_cells} cells have zero size. Check that they refer to the right points."
+            + " Four corners mean a tetrahedron: split quadrilaterals." * (cells.shape[1] == 4)
+        )
+    if num_flat:
+        cells = cells[~flat]
+    repeated = repeated_cells(comm, cells)
+    if num_repeated := comm.allreduce(len(repeated)):
+        cells = np.delete(cells, repeated, axis=0)
+
+    is_used = np.zeros(len(points), dtype=bool)
+    is_used[(Lookup(comm, len(points), cells) if num_flat else lookup).asked] = True
+    counts = [
+        (comm.allreduce(int((~is_used).sum())) - num_welded, "unused vertex", "unused vertices"),
+        (num_repeated, "repeated cell", "repeated cells"),
+        (num_flat, "cell of zero size", "cells of zero size"),
+    ]
+    dropped = [f"{n} {one if n == 1 else many}" for n, one, many in counts if n]
+    if is_cut_meant:
+        return CleanMesh(points, cells, dropped)
+    coincident = repeated_points(comm, points.compress(is_used, axis=0))
+    return CleanMesh(points, cells, dropped, comm.allreduce(len(coincident)))
+
+
+def _checked_points(points: Any) -> Floats:
+    array = checks.real_array("points", points)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
+        raise InputError(
+            f"points has the shape {array.shape}, but needs a row of 1, 2 or 3 coordinates "
+            "for each point."
+        )
+    return np.ascontiguousarray(array)
+
+
+def _checked_cells(cells: Any, points: Floats) -> NDArray[Any]:
+    is_integer = type(cells) is np.ndarray and cells.dtype.kind in "iu"
+    array = cells if is_integer else checks.real_array("cells", cells)
+    if array.ndim != 2 or not 2 <= array.shape[1] <= 4 or len(array) == 0:
+        raise InputError(
+            f"cells has the shape {array.shape}, but needs at least one row, of 2 (intervals), "
+            "3 (triangles) or 4 (tetrahedra) point numbers."
+        )
+    if array.shape[1] - 1 > points.shape[1]:
+        advice = "Split quadrilaterals into triangles." if array.shape[1] == 4 else "Add some."
+        raise InputError(
+            f"Cells with {array.shape[1]} corners need points with at least {array.shape[1] - 1} "
+            f"coordinates, but these have {points.shape[1]}. {advice}"
+        )
+    return array
+
+
+def _checked_indices(comm: MPI.Intracomm, cells: NDArray[Any], num_points: int) -> Indices:
+    extremes = comm.allgather([cells.min(), cells.max()] if len(cells) else [])
+    least, most = np.min(everyone := np.concatenate(extremes)), np.max(everyone)
+    first_row = offset_of(comm, len(cells))
+    with raise_together(comm):
+        if cells.dtype.kind == "f" or least < 0 or most >= num_points:
+            valid = (cells == np.floor(cells)) & (cells >= 0) & (cells < num_points)
+            if not valid.all():
+                row, corner = np.argwhere(~valid)[0]
+                raise InputError(
+                    f"Cell {first_row + row} refers to point {cells[row, corner]:.15g}, but the "
+                    f"points are numbered 0 to {num_points - 1}."
+                    + (" Subtract 1 from cells." if (least, most) == (1, num_points) else "")
+                )
+    return np.ascontiguousarray(cells, dtype=np.int64)
+
+
+def _require_finite(comm: MPI.Intracomm, points: Floats, lookup: Lookup) -> None:
+    """Points that no cell uses may be anything."""
+    first_row = offset_of(comm, len(points))
+    with raise_together(comm):
+        if not (is_sound := np.abs(points) < LARGEST).all():
+            broken = lookup.asked[~is_sound.all(axis=1)[lookup.asked]]
+            if len(broken):
+                raise InputError(
+                    f"Point {first_row + broken.min()} is at {points[broken.min()].tolist()}, but "
+                    f"coordinates must be finite and below {LARGEST:g}. Mend it, or remove the "
+                    "cells that use it."
+                )

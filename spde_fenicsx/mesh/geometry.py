@@ -1,0 +1,154 @@
+"""What a domain's mesh stands for: here itself, in subclasses a surface or a network of curves.
+
+A geometry never refers to its `Domain`, so that a dropped domain is freed at once.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from ..coordinates.frame import PLAIN, Frame
+from ..errors import InputError
+from ..geometry import simplices
+from ..geometry.search import CellSearch
+from ..parallel import allgather, gather_on_root, reduced
+from ..support import checks
+from ..support.arrays import Floats, Indices
+from ..support.points import combined, rounding
+from ..surfaces.surface import Surface
+from .building import mesh_from_parts
+from .edge_points import EdgePoints
+from .location import Located, Locator, outside, refuse
+from .numbering import Numbering
+from .refinement import split
+
+
+class Geometry:
+    """A mesh of straight cells that is the true geometry. All methods are collective."""
+
+    surface: Surface | None = None
+    stretch: Floats | None = None
+    _slack = 0.0  # by which a point of the true geometry may miss the mesh's image of it
+
+    def __init__(self, numbering: Numbering, frame: Frame = PLAIN) -> None:
+        self.numbering, self.frame = numbering, frame
+        self.visible_points = frame.to_visible(numbering.points)
+        self.comm = numbering.comm
+        self.mesh = numbering.space.mesh
+        self.dim: int = self.mesh.topology.dim
+        self.num_owned_cells: int = self.mesh.topology.index_map(self.dim).size_local
+        # By column, since NumPy is slow along an axis of two or three.
+        ends = np.array(
+            [[x.min(initial=np.inf), x.max(initial=-np.inf)] for x in numbering.points.T]
+        )
+        self.lower = reduced(self.comm, ends[:, 0], MPI.MIN)
+        self.upper = reduced(self.comm, ends[:, 1], MPI.MAX)
+        self.rounding = rounding(self.lower, self.upper)
+
+    @cached_property
+    def cells(self) -> Indices:
+        """This rank's slice of the cells, in the input's order and as node numbers."""
+        return self.numbering.cells()
+
+    def corners(self) -> Floats:
+        """The corners of the local cells, which are the owned ones and then the ghosts."""
+        geometry = self.mesh.geometry
+        return geometry.x[:, : geometry.dim].take(geometry.dofmaps[0], axis=0)
+
+    def owned_sizes(self) -> Floats:
+        geometry = self.mesh.geometry
+        sizes = simplices.of_cells(simplices.sizes, geometry.x, geometry.dofmaps[0])
+        return (sizes if self.stretch is None else sizes * self.stretch)[: self.num_owned_cells]
+
+    def true_points(self, barycentric: Floats) -> Floats:
+        return combined(barycentric, self.corners()[:, None])
+
+    def quadrature(self, kind: str) -> tuple[Any, Floats]:
+        points, cells = (
+            allgather(self.comm, self.numbering.points),
+            allgather(self.comm, self.cells),
+        )
+        corners = points[cells]
+        sizes = simplices.sizes(corners)
+        return (corners.mean(axis=1), sizes) if kind == "cells" else (points, lumped(cells, sizes))
+
+    def visible_true_points(self, barycentric: ArrayLike) -> Floats:
+        """(local cells, q, coordinates) on the true geometry, for (q, corners) weights."""
+        return self.frame.to_visible(self.true_points(np.asarray(barycentric, dtype=float)))
+
+    def visible_quadrature(self, kind: str) -> tuple[Any, Floats]:
+        """Points at all "nodes" or in all "cells", and weights that add up to the measure.
+
+        They are whole on every rank, and `basis` takes them on any mesh of the same geometry.
+        """
+        at, weights = self.quadrature(checks.one_of("kind", kind, ("nodes", "cells")))
+        return at if isinstance(at, EdgePoints) else self.frame.to_visible(at), weights
+
+    def locate(self, points: Floats, max_distance: float | None) -> Located:
+        located = self.locator.within(points, max(max_distance or 0, self._slack))
+        if len(rows := located.missing()):
+            refuse(rows, self._outside(points[rows[0]]), max_distance, self.frame)
+        return located
+
+    def locate_on_edges(self, at: EdgePoints, max_distance: float | None) -> Located:
+        raise InputError(
+            "EdgePoints name places on a domain made by domains.graph, which this is not. "
+            "Pass coordinates."
+        )
+
+    def refined(self, times: int) -> "Geometry":
+        points, cells = self.numbering.points, self.cells
+        for _ in range(times):
+            points, cells = split(self.comm, points, cells)
+        return self._on(Numbering(self.comm, mesh_from_parts(self.comm, points, cells)))
+
+    def drawing(self, values: Floats) -> tuple[Floats, Indices, Floats]:
+        """Visible points, straight cells and values on rank 0 that show the nodal `values`."""
+        points = gather_on_root(self.comm, self.visible_points)
+        return points, gather_on_root(self.comm, self.cells), gather_on_root(self.comm, values)
+
+    @cached_property
+    def locator(self) -> Locator:
+        return self._cell_locator(np.zeros(self.num_owned_cells))
+
+    def _on(self, numbering: Numbering) -> "Geometry":
+        """The same kind of geometry on another mesh."""
+        return Geometry(numbering, self.frame)
+
+    def _distance(self, point: Floats) -> float:
+        return self.locator.distance(point)
+
+    def _outside(self, point: Floats) -> str:
+        """Describes a point of mesh coordinates that the domain does not hold."""
+        frame, distance = self.frame, self._distance(point)
+        if frame.crs is None:
+            return outside(point, distance)
+        visible = frame.to_visible(point[None])
+        shown = [float(f"{x:.12g}") for x in visible[0]]
+        away = frame.length(frame.arc(distance))
+        fault = f"{shown}, lies at a distance of {away} from the domain"
+        with suppress(InputError):  # swapped, they may name no place at all
+            if self._distance(frame.to_mesh(visible[:, ::-1])[0]) < distance / 100:
+                first = "longitude" if frame.is_lonlat else "the easting"
+                fault += f". Its coordinates look swapped: {first} comes first"
+        return fault
+
+    def _cell_locator(self, margins: Floats) -> Locator:
+        geometry = self.mesh.geometry
+        numbers = self.numbering.cell_numbers()
+        order = np.argsort(numbers)
+        search = CellSearch(
+            geometry.x[:, : geometry.dim], geometry.dofmaps[0][order], self.rounding, margins[order]
+        )
+        nodes = self.numbering.local_nodes()[self.numbering.space.dofmap.list[order]]
+        return Locator(self.comm, search, numbers[order], nodes)
+
+
+def lumped(cells: Indices, sizes: Floats) -> Floats:
+    """Each node's share of the cells around it."""
+    corners = cells.shape[1]
+    return np.bincount(cells.ravel(), np.repeat(sizes / corners, corners)).astype(float)

@@ -1,0 +1,93 @@
+"""Finds points among cells that are spread over the ranks. Every rank gets the whole answer."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+from mpi4py import MPI
+
+from ..coordinates.frame import PLAIN, Frame
+from ..errors import Argument, InputError, Part, Rows
+from ..geometry.search import CellSearch, Hits
+from ..parallel import reduced
+from ..support.arrays import Floats, Indices
+
+_NO_CELL = np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True)
+class Located:
+    """For each point, the corners of its cell and its barycentric weights."""
+
+    corners: Indices
+    weights: Floats
+    scores: Floats  # infinite where no cell was found
+
+    @classmethod
+    def nowhere(cls, count: int, corners: int) -> "Located":
+        shape = (count, corners)
+        return cls(np.zeros(shape, dtype=np.int64), np.zeros(shape), np.full(count, np.inf))
+
+    def missing(self) -> Indices:
+        return np.flatnonzero(np.isinf(self.scores))
+
+    def fill(self, rows: Indices, other: "Located") -> None:
+        self.corners[rows], self.weights[rows] = other.corners, other.weights
+        self.scores[rows] = other.scores
+
+
+class Locator:
+    """Of equally good cells the one with the lowest number wins, on whichever rank it is.
+
+    `search` holds this rank's cells in the order of their `numbers`, and `corners` is what each
+    gives as its answer.
+    """
+
+    def __init__(
+        self, comm: MPI.Intracomm, search: CellSearch, numbers: Indices, corners: Indices
+    ) -> None:
+        self._comm, self._search = comm, search
+        self._numbers, self._corners = numbers, corners
+
+    def within(self, points: Floats, distance: float) -> Located:
+        """The cell that holds each point, or else the nearest one within `distance`."""
+        located = self._agreed(self._search.holding(points))
+        if distance > 0 and len(rows := located.missing()):
+            located.fill(rows, self._agreed(self._search.nearest(points[rows], distance)))
+        return located
+
+    def along(self, points: Floats, units: Floats, slack: float, reach: float = 0) -> Located:
+        return self._agreed(self._search.along(points, units, slack, reach))
+
+    def distance(self, point: Floats) -> float:
+        return self._comm.allreduce(float(self._search.nearest(point[None]).scores[0]), op=MPI.MIN)
+
+    def _agreed(self, hits: Hits) -> Located:
+        comm = self._comm
+        scores = reduced(comm, hits.scores, MPI.MIN)
+        rows = np.flatnonzero((hits.scores == scores) & np.isfinite(scores))
+        numbers = np.full(len(scores), _NO_CELL)
+        numbers[rows] = self._numbers[hits.cells[rows]]
+        rows = rows[reduced(comm, numbers, MPI.MIN)[rows] == numbers[rows]]
+        corners = np.zeros((len(scores), self._corners.shape[1]), dtype=np.int64)
+        weights = np.zeros_like(hits.weights)
+        corners[rows], weights[rows] = self._corners[hits.cells[rows]], hits.weights[rows]
+        return Located(reduced(comm, corners), reduced(comm, weights), scores)
+
+
+def refuse(rows: Indices, fault: str, max_distance: float | None, frame: Frame = PLAIN) -> NoReturn:
+    """Refuse the points in `rows`, the first of which has the given `fault`."""
+    parts: list[Part] = ["The point in ", Rows(rows[:1]), f", {fault}. "]
+    if others := len(rows) - 1:
+        more = f"{others} more {'points are' if others > 1 else 'point is'} outside too, in "
+        parts += [more, Rows(rows[1:]), ". "]
+    parts.append("Check the coordinates and their units, or ")
+    if max_distance is None:
+        cure = " to take the nearest point of the domain within that distance."
+        raise InputError(*parts, "pass ", Argument("max_distance"), cure)
+    limit = frame.length(max_distance)
+    raise InputError(*parts, "raise ", Argument("max_distance"), f", which is {limit}.")
+
+
+def outside(point: Floats, distance: float, what: str = "the domain") -> str:
+    return f"{point.tolist()}, lies at a distance of {distance:.6g} from {what}"

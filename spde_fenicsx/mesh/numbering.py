@@ -1,0 +1,146 @@
+"""The link between DOLFINx's numbering of the nodes and the order of the user's input."""
+
+import math
+import zlib
+from typing import Any
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..errors import InputError
+from ..parallel import (
+    Redistribution,
+    offset_of,
+    own_range,
+    raise_together,
+    reduced,
+    require_agreement,
+)
+from ..support import checks
+from ..support.arrays import Floats, Indices
+
+
+def with_ghosts(index_map: dolfinx.common.IndexMap, rows: NDArray[Any]) -> NDArray[Any]:
+    """The owned `rows`, followed by what their owners have for the map's ghosts. Collective."""
+    vector = dolfinx.la.vector(index_map, math.prod(rows.shape[1:]), rows.dtype)
+    extended = vector.array.reshape(index_map.size_local + index_map.num_ghosts, *rows.shape[1:])
+    extended[: len(rows)] = rows
+    vector.scatter_forward()
+    return extended.copy()
+
+
+class Numbering:
+    """Node i is the i-th vertex of the input that some cell uses.
+
+    A *dof* array has a row for each degree of freedom that this rank owns in `space`. A *node*
+    array has a row for each node in `local_range`.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> None:
+        self.comm = comm
+        self._checksum = _checksum(mesh)
+        self.space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        dof_map = self.space.dofmap.index_map
+        self.num_dofs: int = dof_map.size_local
+        self.num_nodes: int = dof_map.size_global
+        self.local_range = own_range(comm, self.num_nodes)
+
+        # Geometry nodes and dofs are numbered apart, but each cell lists both in the same order.
+        geometry_nodes = np.empty(self.num_dofs + dof_map.num_ghosts, dtype=np.int32)
+        geometry_nodes[self.space.dofmap.list] = mesh.geometry.dofmaps[0]
+        owned = geometry_nodes[: self.num_dofs]
+        inputs = np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)[owned]
+
+        self._node_of_dof, self.redistribution = self._ranks_in_order(inputs)
+        self.input_indices = self.to_nodes(inputs)
+        self.points = self.to_nodes(mesh.geometry.x[:, : mesh.geometry.dim].take(owned, axis=0))
+
+    def _ranks_in_order(self, inputs: Indices) -> tuple[Indices, Redistribution]:
+        total = self.comm.allreduce(int(inputs.max(initial=-1)), op=MPI.MAX) + 1
+        ordered = Redistribution(self.comm, inputs, total)
+        if self.comm.allreduce(bool((np.diff(ordered.keys) == 0).any()), op=MPI.LOR):
+            raise InputError(
+                "The mesh holds one input vertex twice, as happens when a branching mesh is "
+                "partitioned as if it were a manifold. Create it and its partitioner with "
+                "max_facet_to_cell_links=None, or use domains.from_arrays."
+            )
+        if total == self.num_nodes:  # no vertex is unused
+            return inputs, ordered
+        count = len(ordered.keys)
+        nodes = ordered.from_slices(offset_of(self.comm, count) + np.arange(count, dtype=np.int64))
+        return nodes, Redistribution(self.comm, nodes, self.num_nodes)
+
+    def to_nodes(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
+        return self.redistribution.to_slices(dof_rows)
+
+    def to_dofs(self, node_rows: NDArray[Any]) -> NDArray[Any]:
+        return self.redistribution.from_slices(node_rows)
+
+    def local_nodes(self) -> Indices:
+        """The node of each dof on this rank, ghosts included."""
+        return with_ghosts(self.space.dofmap.index_map, self._node_of_dof)
+
+    def cell_numbers(self) -> Indices:
+        """The place of each owned cell in the input."""
+        topology = self.space.mesh.topology
+        cell_map = topology.index_map(topology.dim)
+        try:
+            return np.asarray(topology.original_cell_index, dtype=np.int64)[: cell_map.size_local]
+        except RuntimeError:  # a submesh has had no input
+            return np.arange(*cell_map.local_range, dtype=np.int64)
+
+    def require_unmoved(self) -> None:
+        """A DOLFINx mesh can be changed in place, which would leave all that is kept stale."""
+        if self.comm.allreduce(self._checksum != _checksum(self.space.mesh), op=MPI.LOR):
+            raise InputError(
+                "The mesh's coordinates have changed since this domain was made. Make a new one "
+                "with domains.from_dolfinx(mesh)."
+            )
+
+    def cells(self) -> Indices:
+        """This rank's slice of the cells, in the input's order and as node numbers."""
+        inputs = self.cell_numbers()
+        total = self.comm.allreduce(int(inputs.max(initial=-1)), op=MPI.MAX) + 1
+        cells = self.local_nodes()[self.space.dofmap.list[: len(inputs)]]
+        return Redistribution(self.comm, inputs, total).to_slices(cells)
+
+    def evaluated(self, values: Floats, basis: sparse.csr_array | None) -> Floats:
+        """This rank's nodal rows at the points of a basis, or without one as they are."""
+        if basis is None:
+            return values
+        return reduced(self.comm, (basis[:, slice(*self.local_range)] @ values.T).T)
+
+    def nodal(self, name: str, values: Any, max_ndim: int = 2) -> Floats:
+        """This rank's slice of a nodal argument, as real numbers."""
+        with raise_together(self.comm):
+            array = checks.real_array(name, values)
+            if array.ndim > max_ndim:
+                shapes = "(nodes,)" if max_ndim == 1 else "(nodes,) or (n, nodes)"
+                raise InputError(f"{name} has the shape {array.shape}, but must be {shapes}.")
+        return self.local_part(name, array)
+
+    def local_part(self, name: str, values: Any) -> NDArray[Any]:
+        """Accept either each rank's slice of a nodal array, or all of it on every rank."""
+        start, stop = self.local_range
+        with raise_together(self.comm):
+            array = np.asarray(values)
+        is_whole = self.comm.allreduce(array.shape[-1:] == (self.num_nodes,), op=MPI.LAND)
+        with raise_together(self.comm):
+            if not is_whole and array.shape[-1:] != (stop - start,):
+                wanted = f"the domain's {self.num_nodes} nodes"
+                if self.comm.size > 1:
+                    wanted += f" on every rank, or over each rank's own ({stop - start} here)"
+                transposed = array.ndim > 1 and len(array) in (stop - start, self.num_nodes)
+                raise InputError(
+                    f"{name} has the shape {array.shape}, but its last axis must run over {wanted}."
+                    + (" Transpose it." if transposed else "")
+                )
+        require_agreement(self.comm, **{f"The leading shape of {name}": array.shape[:-1]})
+        return array[..., start:stop] if is_whole else array
+
+
+def _checksum(mesh: dolfinx.mesh.Mesh) -> int:
+    return zlib.crc32(mesh.geometry.x.ravel())

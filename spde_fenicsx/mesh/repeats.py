@@ -1,0 +1,77 @@
+"""Finds equal rows among all ranks' by their hashes, which sort many times faster than rows."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from ..parallel import Routing
+from ..support.arrays import Floats, Indices, Mask
+
+type Hashes = NDArray[np.uint64]
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+def repeated_cells(comm: MPI.Intracomm, cells: Indices) -> Indices:
+    """The rows whose corners an earlier cell has too, in any order."""
+    hashes = np.zeros(len(cells), dtype=np.uint64)
+    for column in cells.view(np.uint64).T:
+        hashes += _scrambled(column + _ODD)
+    rows = _sharing(comm, hashes)
+    return rows[_is_repeat(comm, np.sort(cells[rows], axis=1), hashes[rows])]
+
+
+def repeated_points(comm: MPI.Intracomm, points: Floats) -> Indices:
+    """The rows that equal an earlier one."""
+    hashes = _point_hashes(points)
+    rows = _sharing(comm, hashes)
+    return rows[_is_repeat(comm, points[rows], hashes[rows])]
+
+
+def first_equals(points: Floats) -> Indices:
+    """For each of one process's points, the first row that equals it."""
+    firsts = np.arange(len(points))
+    rows = _sharing(MPI.COMM_SELF, _point_hashes(points))
+    firsts[rows] = rows[_firsts(points[rows])]
+    return firsts
+
+
+def _point_hashes(points: Floats) -> Hashes:
+    hashes = np.zeros(len(points), dtype=np.uint64)
+    for column in points.T:
+        # Adding zero turns -0.0 into 0.0.
+        hashes = _scrambled(hashes + (column + 0.0).view(np.uint64))
+    return hashes
+
+
+def _scrambled(words: Hashes) -> Hashes:
+    for _ in range(2):
+        words ^= words >> np.uint64(32)
+        words *= _ODD
+    return words ^ (words >> np.uint64(32))
+
+
+def _meeting(comm: MPI.Intracomm, hashes: Hashes) -> Routing:
+    return Routing(comm, (hashes % np.uint64(comm.size)).astype(np.intp))
+
+
+def _sharing(comm: MPI.Intracomm, hashes: Hashes) -> Indices:
+    """The rows whose hash another row has too."""
+    meeting = _meeting(comm, hashes) if comm.size > 1 else None
+    arrived = meeting.forward(hashes) if meeting else hashes
+    ordered = np.sort(arrived)
+    is_shared = np.isin(arrived, ordered[1:][ordered[1:] == ordered[:-1]])
+    return np.flatnonzero(meeting.back(is_shared) if meeting else is_shared)
+
+
+def _is_repeat(comm: MPI.Intracomm, rows: NDArray[Any], hashes: Hashes) -> Mask:
+    meeting = _meeting(comm, hashes)
+    arrived = meeting.forward(rows)
+    return meeting.back(_firsts(arrived) != np.arange(len(arrived)))
+
+
+def _firsts(rows: NDArray[Any]) -> Indices:
+    _, seen, groups = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return seen[groups.ravel()]

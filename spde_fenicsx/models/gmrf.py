@@ -1,0 +1,80 @@
+"""A model's sparse matrices, for codes that work with Gaussian Markov random fields."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..domains.domain import numbering_of
+from ..errors import InputError, warn
+from ..fem.export import NodeOrder
+from ..fem.pair import MatrixPair
+from ..fractional.power import Powers
+from ..linalg.petsc.products import scaled_powers
+from ..parallel import raise_together
+from ..support.arrays import Indices
+from .model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """This rank's rows, in the order of the nodes. Nodes that are pinned to zero are left out."""
+
+    mass: sparse.csr_array
+    stiffness: sparse.csr_array
+    """The term of H alone."""
+    operator: sparse.csr_array
+    """The stiffness, plus the term of κ² and that of a Robin boundary."""
+    nodes: Indices
+    """The node of each row. Those of all ranks, one after another, are the columns' nodes."""
+
+
+def _mass(pair: MatrixPair, order: NodeOrder) -> sparse.csr_array:
+    return order.matrix(pair.exact_mass) if pair.exact_mass else order.diagonal(pair.lumped_mass)
+
+
+def matrices(pair: MatrixPair, order: NodeOrder) -> Matrices:
+    stiffness, operator = order.matrix(pair.stiffness), order.matrix(pair.operator)
+    return Matrices(_mass(pair, order), stiffness, operator, order.nodes.copy())
+
+
+def precision_blocks(model: Model, powers: Powers) -> list[sparse.csr_array]:
+    """With λ^(−2β) ≈ λ^(−n) (k + Σ rᵢ / (λ + sᵢ)), one block for each term."""
+    pencil = powers.pencil
+    route, pair, lower = powers.covariance_fractions(), pencil.pair, pencil.lower
+    fractions, whole = route.fractions, route.whole
+    highest = whole + (len(fractions.shifts) > 0)
+    if pair.exact_mass and highest > 1:
+        raise InputError(
+            f"With lumping={model.operator.lumping!r} and beta = {model.beta:g} the precision is "
+            "dense, as it holds the inverse of the mass. Use lumping='full' or 'partial'."
+        )
+    rounding = (
+        4 * np.finfo(float).eps * math.exp(min(2 * model.beta * math.log(pencil.condition), 600))
+    )
+    if rounding > model.tol:
+        warn(
+            f"The precision's condition number is so large that rounding its entries may change "
+            f"variances by {rounding:.0e}, relative, which is beyond tol. Use apply_covariance or "
+            "matrices(), which keep the factors apart, or a lower smoothness."
+        )
+
+    order = NodeOrder(model.domain, pair)
+    mass, operator = _mass(pair, order), order.matrix(pair.operator)
+    # In units of the lower bound, as the fractions are.
+    logarithms = np.log(model.tau.at_dofs()) + model.beta * math.log(lower)
+    with raise_together(pencil.comm):
+        if (np.abs(logarithms) + model.beta * math.log(pencil.condition) > 330).any():
+            raise InputError(
+                "The precision's entries are beyond double precision. Use a smaller beta, or "
+                "units in which the field's values are nearer to 1."
+            )
+    scaling = np.exp(logarithms)
+    scaling = order.vector(np.broadcast_to(scaling, numbering_of(model.domain).num_dofs)[pair.free])
+    terms = scaled_powers(pencil.comm, mass, operator / lower, scaling, range(whole, highest + 1))
+    blocks = [
+        (terms[-1] + shift * terms[0]) / residue
+        for residue, shift in zip(fractions.residues, fractions.shifts, strict=True)
+    ]
+    return [*blocks, terms[0] / fractions.constant] if fractions.constant > 0 else blocks

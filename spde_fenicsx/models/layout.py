@@ -1,0 +1,84 @@
+"""Between the user's nodal rows and the algebra's columns, which are scaled and in its order."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..domains import Domain
+from ..domains.domain import numbering_of
+from ..errors import SolverError
+from ..fem.pair import MatrixPair
+from ..linalg.functionals import Functionals
+from ..parallel import raise_together
+from ..parallel.routing import FRESH, Memory
+from ..runtime.native import Kernel, load_kernel
+from ..runtime.scratch import Scratch
+from ..support.arrays import Floats, Indices
+
+
+class Layout:
+    """A column times `factors` gives the values at the free nodes. All methods are collective."""
+
+    def __init__(self, domain: Domain, pair: MatrixPair, factors: Floats) -> None:
+        self._comm, self._numbering = domain.comm, numbering_of(domain)
+        self._pair, self.factors = pair, factors
+        self._nodal_factors = self._numbering.to_nodes(self._with_pinned(factors))
+        self._kernel = load_kernel(self._comm, "models/layout.c")
+        self._scratch = Scratch(self._comm)
+
+    def through(
+        self, function: Callable[[Floats], Floats], rows: Floats, out: Floats | None
+    ) -> Floats:
+        """Rows become columns without the factors, and the function of those becomes rows."""
+        size = len(rows) * max(rows.shape[1], self._numbering.num_dofs)
+        with self._scratch.borrowed(2 * size) as halves:
+            memory = _Halves(self._kernel, halves)
+            columns = self._numbering.redistribution.from_slices(rows.T, memory)[self._pair.free]
+            return self.to_rows(function(columns), out, memory)
+
+    def variances(self, scaled: Floats) -> Floats:
+        """At the nodes, from those of the algebra's unknowns."""
+        return self.to_rows((scaled * self.factors)[:, None])[0]
+
+    def unscaled(self, basis: sparse.csr_array) -> Functionals:
+        return Functionals(self._comm, basis[:, self._pair.nodes])
+
+    def functionals(self, basis: sparse.csr_array) -> Functionals:
+        """What takes columns to the values at the points of a basis."""
+        return Functionals(self._comm, sparse.csr_array(self.unscaled(basis).local * self.factors))
+
+    def to_rows(self, columns: Floats, out: Floats | None = None, memory: Memory = FRESH) -> Floats:
+        dofs = self._with_pinned(columns)
+        arrived, index = self._numbering.redistribution.unsorted_slices(dofs, memory)
+        with raise_together(self._comm):
+            rows = np.empty((columns.shape[1], len(index))) if out is None else out
+            source = (index, self._nodal_factors, np.ascontiguousarray(arrived))
+            if not self._kernel.to_rows(len(index), len(rows), *source, rows):
+                raise SolverError("The result overflows double precision. Use a larger tau.")
+        return rows
+
+    def _with_pinned(self, free: Floats) -> Floats:
+        if isinstance(self._pair.free, slice):
+            return free
+        values = np.zeros((self._numbering.num_dofs, *free.shape[1:]))
+        values[self._pair.free] = free
+        return values
+
+
+class _Halves(Memory):
+    """Each step reads one half and writes the other."""
+
+    def __init__(self, kernel: Kernel, memory: Floats) -> None:
+        self._kernel, self._halves = kernel, itertools.cycle(np.split(memory, 2))
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Floats:
+        return next(self._halves)[: math.prod(shape)].reshape(shape)
+
+    def take(self, rows: Floats, index: Indices) -> Floats:
+        result = self.empty((len(index), rows.shape[1]), float)
+        self._kernel.take(*result.shape, index, np.ascontiguousarray(rows), result)
+        return result

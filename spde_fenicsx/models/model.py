@@ -1,0 +1,179 @@
+"""A field's arguments, in either set of parameters, become a checked model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..domains import Domain
+from ..domains.domain import geometry_of, numbering_of
+from ..errors import InputError, warn
+from ..fem.coefficients import Coefficient
+from ..fem.pair import BOUNDARIES, Operator
+from ..fem.quadrature import LUMPINGS
+from ..methods import Method, _checked_method
+from ..parallel import raise_together, require_agreement
+from ..parameters import robin_factor, tau_or_sigma
+from ..support import checks
+
+MATERN = frozenset({"range", "nu", "sigma"})
+EQUATION = frozenset({"beta", "kappa", "tau"})
+OPTIONS = {"H": None, "boundary": "neumann", "lumping": "full", "method": "auto", "tol": 1e-3}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    domain: Domain
+    beta: float
+    tau: Coefficient
+    operator: Operator
+    method: Method
+    tol: float
+    arguments: dict[str, Any]  # that give this model again, with coefficients already checked
+
+
+def require_one_set(caller: str, names: Any, allowed: Any) -> None:
+    if MATERN & set(names) and EQUATION & set(names):
+        raise InputError(
+            f"Got {', '.join(sorted(EQUATION & set(names)))} together with "
+            f"{', '.join(sorted(MATERN & set(names)))}, which set the same things. "
+            "Use either range, nu and sigma, or beta, kappa and tau."
+        )
+    if unknown := sorted(set(names) - set(allowed)):
+        raise TypeError(f"{caller}() got an unexpected keyword argument {unknown[0]!r}")
+
+
+def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
+    """Collective. `arguments` holds all options and one whole set of parameters."""
+    smoothness = "nu" if "nu" in arguments else "beta"
+    with raise_together(domain.comm):
+        settings: dict[str, Any] = {
+            smoothness: checks.positive(smoothness, arguments[smoothness]),
+            "tol": checks.fraction("tol", arguments["tol"]),
+            "boundary": checks.one_of("boundary", arguments["boundary"], BOUNDARIES),
+            "lumping": checks.one_of("lumping", arguments["lumping"], LUMPINGS),
+            "method": _checked_method(arguments["method"]),
+        }
+    require_agreement(
+        domain.comm,
+        **{**settings, "method": repr(settings["method"]), "H is None": arguments["H"] is None},
+    )
+    names = ("range", "sigma") if smoothness == "nu" else ("kappa", "tau")
+    given = {name: _coefficient(domain, name, arguments[name]) for name in names}
+    H = None if arguments["H"] is None else _coefficient(domain, "H", arguments["H"])
+
+    if smoothness == "nu":
+        nu = settings["nu"]
+        beta = (nu + domain.dim / 2) / 2
+        kappa = given["range"].mapped(_Reciprocal(math.sqrt(8 * nu)))
+        tau = _counterpart("tau", nu, kappa, given["sigma"], H)
+    else:
+        beta, kappa, tau = settings["beta"], given["kappa"], given["tau"]
+        nu = 2 * beta - domain.dim / 2
+
+    # Read and check the coefficients now, where the form will meet them.
+    rule = LUMPINGS[settings["lumping"]].form
+    _require_representable(domain, beta, kappa.extremes(rule)[0], tau)
+    if H and not H.is_constant:
+        H.at(rule)
+    if H and H.shape and geometry_of(domain).stretch is not None:
+        _warn_of_chords(domain, geometry_of(domain).stretch)
+    if nu <= 0:
+        warn(
+            f"beta = {beta:g} is not above d/4 = {domain.dim / 4:g}, so the variance grows without "
+            "bound as the mesh is refined. Use a larger beta for a field that does not depend on "
+            "the mesh."
+        )
+    robin = robin_factor(nu) if settings["boundary"] == "robin" else 0.0
+    operator = Operator(kappa, H, settings["lumping"], settings["boundary"], robin)
+    checked = {**settings, **given, "H": H}
+    return Model(domain, beta, tau, operator, settings["method"], settings["tol"], checked)
+
+
+def changed_arguments(model: Model, changes: dict[str, Any]) -> dict[str, Any]:
+    """The model's arguments with `changes`, in the set of parameters that those use."""
+    arguments, kappa = dict(model.arguments), model.operator.kappa
+    options = {name: arguments[name] for name in OPTIONS}
+    if "nu" in arguments and EQUATION & changes.keys():
+        arguments = {**options, "beta": model.beta, "kappa": kappa, "tau": model.tau}
+    elif "beta" in arguments and MATERN & changes.keys():
+        nu = 2 * model.beta - model.domain.dim / 2
+        if nu > 0:
+            sigma = _counterpart("sigma", nu, kappa, model.tau, model.operator.H)
+            range = kappa.mapped(_Reciprocal(math.sqrt(8 * nu)))
+            arguments = {**options, "nu": nu, "range": range, "sigma": sigma}
+        elif changes.keys() >= MATERN:
+            arguments = options
+        else:
+            raise InputError(
+                f"With beta = {model.beta:g} this field has no range, nu or sigma to keep. "
+                "Give all three, or change beta, kappa and tau instead."
+            )
+    return {**arguments, **changes}
+
+
+def record(model: Model) -> dict[str, Any]:
+    """The arguments and the equation's parameters as plain data. Nothing communicates."""
+    given = {"beta": model.beta, "kappa": model.operator.kappa, "tau": model.tau, **model.arguments}
+    for name, value in given.items():
+        if isinstance(value, Coefficient):
+            given[name] = np.asarray(value.at_dofs()).tolist() if value.is_constant else "varying"
+    method = model.method
+    if isinstance(method, str):
+        return {**given, "method": {"name": method}}
+    options = {k: dict(x) if isinstance(x, Mapping) else x for k, x in vars(method).items()}
+    return {**given, "method": {"name": type(method).__name__.lower(), **options}}
+
+
+@dataclass(frozen=True)
+class _Reciprocal:
+    """Between range and κ. Equal maps of one coefficient are equal, so set-up can be reused."""
+
+    numerator: float
+
+    def __call__(self, values: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return self.numerator / values
+
+
+def _coefficient(domain: Domain, name: str, given: Any) -> Coefficient:
+    return given.on(domain) if isinstance(given, Coefficient) else Coefficient(domain, name, given)
+
+
+def _counterpart(
+    name: str, nu: float, kappa: Coefficient, other: Coefficient, H: Coefficient | None
+) -> Coefficient:
+    """τ for a σ, or σ for a τ."""
+    domain = kappa.domain
+    convert = partial(tau_or_sigma, domain.dim, nu, kappa.at_dofs(), other.at_dofs())
+    determinant = H.determinant() if H else 1.0
+    with raise_together(domain.comm):
+        values = convert(determinant)
+
+    def derive(new: Domain) -> Coefficient:
+        return _counterpart(name, nu, kappa.on(new), other.on(new), H and H.on(new))
+
+    given = numbering_of(domain).to_nodes(values) if values.ndim else values
+    return Coefficient(domain, name, given, derive)
+
+
+def _require_representable(domain: Domain, beta: float, kappa: float, tau: Coefficient) -> None:
+    with raise_together(domain.comm):
+        exponents = 2 * beta * math.log(kappa) + np.log(tau.at_dofs())
+        if (np.abs(exponents) > 600).any() or abs(math.log(kappa)) > 300:
+            raise InputError(
+                f"With beta = {beta:g} and kappa = {kappa:g}, this field's values are beyond "
+                "double precision. Use units in which kappa and the values are nearer to 1."
+            )
+
+
+def _warn_of_chords(domain: Domain, stretches: Any) -> None:
+    stretch = max(domain.comm.allgather(float(stretches.max(initial=1))))
+    if stretch > 1.01:
+        warn(
+            f"A tensor H acts along each cell's chord, and here a cell is {stretch:.3g} times as "
+            "long as its chord. Use a smaller h, or a scalar H."
+        )

@@ -1,0 +1,55 @@
+"""Standard normal noise whose value at sample k and node i depends on the seed, k and i alone.
+
+It is the normal quantile of word i of the Philox stream number k. noise.c computes both, and the
+words are those of `numpy.random.Philox(key=key).jumped(k)`.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..parallel import raise_together, require_agreement
+from ..runtime.native import Kernel, load_kernel
+from ..support import checks
+from ..support.arrays import Floats
+
+
+def noise_key(comm: MPI.Intracomm, rng: Any) -> NDArray[np.uint64]:
+    """The key that `rng` stands for. A generator advances on every rank, and rank 0's counts."""
+    seed: int | str | None
+    with raise_together(comm):
+        _kernel()  # here, where a failure to build it reaches all ranks
+        if isinstance(rng, np.random.Generator):
+            seed, key = "a generator", rng.integers(2**64, size=2, dtype=np.uint64)
+        else:
+            seed = number = None if rng is None else _checked_seed(rng)
+            key = np.random.SeedSequence(number).generate_state(2, np.uint64).astype(np.uint64)
+    require_agreement(comm, rng=seed)
+    return comm.bcast(key)
+
+
+def _checked_seed(rng: Any) -> int:
+    try:
+        return checks.count("rng", rng)
+    except InputError:
+        raise InputError(
+            f"rng is {checks.shown(rng)}, but must be None, an integer of 0 or more, "
+            "or a numpy.random.Generator."
+        ) from None
+
+
+def standard_normal(key: NDArray[np.uint64], samples: range, nodes: tuple[int, int]) -> Floats:
+    """The noise of these consecutive samples at the nodes from `nodes[0]` to `nodes[1]`."""
+    # Stored node by node, as the solvers want it.
+    noise = np.empty((nodes[1] - nodes[0], len(samples)))
+    _kernel().normals(key, samples.start, len(samples), *nodes, noise)
+    return noise.T
+
+
+@cache
+def _kernel() -> Kernel:
+    return load_kernel(MPI.COMM_SELF, "noise/noise.c")

@@ -1,0 +1,78 @@
+"""Layers and attribute filters, through pyogrio.
+
+GDAL picks a driver by content, and some drivers open other files or servers. So it sees only
+private copies, whose prefix or checked first bytes admit one driver.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...support.extras import geo_library
+from ..faults import broken
+from ..features import listed
+from ..source import Source
+
+
+class Table(NamedTuple):
+    shapes: Any
+    fields: dict[str, Any]
+    crs: str | None
+    rows: Any
+    """The features' numbers in the file."""
+
+
+def choose_layer(names: Sequence[str], layer: str | None) -> str:
+    if not names:
+        raise InputError("it holds no layer with geometries. Name a file of borders or roads.")
+    if layer is None and len(names) == 1:
+        return names[0]
+    if layer is None or layer not in names:
+        cause = "it has several layers" if layer is None else f"it has no layer {layer!r}"
+        raise InputError(f"{cause}. Pass layer as one of {listed(names)}.")
+    return layer
+
+
+def read_table(dataset: str, source: Source, layer: str | None = None, **options: str) -> Table:
+    pyogrio, shapely = geo_library("pyogrio"), geo_library("shapely")
+
+    def read(**choice: Any) -> Any:
+        return pyogrio.raw.read(
+            dataset,
+            layer=layer,
+            force_2d=True,
+            return_fids=True,
+            datetime_as_string=True,
+            **choice,
+            **options,
+        )
+
+    def attributes() -> str:
+        meta, _, _, columns = read(read_geometry=False, max_features=200)
+        shown = [
+            f"{name} ({listed(values, 3)})"
+            for name, values in zip(meta["fields"], columns, strict=True)
+        ]
+        if not shown:
+            return "It has no fields: leave where out."
+        names = ", ".join([*shown[:20], *meta["fields"][20:]])
+        return f"Check names and letter case, and put text in single quotes. The fields: {names}."
+
+    try:
+        meta, rows, shapes, columns = read(where=source.where)
+    except (ValueError, pyogrio.errors.DataLayerError) as error:
+        if source.where is None:
+            raise
+        raise InputError(f"where={source.where!r} is no valid filter. {attributes()}") from error
+    if source.where is not None and not len(rows):
+        raise InputError(f"no feature matches where={source.where!r}. {attributes()}")
+    if shapes is None:
+        raise broken("it has attributes but no geometries")
+    order = np.argsort(rows, kind="stable")  # A filter may run along an index.
+    parsed = shapely.from_wkb(shapes, on_invalid="fix")
+    # What cannot be mended has too few vertices for any length or area.
+    parsed[shapely.is_missing(parsed) & shapes.astype(bool)] = shapely.GeometryCollection()
+    fields = {name: column[order] for name, column in zip(meta["fields"], columns, strict=True)}
+    return Table(parsed[order], fields, meta["crs"], rows[order])

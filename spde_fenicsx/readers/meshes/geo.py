@@ -1,0 +1,64 @@
+"""Gmsh scripts, which are programs. They run in a process of their own, since a script may print,
+exit, or change the options of a gmsh session that the user has open."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ...errors import InputError
+from ...runtime.gmsh_session import gmsh_model
+from ...support.janitor import removed_if_killed
+from ...support.limits import max_nodes
+from ..arrays import MeshArrays
+from ..source import Source
+from ..text import decode
+from . import msh
+
+_WORKER = Path(__file__).with_name("geo_worker.py")
+
+
+def read(source: Source) -> MeshArrays:
+    code = re.sub(r'"[^"]*"|//.*|/\*[\s\S]*?\*/', "", decode(source.content))
+    if source.h and (fixed := re.search(r"\b(Transfinite|Layers)\b", code)):
+        raise InputError(
+            f"the script fixes numbers of nodes with {fixed[0]}, which h cannot change. Leave h "
+            "out, or remove those commands."
+        )
+    with TemporaryDirectory() as name, removed_if_killed(Path(name)):
+        folder = Path(name)
+        script = _plain_script(source, folder)
+        # Opened directly, a script would make gmsh run its namesake .opt file too.
+        (folder / "main.geo").write_text(f'Include "{script}";\n', encoding="utf-8")
+        command = [sys.executable, "-P", str(_WORKER), name, str(source.h or 0), str(max_nodes())]
+        run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+        if (folder / "error").exists():
+            cause = (folder / "error").read_text(encoding="utf-8")
+            raise InputError(cause.replace(str(script), source.path.name))
+        if run.returncode or not (folder / "mesh.msh").exists():
+            with gmsh_model():  # This explains a gmsh that cannot be loaded.
+                pass
+            raise InputError(
+                f"gmsh ended with status {run.returncode} before there was a mesh. Remove any "
+                "Exit command, and try the script in gmsh itself."
+            )
+        points, cells = msh.read((folder / "mesh.msh").read_bytes())
+    # Construction points, such as an arc's centre, are no fault of the mesh.
+    used, numbers = np.unique(cells, return_inverse=True)
+    return MeshArrays(points[used], numbers.reshape(cells.shape))
+
+
+def _plain_script(source: Source, folder: Path) -> Path:
+    """The script, or a copy in UTF-8 among links to the files that it may include."""
+    path, plain = source.path.absolute(), decode(source.content).encode()
+    if path.read_bytes().replace(b"\r\n", b"\n") == plain and not {*'"\\\n'} & {*str(path)}:
+        return path
+    (copies := folder / "script").mkdir()
+    copy = copies / f"{folder.name}.geo"
+    for neighbour in path.parent.iterdir():
+        (copies / neighbour.name).symlink_to(neighbour)
+    copy.write_bytes(plain + b"\n")
+    return copy

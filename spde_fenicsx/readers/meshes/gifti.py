@@ -1,0 +1,78 @@
+"""GIFTI surfaces. Coordinates are taken as stored, without the transforms that a file lists."""
+
+from base64 import b64decode, b64encode
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ...errors import InputError
+from .. import markup
+from ..arrays import MeshArrays, integers
+from ..faults import broken, no_cells
+from ..unpacking import inflate, require_room
+
+_INTENTS = ("NIFTI_INTENT_POINTSET", "NIFTI_INTENT_TRIANGLE", "pointset", "triangle")
+
+
+def read(content: bytes) -> MeshArrays:
+    image = _parse(_surface_alone(content))
+    point_sets = image.get_arrays_from_intent("pointset")
+    triangle_sets = image.get_arrays_from_intent("triangle")
+    if not point_sets:
+        raise InputError(
+            "it holds values or labels but no geometry. Name the surface that they belong to, "
+            "usually a .surf.gii file."
+        )
+    if not triangle_sets:
+        raise no_cells()
+    if len(point_sets) > 1 or len(triangle_sets) > 1:
+        raise InputError("it holds several surfaces. Save each in a file of its own.")
+    return MeshArrays(
+        _three_columns(point_sets[0]).astype(np.float64), integers(_three_columns(triangle_sets[0]))
+    )
+
+
+def _surface_alone(content: bytes) -> bytes:
+    """A file of the surface's arrays, decompressed, since nibabel would do that without bound."""
+    plain, total = ElementTree.Element("GIFTI"), 0
+    for array in markup.parse(content, "GIFTI").findall("DataArray"):
+        if array.get("Intent") not in _INTENTS:
+            continue
+        encoding, data = array.get("Encoding", "GZipBase64Binary"), array.findtext("Data", "")
+        if encoding.startswith(("External", "GIFTI_ENCODING_EXT")):
+            raise InputError(
+                "it keeps its data in an external file, which is never opened. Save it with the "
+                "encoding GZipBase64Binary."
+            )
+        if (int(array.attrib["Dimensionality"]), int(array.get("Dim1", 0))) != (2, 3):
+            raise broken("an array of its surface does not have 3 columns")
+        size = 3 * 8 * abs(int(array.attrib["Dim0"]))  # in the widest type
+        require_room(total := total + size)
+        if encoding in ("GZipBase64Binary", "GIFTI_ENCODING_B64GZ", "B64GZ"):
+            data = b64encode(inflate(b64decode(data), size)).decode()
+            encoding = "Base64Binary"
+        copy = ElementTree.SubElement(plain, "DataArray", array.attrib, Encoding=encoding)
+        ElementTree.SubElement(copy, "Data").text = data
+    return ElementTree.tostring(plain)
+
+
+def _parse(xml: bytes) -> Any:
+    from nibabel.gifti import GiftiImage
+
+    try:
+        return GiftiImage.from_bytes(xml)
+    except Exception as error:  # nibabel passes on whatever expat, zlib or NumPy raise.
+        raise broken(f"it is not valid GIFTI ({type(error).__name__}: {error})") from error
+
+
+def _three_columns(array: Any) -> Any:
+    from nibabel.gifti.util import array_index_order_codes, gifti_encoding_codes
+
+    is_text = gifti_encoding_codes.label[array.encoding] == "ASCII"
+    if is_text and array_index_order_codes.npcode[array.ind_ord] == "F":
+        raise InputError(
+            "it holds ASCII arrays in column-major order, on whose layout programs disagree. "
+            "Save it with the encoding GZipBase64Binary."
+        )
+    return np.ascontiguousarray(array.data)

@@ -1,0 +1,1 @@
+"""Readers of VTK's legacy and XML formats."""

@@ -1,0 +1,1 @@
+"""The reader of XDMF, whose arrays the ranks can read in shares."""

@@ -1,0 +1,117 @@
+"""Arrays in a local HDF5 file, of which any process can read a part."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ....errors import InputError
+from ...faults import broken
+from ...unpacking import inflate, require_readable
+
+# HDF5's numbers for filters. For one that it lacks, it would load a plug-in.
+_DEFLATE, _CHECKSUM = 1, 3
+_FILTERS = {_DEFLATE, 2, _CHECKSUM, 4, 5, 6, 32000}
+_HARMLESS_CHUNK_BYTES = 2**16  # deflate expands by a factor of 1032 at most
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """A dataset that has not been read yet. It is taken as `shape`, whatever its own is."""
+
+    file: Path
+    name: str
+    shape: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def reshape(self, *shape: int) -> "StoredArray":
+        """As NumPy's, where only the first length may be -1."""
+        if shape[:1] == (-1,):
+            shape = (self.size // math.prod(shape[1:]), *shape[1:])
+        if math.prod(shape) != self.size or min(shape, default=0) < 0:
+            raise broken(f"the {self.size} numbers of {self.name} do not fill rows of {shape[-1]}")
+        return replace(self, shape=shape)
+
+    def __getitem__(self, rows: slice) -> Any:
+        start, stop, _ = rows.indices(len(self))
+        width = math.prod(self.shape[1:])
+        with _opened(self.file, self.name) as dataset:
+            step = max(math.prod(dataset.shape[1:]), 1)
+            require_readable(8 * max((stop - start) * width, step))
+            first, skipped = divmod(start * width, step)
+            values = dataset[first : -(-stop * width // step)].ravel()
+        return values[skipped:][: (stop - start) * width].reshape(stop - start, *self.shape[1:])
+
+
+def stored_array(file: Path, name: str, count: Callable[[int], None]) -> StoredArray:
+    """`count` is told the bytes that it takes in memory, and may refuse them."""
+    with _opened(file, name) as dataset:
+        if dataset.dtype.kind not in "fiu":
+            raise broken(f"{name} in {file.name} holds no plain numbers")
+        count(8 * max(dataset.size, math.prod(dataset.chunks or ())))
+        if dataset.chunks:
+            _check_filters(dataset)
+        # HDF5 gives zeros for what was never written.
+        if not _is_written(dataset):
+            raise broken(f"{name} in {file.name} was not written to its end")
+        return StoredArray(file.absolute(), name, dataset.shape)
+
+
+def _is_written(dataset: Any) -> bool:
+    if not dataset.chunks:
+        return dataset.id.get_storage_size() >= dataset.nbytes
+    sides = zip(dataset.shape, dataset.chunks, strict=True)
+    return dataset.id.get_num_chunks() >= math.prod(-(-side // step) for side, step in sides)
+
+
+def _check_filters(dataset: Any) -> None:
+    """HDF5 inflates a chunk to any size, whatever the dataset's shape."""
+    settings = dataset.id.get_create_plist()
+    filters = [settings.get_filter(k)[0] for k in range(settings.get_nfilters())]
+    packing = [number for number in filters if number != _CHECKSUM]
+    if not _FILTERS.issuperset(filters) or _DEFLATE in packing[:-1]:
+        raise InputError(
+            f"{dataset.name} is packed with the HDF5 filters {filters}, which are not run. "
+            "Convert its file with `h5repack -f GZIP=4`."
+        )
+    if _DEFLATE in filters:
+        chunks: list[Any] = []
+        dataset.id.chunk_iter(chunks.append)
+        size = dataset.dtype.itemsize * math.prod(dataset.chunks) + 64  # with filters' headers
+        for chunk in chunks:
+            is_skipped = chunk.filter_mask >> filters.index(_DEFLATE) & 1
+            if chunk.size > _HARMLESS_CHUNK_BYTES and not is_skipped:
+                require_readable(chunk.size)
+                inflate(dataset.id.read_direct_chunk(chunk.chunk_offset)[1], size)
+
+
+@contextmanager
+def _opened(file: Path, name: str) -> Iterator[Any]:
+    import h5py
+
+    elsewhere = InputError(
+        f"{file.name} keeps {name} behind a link or in other files, which are never opened. "
+        "Save the mesh again with its arrays in that file."
+    )
+    try:
+        with file.open("rb") as stream, h5py.File(stream, "r") as store:
+            node = store
+            for step in filter(None, name.split("/")):
+                if (link := node.get(step, getlink=True)) is None:
+                    raise broken(f"{file.name} holds no array {name}")
+                if not isinstance(link, h5py.HardLink):
+                    raise elsewhere
+                node = node[step]
+            if node.is_virtual or node.external:
+                raise elsewhere
+            yield node
+    except OSError as error:
+        raise broken(f"its data file {file.name} cannot be read as HDF5 ({error})") from error

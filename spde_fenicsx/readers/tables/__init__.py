@@ -1,0 +1,1 @@
+"""The reader of delimited text, such as a table of observations."""

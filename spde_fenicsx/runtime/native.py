@@ -1,0 +1,106 @@
+"""Builds the package's C files for this processor at first use, and loads them."""
+
+import ctypes
+import platform
+import subprocess
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .. import system
+from ..errors import SolverError
+from ..parallel import raise_together
+from ..support.arrays import Floats
+from .cache import cached_folder
+
+_FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared"]
+_LIBRARY = "kernel.so"
+
+# The lines of /proc/cpuinfo that decide what -march=native means, on x86, Arm and POWER.
+_CPU_KEYS = {"vendor_id", "model", "flags", "CPU implementer", "CPU part", "Features", "cpu"}
+
+
+class Kernel:
+    """`kernel.name(...)` calls the C function spde_name, which gives an int64_t if anything.
+
+    Arrays go as pointers, integers as int64_t and floats as double.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._library = ctypes.CDLL(str(path))
+
+    def __getattr__(self, name: str) -> Callable[..., int]:
+        function = getattr(self._library, f"spde_{name}")
+        function.restype = ctypes.c_int64
+        return lambda *arguments: function(*map(_argument, arguments))
+
+
+def _argument(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise TypeError("a kernel takes only contiguous arrays")
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, int | np.integer):
+        return ctypes.c_int64(int(value))
+    return ctypes.c_double(value) if isinstance(value, float) else value
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Zeros that start on a page."""
+    memory = np.zeros(size + 512)
+    start = -memory.ctypes.data % 4096 // 8
+    return memory[start : start + size]
+
+
+@cache
+def _processor() -> str:
+    """What identifies this processor's instructions, or nothing if that is unknown."""
+    try:
+        with Path("/proc/cpuinfo").open() as lines:
+            return "".join(sorted({x for x in lines if x.split(":")[0].strip() in _CPU_KEYS}))
+    except OSError:
+        return ""
+
+
+@cache
+def core_cache_bytes() -> int:
+    """The size of the second-level cache. It affects the speed, never the result."""
+    try:
+        size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text()
+        return 1024 * int(size.strip().removesuffix("K"))
+    except (OSError, ValueError):
+        return 1 << 20
+
+
+def _compile(source: Path, folder: Path, flags: list[str]) -> None:
+    compiler = system.compiler()
+    if compiler is None:
+        raise SolverError(f"The package's kernels need a C compiler. {system.install_advice()}")
+    # Tune only where the cache can tell processors apart. Some compilers lack the option.
+    for tuning in (["-march=native"], []) if _processor() else ([],):
+        command = [*compiler, *flags, *tuning, str(source), "-o", str(folder / _LIBRARY), "-lm"]
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if result.returncode == 0:
+            return
+    advice = system.install_advice() or "Set the environment variable CC to GCC or Clang."
+    raise SolverError(f"{compiler[0]} could not build {source.name}:\n{result.stderr}{advice}")
+
+
+def load_kernel(comm: MPI.Intracomm, name: str, **macros: int) -> Kernel:
+    """`name` is a C file's path within the package. Collective."""
+    source = Path(__file__).parents[1] / name
+    flags = [*_FLAGS, *(f"-D{macro}={value}" for macro, value in macros.items())]
+    key = repr(
+        [source.read_text("utf-8"), flags, platform.system(), platform.machine(), _processor()]
+    )
+    folder = cached_folder(comm, "kernel", key, lambda draft: _compile(source, draft, flags))
+    with raise_together(comm):
+        try:
+            kernel = Kernel(folder / _LIBRARY)
+        except OSError as error:
+            raise SolverError(f"A kernel cannot be loaded: {error}. Remove {folder}.") from None
+    return kernel

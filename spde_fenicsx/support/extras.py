@@ -1,0 +1,17 @@
+"""Imports the optional libraries, and names the extra that brings a missing one."""
+
+from importlib import import_module
+from typing import Any
+
+from ..errors import SolverError
+
+
+def geo_library(name: str) -> Any:
+    """One of networkx, pyogrio, pyproj, rasterio and shapely, or a module of theirs."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise SolverError(
+            f"This needs the package {name.split('.')[0]}, which cannot be imported: {error}. "
+            "It comes with the extra [geo]: in the project's folder, run pip install '.[geo]'."
+        ) from error

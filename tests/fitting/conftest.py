@@ -1,0 +1,1 @@
+from tests.inference.conftest import strategy  # noqa: F401

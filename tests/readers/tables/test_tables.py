@@ -1,0 +1,187 @@
+"""Every ordinary spelling of a table gives the clean one's values, or names its fault."""
+
+import gzip
+
+import numpy as np
+import pytest
+
+from spde_fenicsx import InputError
+from spde_fenicsx.readers.tables.table import Dialect, read_table
+
+CLEAN = "name,x,y,rain\nZürich,1.25,2.5,1512.5\nBern,3.5,-1.75,-3.25\nChur,0.125,4,1200\n"
+NUMBERS = [[1.25, 3.5, 0.125], [2.5, -1.75, 4], [1512.5, -3.25, 1200]]
+HEADER, *ROWS = CLEAN.splitlines(keepends=True)
+BODY = "".join(ROWS)
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+NUMBERED = [f'"{k + 1}",{row}' for k, row in enumerate(ROWS)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="t.csv", **dialect):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(tmp_path / name, ["rain"], Dialect(**dialect))
+
+    return read
+
+
+def numbers(table):
+    (columns,) = table.coordinates(2)
+    return [table.numbers(column).tolist() for column in (*columns, table.find("rain", "--value"))]
+
+
+def rain(read, cells, separator=";", x="1", **dialect):
+    rows = [("x", "y", "rain"), *((x, "2", cell) for cell in cells)]
+    return numbers(read("\n".join(map(separator.join, rows)), **dialect))[2]
+
+
+SPELLINGS = {
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
+    **{name: CLEAN.encode(name) for name in ("utf-16-le", "utf-16-be")},
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    **{
+        f"end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", ",\n", "\n \n")
+    },
+    **{f"gap {gap!r}": CLEAN.replace(",", gap) for gap in (";", "\t", "|", "  ", ", ", " \t\t")},
+    "decimal comma": GERMAN,
+    "decimal comma, spaces": GERMAN.replace(";", " "),
+    "decimal comma, quoted": '"' + GERMAN.replace(";", '","').replace("\n", '"\n"')[:-1],
+    "thousands points": GERMAN.replace("1512", "1.512").replace("1200", "1.200"),
+    "thousands spaces": GERMAN.replace("1512", "1\u202f512").replace("1200", "1 200"),
+    "thousands commas": CLEAN.replace("1512.5", '"1,512.5"').replace("1200", '"1,200"'),
+    "thousands apostrophes": CLEAN.replace("1512", "1’512"),
+    "signs": CLEAN.replace("-", "−").replace("1200", "１.２E+03"),
+    "sep line": "sep=:\n" + CLEAN.replace(",", ":"),
+    "header": " Name , X_Coord ,Y (km), RAIN [mm]\n" + BODY,
+    "title": "Rain at x and y,,,\nRows,3\n\n" + CLEAN + ",,,\n",
+    "group names": "site,place,place,measured\n" + CLEAN,
+    "comments": f'# x, y, rain, "and more\n{HEADER}# checked\n{BODY}',
+    "numpy": "# " + CLEAN.replace(",", " "),
+    "R, csv": '"",' + HEADER + "".join(NUMBERED),
+    "R, table": (HEADER + "".join(NUMBERED)).replace(",", " "),
+    "joined files": HEADER + ROWS[0] + "\ufeff" + HEADER + "".join(ROWS[1:]),
+    "padded text": CLEAN.replace("Bern", "Bern\0\0"),
+    "fence": f"```csv\n{CLEAN}```\n",
+}
+
+
+@pytest.mark.parametrize("content", SPELLINGS.values(), ids=SPELLINGS)
+def test_spellings_of_one_table(read, content):
+    table = read(content)
+    assert numbers(table) == NUMBERS
+    assert table.text(table.find("name", "")) == ["Zürich", "Bern", "Chur"]
+    assert table.notes == []
+
+
+def test_lines_count_titles_blanks_and_breaks_in_cells(read):
+    table = read(f'Title\n\n{HEADER}"a\n""b"", c",1,2,3\n\n#N/A,4,5,6\n')
+    assert table.lines.tolist() == [4, 7]
+    assert table.columns[0] == ['a\n"b", c', "#N/A"]
+
+
+def test_what_is_skipped_and_might_be_data_is_noted(read):
+    table = read(f"{HEADER},km,km,mm\n#Sion,1,2,3\n{BODY}Source: a survey\n")
+    assert numbers(table) == NUMBERS
+    assert "line 3 as commented out" in table.notes[0]
+    assert "lines 2 and 7 as units or notes" in table.notes[1]
+    assert read(f"{HEADER},-,-,-\n{BODY}NA,NA,NA,NA").lines.tolist() == [3, 4, 5, 6]
+    assert read(f"{HEADER}#1,1,2,3\n#2,4,5,6").columns[0] == ["#1", "#2"]
+
+
+def test_missing_values(read):
+    cells = ["", "NA", "nan", "#N/A", "NULL", "-", "-9999.0", "trace", "7"]
+    np.testing.assert_array_equal(rain(read, cells, missing=["-9999", "Trace"]), [np.nan] * 8 + [7])
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "expected"),
+    [
+        (["1.234", "7"], {"separator": ","}, [1.234, 7]),
+        (["1.234", "0.500"], {}, [1.234, 0.5]),
+        (["1.234", "0,5"], {}, [1234, 0.5]),
+        (["1.234", "1.234.567"], {}, [1234, 1234567]),
+        (["1,234", "7"], {"x": "1,5"}, [1.234, 7]),
+        (['"1,234"', "7"], {"separator": ",", "x": "1.5"}, [1234, 7]),
+        (["1,234", "7"], {"decimal": "."}, [1234, 7]),
+        (["1,234", "7"], {"decimal": ","}, [1.234, 7]),
+    ],
+)
+def test_a_mark_before_three_digits_is_settled(read, cells, options, expected):
+    assert rain(read, cells, **options) == expected
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "message"),
+    [
+        (["7", "1.234"], {}, "line 3 .* --decimal point for 1.234, or --decimal comma for 1234"),
+        (["1.234"], {"x": "1,5"}, "two ways"),
+        (['"1,234"'], {"separator": ","}, "two ways"),
+        (["1.5", "2,5"], {}, "line 3 .* '2,5', but in line 2 it is '1.5'"),
+        *(
+            (["1", cell], {}, "line 3 .* not a finite number")
+            for cell in ("inf", "1e999", "12 mm", "(3)", "3-", "10²", "1_000", "#DIV/0!", "1 23")
+        ),
+    ],
+)
+def test_doubtful_numbers_are_refused(read, cells, options, message):
+    with pytest.raises(InputError, match=message):
+        rain(read, cells, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("1512.5", "1,512.5"), "line 2.* has 5 cells.* in quotes"),
+        ("x,y,rain\n1,2,3,5\n2,4,1,5\n", "line 2.* has 4 cells"),
+        ("x,y,rain,note\n1,2,3,\n1,2,1,512.5,\n1,2,4,\n", "line 3.* has 5 cells"),
+        ("x y rain\n1 2 3\n1 3\n4 5 6\n", "line 3.* has 2 cells"),
+        ('x,y,rain,note\n1,2,3,"\n4,5,6,"\n7,8,9,a\n', "line 2.* opens a quote"),
+        ('x,y,rain,note\n1,2,3,a\n4,5,6,"b\n7,8,9,c\n', "line 3.* opens a quote"),
+        (CLEAN + "Total,4.875,4.75,2709.25\n", "line 5 is labelled 'Total'"),
+        ("1,2,3\n4,5,6\n", "no header"),
+        (HEADER, "no rows"),
+        (CLEAN.replace("rain", "snow"), "no column 'rain'.* 'name', 'x', 'y', 'snow'"),
+        (CLEAN.replace("name", "Rain ").replace("rain", "RAIN"), "2 columns named like"),
+        (CLEAN.replace("name", "x_km"), "both 'x_km' and 'x'"),
+        (b"", "empty"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "Excel workbook"),
+        (bytes(range(256)), "binary"),
+        ('{"type": "FeatureCollection"}', "JSON"),
+    ],
+)
+def test_broken_tables_are_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        numbers(read(content))
+
+
+def test_a_workbook_is_named(read):
+    with pytest.raises(InputError, match=r"workbook.* as CSV"):
+        read(b"PK\x03\x04", "t.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("name", "code_page"), [("Zürich", "cp1252"), ("Москва", "cp1251"), ("表ポ", "shift_jis")]
+)
+def test_a_code_page_is_needed_only_for_text(read, name, code_page):
+    content = CLEAN.replace("Zürich", name).encode(code_page)
+    assert numbers(read(content)) == NUMBERS
+    with pytest.raises(InputError, match=r"line 2 .* --encoding"):
+        read(content).text(0)
+    assert read(content, encoding=code_page).text(0)[0] == name
+    assert read(CLEAN, encoding=code_page).text(0)[0] == "Zürich"
+
+
+def test_carried_numbers_get_a_decimal_point_and_labels_stay(read):
+    table = read("id;x;y;rain;list\n007;1,5;2;1.200,50;1,2,3\n123 456;2;3;NA;4\n")
+    assert [table.text(k) for k in (0, 3, 4)] == [
+        ["007", "123 456"],
+        ["1200.50", "NA"],
+        ["1,2,3", "4"],
+    ]
+
+
+@pytest.mark.parametrize(
+    "names", ["Latitude,Longitude", "LAT_DD,LONG_DD", "Northing (m),Easting (m)", "POINT_Y,POINT_X"]
+)
+def test_coordinates_are_found_by_name_with_east_first(read, names):
+    assert read(f"{names},rain\n1,2,3").coordinates(2) == [[1, 0]]
