@@ -10,9 +10,13 @@ if _TYPE_CHECKING:
     from .domains import Domain
     from .fitting.estimates import Fit
     from .fitting.fit_matern import fit
+    from .fractional.plan import Plan
+    from .inference.leave_one_out import LeaveOneOut
     from .inference.posterior import Posterior
     from .models.axes import anisotropy
     from .models.field import Field, matern
+    from .models.gmrf import Matrices
+    from .models.marginals import VarianceEstimate
     from .plotting import plot
     from .writers import write
 
@@ -21,9 +25,13 @@ __all__ = [
     "Field",
     "Fit",
     "InputError",
+    "LeaveOneOut",
+    "Matrices",
     "ModelWarning",
+    "Plan",
     "Posterior",
     "SolverError",
+    "VarianceEstimate",
     "anisotropy",
     "convergence",
     "domains",
@@ -41,6 +49,10 @@ _MODULE_OF = {
     "Domain": "domains",
     "Field": "models.field",
     "Fit": "fitting.estimates",
+    "LeaveOneOut": "inference.leave_one_out",
+    "Matrices": "models.gmrf",
+    "Plan": "fractional.plan",
+    "VarianceEstimate": "models.marginals",
     "Posterior": "inference.posterior",
     "anisotropy": "models.axes",
     "convergence": "convergence",

@@ -8,14 +8,36 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .errors import InputError
 
 
+def nu_of(beta: float, dim: int) -> float:
+    """The smoothness ν. It is zero or less for a field whose variance is infinite."""
+    return 2 * beta - dim / 2
+
+
+def beta_of(nu: float, dim: int) -> float:
+    return (nu + dim / 2) / 2
+
+
+def range_or_kappa(nu: float, other: Any) -> Any:
+    """The range given κ, or κ given the range, for numbers or arrays."""
+    with np.errstate(over="ignore"):
+        return math.sqrt(8 * nu) / other
+
+
+def log_volume(dim: int, nu: float) -> float:
+    """The logarithm of (4π)^(d/2) Γ(2β) / Γ(ν), which is the correlation's integral at κ = 1."""
+    return dim / 2 * math.log(4 * math.pi) + math.log(special.poch(nu, dim / 2))
+
+
 def tau_or_sigma(dim: int, nu: float, kappa: Any, other: Any, determinant: Any = 1.0) -> Any:
     """τ given σ, or σ given τ, for numbers or arrays. `determinant` is that of H."""
-    constant = math.lgamma(nu) - math.lgamma(nu + dim / 2) - dim / 2 * math.log(4 * math.pi)
-    logarithm = constant / 2 - nu * np.log(kappa) - np.log(other) - np.log(determinant) / 4
+    logarithm = (
+        -log_volume(dim, nu) / 2 - nu * np.log(kappa) - np.log(other) - np.log(determinant) / 4
+    )
     if not (np.abs(logarithm) < 700).all():
         raise InputError(
             f"With nu = {nu:g}, this range and sigma give a τ beyond double precision. Use a "

@@ -3,22 +3,14 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from ..support.arrays import Floats
 
 
-def _quarter_period(complementary_modulus: float) -> float:
-    """The complete elliptic integral K, by the arithmetic-geometric mean."""
-    arithmetic, geometric = 1.0, complementary_modulus
-    for _ in range(20):
-        arithmetic, geometric = (arithmetic + geometric) / 2, math.sqrt(arithmetic * geometric)
-    return math.pi / (2 * arithmetic)
-
-
 def zolotarev_points(fractions: Floats, condition: float) -> Floats:
     """Map [0, 1] onto [1, condition] by 1 / dn²(K t), for a condition of at least 2."""
-    real = _quarter_period(condition**-0.5)
-    imaginary = _quarter_period(math.sqrt(1 - 1 / condition))
+    real, imaginary = special.ellipkm1(1 / condition), special.ellipk(1 / condition)
     scale = math.pi / (2 * imaginary)
     # The series of hyperbolic secants keeps its relative accuracy as the modulus nears 1.
     images = fractions[:, None] - 2 * np.arange(-12, 13)

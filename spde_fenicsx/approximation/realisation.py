@@ -1,8 +1,19 @@
 """A rational function as the corner of the inverse of a small pencil.
 
-With f(x) = [(x · slope + offset)⁻¹]₀₀, the same function of a matrix pair is a block of the
-inverse of one sparse symmetric matrix, which has a few unknowns at each node. No power of the
-operator is multiplied out in it, so its condition number is not raised to one.
+Suppose that f(x) = [(x · slope + offset)⁻¹]₀₀ for small symmetric matrices `slope` and `offset`.
+Let K V = B V Λ with Vᵀ B V = I be the eigenpairs of a model's matrices, and let
+
+    S = K ⊗ slope + B ⊗ offset.
+
+Then (V ⊗ I)ᵀ S (V ⊗ I) has one block λ · slope + offset for each eigenvalue λ. So the first
+unknowns at all nodes have the block V f(Λ) Vᵀ = f(B⁻¹K) B⁻¹ in S⁻¹, which is the covariance.
+S is symmetric and as sparse as K, but it is not definite. No power of K is multiplied out in it,
+so its condition number stays near that of K.
+
+The corner of an inverse is the reciprocal of a Schur complement. An arrow matrix with the corner c,
+the edge eᵢ and the diagonal dᵢ has the complement c − Σ eᵢ² / dᵢ. So the partial fractions of
+1 / f give the pencil, with one further unknown for each term. A factor x⁻² takes two more:
+the matrix [[0, x], [x, −g]] has the corner g / x² in its inverse.
 """
 
 import math
@@ -94,6 +105,12 @@ class SquaredPower:
 
     def summands(self, most_cancellation: float) -> list[tuple[float, "SquaredPower"]]:
         return [(1.0, self)]
+
+
+def split_power(power: float) -> tuple[int, float]:
+    """The integer and the fractional part. 2β is often an integer but for rounding."""
+    whole = math.floor(power + 1e-12)
+    return whole, power - whole if power - whole > 1e-12 else 0
 
 
 type Function = RationalPower | SquaredPower

@@ -87,14 +87,16 @@ def add_discretisation(parser: argparse.ArgumentParser) -> None:
 
 def add_method(parser: argparse.ArgumentParser, tol: str = "1e-3") -> None:
     group = parser.add_argument_group("the fractional power")
-    names = ["auto", "chebyshev", "rational", "sinc", "bura", "spectral"]
-    group.add_argument("--method", choices=names, help="(default: auto)")
+    group.add_argument(
+        "--method", help="auto (the default), chebyshev, rational, sinc, bura or spectral"
+    )
     group.add_argument(
         "--tol", type=number, help=f"relative error allowed in any variance (default: {tol})"
     )
     group.add_argument("--order", type=int, help="a fixed number of poles, for rational or bura")
     group.add_argument("--step", type=number, help="a fixed step, for sinc")
     group.add_argument("--modes", type=int, help="a fixed number of modes, for spectral")
+    group.add_argument("--backend", choices=["auto", "petsc"], help="of the solves, for rational")
 
 
 def add_progress(parser: argparse.ArgumentParser) -> None:

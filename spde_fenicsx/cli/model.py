@@ -1,6 +1,5 @@
 """The flags of a model become a field."""
 
-import math
 import secrets
 from argparse import Namespace
 from collections.abc import Iterable
@@ -12,19 +11,15 @@ from mpi4py import MPI
 from .. import methods
 from ..domains import Domain
 from ..errors import InputError
+from ..fractional.registry import METHODS, options_of
 from ..models.field import Field, matern
 from ..models.model import EQUATION, MATERN
+from ..parameters import nu_of, range_or_kappa
 from ..support import checks
 
 _SCALES = {"sigma", "tau"}  # which have a default
-METHOD_FLAGS = ("method", "order", "step", "modes", "tol")
+METHOD_FLAGS = ("method", "order", "step", "modes", "backend", "tol")
 _DISCRETISATION = ("boundary", "lumping")
-_METHODS = {
-    "rational": (methods.Rational, "order"),
-    "bura": (methods.Bura, "order"),
-    "sinc": (methods.Sinc, "step"),
-    "spectral": (methods.Spectral, "modes"),
-}
 _CHOICES = "Give either --range and --nu, or --kappa and --beta."
 
 
@@ -37,8 +32,8 @@ class Model:
         """The correlation range. Very rough fields, which have none, get that of ν = 1/2."""
         if "range" in self.parameters:
             return self.parameters["range"]
-        nu = max(2 * self.parameters["beta"] - dim / 2, 0.5)
-        return math.sqrt(8 * nu) / self.parameters["kappa"]
+        nu = max(nu_of(self.parameters["beta"], dim), 0.5)
+        return range_or_kappa(nu, self.parameters["kappa"])
 
     def field(self, domain: Domain) -> Field:
         arguments: dict[str, Any] = {**self.parameters, **self.options}
@@ -89,14 +84,17 @@ def read_seed(arguments: Namespace) -> int:
 
 def _read_method(arguments: Namespace) -> methods.Method:
     name = getattr(arguments, "method", None) or "auto"
-    settings = given(arguments, ("order", "step", "modes"))
-    method, allowed = _METHODS.get(name, (None, None))
-    for setting in settings.keys() - {allowed}:
-        owners = " or ".join(key for key, (_, option) in _METHODS.items() if option == setting)
+    kinds = {kind.name: kind for kind in METHODS}
+    kind = kinds[checks.one_of("method", name, kinds)]
+    settings = given(arguments, {option for x in METHODS for option in options_of(x)})
+    for setting in settings.keys() - options_of(kind).keys():
+        owners = " or ".join(x.name for x in METHODS if setting in options_of(x))
         raise InputError(f"--{setting} needs --method {owners}.")
-    if name == "bura" and not settings:
-        raise InputError("--method bura needs --order, the number of its poles.")
-    return method(**settings) if method else name
+    if missing := [
+        x for x, is_needed in options_of(kind).items() if is_needed and x not in settings
+    ]:
+        raise InputError(f"--method {name} needs {flags(missing)}.")
+    return kind.Options(**settings) if kind.Options else name
 
 
 def has_model(arguments: Namespace) -> bool:

@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from scipy import special
-
 from ..errors import InputError
+from ..parameters import beta_of, log_volume, nu_of, range_or_kappa
 from ..support import checks
 
 _EXTREME_SIZE = 1e50
@@ -29,10 +28,10 @@ class Model:
         if self.nu <= 0:
             cure = "Use a larger beta" + (", or on a sphere a degree" if self.dim == 2 else "")
             raise InputError(
-                f"beta = {self.nu / 2 + self.dim / 4:g} gives an infinite variance in dimension "
+                f"beta = {beta_of(self.nu, self.dim):g} gives an infinite variance in dimension "
                 f"{self.dim}, where it must exceed {self.dim / 4:g}. {cure}."
             )
-        return amplitude(self.log_density - _log_volume(self.dim, self.nu))
+        return amplitude(self.log_density - log_volume(self.dim, self.nu))
 
     def scaled(self, length: float) -> float:
         """A size of the domain, in units of 1/κ."""
@@ -53,11 +52,6 @@ def amplitude(log: float) -> float:
     return math.exp(log)
 
 
-def _log_volume(dim: int, nu: float) -> float:
-    """The logarithm of (4π)^(d/2) Γ(ν + d/2) / Γ(ν), the integral of the correlation at κ = 1."""
-    return dim / 2 * math.log(4 * math.pi) + math.log(special.poch(nu, dim / 2))
-
-
 def read_model(
     dim: int,
     range: float | None,
@@ -72,10 +66,10 @@ def read_model(
     given = {name: checks.positive(name, v) for name, v in named.items() if v is not None}
     if given.keys() - {"sigma"} == {"range", "nu"}:
         nu = given["nu"]
-        log_density = 2 * math.log(given.get("sigma", 1)) + _log_volume(dim, nu)
-        return Model(dim, nu, math.sqrt(8 * nu) / given["range"], log_density)
+        log_density = 2 * math.log(given.get("sigma", 1)) + log_volume(dim, nu)
+        return Model(dim, nu, range_or_kappa(nu, given["range"]), log_density)
     if given.keys() - {"tau"} == {"beta", "kappa"}:
-        nu, kappa = 2 * given["beta"] - dim / 2, given["kappa"]
+        nu, kappa = nu_of(given["beta"], dim), given["kappa"]
         return Model(dim, nu, kappa, -2 * (math.log(given.get("tau", 1)) + nu * math.log(kappa)))
     raise InputError(
         "Give either range and nu, with sigma if it is not 1, or beta and kappa, with tau if it "

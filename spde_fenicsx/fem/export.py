@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from ..domains import Domain
+from ..linalg.pair import MatrixPair
 from ..linalg.rows import SymmetricRows
 from ..parallel import Redistribution, offset_of
 from ..support.arrays import Floats, Indices
-from .pair import MatrixPair
 
 
 class NodeOrder:

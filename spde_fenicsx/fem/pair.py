@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..domains.domain import numbering_of
 from ..errors import InputError, warn
+from ..linalg.pair import MatrixPair
 from ..linalg.rows import SymmetricRows
-from ..support.arrays import Floats, Indices, Mask
 from . import forms
 from .assembly import FACETS, assembler_of
 from .boundary import find_boundary
@@ -29,23 +29,6 @@ class Operator:
     lumping: str
     boundary: str
     robin_factor: float
-
-
-@dataclass(frozen=True, eq=False)
-class MatrixPair:
-    """The matrices on the free dofs: all of them, but for those that Dirichlet's condition pins."""
-
-    lumped_mass: Floats
-    exact_mass: SymmetricRows | None  # B, unless that is the lumped one
-    stiffness: SymmetricRows
-    operator: SymmetricRows
-    lower_bound: float  # on the spectrum of B⁻¹K
-    is_bound_attained: bool
-    contrast: float  # the greatest κ² over the least
-    sliver_rounding: float
-    dim: int
-    nodes: Indices  # of the rows, as the user numbers them
-    free: Mask | slice  # picks the rows from the owned dofs
 
 
 def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:

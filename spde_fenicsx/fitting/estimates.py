@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.posterior import Posterior
+from ..inference.posterior import Posterior, regression_of
 from ..models.field import Field
 from ..support.arrays import Floats
 
@@ -31,7 +31,7 @@ class Fit:
     posterior: Posterior
 
     def __repr__(self) -> str:
-        errors, data = self.standard_errors, self.posterior._data
+        errors, data = self.standard_errors, regression_of(self.posterior).data
         rows = [("", "estimate", "standard error")]
         for name in ("range", "sigma", "nu", "noise_sd"):
             value = getattr(self, name)

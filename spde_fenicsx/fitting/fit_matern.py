@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..domains.domain import Domain, cell_width, checked_domain
 from ..errors import InputError, ModelWarning, warn
-from ..fractional.routes import is_fixed_covariance
+from ..fractional.registry import checked_method
 from ..inference.observations import read_observations
-from ..inference.posterior import Posterior
+from ..inference.posterior import Posterior, regression_of
 from ..inference.regression import Data
-from ..models.advice import withheld
-from ..models.field import matern
+from ..models.field import matern, prior_of
 from ..models.model import OPTIONS
 from ..parallel import raise_together, require_agreement
 from ..support import checks
@@ -48,7 +47,7 @@ def fit(
         fixed: dict[str, Any] = {
             k: checks.positive(k, x) for k, x in given.items() if x is not None
         }
-        if nu is None and is_fixed_covariance(options.get("method")):
+        if nu is None and checked_method(options.get("method", "auto")).fixes_covariance:
             raise InputError(
                 f"With {options['method']} the likelihood jumps wherever nu + d/2 is whole, so nu "
                 "cannot be fitted. Give nu, or leave the method out."
@@ -60,18 +59,18 @@ def fit(
         fixed["noise_sd"] = seen.noise_sd
 
     # The search meets models that nobody asked for. Only the last one's faults are told.
-    with warnings.catch_warnings(action="ignore", category=ModelWarning), withheld():
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
         shape = {
             "range": fixed.get("range", 10 * cell_width(domain)),
             "nu": fixed.get("nu", FIRST_NU),
         }
-        trial = matern(domain, **shape, **options)
-        data = Data(seen, trial._layout.unscaled(seen.basis))
+        trial = prior_of(matern(domain, **shape, **options))
+        data = Data(seen, trial.layout.unscaled(seen.basis))
         parameters, errors, notes, converged = Search(trial, data, fixed).run()
 
     deviations = np.broadcast_to(parameters["noise_sd"], len(seen.rows))
     field = matern(domain, **{name: parameters[name] for name in given}, **options)
-    posterior = Posterior(field, data, deviations)
+    posterior = Posterior(prior_of(field), data, deviations)
     if noise_sd is not None:
         is_number = np.ndim(noise_sd) == 0
         parameters["noise_sd"] = float(deviations[0]) if is_number else np.array(noise_sd, float)
@@ -80,7 +79,7 @@ def fit(
     return Fit(
         **parameters,
         coefficients=posterior.coefficients,
-        standard_errors={**errors, "coefficients": posterior._coefficient_errors},
+        standard_errors={**errors, "coefficients": regression_of(posterior).coefficient_errors},
         log_likelihood=posterior.log_likelihood,
         converged=converged,
         notes=tuple(notes),

@@ -9,7 +9,7 @@ from ..domains.domain import cell_width, geometry_of, numbering_of
 from ..errors import InputError
 from ..inference.regression import Data
 from ..models.advice import typical_ranges
-from ..models.field import Field
+from ..models.prior import FieldPrior
 from ..support.arrays import Floats, Indices
 from . import optimiser
 from .profile import Profile
@@ -43,7 +43,7 @@ _BOUND_NOTES = {
 
 
 class Search:
-    def __init__(self, trial: Field, data: Data, fixed: dict[str, Any]) -> None:
+    def __init__(self, trial: FieldPrior, data: Data, fixed: dict[str, Any]) -> None:
         self._comm, self._data = trial.domain.comm, data
         self._profile = profile = Profile(trial, data, fixed)
         self._searched = profile.names[: len(profile.names) - profile.is_scalable]
@@ -107,13 +107,13 @@ class Search:
         converged = is_settled and not is_white and set(ends.items()) <= {("noise_sd", 0)}
         return parameters, errors, notes, converged
 
-    def _start_and_bounds(self, trial: Field, fixed: dict[str, Any]) -> tuple[Floats, Floats]:
+    def _start_and_bounds(self, trial: FieldPrior, fixed: dict[str, Any]) -> tuple[Floats, Floats]:
         domain, observations = trial.domain, self._data.observations
         sites = numbering_of(domain).evaluated(numbering_of(domain).points.T, observations.basis).T
         extent = float(np.linalg.norm(geometry_of(domain).upper - geometry_of(domain).lower))
         residuals = np.where(np.isnan(observations.values), np.nan, self._data.residuals)
         first = start_from(sites, residuals, extent)
-        stretch = typical_ranges(trial._model)[1] / trial._model.arguments["range"].at_dofs()
+        stretch = typical_ranges(trial.model)[1] / trial.model.arguments["range"].at_dofs()
         spread = math.hypot(self._spread, 1e-12 * self._size)
         sigma = fixed.get("sigma", spread * math.sqrt(1 - first.noise_share))
         # Half a cell to the range is white noise already.

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, SolverError
-from ..inference.conditioning import Strategy, Systems, Workspace, choose
+from ..fractional.covariance import Interpolation
+from ..inference import solvers
 from ..inference.regression import Data, Likelihood, Regression
-from ..models.field import Field
+from ..models.model import build_model
+from ..models.prior import FieldPrior
 from ..support import progress
 from ..support.arrays import Floats
 
@@ -28,15 +30,15 @@ class Profile:
     and noise together, it comes last, and `profiled` maximises over it in closed form.
     """
 
-    def __init__(self, field: Field, data: Data, fixed: dict[str, Any]) -> None:
-        self._field, self._data, self._fixed = field, data, fixed
+    def __init__(self, trial: FieldPrior, data: Data, fixed: dict[str, Any]) -> None:
+        self._trial, self._data, self._fixed = trial, data, fixed
         self.names = [name for name in ("range", "nu", "noise_sd", "sigma") if name not in fixed]
         self.is_scalable = "sigma" in self.names and not np.any(fixed.get("noise_sd", 0))
         self._undone = 1.0
-        self._workspace = Workspace()
-        self._strategy: Strategy | None = None
+        self._interpolation: Interpolation | None = None
+        self._is_dense = False
         self._known: dict[tuple[float, ...], Likelihood | None] = {}
-        self._last: tuple[tuple[float, float], Systems] | None = None
+        self._last: tuple[tuple[float, float], solvers.Solver] | None = None
 
     def parameters(self, x: Floats) -> dict[str, Any]:
         parameters = {**dict(zip(self.names, map(math.exp, x), strict=True)), **self._fixed}
@@ -49,11 +51,19 @@ class Profile:
         parameters = self.parameters(self._with_scale(x))
         # A whole power is cheap, but a search does not stay on one.
         nu = parameters["nu"] + 1e-3 * ("nu" in self.names)
-        covariance = self._field.replace(range=parameters["range"], nu=nu)._covariance
-        if self._strategy and self._strategy.suits(covariance):
+        prior = self._prior(parameters["range"], nu)
+        covariance = prior.covariance
+        if self._is_dense or (
+            self._interpolation and covariance.problem.condition <= self._interpolation.condition
+        ):
             return False
-        sites, slack = len(self._data.design), _SLACK if {"range", "nu"} & {*self.names} else 1
-        self._strategy = choose(covariance, sites, len(self._data.groups), slack)
+        self._interpolation = covariance.interpolation(
+            _SLACK if {"range", "nu"} & {*self.names} else 1
+        )
+        prior = FieldPrior(prior.model, prior, self._interpolation)
+        self._is_dense = solvers.prefers_dense(
+            prior, len(self._data.design), len(self._data.groups)
+        )
         self._known, self._last = {}, None
         return True
 
@@ -68,6 +78,11 @@ class Profile:
             return x
         likelihood = self._likelihood(self._with_scale(x))
         return np.r_[x, math.log(likelihood.best_scale) if likelihood else 0]
+
+    def _prior(self, range: float, nu: float) -> FieldPrior:
+        trial = self._trial
+        model = build_model(trial.domain, {**trial.model.arguments, "range": range, "nu": nu})
+        return FieldPrior(model, trial, self._interpolation)
 
     def _with_scale(self, x: Floats) -> Floats:
         return np.pad(x, (0, len(self.names) - len(x)))
@@ -85,19 +100,15 @@ class Profile:
 
     def _computed(self, parameters: dict[str, Any]) -> Likelihood | None:
         shape, data = (parameters["range"], parameters["nu"]), self._data
-        assert self._strategy is not None
         ratios = np.broadcast_to(parameters["noise_sd"] / parameters["sigma"], len(data.design))
         try:
             if self._last is None or self._last[0] != shape:
                 self._last = None
-                field = self._field.replace(range=shape[0], nu=shape[1])
-                sites = field._layout.functionals(data.observations.basis)
-                self._last = (
-                    shape,
-                    self._workspace.systems(self._strategy, field._covariance, sites),
-                )
+                prior = self._prior(*shape)
+                sites = prior.functionals(data.observations.basis)
+                self._last = shape, solvers.solver_for(prior, sites, self._is_dense, False)
             likelihood = Regression(data, self._last[1], ratios).likelihood()
-            likelihood = self._field.domain.comm.bcast(likelihood)
+            likelihood = self._trial.domain.comm.bcast(likelihood)
             if not likelihood.squares >= 0:
                 raise SolverError("Rounding has ruined the likelihood. Use a more even mesh.")
         except (InputError, SolverError):

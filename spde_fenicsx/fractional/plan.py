@@ -12,6 +12,8 @@ class Plan:
 
     method: str
     """One of "chebyshev", "rational", "sinc", "bura" and "spectral"."""
+    backend: str
+    """The code that does the work: "petsc", "slepc", or "native" for the package's own kernels."""
     interval: tuple[float, float]
     """True bounds on the spectrum of the discrete operator."""
     error_bound: float
@@ -35,7 +37,11 @@ class Plan:
     _replan: Callable[[int], "Plan"] = field(repr=False, compare=False)
 
     def for_samples(self, n: int) -> "Plan":
-        """The plan for `n` samples in one call, among which a factorisation is shared."""
+        """The plan for `n` samples in one call, among which a factorisation is shared.
+
+        Args:
+            n: The number of samples.
+        """
         return self._replan(checks.count("n", n, least=1))
 
     def __str__(self) -> str:
@@ -51,5 +57,6 @@ class Plan:
             f"method       {self.method}, {detail}\n"
             f"spectrum     {lower:.4g} to {upper:.4g}, condition {upper / lower:.3g}\n"
             f"error bound  {self.error_bound:.2e}, relative, on every variance\n"
+            f"backend      {self.backend}\n"
             f"reason       {self.reason}"
         )

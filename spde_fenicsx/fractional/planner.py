@@ -2,43 +2,10 @@
 
 import math
 
-from ..errors import InputError, warn
-from ..methods import Bura, Method, Rational, Sinc
-from . import costs
+from ..errors import warn
+from .interface import Route
 from .plan import Plan
-from .routes import CovarianceRoute, PolynomialRoute, Problem, RationalRoute, Route
-
-_MAX_DEGREE = 500_000
-
-# Beyond this, not even the smoothest modes have a correct digit or two.
-_MAX_MATRIX_ROUNDING = 0.1
-
-
-def require_representable(problem: Problem) -> None:
-    if not problem.matrix_rounding <= _MAX_MATRIX_ROUNDING:
-        raise InputError(
-            f"The operator's condition number is {problem.condition:.1e}, too large for double "
-            f"precision at beta = {problem.beta:g}: the range is too long for the mesh's "
-            "smallest or flattest cells. Shorten the range (raise kappa), or remesh."
-        )
-
-
-def candidates(problem: Problem, method: Method) -> list[Route]:
-    """The routes that `method` allows. Those of `Spectral` need eigenpairs, and are not here."""
-    if method == "chebyshev":
-        route = PolynomialRoute(problem)
-        if route.estimated_degree > _MAX_DEGREE:
-            raise InputError(
-                f"At condition number {problem.condition:.1e} a Chebyshev polynomial needs about "
-                f"{route.estimated_degree:.1e} steps. Use method='auto' or method='rational'."
-            )
-        return [route]
-    if isinstance(method, Bura | Sinc):
-        return [CovarianceRoute(problem, solver, method) for solver in ("direct", "cg")]
-    options = method if isinstance(method, Rational) else Rational()
-    solvers = ["direct", "cg"] if options.solver == "auto" else [options.solver]
-    routes: list[Route] = [RationalRoute(problem, solver, options.order) for solver in solvers]
-    return [PolynomialRoute(problem), *routes] if method == "auto" else routes
+from .problem import Problem
 
 
 class RoundingAlarm:
@@ -69,14 +36,14 @@ class RoundingAlarm:
 
 
 class Planner:
-    """A pure function of the problem and the sample count. It never communicates."""
+    """Its choice depends on the problem and the sample count alone. It never communicates."""
 
     def __init__(
         self, problem: Problem, routes: list[Route], alarm: RoundingAlarm | None = None
     ) -> None:
         self.problem, self._alarm = problem, alarm
-        self._costs = {route: costs.estimate(problem, route) for route in routes}
-        self._feasible = [route for route in routes if self._is_feasible(route)] or routes
+        self._routes = routes
+        self._feasible = [route for route in routes if route.is_feasible] or routes
         # Accuracy comes before speed: in every direction if possible, or else at the nodes.
         accurate = [route for route in self._feasible if route.rounding <= problem.tol / 2]
         least = max(problem.tol / 2, 100 * min(route.nodal_rounding for route in self._feasible))
@@ -96,12 +63,13 @@ class Planner:
         return route
 
     def seconds(self, samples: int) -> float:
-        return min(self._costs[route].seconds(samples) for route in self._in_play)
+        return min(route.cost.seconds(samples) for route in self._in_play)
 
     def plan(self, samples: int) -> Plan:
         route, problem = self.route(samples), self.problem
         return Plan(
             method=route.method,
+            backend=route.backend,
             interval=(problem.lower, problem.lower * problem.condition),
             error_bound=self.error_bound,
             samples=samples,
@@ -111,19 +79,14 @@ class Planner:
         )
 
     def _cheapest(self, routes: list[Route], samples: int) -> Route:
-        return min(routes, key=lambda route: self._costs[route].seconds(samples))
-
-    def _is_feasible(self, route: Route) -> bool:
-        if isinstance(route, PolynomialRoute):
-            return route.estimated_degree <= _MAX_DEGREE
-        return self._costs[route].memory <= costs.MAX_FACTOR_BYTES
+        return min(routes, key=lambda route: route.cost.seconds(samples))
 
     def _reason(self, samples: int) -> str:
-        if len(self._costs) == 1:
+        if len(self._routes) == 1:
             return "requested"
         verdicts = []
-        for route, cost in sorted(self._costs.items(), key=lambda item: item[1].seconds(samples)):
-            verdict = f"{cost.seconds(samples):.2g} s"
+        for route in sorted(self._routes, key=lambda route: route.cost.seconds(samples)):
+            verdict = f"{route.cost.seconds(samples):.2g} s"
             if route not in self._eligible:
                 verdict = "rounds too much" if route in self._feasible else "is too large"
             verdicts.append(f"{route.name} {verdict}")

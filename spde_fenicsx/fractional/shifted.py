@@ -1,50 +1,58 @@
 """Applies a rational function of a matrix through shifted solves."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
+from ..approximation.realisation import RationalPower
 from ..errors import InputError
-from ..linalg.chebyshev.polynomial import Report, ignore, in_parts
+from ..linalg.chebyshev.polynomial import Report, in_parts
 from ..linalg.cholesky import factors as cholesky
 from ..linalg.pencil import Pencil
-from ..linalg.petsc.ksp import JACOBI_CONDITION, LinearSystem, cg_options, direct_options, to_petsc
+from ..linalg.petsc.ksp import (
+    JACOBI_CONDITION,
+    LinearSystem,
+    cg_options,
+    direct_options,
+    set_near_kernel,
+    to_petsc,
+)
 from ..runtime.scratch import Scratch
 from ..support import progress
 from ..support.arrays import Floats
-from .routes import Problem, ShiftedRoute
-
-BLOCK_SIZE = 16
-
-_EPS = float(np.finfo(float).eps)
+from .costs import SOLVE_BLOCK_SIZE
+from .problem import EPSILON
 
 
-class ShiftedSolver:
-    """M^(−whole) (k + Σ rᵢ (M + sᵢ)⁻¹) for the M of a pencil."""
+class PetscSolver:
+    """M^(−whole) (k + Σ rᵢ (M + sᵢ)⁻¹) for the M of a pencil, by MUMPS or multigrid."""
 
-    block_size = BLOCK_SIZE
+    block_size = SOLVE_BLOCK_SIZE
 
     def __init__(
-        self, pencil: Pencil, problem: Problem, route: ShiftedRoute, options: Mapping[str, Any]
+        self,
+        pencil: Pencil,
+        function: RationalPower,
+        solver: str,
+        options: Mapping[str, Any],
+        residual: float,
     ) -> None:
-        self._pencil, self._route = pencil, route
-        shifts = [*route.fractions.shifts, *([0.0] if route.whole else [])]
-        rtol = max(_residual_tolerance(problem, route) / pencil.mass_condition, _EPS)
+        self._pencil, self._function = pencil, function
+        shifts = [*function.fractions.shifts, *([0.0] if function.whole else [])]
+        rtol = max(residual / pencil.mass_condition, EPSILON)
         self._systems: list[LinearSystem] = []
         for shift in shifts:
             matrix = to_petsc(pencil.comm, pencil.shifted(shift).with_global_columns())
-            if route.solver == "direct":
-                defaults = direct_options(problem.dim)
+            if solver == "direct":
+                defaults = direct_options(pencil.pair.dim)
             else:
                 # Options may be meant for multigrid, so with them every system gets it.
-                is_easy = (problem.condition + shift) / (1 + shift) <= JACOBI_CONDITION
+                is_easy = (pencil.condition + shift) / (1 + shift) <= JACOBI_CONDITION
                 defaults = cg_options("jacobi" if is_easy and not options else "gamg", rtol)
-                _set_near_kernel(matrix, 1 / pencil.weights)
+                set_near_kernel(matrix, 1 / pencil.weights)
             # A factorisation needs no check of its residual, unless options have replaced it.
-            checked = rtol if route.solver == "cg" or options else None
+            checked = rtol if solver == "cg" or options else None
             self._systems.append(LinearSystem(matrix, defaults, options, checked))
             progress.advance("preparing solvers", 1 / len(shifts))
 
@@ -52,12 +60,12 @@ class ShiftedSolver:
         if unused:
             raise InputError(
                 f"PETSc has no use for the petsc_options {sorted(unused)} with "
-                f"solver={route.solver!r}. Check their spelling, or choose the solver they suit."
+                f"solver={solver!r}. Check their spelling, or choose the solver they suit."
             )
 
-    def apply(self, block: Floats, report: Report = ignore) -> Floats:
+    def apply(self, block: Floats, report: Report) -> Floats:
         """The product with the columns of `block`."""
-        fractions, whole = self._route.fractions, self._route.whole
+        fractions, whole = self._function.fractions, self._function.whole
         share = 1 / max(len(fractions.shifts) + whole, 1)
         result = np.asfortranarray(fractions.constant * block)
         right = np.asfortranarray(self._pencil.times_mass(block))
@@ -76,13 +84,14 @@ class LaneSolver:
 
     block_size = cholesky.COLUMNS
 
-    def __init__(self, pencil: Pencil, route: ShiftedRoute) -> None:
-        self._pencil, self._route = pencil, route
-        analysis, shifts = cholesky.Analysis(pencil.operator), route.fractions.shifts
+    def __init__(self, pencil: Pencil, function: RationalPower) -> None:
+        self._pencil, self._function = pencil, function
+        analysis, shifts = cholesky.Analysis(pencil.operator), function.fractions.shifts
         self._groups = [
-            (shifts[lanes], route.fractions.residues[lanes]) for lanes in lane_groups(len(shifts))
+            (shifts[lanes], function.fractions.residues[lanes])
+            for lanes in lane_groups(len(shifts))
         ]
-        systems = [*(shifts for shifts, _ in self._groups), *[np.zeros(1)] * bool(route.whole)]
+        systems = [*(shifts for shifts, _ in self._groups), *[np.zeros(1)] * bool(function.whole)]
         self._factors = []
         for shifts in systems:
             self._factors.append(cholesky.Factors(pencil, analysis, shifts))
@@ -90,19 +99,19 @@ class LaneSolver:
         self._lanes = cholesky.LANES if any(len(shifts) > 1 for shifts in systems) else 1
         self._scratch = Scratch(pencil.comm)
 
-    def apply(self, block: Floats, report: Report = ignore) -> Floats:
+    def apply(self, block: Floats, report: Report) -> Floats:
         if block.shape[1] > self.block_size:
             return in_parts(self.apply, block, self.block_size, report)
-        pencil, route = self._pencil, self._route
+        pencil, function = self._pencil, self._function
         room = len(block) * self._lanes * (1 if block.shape[1] == 1 else self.block_size)
-        share = 1 / max(len(self._groups) + route.whole, 1)
+        share = 1 / max(len(self._groups) + function.whole, 1)
         right = np.ascontiguousarray(pencil.times_mass(block))
-        total = np.multiply(route.fractions.constant, block, order="C")
+        total = np.multiply(function.fractions.constant, block, order="C")
         with self._scratch.borrowed(room) as work:
             for (_, residues), factors in zip(self._groups, self._factors, strict=False):
                 factors.add_solutions(right, residues, total, work)
                 report(share)
-            for _ in range(route.whole):
+            for _ in range(function.whole):
                 right, total = np.ascontiguousarray(pencil.times_mass(total)), np.zeros(total.shape)
                 self._factors[-1].add_solutions(right, np.ones(1), total, work)
                 report(share)
@@ -112,26 +121,3 @@ class LaneSolver:
 def lane_groups(poles: int) -> list[slice]:
     starts = range(0, poles, cholesky.LANES)
     return [slice(start, min(start + cholesky.LANES, poles)) for start in starts]
-
-
-def _residual_tolerance(problem: Problem, route: ShiftedRoute) -> float:
-    """The relative residual at which all solves together stay within the route's allowance.
-
-    Seen through the exact M^β, a shifted solve's error is at most its residual, and that of the
-    last whole solve at most condition^(β − 1) times it. The noise has a norm of about √nodes,
-    and all of that error might fall into one direction. A covariance is seen through M^β from
-    both sides, and its input may be smooth where its residual is rough.
-    """
-    solves = max(len(route.fractions.shifts) + route.whole, 1)
-    rtol = route.solve_error / (solves * math.sqrt(problem.nodes))
-    return rtol * problem.condition ** -max(
-        problem.power - 1, 0 if problem.is_root else problem.beta
-    )
-
-
-def _set_near_kernel(matrix: PETSc.Mat, smoothest: Floats) -> None:
-    """Tell multigrid the vector that it must reproduce."""
-    vector = matrix.createVecRight()
-    vector.array[:] = smoothest
-    vector.normalize()
-    matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[vector], comm=matrix.comm))

@@ -22,15 +22,18 @@ REDUNDANT = (
 )
 
 
-def tied(sites: sparse.csr_array, noise: Floats, variances: Floats) -> Mask:
-    """Given the noise's variances and about the field's. Ties cost time, so crowds get few."""
-    is_tied = noise == 0
-    faint = np.flatnonzero(~is_tied & (noise < _FAINT_NOISE * variances))
+def exact_constraints(sites: sparse.csr_array, noise: Floats, variances: Floats) -> Mask:
+    """Choose the observations to impose as constraints, from their noise and prior variances.
+
+    Constraints are costly, so few are used where sites share a cell.
+    """
+    is_exact = noise == 0
+    faint = np.flatnonzero(~is_exact & (noise < _FAINT_NOISE * variances))
     if len(faint):
-        is_tied[faint] = _leverages(sites[faint], noise[faint]) > _MOST_LEVERAGE
-    if (~is_tied & (noise < _LEAST_NOISE * variances)).any():
+        is_exact[faint] = _leverages(sites[faint], noise[faint]) > _MOST_LEVERAGE
+    if (~is_exact & (noise < _LEAST_NOISE * variances)).any():
         raise SolverError(REDUNDANT)
-    return is_tied | (noise < _FAINT_NOISE_IN_CROWD * variances)
+    return is_exact | (noise < _FAINT_NOISE_IN_CROWD * variances)
 
 
 def _leverages(sites: sparse.csr_array, noise: Floats) -> Floats:
@@ -45,5 +48,5 @@ def _leverages(sites: sparse.csr_array, noise: Floats) -> Floats:
     np.add.at(grams, cell_of, weights[:, :, None] * weights[:, None, :])
     inverses = np.linalg.inv(grams + 1e-12 * np.eye(4))[cell_of]
     leverages = np.einsum("ni,nij,nj->n", weights, inverses, weights)
-    # Rounding hides a site beside a far more precise one, and a tie is never wrong.
+    # Rounding hides a site beside a far more precise one, and a constraint is never wrong.
     return np.where(weights.max(axis=1) < 1e-4, 1, leverages)

@@ -7,25 +7,25 @@ import numpy as np
 from scipy import linalg
 
 from ..errors import SolverError
-from ..fractional.covariance import Covariance
 from ..linalg.functionals import Functionals
 from ..parallel import on_root, raise_together
 from ..support import limits
 from ..support.arrays import Floats, Indices
 from .constraints import REDUNDANT
+from .prior import Products
 
 _MOST_KEPT_VALUES = 5e7
 
 
-class Gram:
-    """A Σ Aᵀ, from one product with Σ for each site. Small enough, Σ Aᵀ is kept too."""
+class GramSolver:
+    """A Σ Aᵀ, from one product with Σ for each site. Σ Aᵀ is kept too, if it is small."""
 
-    def __init__(self, covariance: Covariance, sites: Functionals) -> None:
+    def __init__(self, covariance: Products, sites: Functionals) -> None:
         self.covariance, self.sites, count = covariance, sites, len(sites)
         with raise_together(sites.comm):
             cure = "Use fewer, or a method other than the spectral one"
             limits.require_memory(32.0 * count**2, f"The covariance of {count} sites", cure)
-        is_small = count * covariance.pencil.size <= _MOST_KEPT_VALUES
+        is_small = count * sites.comm.allreduce(sites.local.shape[1]) <= _MOST_KEPT_VALUES
         self._kept = np.empty((sites.local.shape[1], count), order="F") if is_small else None
         matrix = np.empty((count, count))
         for rows in covariance.blocks(count, "conditioning"):
@@ -35,6 +35,9 @@ class Gram:
                 self._kept[:, rows] = products
         self.matrix = (matrix + matrix.T) / 2
 
+    def factorise(self, rows: Indices, noise: Floats) -> "GramSystem":
+        return GramSystem(self, rows, noise)
+
     def spread(self, weights: Floats, count: int) -> Floats:
         """Σ Aᵀ times the columns, out of a call for `count` of them."""
         if self._kept is not None:
@@ -43,9 +46,9 @@ class Gram:
 
 
 class GramSystem:
-    """C = A Σ Aᵀ + noise for some `rows` of the sites. See `JointSystem` for the methods."""
+    """C = A Σ Aᵀ + noise for some `rows` of the sites. `solvers.System` explains the methods."""
 
-    def __init__(self, gram: Gram, rows: Indices, noise: Floats) -> None:
+    def __init__(self, gram: GramSolver, rows: Indices, noise: Floats) -> None:
         self._gram, self._rows, comm = gram, rows, gram.sites.comm
         matrix = gram.matrix[np.ix_(rows, rows)] + np.diag(noise)
         self._factor = comm.bcast(on_root(comm, lambda: _cholesky(matrix)))

@@ -1,192 +1,149 @@
-"""Conditioning on many observations, through one sparse matrix of the field and the data."""
+"""Conditioning on many observations, through one sparse matrix of the field and the data.
 
-import math
-from collections.abc import Mapping
+The prior is Σ = E S⁻¹ Eᵀ. Most observations (A₁, N₁) are divided by their noise. Those with little
+or no noise (A₂, N₂) are constraints, each with a multiplier λ. For residuals r, the system is
+
+    ⎡ S + Eᵀ A₁ᵀ N₁⁻¹ A₁ E    Eᵀ A₂ᵀ ⎤ ⎡ x ⎤   ⎡ Eᵀ A₁ᵀ N₁⁻¹ r₁ ⎤
+    ⎣        A₂ E              −N₂  ⎦ ⎣ λ ⎦ = ⎣       r₂       ⎦
+
+Call its matrix J. Then E x is the posterior mean, E J⁻¹ Eᵀ is the posterior covariance, and
+
+    C⁻¹ r = (N₁⁻¹ (r₁ − A₁ E x), −λ),    det C = det N₁ · |det J| / |det S|.
+
+The multipliers follow the nodes, on the last rank, and each is padded to a whole block.
+"""
+
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from mpi4py import MPI
 from scipy import sparse
 
-from ..approximation.realisation import Function
-from ..fractional import costs
-from ..fractional.covariance import Covariance
-from ..fractional.shifted import BLOCK_SIZE
 from ..linalg.functionals import Functionals, variances_from
-from ..linalg.inverse.kronecker import KroneckerSum
-from ..linalg.petsc.indefinite import Factorisation
-from ..parallel import on_root, raise_together
-from ..support import limits, progress
-from ..support.arrays import Floats
-from .constraints import tied
-from .iterated import Iteration
+from ..linalg.multifrontal.factors import Factors
+from ..linalg.multifrontal.kronecker import KroneckerSum
+from ..parallel import on_root
+from ..support import progress
+from ..support.arrays import Floats, Indices
+from .constraints import exact_constraints
+from .prior import SparseForm
 
-_PIVOT_THRESHOLD = 0.03
-_LEAST_SECONDS_TO_ITERATE = 0.1
+_BLOCK_SIZE = 16
 
-_CURE = "Ask for some points only, or estimate them from samples"
+
+@dataclass(frozen=True, eq=False)
+class JointSolver:
+    form: SparseForm
+    sites: Functionals
+    may_iterate: bool
+
+    def factorise(self, rows: Indices, noise: Floats) -> "JointSystem":
+        return JointSystem(self.form, self.sites[rows], noise, self.may_iterate)
 
 
 class JointSystem:
-    """With C = A Σ Aᵀ + noise, and Σ a rational `function` of the pencil.
-
-    The matrix is that of the function's realisation, plus Aᵀ noise⁻¹ A for the field. An
-    observation with little or no noise is not divided by it, but becomes a constraint with an
-    unknown of its own. Those follow the nodes, on the last rank, each padded to a whole block.
-    """
+    """`solvers.System` explains the methods. J is factorised at first need."""
 
     def __init__(
-        self,
-        covariance: Covariance,
-        function: Function,
-        sites: Functionals,
-        noise: Floats,
-        factorisations: Mapping[str, Factorisation],
-        may_iterate: bool,
+        self, form: SparseForm, sites: Functionals, noise: Floats, may_iterate: bool
     ) -> None:
-        """`may_iterate` says that there is one rank, and that solves may be all that is needed."""
-        self._pencil = pencil = covariance.pencil
-        self._problem, self._function, self._sites = covariance.problem, function, sites
-        self._factorisations, self._realisation = factorisations, function.realisation()
-        comm, whole = pencil.comm, sites.whole()
-        self._cost = costs.factorisation(self._problem, self._realisation.size)
-
-        sizes = whole.sum(axis=1)
-        variances = covariance.typical_variance() * sizes**2
-        self._is_tied = is_tied = comm.bcast(on_root(comm, lambda: tied(whole, noise, variances)))
-        self._inverse_noise = np.divide(1, noise, out=np.zeros(len(noise)), where=~is_tied)
-        self._own_ties = int(is_tied.sum()) * (comm.rank == comm.size - 1)
-        self._data = (sites.local.T * self._inverse_noise).tocsr() @ whole
-
-        # Pivots are chosen by size. So constraints get that of the operator's entries, whatever
-        # the unit of the values, and growth is allowed up to the size of the data's entries.
-        entry = math.exp(comm.allreduce(np.log(pencil.operator.diagonal()).sum()) / pencil.size)
-        self._tie_scales = entry / sizes[is_tied]
-        largest = comm.allreduce(self._data.data.max(initial=entry), op=MPI.MAX)
-        self._threshold = _PIVOT_THRESHOLD * entry / largest
-        self._system = self._assembled(whole, noise[is_tied])
-
-        self._iteration = None
-        is_plain = pencil.mass is None and not (len(function.shifts) or is_tied.any())
-        if may_iterate and is_plain and self._cost.setup > _LEAST_SECONDS_TO_ITERATE:
-            self._iteration = Iteration(
-                pencil, function.whole, self._data, self._problem.tol, self._cost.setup
-            )
+        self._form, self._sites, self._comm = form, sites, sites.comm
+        comm, whole = sites.comm, sites.whole()
+        self._nodes, sizes = whole.shape[1], whole.sum(axis=1)
+        choose = partial(exact_constraints, whole, noise, form.typical_variance() * sizes**2)
+        self._is_exact = is_exact = comm.bcast(on_root(comm, choose))
+        self._inverse_noise = np.divide(1, noise, out=np.zeros(len(noise)), where=~is_exact)
+        self._own_constraints = int(is_exact.sum()) * (comm.rank == comm.size - 1)
+        data = (sites.local.T * self._inverse_noise).tocsr() @ whole
+        # Pivots are chosen by size, so constraints get that of S, whatever the unit of the values.
+        self._scales = form.typical_entry() / sizes[is_exact]
+        self._matrix = self._assembled(data, whole, noise[is_exact])
+        self._iteration = form.iteration(data) if may_iterate and not is_exact.any() else None
+        self._entries: sparse.csr_array | None = None
 
     def log_determinant(self) -> float:
-        """Of C: that of the matrix, over what it would be without observations."""
-        pencil, shifts = self._pencil, self._function.shifts
-        slope, offset = self._realisation
-
-        def of(matrix: sparse.csr_array) -> float:
-            factor = self._factorisations["operator"]
-            return factor.factorise(pencil.comm, matrix, self._problem.dim).log_determinant
-
-        prior = pencil.size * (np.linalg.slogdet(slope + offset)[1] - np.log1p(shifts).sum())
-        prior += sum(of(pencil.shifted(shift).with_global_columns()) for shift in shifts)
-        if whole := self._function.whole:
-            prior += whole * of(pencil.operator.with_global_columns())
-        if pencil.mass and (masses := len(slope) - whole - len(shifts)):
-            prior += masses * of(pencil.mass.with_global_columns())
-        noises = -np.log(self._inverse_noise[~self._is_tied]).sum()
-        scaling = 2 * np.log(self._tie_scales).sum()
-        return float(self._factor.log_determinant - prior + noises - scaling)
+        noises = -np.log(self._inverse_noise[~self._is_exact]).sum()
+        scaling, prior = 2 * np.log(self._scales).sum(), self._form.log_determinant
+        return float(self._factors.log_determinant - scaling - prior + noises)
 
     def weights(self, residuals: Floats) -> Floats:
-        """C⁻¹ times the columns."""
-        field, ties = self._solve(residuals)
+        field, multipliers = self._solve(residuals)
         weights = self._inverse_noise[:, None] * (residuals - self._sites @ field)
-        weights[self._is_tied] = -self._pencil.comm.bcast(ties, root=self._pencil.comm.size - 1)
+        weights[self._is_exact] = -self._comm.bcast(multipliers, root=self._comm.size - 1)
         return weights
 
     def smoothed(self, residuals: Floats) -> Floats:
-        """Σ Aᵀ C⁻¹ times the columns."""
         return self._solve(residuals)[0]
 
     def precisions(self) -> Floats:
-        """The diagonal of C⁻¹."""
-        variances = variances_from(self._entries, self._sites, (0, 0))
+        variances = variances_from(entries := self._inverse(), self._sites, (0, 0))
         precisions = self._inverse_noise * (1 - self._inverse_noise * variances)
-        precisions[self._is_tied] = (
-            -self._entries.diagonal()[self._pencil.size :] * self._tie_scales**2
-        )
+        precisions[self._is_exact] = -entries.diagonal()[self._nodes :] * self._scales**2
         return precisions
 
     def variances(self, at: Functionals | None) -> Floats:
-        """Given the observations: at points, or else of this rank's unknowns."""
-        width = self._system.width
-        solves = self._cost._replace(setup=0)
-        inversion = (
-            0 if "_entries" in vars(self) else costs.selected_inversion(self._problem, width)
-        )
-        if at is None or inversion < 2 * solves.seconds(len(at)):
-            return variances_from(self._entries, at, self._pencil.operator.column_map.local_range)
+        if at is None or self._entries is not None or self._form.prefers_inversion(len(at)):
+            own = self._form.matrix.own_rows()
+            return variances_from(self._inverse(), at, (own.start, own.stop))
         variances = np.empty(len(at))
-        for first in range(0, len(at), BLOCK_SIZE):
-            some = at[first : first + BLOCK_SIZE]
-            ties = np.zeros((self._own_ties, len(some)))
-            variances[first : first + BLOCK_SIZE] = some.paired(
-                self._solve_for(some.columns(), ties)[0]
+        for first in range(0, len(at), _BLOCK_SIZE):
+            some = at[first : first + _BLOCK_SIZE]
+            solutions = self._solve_for(
+                some.columns(), np.zeros((self._own_constraints, len(some)))
             )
+            variances[first : first + _BLOCK_SIZE] = some.paired(solutions[0])
             progress.advance("variances", len(some) / len(at))
         return variances
 
     @cached_property
-    def _factor(self) -> Factorisation:
-        comm, self._iteration = self._pencil.comm, None
-        with raise_together(comm):
-            what = f"Conditioning on {len(self._sites)} observations"
-            cure = "Use a coarser mesh, a larger tol, or a whole number for nu + d/2"
-            limits.require_memory(self._cost.memory / comm.size, what, cure)
-        shape = (self._problem.dim, self._system.width)
-        return self._factorisations["joint"].factorise(
-            comm, self._system.rows(), *shape, self._threshold
-        )
+    def _factors(self) -> Factors:
+        self._iteration = None
+        what = f"Conditioning on {len(self._sites)} observations"
+        cure = "Use a coarser mesh, a larger tol, or a whole number for nu + d/2"
+        return Factors(self._matrix, self._form.analyses, self._nodes, what, cure)
 
-    def _assembled(self, whole: sparse.csr_array, tied_noise: Floats) -> KroneckerSum:
-        local, nodes, own = self._sites.local, self._pencil.size, self._own_ties
-        shape, scales = (local.shape[1] + own, nodes + len(tied_noise)), self._tie_scales
-        terms = KroneckerSum.of(self._pencil, self._realisation).terms
-        data = [[self._data, local[self._is_tied].T * scales]]
+    def _inverse(self) -> sparse.csr_array:
+        if self._entries is None:
+            self._entries = self._factors.selected_inverse(partial(progress.advance, "variances"))
+        return self._entries
+
+    def _assembled(
+        self, data: sparse.csr_array, whole: sparse.csr_array, noise: Floats
+    ) -> KroneckerSum:
+        prior, local, own = self._form.matrix, self._sites.local, self._own_constraints
+        shape, scales = (local.shape[1] + own, self._nodes + len(noise)), self._scales
+        blocks = [[data, local[self._is_exact].T * scales]]
         if own:
-            ties = whole[self._is_tied] * scales[:, None]
-            data.append([ties, sparse.diags_array(-tied_noise * scales**2)])
-        first = np.zeros((self._realisation.size,) * 2)
+            rows = whole[self._is_exact] * scales[:, None]
+            blocks.append([rows, sparse.diags_array(-noise * scales**2)])
+        first = np.zeros((prior.width, prior.width))
         first[0, 0] = 1
-        terms = [(_padded(rows, shape), block) for rows, block in terms]
-        terms.append((sparse.block_array(data, format="csr"), first))
-        if len(tied_noise):
-            places = (local.shape[1] + np.arange(own), nodes + np.arange(own))
+        terms = [(_padded(rows, shape), block) for rows, block in prior.terms]
+        terms.append((sparse.block_array(blocks, format="csr"), first))
+        if len(noise):
+            places = (local.shape[1] + np.arange(own), self._nodes + np.arange(own))
             terms.append(
                 (sparse.csr_array((np.ones(own), places), shape), np.eye(len(first)) - first)
             )
-        return KroneckerSum(self._pencil.comm, terms)
+        return KroneckerSum(self._comm, terms)
 
     def _solve(self, residuals: Floats) -> tuple[Floats, Floats]:
-        sections = math.ceil(residuals.shape[1] / BLOCK_SIZE)
         parts = [
             self._solve_for(
                 self._sites.local.T @ (self._inverse_noise[:, None] * part),
-                part[self._is_tied][: self._own_ties],
+                part[self._is_exact][: self._own_constraints],
             )
-            for part in np.array_split(residuals, sections, axis=1)
+            for part in np.split(residuals, range(_BLOCK_SIZE, residuals.shape[1], _BLOCK_SIZE), 1)
         ]
-        return np.hstack([field for field, _ in parts]), np.hstack([ties for _, ties in parts])
+        fields, multipliers = zip(*parts, strict=True)
+        return np.hstack(fields), np.hstack(multipliers)
 
-    def _solve_for(self, field: Floats, ties: Floats) -> tuple[Floats, Floats]:
-        if self._iteration and (solution := self._iteration.solve(field)) is not None:
-            return solution, ties
-        width, scales = self._system.width, self._tie_scales[: self._own_ties, None]
-        right = np.zeros((width * (len(field) + len(ties)), field.shape[1]), order="F")
-        right[::width] = np.vstack([field, scales * ties])
-        solution = self._factor.solve(right)[::width]
+    def _solve_for(self, field: Floats, constraints: Floats) -> tuple[Floats, Floats]:
+        if self._iteration and (solution := self._iteration(field)) is not None:
+            return solution, constraints
+        scales = self._scales[: self._own_constraints, None]
+        solution = self._factors.solve(np.vstack([field, scales * constraints]))
         return solution[: len(field)], scales * solution[len(field) :]
-
-    @cached_property
-    def _entries(self) -> sparse.csr_array:
-        tree = self._system.dissection(self._pencil.size)
-        report = partial(progress.advance, "variances")
-        return tree.matrix(self._system.selected_inverse(tree, _CURE, report))
 
 
 def _padded(rows: sparse.csr_array, shape: tuple[int, int]) -> sparse.csr_array:

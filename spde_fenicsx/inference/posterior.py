@@ -1,7 +1,7 @@
 """A field given observations of it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,11 @@ from ..domains.domain import numbering_of
 from ..errors import InputError
 from ..parallel import raise_together
 from ..support.arrays import Floats
-from .conditioning import Workspace, choose
+from . import solvers
+from .arguments import agreed_count, allocated, basis_or_nodes
 from .leave_one_out import LeaveOneOut, leave_one_out
+from .prior import Prior
 from .regression import Data, Regression
-
-if TYPE_CHECKING:
-    from ..models.field import Field
-
 
 _SAMPLES_AT_ONCE = 16
 
@@ -34,13 +32,13 @@ class Posterior:
     Under MPI all ranks make each call together.
     """
 
-    def __init__(self, field: "Field", data: Data, noise_sd: Floats) -> None:
-        self._field, self._data, self._noise_sd = field, data, noise_sd
-        self._comm, covariance = field.domain.comm, field._covariance
-        sites = field._layout.functionals(data.observations.basis)
-        strategy = choose(covariance, len(sites), len(data.groups))
-        systems = Workspace(may_iterate=self._comm.size == 1).systems(strategy, covariance, sites)
-        self._regression = Regression(data, systems, noise_sd)
+    def __init__(self, prior: Prior, data: Data, noise_sd: Floats) -> None:
+        self._prior, self._data, self._noise_sd = prior, data, noise_sd
+        self._comm, self._numbering = prior.domain.comm, numbering_of(prior.domain)
+        sites = prior.functionals(data.observations.basis)
+        is_dense = solvers.prefers_dense(prior, len(sites), len(data.groups))
+        solver = solvers.solver_for(prior, sites, is_dense, may_iterate=True)
+        self._regression = Regression(data, solver, noise_sd)
         if self._comm.size > 1:
             _ = self._log_likelihood  # now, so that reading it on one rank alone can never hang
 
@@ -52,33 +50,31 @@ class Posterior:
     @property
     def coefficients(self) -> Floats:
         """The estimated constant if there is one, and then those of the covariates."""
-        return self._data.transform @ (self._data.offset + self._regression.estimate)
+        return self._regression.coefficients
 
     def mean(self, at: Any = None, *, covariates: Any = None, max_distance: Any = None) -> Floats:
         """The kriging prediction."""
         basis, design = self._places(at, covariates, max_distance)
         trend = self._data.observations.trend.known(at, basis)
         trend = trend + design @ (self._data.offset + self._regression.estimate)
-        return self._shaped(
-            trend + numbering_of(self._field.domain).evaluated(self._smoothed_residuals, basis)
-        )
+        return self._shaped(trend + self._numbering.evaluated(self._smoothed_residuals, basis))
 
     def variance(
         self, at: Any = None, *, covariates: Any = None, max_distance: Any = None
     ) -> Floats:
         """Without the noise, and with the uncertainty of an estimated trend."""
         basis, design = self._places(at, covariates, max_distance)
-        field, regression = self._field, self._regression
-        points = None if basis is None else field._layout.functionals(basis)
-        variances = field._empty(len(self._data.residuals), len(design), "Ask for fewer points.")
+        prior, regression = self._prior, self._regression
+        points = None if basis is None else prior.functionals(basis)
+        variances = allocated(
+            self._comm, len(self._data.residuals), len(design), "Ask for fewer points."
+        )
         for group, system in regression.parts:
             variance = np.maximum(system.variances(points), 0)
-            variance = field._layout.variances(variance) if basis is None else variance
+            variance = prior.nodal_variances(variance) if basis is None else variance
             if design.shape[1]:
-                smoothed = self._field._layout.to_rows(
-                    system.smoothed(self._data.design[group.sites])
-                )
-                unexplained = design - numbering_of(self._field.domain).evaluated(smoothed, basis).T
+                smoothed = self._prior.to_nodes(system.smoothed(self._data.design[group.sites]))
+                unexplained = design - self._numbering.evaluated(smoothed, basis).T
                 variance += ((unexplained @ regression.covariance) * unexplained).sum(axis=1)
             variances[group.replicates] = variance
         return self._shaped(variances)
@@ -88,12 +84,12 @@ class Posterior:
 
         Each is a sample of the field, plus the kriged difference of the observations from it.
         """
-        field, data, replicates = self._field, self._data, len(self._data.residuals)
-        count = field._checked_count("n", 1 if n is None else n)
+        prior, data, replicates = self._prior, self._data, len(self._data.residuals)
+        count = agreed_count(self._comm, "n", 1 if n is None else n)
         _, design = self._places(None, covariates, None)
         trend = data.observations.trend.known(None, None) + design @ data.offset
         key = noise.noise_key(self._comm, rng)
-        samples = field._samples(range(_FIRST_STREAM, _FIRST_STREAM + count * replicates), key)
+        samples = prior.samples(range(_FIRST_STREAM, _FIRST_STREAM + count * replicates), key)
         by_draw = samples.reshape(count, replicates, len(design))
         step = max(_SAMPLES_AT_ONCE // replicates, 1)
         for first in range(0, count, step):
@@ -106,12 +102,7 @@ class Posterior:
         return leave_one_out(self._regression)
 
     def __repr__(self) -> str:
-        return f"<Posterior: {self._data.count} observations of {self._field}>"
-
-    @property
-    def _coefficient_errors(self) -> Floats:
-        transform = self._data.transform
-        return np.sqrt(((transform @ self._regression.covariance) * transform).sum(axis=1))
+        return f"<Posterior: {self._data.count} observations of {self._prior}>"
 
     @cached_property
     def _log_likelihood(self) -> float:
@@ -119,11 +110,11 @@ class Posterior:
 
     @cached_property
     def _smoothed_residuals(self) -> Floats:
-        regression, field = self._regression, self._field
+        regression, prior = self._regression, self._prior
         advice = "Condition on fewer replicates at a time."
-        fields = field._empty(len(regression.residuals), len(field.domain.points), advice)
+        fields = allocated(self._comm, len(regression.residuals), len(prior.domain.points), advice)
         for group, system in regression.parts:
-            fields[group.replicates] = self._field._layout.to_rows(
+            fields[group.replicates] = self._prior.to_nodes(
                 system.smoothed(regression.residuals_of(group))
             )
         return fields
@@ -131,15 +122,13 @@ class Posterior:
     def _correct(self, draws: Floats, first: int, key: NDArray[np.uint64], design: Floats) -> None:
         """`draws` is (draws, replicates, nodes), from draw number `first` on."""
         data, regression, (count, replicates, nodes) = self._data, self._regression, draws.shape
-        observations, total = data.observations, self._field.domain.num_nodes
+        observations, total = data.observations, self._prior.domain.num_nodes
         # The sites' noise follows the nodes' in each sample's stream.
         numbers = range(
             _FIRST_STREAM + first * replicates, _FIRST_STREAM + (first + count) * replicates
         )
         white = noise.standard_normal(key, numbers, (total, total + observations.shape[-1]))
-        seen = numbering_of(self._field.domain).evaluated(
-            draws.reshape(len(numbers), nodes), observations.basis
-        )
+        seen = self._numbering.evaluated(draws.reshape(len(numbers), nodes), observations.basis)
         seen += self._noise_sd * white[:, observations.rows]
         gaps = (data.residuals - seen.reshape(count, replicates, -1)).transpose(1, 2, 0)
         coefficients = regression.estimate_for(gaps)
@@ -147,15 +136,13 @@ class Posterior:
         draws += (design @ coefficients).T[:, None]
         for group, system in regression.parts:
             columns = gaps[np.ix_(group.replicates, group.sites)].transpose(1, 2, 0)
-            smoothed = self._field._layout.to_rows(
-                system.smoothed(columns.reshape(len(group.sites), -1))
-            )
+            smoothed = self._prior.to_nodes(system.smoothed(columns.reshape(len(group.sites), -1)))
             draws[:, group.replicates] += smoothed.reshape(count, len(group.replicates), nodes)
 
     def _places(
         self, at: Any, covariates: Any, max_distance: Any
     ) -> tuple[sparse.csr_array | None, Floats]:
-        basis = self._field._basis(at, max_distance)
+        basis = basis_or_nodes(self._prior.domain, at, max_distance)
         design = self._data.observations.trend.design(at, basis, covariates)
         with raise_together(self._comm):
             if np.isinf(design).any():
@@ -164,3 +151,8 @@ class Posterior:
 
     def _shaped(self, by_replicate: Floats) -> Floats:
         return by_replicate if self._data.observations.has_replicates else by_replicate[0]
+
+
+def regression_of(posterior: Posterior) -> Regression:
+    """The trend's estimate, with the data and the factorised systems behind it."""
+    return posterior._regression

@@ -12,12 +12,12 @@ from ..linalg.functionals import Functionals
 from ..parallel import on_root
 from ..support.arrays import Floats
 from . import exact_values
-from .conditioning import System, Systems
 from .observations import Group, Observations, groups_of
+from .solvers import Solver, System
 
 
 class Data:
-    """What no parameter of the field enters: the groups, and a trend that is well scaled.
+    """The observations in groups, with a well scaled trend. None of it depends on the prior.
 
     Covariates such as map coordinates are nearly parallel to the intercept. So `design` is the
     user's times `transform`, with orthonormal columns, and `residuals` have lost their ordinary
@@ -86,11 +86,11 @@ class Likelihood:
 class Regression:
     """The trend has a flat prior, and all replicates share its coefficients."""
 
-    def __init__(self, data: Data, systems: Systems, noise_sd: Floats) -> None:
+    def __init__(self, data: Data, solver: Solver, noise_sd: Floats) -> None:
         self.data = data
         self.parts: list[tuple[Group, System]] = [
-            (group, systems(number, group.sites, noise_sd[group.sites] ** 2))
-            for number, group in enumerate(data.groups)
+            (group, solver.factorise(group.sites, noise_sd[group.sites] ** 2))
+            for group in data.groups
         ]
         count = data.design.shape[1]
         # C⁻¹ times the design, for each group.
@@ -105,6 +105,16 @@ class Regression:
         self.covariance: Floats = _inverse(information) if count else np.empty((0, 0))
         self.estimate = self.estimate_for(data.residuals)
         self.residuals = data.residuals - data.design @ self.estimate
+
+    @property
+    def coefficients(self) -> Floats:
+        """The estimate, for the covariates as the user gave them."""
+        return self.data.transform @ (self.data.offset + self.estimate)
+
+    @property
+    def coefficient_errors(self) -> Floats:
+        transform = self.data.transform
+        return np.sqrt(((transform @ self.covariance) * transform).sum(axis=1))
 
     def estimate_for(self, values: Floats) -> Floats:
         """The coefficients of `data.design` for values of shape (replicates, sites, ...)."""

@@ -1,3 +1,3 @@
-"""Functions of the matrix pair: bounds, the polynomial kernel, shifted solves and the planner."""
+"""Distributed sparse algebra, with no statistics in it."""
 
 from ..runtime import stack as _stack  # noqa: F401

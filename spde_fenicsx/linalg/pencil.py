@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..approximation.chebyshev import fit_polynomial
-from ..fem.pair import MatrixPair
 from ..support.arrays import Floats
 from .bounds import upper_bound
 from .chebyshev.polynomial import PolynomialSolver
+from .pair import MatrixPair
 from .rows import SymmetricRows
 
 # A Chebyshev series needs an interval of some width, even if the range is far below the mesh's.
@@ -55,7 +55,7 @@ class Pencil:
             series = fit_polynomial(power, self.mass_condition, _MASS_ERROR)
             matrix = self.mass.times(self.mass_condition)
             self._mass_powers[power] = PolynomialSolver(matrix, self.mass_condition, series)
-        return self.mass_condition**power * self._mass_powers[power].apply(block)
+        return self.mass_condition**power * self._mass_powers[power].apply(block, keeps_block=True)
 
     def inner(self, left: Floats, right: Floats) -> Floats:
         """The products of all pairs of columns, in the mass's inner product."""

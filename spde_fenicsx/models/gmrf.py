@@ -9,8 +9,8 @@ from scipy import sparse
 from ..domains.domain import numbering_of
 from ..errors import InputError, warn
 from ..fem.export import NodeOrder
-from ..fem.pair import MatrixPair
 from ..fractional.power import Powers
+from ..linalg.pair import MatrixPair
 from ..linalg.petsc.products import scaled_powers
 from ..parallel import raise_together
 from ..support.arrays import Indices
@@ -42,8 +42,8 @@ def matrices(pair: MatrixPair, order: NodeOrder) -> Matrices:
 def precision_blocks(model: Model, powers: Powers) -> list[sparse.csr_array]:
     """With λ^(−2β) ≈ λ^(−n) (k + Σ rᵢ / (λ + sᵢ)), one block for each term."""
     pencil = powers.pencil
-    route, pair, lower = powers.covariance_fractions(), pencil.pair, pencil.lower
-    fractions, whole = route.fractions, route.whole
+    function, pair, lower = powers.covariance_function(), pencil.pair, pencil.lower
+    fractions, whole = function.fractions, function.whole
     highest = whole + (len(fractions.shifts) > 0)
     if pair.exact_mass and highest > 1:
         raise InputError(

@@ -11,8 +11,8 @@ from scipy import sparse
 from ..domains import Domain
 from ..domains.domain import numbering_of
 from ..errors import SolverError
-from ..fem.pair import MatrixPair
 from ..linalg.functionals import Functionals
+from ..linalg.pair import MatrixPair
 from ..parallel import raise_together
 from ..parallel.routing import FRESH, Memory
 from ..runtime.native import Kernel, load_kernel
@@ -39,10 +39,6 @@ class Layout:
             memory = _Halves(self._kernel, halves)
             columns = self._numbering.redistribution.from_slices(rows.T, memory)[self._pair.free]
             return self.to_rows(function(columns), out, memory)
-
-    def variances(self, scaled: Floats) -> Floats:
-        """At the nodes, from those of the algebra's unknowns."""
-        return self.to_rows((scaled * self.factors)[:, None])[0]
 
     def unscaled(self, basis: sparse.csr_array) -> Functionals:
         return Functionals(self._comm, basis[:, self._pair.nodes])

@@ -14,9 +14,10 @@ from ..errors import InputError, warn
 from ..fem.coefficients import Coefficient
 from ..fem.pair import BOUNDARIES, Operator
 from ..fem.quadrature import LUMPINGS
-from ..methods import Method, _checked_method
+from ..fractional.interface import Method
+from ..fractional.registry import checked_method, options_of
 from ..parallel import raise_together, require_agreement
-from ..parameters import robin_factor, tau_or_sigma
+from ..parameters import beta_of, nu_of, range_or_kappa, robin_factor, tau_or_sigma
 from ..support import checks
 
 MATERN = frozenset({"range", "nu", "sigma"})
@@ -28,6 +29,7 @@ OPTIONS = {"H": None, "boundary": "neumann", "lumping": "full", "method": "auto"
 class Model:
     domain: Domain
     beta: float
+    nu: float
     tau: Coefficient
     operator: Operator
     method: Method
@@ -55,11 +57,11 @@ def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
             "tol": checks.fraction("tol", arguments["tol"]),
             "boundary": checks.one_of("boundary", arguments["boundary"], BOUNDARIES),
             "lumping": checks.one_of("lumping", arguments["lumping"], LUMPINGS),
-            "method": _checked_method(arguments["method"]),
         }
+        method = checked_method(arguments["method"])
     require_agreement(
         domain.comm,
-        **{**settings, "method": repr(settings["method"]), "H is None": arguments["H"] is None},
+        **{**settings, "method": repr(method), "H is None": arguments["H"] is None},
     )
     names = ("range", "sigma") if smoothness == "nu" else ("kappa", "tau")
     given = {name: _coefficient(domain, name, arguments[name]) for name in names}
@@ -67,12 +69,12 @@ def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
 
     if smoothness == "nu":
         nu = settings["nu"]
-        beta = (nu + domain.dim / 2) / 2
-        kappa = given["range"].mapped(_Reciprocal(math.sqrt(8 * nu)))
+        beta = beta_of(nu, domain.dim)
+        kappa = given["range"].mapped(_RangeOrKappa(nu))
         tau = _counterpart("tau", nu, kappa, given["sigma"], H)
     else:
         beta, kappa, tau = settings["beta"], given["kappa"], given["tau"]
-        nu = 2 * beta - domain.dim / 2
+        nu = nu_of(beta, domain.dim)
 
     # Read and check the coefficients now, where the form will meet them.
     rule = LUMPINGS[settings["lumping"]].form
@@ -89,8 +91,17 @@ def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
         )
     robin = robin_factor(nu) if settings["boundary"] == "robin" else 0.0
     operator = Operator(kappa, H, settings["lumping"], settings["boundary"], robin)
-    checked = {**settings, **given, "H": H}
-    return Model(domain, beta, tau, operator, settings["method"], settings["tol"], checked)
+    checked = {**settings, **given, "H": H, "method": arguments["method"]}
+    return Model(domain, beta, nu, tau, operator, method, settings["tol"], checked)
+
+
+def matern_parameters(model: Model) -> dict[str, Any]:
+    """ν with the coefficients range and sigma, for a model whose ν is positive. Collective."""
+    if "nu" in model.arguments:
+        return {name: model.arguments[name] for name in MATERN}
+    nu, kappa = model.nu, model.operator.kappa
+    sigma = _counterpart("sigma", nu, kappa, model.tau, model.operator.H)
+    return {"nu": nu, "range": kappa.mapped(_RangeOrKappa(nu)), "sigma": sigma}
 
 
 def changed_arguments(model: Model, changes: dict[str, Any]) -> dict[str, Any]:
@@ -100,11 +111,8 @@ def changed_arguments(model: Model, changes: dict[str, Any]) -> dict[str, Any]:
     if "nu" in arguments and EQUATION & changes.keys():
         arguments = {**options, "beta": model.beta, "kappa": kappa, "tau": model.tau}
     elif "beta" in arguments and MATERN & changes.keys():
-        nu = 2 * model.beta - model.domain.dim / 2
-        if nu > 0:
-            sigma = _counterpart("sigma", nu, kappa, model.tau, model.operator.H)
-            range = kappa.mapped(_Reciprocal(math.sqrt(8 * nu)))
-            arguments = {**options, "nu": nu, "range": range, "sigma": sigma}
+        if model.nu > 0:
+            arguments = {**options, **matern_parameters(model)}
         elif changes.keys() >= MATERN:
             arguments = options
         else:
@@ -115,28 +123,26 @@ def changed_arguments(model: Model, changes: dict[str, Any]) -> dict[str, Any]:
     return {**arguments, **changes}
 
 
-def record(model: Model) -> dict[str, Any]:
+def model_record(model: Model) -> dict[str, Any]:
     """The arguments and the equation's parameters as plain data. Nothing communicates."""
     given = {"beta": model.beta, "kappa": model.operator.kappa, "tau": model.tau, **model.arguments}
     for name, value in given.items():
         if isinstance(value, Coefficient):
             given[name] = np.asarray(value.at_dofs()).tolist() if value.is_constant else "varying"
     method = model.method
-    if isinstance(method, str):
-        return {**given, "method": {"name": method}}
-    options = {k: dict(x) if isinstance(x, Mapping) else x for k, x in vars(method).items()}
-    return {**given, "method": {"name": type(method).__name__.lower(), **options}}
+    options = {name: getattr(method.options, name) for name in options_of(type(method))}
+    options = {name: dict(x) if isinstance(x, Mapping) else x for name, x in options.items()}
+    return {**given, "method": {"name": method.name, **options}}
 
 
 @dataclass(frozen=True)
-class _Reciprocal:
-    """Between range and κ. Equal maps of one coefficient are equal, so set-up can be reused."""
+class _RangeOrKappa:
+    """Equal maps of one coefficient are equal, so that set-up can be reused."""
 
-    numerator: float
+    nu: float
 
     def __call__(self, values: Any) -> Any:
-        with np.errstate(over="ignore"):
-            return self.numerator / values
+        return range_or_kappa(self.nu, values)
 
 
 def _coefficient(domain: Domain, name: str, given: Any) -> Coefficient:

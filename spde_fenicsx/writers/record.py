@@ -10,6 +10,8 @@ import numpy as np
 
 from ..domains import Domain
 from ..errors import InputError
+from ..models.field import Field, prior_of
+from ..models.model import model_record
 from ..support import checks
 
 FORMAT_VERSION = 1  # of our own layouts, .npz and .h5
@@ -42,8 +44,8 @@ def record_of(domain: Domain, metadata: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    if hasattr(value, "_record"):
-        return value._record()
+    if isinstance(value, Field):
+        return model_record(prior_of(value).model)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, os.PathLike):

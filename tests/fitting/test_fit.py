@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import spde_fenicsx as spde
-from spde_fenicsx.linalg.petsc.indefinite import Factorisation
+from spde_fenicsx.linalg.multifrontal.dissection import Analyses
 from spde_fenicsx.support import progress
 from tests import reference
 from tests.inference import dense
@@ -160,13 +160,13 @@ def test_the_likelihood_is_smooth_across_whole_powers(experiment, whole, strateg
 def test_factorisations_reuse_their_analysis_and_progress_is_told(
     experiment, strategy, monkeypatch
 ):
-    factorise, used, told = Factorisation.factorise, [], []
-    monkeypatch.setattr(Factorisation, "factorise", lambda *a: used.append(a[0]) or factorise(*a))
+    analysis, used, told = Analyses.of, [], []
+    monkeypatch.setattr(Analyses, "of", lambda *a: used.append(analysis(*a)) or used[-1])
     domain = spde.domains.from_arrays(*experiment.mesh)
     with progress.reported_to(lambda *report: told.append(report)):
         spde.fit(domain, experiment.at, experiment.values, nu=0.7)
     assert len(used) > 100
-    assert sum(factorisation.analyses for factorisation in set(used)) <= 6
+    assert len(set(used)) <= 2
     assert 0.3 < sum(share for activity, share in told if activity == "fitting") <= 1
 
 

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 
 import spde_fenicsx as spde
-from spde_fenicsx.fractional.planner import Planner, candidates
-from spde_fenicsx.fractional.routes import Problem
+from spde_fenicsx.fractional.planner import Planner
+from spde_fenicsx.fractional.problem import Problem
+from spde_fenicsx.fractional.registry import checked_method
+from spde_fenicsx.models.field import prior_of
 from tests import reference
+from tests.distributed import domain_of, root_of
 
 
 def planner(problem):
-    return Planner(problem, candidates(problem, "auto"))
+    return Planner(problem, checked_method("auto").routes(problem, None))
 
 
 @pytest.mark.mpi
@@ -75,3 +78,27 @@ def test_the_plan_prints_readably():
     plan = spde.Field(spde.domains.interval(0, 1, h=0.1), beta=0.7, kappa=9).plan
     assert str(plan).startswith(f"method       chebyshev, degree {plan.degree}\nspectrum     81 to")
     assert "for 5 samples: chebyshev" in str(plan.for_samples(5))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    ("method", "backend", "solver"),
+    [
+        ("chebyshev", "native", "PolynomialSolver"),
+        (spde.methods.Rational(solver="direct"), "native", "LaneSolver"),
+        (spde.methods.Rational(solver="direct", backend="petsc"), "petsc", "PetscSolver"),
+        (spde.methods.Rational(solver="cg"), "petsc", "PetscSolver"),
+        ("spectral", "slepc", "_ModalSolver"),
+    ],
+)
+def test_the_plan_names_the_backend_that_runs(method, backend, solver):
+    field = spde.Field(domain_of("line"), beta=0.7, kappa=9, method=method)
+    assert field.plan.backend == backend
+    assert type(prior_of(field).powers.root.solver(1)).__name__ == solver
+    dense = reference.DenseModel(*reference.mesh("line"), 9)
+    assert dense.worst_variance_error(root_of(field), 0.7, 1) <= 1e-3
+
+
+def test_an_unknown_backend_is_refused():
+    with pytest.raises(spde.InputError, match="backend is 'mumps'"):
+        spde.methods.Rational(backend="mumps")

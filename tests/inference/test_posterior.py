@@ -7,9 +7,9 @@ from scipy import integrate, stats
 
 import spde_fenicsx as spde
 from spde_fenicsx import noise
-from spde_fenicsx.fractional import costs
+from spde_fenicsx.fractional import costs, iterated, sparse_form
 from spde_fenicsx.fractional.covariance import Covariance
-from spde_fenicsx.inference import gram, iterated, joint
+from spde_fenicsx.inference import gram
 from tests import reference
 from tests.distributed import covariance_of, domain_of
 from tests.inference import dense
@@ -119,7 +119,7 @@ def test_far_more_observations_than_nodes(noise_sd):
 def test_a_mean_alone_is_iterated_where_that_converges(
     beta, count, iterates, strategy, monkeypatch
 ):
-    monkeypatch.setattr(joint, "_LEAST_SECONDS_TO_ITERATE", 0)
+    monkeypatch.setattr(sparse_form, "_LEAST_SECONDS_TO_ITERATE", 0)
     monkeypatch.setattr(iterated, "_SECONDS_PER_ENTRY", 1e-9 if iterates else 1e-7)
     exact, (at, basis) = (
         dense.covariance("square", beta, 6, 6 ** (1 - 2 * beta) / 4),
@@ -131,7 +131,7 @@ def test_a_mean_alone_is_iterated_where_that_converges(
     kriging = dense.Kriging(exact, basis, draws(count), 0.3, np.ones((count, 1)))
     mean = kriging.predict(np.eye(64), np.ones((64, 1)))[0][0]
     assert_allclose(posterior.mean(), mean, atol=1e-9)
-    assert ("_factor" not in vars(posterior._regression.parts[0][1])) == iterates
+    assert ("_factors" not in vars(posterior._regression.parts[0][1])) == iterates
     assert_allclose(posterior.log_likelihood, kriging.log_likelihood, rtol=1e-9)
 
 

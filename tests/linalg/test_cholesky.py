@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 
 import spde_fenicsx as spde
 from spde_fenicsx.linalg.cholesky import factors as cholesky
+from spde_fenicsx.models.field import prior_of
 from spde_fenicsx.parallel import allgather
 from spde_fenicsx.runtime import native
 from tests.distributed import domain_of
@@ -29,7 +30,7 @@ DOMAINS = {
 
 
 def check_solves(domain, lumping, shifts, columns):
-    pencil = spde.Field(domain, beta=1, kappa=3, lumping=lumping)._algebra.pencil
+    pencil = prior_of(spde.Field(domain, beta=1, kappa=3, lumping=lumping)).algebra.pencil
     comm, size = pencil.comm, pencil.operator.size
     right = np.random.default_rng(comm.rank).standard_normal((size, columns))
     weights, total = np.arange(1.0, len(shifts) + 1), np.ones(right.shape)
@@ -59,20 +60,20 @@ def test_a_narrower_vector_unit(monkeypatch):
 
 
 def test_the_order_fills_little_more_than_superlus_minimum_degree():
-    pencil = spde.Field(spde.domains.icosphere(30), beta=1, kappa=3)._algebra.pencil
+    pencil = prior_of(spde.Field(spde.domains.icosphere(30), beta=1, kappa=3)).algebra.pencil
     theirs = splu(pencil.operator.csr.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).L.nnz
     assert cholesky.Analysis(pencil.operator).entries < 1.3 * theirs
 
 
 def test_pools_grow_when_they_run_out(monkeypatch):
     with_room, domain = cholesky._with_room, domain_of("fine cube")
-    least = spde.Field(domain, beta=1, kappa=3)._algebra.pencil.entries
+    least = prior_of(spde.Field(domain, beta=1, kappa=3)).algebra.pencil.entries
     monkeypatch.setattr(cholesky, "_with_room", lambda _, attempt: with_room(least, attempt))
     check_solves(domain, "full", np.ones(1), 1)
 
 
 @pytest.mark.mpi
 def test_an_indefinite_matrix_is_refused_on_every_rank():
-    pencil = spde.Field(domain_of("fine square"), beta=1, kappa=3)._algebra.pencil
+    pencil = prior_of(spde.Field(domain_of("fine square"), beta=1, kappa=3)).algebra.pencil
     with pytest.raises(spde.SolverError, match="singular to rounding"):
         cholesky.Factors(pencil, cholesky.Analysis(pencil.operator), np.array([1, -500.0]))

@@ -52,7 +52,7 @@ def check_kernel(domain, width, terms):
         older, newer = newer, 2 * mapped(newer) - older
 
     solver = polynomial.PolynomialSolver(matrix, top + 1, PolynomialPower(coefficients, 1, 0))
-    np.testing.assert_allclose(solver.apply(block, lambda _: None), expected, atol=1e-10)
+    np.testing.assert_allclose(solver.apply(block, keeps_block=True), expected, atol=1e-10)
 
 
 @pytest.mark.mpi

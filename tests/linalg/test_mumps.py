@@ -6,6 +6,7 @@ import pytest
 import spde_fenicsx as spde
 from spde_fenicsx.linalg.petsc import mumps
 from spde_fenicsx.linalg.petsc.slepc import count_below
+from spde_fenicsx.models.field import prior_of
 
 pytestmark = pytest.mark.mpi
 
@@ -33,7 +34,7 @@ def statuses(monkeypatch):
 def test_an_indefinite_matrix_that_outgrows_the_estimate_is_factorised_again(statuses):
     # A shift that zeroes the diagonal makes MUMPS delay its pivots, which takes more room.
     domain = spde.domains.interval(0, 1, h=1 / 4001)
-    pencil = spde.Field(domain, beta=1, kappa=4001)._algebra.pencil
+    pencil = prior_of(spde.Field(domain, beta=1, kappa=4001)).algebra.pencil
     assert count_below(pencil, 3.0) == 2001
     assert statuses[0] in mumps._TOO_LITTLE_ROOM
     assert statuses[-1] >= 0

@@ -8,6 +8,7 @@ import pytest
 
 import spde_fenicsx as spde
 from spde_fenicsx import noise
+from spde_fenicsx.models.field import prior_of
 from spde_fenicsx.support import progress
 from tests import reference
 
@@ -111,7 +112,9 @@ def test_a_dropped_field_is_freed_at_once(method):
     try:
         field = spde.matern(spde.domains.interval(0, 1, h=0.1), range=1, nu=0.8, method=method)
         field.sample()
-        references = [weakref.ref(x) for x in (field, field.domain, field._powers.root.solver(1))]
+        references = [
+            weakref.ref(x) for x in (field, field.domain, prior_of(field).powers.root.solver(1))
+        ]
         del field
         assert [reference() for reference in references] == [None] * 3
     finally:
@@ -184,3 +187,22 @@ def test_unknown_options_and_wrong_domains_are_refused(domain):
 def test_bad_calls_are_refused(field, call, message):
     with pytest.raises(spde.InputError, match=message):
         call(field)
+
+
+@pytest.mark.mpi
+def test_a_field_tells_its_parameters_in_both_sets():
+    square = spde.domains.rectangle((0, 0), (1, 1), h=0.25)
+    given = spde.matern(square, range=0.7, nu=0.8, sigma=2, boundary="robin")
+    assert (given.range, given.nu, given.sigma) == (0.7, 0.8, 2)
+    assert (given.H, given.boundary) == (None, "robin")
+    # For ν = 1 in the plane, σ² = 1 / (4π κ² τ² √det H).
+    field = spde.Field(square, beta=1, kappa=lambda x: 2 + x[0], tau=3, H=np.diag([1, 4.0]))
+    kappa = 2 + square.points[:, 0]
+    assert field.nu == 1
+    np.testing.assert_allclose(field.range, np.sqrt(8) / kappa)
+    np.testing.assert_allclose(field.sigma**-2, 4 * np.pi * kappa**2 * 9 * 2)
+    np.testing.assert_array_equal(field.H, np.diag([1, 4]))
+    assert given.rescaled(5).sigma == 5
+    with pytest.warns(spde.ModelWarning, match="without bound"):
+        rough = spde.Field(square, beta=0.25, kappa=2)
+    assert (rough.nu, rough.range, rough.sigma) == (-0.5, None, None)

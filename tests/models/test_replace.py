@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import spde_fenicsx as spde
+from spde_fenicsx.models.field import prior_of
 from tests.distributed import domain_of
 
 pytestmark = pytest.mark.mpi
@@ -71,9 +72,9 @@ def test_a_function_that_has_changed_is_not_read_again():
 def test_set_up_that_still_holds_is_shared(range):
     field = spde.matern(domain_of("square"), range=range, nu=0.8)
     field.sample()
-    assert field.replace(sigma=ramp)._powers is field._powers
+    assert prior_of(field.replace(sigma=ramp)).powers is prior_of(field).powers
     for changes in ({"beta": 1.3}, {"tol": 1e-5}, {"method": "rational"}):
         other = field.replace(**changes)
-        assert other._algebra is field._algebra
-        assert other._powers is not field._powers
-    assert field.replace(nu=1)._algebra is not field._algebra
+        assert prior_of(other).algebra is prior_of(field).algebra
+        assert prior_of(other).powers is not prior_of(field).powers
+    assert prior_of(field.replace(nu=1)).algebra is not prior_of(field).algebra

@@ -6,7 +6,8 @@ from typing import Any
 from mpi4py import MPI
 
 from ...models import advice
-from ...models.field import Field
+from ...models.field import Field, prior_of
+from ...models.model import model_record
 from ...plotting.picture import picture_path, plot
 from ...support import checks
 from ...writers.formats import require_writable, writable_path, write
@@ -42,4 +43,8 @@ def operator_record(arguments: Namespace, field: Field) -> dict[str, Any]:
     unused = {"tau", "sigma", "method", "tol"}
     if arguments.beta is None and arguments.nu is None:
         unused.add("beta")
-    return {name: value for name, value in field._record().items() if name not in unused}
+    return {
+        name: value
+        for name, value in model_record(prior_of(field).model).items()
+        if name not in unused
+    }

@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -59,10 +60,10 @@ class PolynomialSolver:
         self._scratch = Scratch(matrix.comm)
         self._matrix: SlicedMatrix | None = None
 
-    def apply(self, block: Floats, report: Report = ignore, may_overwrite: bool = False) -> Floats:
-        """The product with the columns of `block`."""
+    def apply(self, block: Floats, report: Report = ignore, keeps_block: bool = False) -> Floats:
+        """The product with the columns of `block`, which it may overwrite unless told not to."""
         if block.shape[1] > self.block_size:
-            return in_parts(self.apply, block, self.block_size, report)
+            return in_parts(partial(self.apply, keeps_block=True), block, self.block_size, report)
         block, count = np.ascontiguousarray(block, dtype=float), block.shape[1]
         width = 1 << (count - 1).bit_length()
         if width not in self._kernels:
@@ -87,7 +88,7 @@ class PolynomialSolver:
                     even, total = total, even
                 odd[:] = total[:] = 0
                 self._sum_series(matrix, kernel, (even, odd), total, report)
-            result = block if may_overwrite else np.empty_like(block)
+            result = np.empty_like(block) if keeps_block else block
             kernel.take(matrix.size, matrix.position, total, width, result, count)
         return result
 

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...errors import InputError, SolverError
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Indices
 from . import mumps
 
 # Up to this condition number, a diagonal preconditioner is cheaper than multigrid.
@@ -31,6 +31,20 @@ def to_petsc(comm: MPI.Intracomm, rows: sparse.csr_array) -> PETSc.Mat:
     result = PETSc.Mat().createAIJ((rows.shape, rows.shape), csr=arrays, comm=comm)
     result.assemble()
     return result
+
+
+def nested_dissection(graph: sparse.csr_array) -> Indices:
+    """An order of the rows that keeps a factor sparse, by METIS if PETSc has it."""
+    kind = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
+    return to_petsc(MPI.COMM_SELF, graph).getOrdering(kind)[0].getIndices()
+
+
+def set_near_kernel(matrix: PETSc.Mat, smoothest: Floats) -> None:
+    """Tell multigrid the vector that it must reproduce."""
+    vector = matrix.createVecRight()
+    vector.array[:] = smoothest
+    vector.normalize()
+    matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[vector], comm=matrix.comm))
 
 
 def _dense(matrix: PETSc.Mat, columns: Floats) -> PETSc.Mat:

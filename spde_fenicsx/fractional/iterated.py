@@ -1,4 +1,4 @@
-"""The posterior mean for a whole power by conjugate gradients, which dense data make quick."""
+"""The posterior mean for an integer power by conjugate gradients, which dense data make quick."""
 
 from scipy import sparse
 from scipy.sparse.linalg import matrix_power

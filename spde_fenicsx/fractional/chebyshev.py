@@ -1,0 +1,111 @@
+"""The power as a Chebyshev polynomial of the matrix, which needs products and no solves."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..approximation import chebyshev
+from ..approximation.realisation import RationalPower
+from ..errors import Argument, InputError
+from ..linalg.chebyshev import polynomial
+from ..linalg.chebyshev.polynomial import PolynomialSolver, Report
+from ..linalg.pencil import Pencil
+from ..support.arrays import Floats
+from .algebra import Algebra
+from .costs import Cost
+from .interface import Method, Route, Solver
+from .problem import Problem
+from .rational import RationalRoute
+
+_MAX_DEGREE = 500_000
+
+
+class ChebyshevMethod(Method):
+    name, competes = "chebyshev", True
+
+    def routes(self, problem: Problem, algebra: Algebra) -> list[Route]:
+        return [PolynomialRoute(problem)]
+
+    def rational_function(self, problem: Problem) -> RationalPower:
+        return RationalRoute(problem).function
+
+
+class PolynomialRoute(Route):
+    """The polynomial is fitted only if the route is chosen, as its degree may be huge."""
+
+    name = method = "chebyshev"
+    backend = "native"
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        degree = chebyshev.estimate_degree(problem.power, problem.condition, problem.allowance(0))
+        self._estimated_degree, self.cost = degree, _cost(problem, degree)
+        self.rounding = problem.rounding(degree)
+        self.nodal_rounding = problem.nodal_rounding(degree, False)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self._estimated_degree <= _MAX_DEGREE
+
+    @property
+    def error_bound(self) -> float:
+        return self._problem.variance_error(self._polynomial.error) + self.rounding
+
+    def details(self) -> dict[str, Any]:
+        return {"degree": self._polynomial.degree}
+
+    def solver(self, algebra: Algebra) -> Solver:
+        pencil = algebra.pencil
+        if pencil.mass is None:
+            return PolynomialSolver(pencil.operator, pencil.condition, self._polynomial)
+        return _UnlumpedSolver(pencil, self._polynomial)
+
+    @cached_property
+    def _polynomial(self) -> chebyshev.PolynomialPower:
+        problem = self._problem
+        if not self.is_feasible:
+            raise InputError(
+                f"At condition number {problem.condition:.1e} a Chebyshev polynomial needs about "
+                f"{self._estimated_degree:.1e} steps. Use ",
+                Argument("method", "auto"),
+                " or ",
+                Argument("method", "rational"),
+                ".",
+            )
+        allowance = problem.allowance(self.rounding)
+        return chebyshev.fit_polynomial(problem.power, problem.condition, allowance)
+
+
+def _cost(problem: Problem, degree: int) -> Cost:
+    entries = problem.entries
+    if not problem.is_lumped:
+        return Cost(1e-3, degree * (2e-4 + 12e-9 * entries), degree * 8e-9 * entries, 8)
+    return Cost(
+        setup=1e-3 + 15e-9 * entries + 25e-6 * degree,
+        block=degree * (0.5e-6 + 0.25e-9 * entries),
+        sample=degree * 0.11e-9 * entries,
+        block_size=polynomial.block_size(entries, problem.nodes),
+    )
+
+
+class _UnlumpedSolver:
+    """For a mass that is not diagonal. Each step inverts it, which takes some forty products."""
+
+    block_size = polynomial.BLOCK_SIZE
+
+    def __init__(self, pencil: Pencil, power: chebyshev.PolynomialPower) -> None:
+        self._pencil, self._power = pencil, power
+
+    def apply(self, block: Floats, report: Report) -> Floats:
+        pencil, coefficients = self._pencil, self._power.coefficients
+        scale = 2 / (pencil.condition - 1)
+        for _ in range(self._power.repeats):
+            older, newer = np.zeros_like(block), block
+            block = coefficients[0] * newer
+            for step, coefficient in enumerate(coefficients[1:]):
+                mapped = scale * (pencil.over_mass(pencil.operator @ newer) - newer) - newer
+                older, newer = newer, (2 if step else 1) * mapped - older
+                block += coefficient * newer
+                report(1 / self._power.degree)
+        return block

@@ -1,0 +1,137 @@
+"""What the methods share that apply a rational function, x^(−n) (k + Σ rᵢ / (x + sᵢ)).
+
+Each term is a solve with a shifted matrix. This module estimates what the solves cost, and so
+decides whether the package's own factorisation, MUMPS or conjugate gradients do them.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from ..approximation.realisation import RationalPower
+from ..errors import Argument, InputError
+from ..linalg.petsc.ksp import JACOBI_CONDITION
+from ..support import checks
+from .algebra import Algebra
+from .costs import SOLVE_BLOCK_SIZE, Cost, factor_size, factorisation
+from .interface import Route, Solver
+from .problem import Problem
+from .shifted import LaneSolver, PetscSolver, lane_groups
+
+# What iterative solves may add to the error, as a part of the approximation's allowance.
+_SOLVE_SHARE = 0.1
+
+
+class ShiftedRoute(Route):
+    """`solver` is "direct" or "cg". With `petsc_options`, even none, PETSc does the solves."""
+
+    def __init__(
+        self, problem: Problem, solver: str, petsc_options: Mapping[str, Any] | None = None
+    ) -> None:
+        self.problem, self.name, self._petsc_options = problem, solver, petsc_options
+        operations = problem.beta + (4 if solver == "direct" else 64)
+        self.rounding = problem.rounding(operations, solver == "direct")
+        self.nodal_rounding = problem.nodal_rounding(operations, solver == "direct")
+        self.solve_error = _SOLVE_SHARE * problem.allowance(self.rounding)
+        self.function = self.approximation()
+        self.backend, self.cost = self._cheapest_backend()
+
+    @abstractmethod
+    def approximation(self) -> RationalPower:
+        """The method's rational function for this problem. It may lower `solve_error`."""
+
+    @property
+    def error_bound(self) -> float:
+        solves = self.solve_error if self.name == "cg" else 0
+        return self.problem.variance_error(self.function.fractions.error + solves) + self.rounding
+
+    def details(self) -> dict[str, Any]:
+        return {"poles": len(self.function.shifts), "solver": self.name}
+
+    def solver(self, algebra: Algebra) -> Solver:
+        if self.backend == "native":
+            return LaneSolver(algebra.pencil, self.function)
+        options = self._petsc_options or {}
+        return PetscSolver(algebra.pencil, self.function, self.name, options, self._residual())
+
+    def _cheapest_backend(self) -> tuple[str, Cost]:
+        problem, function = self.problem, self.function
+        if self.name == "cg":
+            return "petsc", _multigrid(problem, function, self.solve_error)
+        # The dense kernels of MUMPS win where the factor's blocks are large.
+        lanes, mumps = _lanes(problem, function), _mumps(problem, function)
+        may_be_native = self._petsc_options is None and problem.dim < 3
+        is_native = may_be_native and lanes.seconds(16) < mumps.seconds(16)
+        return ("native", lanes) if is_native else ("petsc", mumps)
+
+    def _residual(self) -> float:
+        """The relative residual at which all solves together stay within their allowance.
+
+        Seen through the exact M^β, a shifted solve's error is at most its residual, and that of
+        the last whole solve at most condition^(β − 1) times it. The noise has a norm of about
+        √nodes, and all of that error might fall into one direction. A covariance is seen through
+        M^β from both sides, and its input may be smooth where its residual is rough.
+        """
+        problem, solves = self.problem, max(len(self.function.shifts) + self.function.whole, 1)
+        growth = max(problem.power - 1, 0 if problem.is_root else problem.beta)
+        return self.solve_error / (solves * math.sqrt(problem.nodes)) * problem.condition**-growth
+
+
+def checked_order(order: object, most: int) -> int:
+    count = checks.count("order", order, least=1)
+    if count > most:
+        raise InputError(Argument("order"), f" is {count}, but at most {most} poles are available.")
+    return count
+
+
+def _lanes(problem: Problem, function: RationalPower) -> Cost:
+    (fill, operations), nodes = factor_size(problem), problem.nodes
+    groups = lane_groups(len(function.shifts))
+    # One lane takes nearly as long as eight.
+    factors, solves = (
+        len(groups) + 0.8 * whole for whole in (bool(function.whole), function.whole)
+    )
+    lanes = sum(8 if group.stop - group.start > 1 else 1 for group in groups) + bool(function.whole)
+    beyond_cache = 1 + nodes / 2e5 * (problem.dim > 1)
+    block = solves * (1e-4 + 0.25e-6 * nodes + 14e-9 * fill * beyond_cache)
+    factor = 1e-3 + 0.1e-6 * nodes + 1.5e-10 * operations * beyond_cache
+    return Cost(
+        setup=1e-3 + 0.2e-6 * nodes + factors * factor,
+        block=0.3 * block,
+        sample=0.7 * block / 8,
+        block_size=LaneSolver.block_size,
+        memory=8 * fill * lanes,
+    )
+
+
+def _mumps(problem: Problem, function: RationalPower) -> Cost:
+    one, poles = factorisation(problem), len(function.shifts)
+    factors, solves = poles + bool(function.whole), poles + function.whole
+    return Cost(
+        factors * one.setup,
+        solves * one.block,
+        solves * one.sample,
+        one.block_size,
+        factors * one.memory,
+    )
+
+
+def _multigrid(problem: Problem, function: RationalPower, error: float) -> Cost:
+    digits = math.log10(math.sqrt(problem.nodes) / error)
+    product = 1e-5 + 1.5e-9 * problem.entries
+    setup = sample = 0.0
+    systems = [(shift, 1) for shift in function.shifts]
+    for shift, solves in [*systems, *([(0.0, function.whole)] if function.whole else [])]:
+        condition = (problem.condition + shift) / (1 + shift)
+        if condition <= JACOBI_CONDITION:
+            setup += 10 * product
+            products = 1.5 * math.sqrt(condition)
+        else:
+            setup += 5e-3 + 200 * product
+            # Bad cells, which show in a large condition, slow multigrid down.
+            products = 15 * max((condition / problem.nodes) ** 0.25, 1)
+        sample += solves * digits * products * product
+    # The other routes are more predictable, and give the same samples at any rank count.
+    handicap = 1.4
+    return Cost(handicap * (2e-3 + setup), 0, handicap * sample, SOLVE_BLOCK_SIZE)

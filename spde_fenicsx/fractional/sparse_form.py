@@ -1,0 +1,80 @@
+"""A rational covariance as one sparse matrix S, with a few unknowns at each node.
+
+approximation/realisation.py explains why the covariance is a block of S⁻¹. The small pencil has
+the determinant c · x^whole · Π (x + sᵢ). So that of S follows from those of the shifted operators,
+which have one unknown at each node and are far cheaper to factorise.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..approximation.realisation import Function
+from ..linalg.multifrontal.dissection import Analyses
+from ..linalg.multifrontal.factors import Factors
+from ..linalg.multifrontal.kronecker import KroneckerSum
+from ..linalg.pencil import Pencil
+from ..support.arrays import Floats
+from . import costs
+from .iterated import Iteration
+from .problem import Problem
+
+_LEAST_SECONDS_TO_ITERATE = 0.1
+
+
+class RealisedCovariance:
+    """It meets the protocol `SparseForm` of inference/prior.py, which explains the members."""
+
+    def __init__(
+        self, pencil: Pencil, problem: Problem, function: Function, analyses: Analyses
+    ) -> None:
+        self._pencil, self._problem, self._function = pencil, problem, function
+        self._realisation, self.analyses = function.realisation(), analyses
+        self._cost = cost = costs.factorisation(problem, self._realisation.size)
+        determinants = (len(function.shifts) + 1) * costs.factorisation(problem).setup
+        self.seconds = 5e-3 + cost.seconds(2) + determinants
+        self.is_large = cost.memory > costs.MAX_FACTOR_BYTES
+
+    @cached_property
+    def matrix(self) -> KroneckerSum:
+        return KroneckerSum.of(self._pencil, self._realisation)
+
+    @cached_property
+    def log_determinant(self) -> float:
+        pencil, (slope, offset) = self._pencil, self._realisation
+        whole, shifts = self._function.whole, self._function.shifts
+        total = pencil.size * (np.linalg.slogdet(slope + offset)[1] - np.log1p(shifts).sum())
+        masses = len(slope) - whole - len(shifts) if pencil.mass else 0
+        for count, *weights in [*((1, 1, s) for s in shifts), (whole, 1, 0), (masses, 0, 1)]:
+            if count:
+                matrix = self.matrix.with_blocks(np.reshape(weights, (2, 1, 1)))
+                cure = "Use a coarser mesh"
+                factors = Factors(matrix, self.analyses, pencil.size, "The likelihood", cure)
+                total += count * factors.log_determinant
+        return float(total)
+
+    def typical_entry(self) -> float:
+        pencil = self._pencil
+        return math.exp(
+            pencil.comm.allreduce(np.log(pencil.operator.diagonal()).sum()) / pencil.size
+        )
+
+    def typical_variance(self) -> float:
+        pencil, pair = self._pencil, self._pencil.pair
+        measure = pencil.comm.allreduce(float(pair.lumped_mass.sum()))
+        ranges = measure * (pencil.lower / (4 * math.pi)) ** (pair.dim / 2)
+        return min(max(ranges, 1) / pencil.size, 1)
+
+    def prefers_inversion(self, points: int) -> bool:
+        inversion = costs.selected_inversion(self._problem, self._realisation.size)
+        return inversion - self._cost.setup < 2 * self._cost._replace(setup=0).seconds(points)
+
+    def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
+        pencil, seconds = self._pencil, self._cost.setup
+        is_plain = pencil.comm.size == 1 and pencil.mass is None and not len(self._function.shifts)
+        if not is_plain or seconds <= _LEAST_SECONDS_TO_ITERATE:
+            return None
+        return Iteration(pencil, self._function.whole, data, self._problem.tol, seconds).solve

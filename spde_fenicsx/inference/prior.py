@@ -1,0 +1,88 @@
+"""All that inference knows of a prior.
+
+A prior is a centred Gaussian vector of *unknowns*, spread over the ranks, with the covariance Σ.
+The field's values are linear in the unknowns. Every member is collective.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..domains import Domain
+from ..linalg.functionals import Functionals
+from ..linalg.multifrontal.dissection import Analyses
+from ..linalg.multifrontal.kronecker import KroneckerSum
+from ..support.arrays import Floats
+
+
+class Products(Protocol):
+    """Σ as an operator, so accurate that most of a variance may be subtracted from it."""
+
+    def blocks(self, count: int, activity: str) -> Iterator[slice]:
+        """The columns that go together in a call for `count` products."""
+
+    def times(self, block: Floats, count: int) -> Floats:
+        """Σ times some columns, out of a call for `count`. It may overwrite them."""
+
+    def product_seconds(self, count: int) -> float: ...
+
+    def variances(self, at: Functionals | None) -> Floats:
+        """The variances of functionals, or else those of this rank's unknowns."""
+
+    def prefers_products(self, at: Functionals | None) -> bool:
+        """Whether `variances` would take one product for each functional."""
+
+
+class SparseForm(Protocol):
+    """Σ = E S⁻¹ Eᵀ for a sparse matrix S of blocks, where E selects the first row of each."""
+
+    analyses: Analyses
+    """Where the analysis of S is kept, which all matrices of its pattern share."""
+    seconds: float
+    """About the time of one likelihood."""
+    is_large: bool
+
+    @property
+    def matrix(self) -> KroneckerSum: ...
+
+    @property
+    def log_determinant(self) -> float:
+        """log |det S|, which is computed once."""
+
+    def typical_entry(self) -> float:
+        """The size of the diagonal entries of S."""
+
+    def typical_variance(self) -> float:
+        """The variance of an unknown, in order of magnitude."""
+
+    def prefers_inversion(self, points: int) -> bool:
+        """Whether selected inversion is cheaper than one solve for each of so many points."""
+
+    def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
+        """An iterative solver for Σ⁻¹ + data, if one may win. It gives None once it gives up."""
+
+
+class Prior(Protocol):
+    @property
+    def domain(self) -> Domain: ...
+
+    @property
+    def products(self) -> Products: ...
+
+    @property
+    def sparse_form(self) -> SparseForm | None: ...
+
+    def functionals(self, basis: sparse.csr_array) -> Functionals:
+        """What takes the unknowns to the values at the points of a basis."""
+
+    def to_nodes(self, columns: Floats) -> Floats:
+        """Columns of this rank's unknowns become rows of its nodal values."""
+
+    def nodal_variances(self, variances: Floats) -> Floats:
+        """The variances of this rank's unknowns become those of its nodal values."""
+
+    def samples(self, numbers: range, key: NDArray[np.uint64]) -> Floats:
+        """The nodal samples with these numbers, from the white noise of `key`."""

@@ -1,0 +1,57 @@
+"""The interface of the two ways to condition on observations, and the choice between them.
+
+Let A take the prior's unknowns to the sites, and let N be the covariance of the noise. Then the
+observations have the covariance C = A Σ Aᵀ + N.
+"""
+
+from typing import Protocol
+
+from ..linalg.functionals import Functionals
+from ..support.arrays import Floats, Indices
+from .gram import GramSolver
+from .joint import JointSolver
+from .prior import Prior
+
+_MOST_DENSE_SITES = 6000
+
+
+class System(Protocol):
+    """C for one noise, factorised. It never changes."""
+
+    def log_determinant(self) -> float: ...
+
+    def weights(self, residuals: Floats) -> Floats:
+        """C⁻¹ times the columns."""
+
+    def smoothed(self, residuals: Floats) -> Floats:
+        """Σ Aᵀ C⁻¹ times the columns, which is the posterior mean of the unknowns."""
+
+    def precisions(self) -> Floats:
+        """The diagonal of C⁻¹."""
+
+    def variances(self, at: Functionals | None) -> Floats:
+        """The posterior variances of functionals, or else those of this rank's unknowns."""
+
+
+class Solver(Protocol):
+    """Does once whatever depends on the prior and the sites alone."""
+
+    def factorise(self, rows: Indices, noise: Floats) -> System:
+        """The system of some of the sites, whose noise has these variances."""
+
+
+def prefers_dense(prior: Prior, sites: int, groups: int) -> bool:
+    """Whether the dense matrix of the sites should be faster than a sparse one of the nodes."""
+    if (form := prior.sparse_form) is None:
+        return True
+    if sites > _MOST_DENSE_SITES or form.is_large:
+        return sites <= _MOST_DENSE_SITES
+    factorisations = groups * (3e-8 * sites**2 + sites**3 / 5e10)
+    return prior.products.product_seconds(sites) + factorisations < groups * form.seconds
+
+
+def solver_for(prior: Prior, sites: Functionals, is_dense: bool, may_iterate: bool) -> Solver:
+    """`may_iterate` says that the posterior mean may be all that is needed."""
+    if is_dense or prior.sparse_form is None:
+        return GramSolver(prior.products, sites)
+    return JointSolver(prior.sparse_form, sites, may_iterate)

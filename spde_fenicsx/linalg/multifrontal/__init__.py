@@ -1,0 +1,1 @@
+"""Factorisations of block matrices, with determinants, solves and selected inversion."""
