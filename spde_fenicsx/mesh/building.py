@@ -1,10 +1,14 @@
 """Points and cells become a partitioned DOLFINx mesh.
 
-It is put together from its parts. `dolfinx.mesh.create_mesh` would take ten times as long, most of
-it on the graph of neighbouring cells, from which it finds a partition, an order and the vertices
-that ranks share. Here none of them needs that graph, so no junction can be split between ranks.
+We put the mesh together from DOLFINx's compiled parts. `dolfinx.mesh.create_mesh` takes ten times
+as long, mostly to build the graph of neighbouring cells, from which it finds a partition, an order
+and the vertices that ranks share. We find all three without that graph.
+
+The compiled parts are no stable interface. If they do not work as expected, `create_mesh` is used
+after all: the nodes, the cells and the samples are the same, and only the partition differs.
 """
 
+from functools import cache
 from typing import Any
 
 import basix.ufl
@@ -31,8 +35,13 @@ def mesh_from_parts(
 ) -> dolfinx.mesh.Mesh:
     """The mesh whose input is the ranks' `points` and `cells`, joined in the order of ranks.
 
-    `is_banded` says that both run row by row already, as in a grid.
+    `is_banded` says that both run row by row already, as in a grid, and need no reordering.
     """
+    if not comm.allreduce(_can_assemble(), op=MPI.LAND):
+        # With no bound on the cells at a facet, ranks share a junction instead of duplicating it.
+        # The default partitioner has the bound 2, without which it would take quadratic time.
+        element = _element(points, cells)
+        return dolfinx.mesh.create_mesh(comm, cells, element, points, max_facet_to_cell_links=None)
     numbers = offset_of(comm, len(cells)) + np.arange(len(cells))
     if comm.size > 1:
         routing = Routing(comm, cell_ranks(comm, points, cells))
@@ -56,6 +65,24 @@ def require_feasible(nodes: float, h: float) -> None:
     require_nodes(nodes, f"The mesh width h = {h:g}", "Use a larger width")
 
 
+@cache
+def _can_assemble() -> bool:
+    """Whether the compiled parts give the expected mesh of one cell, on this rank alone."""
+    comm, x, rows = MPI.COMM_SELF, np.array([[0.0], [1.0]]), np.arange(2)
+    try:
+        vertex_map = _ghosted_map(comm, 2, rows[:0], np.empty(0, dtype=np.int32))
+        mesh = _assembled(comm, vertex_map, x, rows + 3, np.array([[1, 0]], np.int32), rows[1:])
+        inputs = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0]]
+        return inputs.tolist() == [[4, 3]] and list(mesh.topology.original_cell_index) == [1]
+    except Exception:  # a changed interface may fail in any way
+        return False
+
+
+def _element(points: Floats, cells: NDArray[Any]) -> Any:
+    name = _CELL_NAMES[cells.shape[1]]
+    return basix.ufl.element("Lagrange", name, 1, shape=(points.shape[1],), dtype=np.float64)
+
+
 def _vertices(comm: MPI.Intracomm, lookup: Lookup, held: int, order: Order) -> tuple[Order, Any]:
     """`order` with the ghosts moved to its end, and the map. The highest rank owns a vertex."""
     if comm.size == 1:
@@ -72,13 +99,16 @@ def _vertices(comm: MPI.Intracomm, lookup: Lookup, held: int, order: Order) -> t
     numbers = np.full(len(order), -1)
     numbers[owned] = offset_of(comm, len(owned)) + np.arange(len(owned))
     numbers = greatest(lookup.forward(numbers))
-    # On a communicator of its own, where no message of the user's can be taken for the map's.
+    vertex_map = _ghosted_map(comm, len(owned), numbers[ghosts], owners[ghosts])
+    return np.concatenate([owned, ghosts]), vertex_map
+
+
+def _ghosted_map(comm: MPI.Intracomm, size: int, ghosts: Indices, owners: NDArray[Any]) -> Any:
+    # On a communicator of its own, no message of the user's can be mistaken for one of the map's.
     private = comm.Dup()
-    index_map = dolfinx.common.IndexMap(
-        private, len(owned), numbers[ghosts], owners[ghosts], _CONSENSUS_TAG
-    )
+    index_map = dolfinx.common.IndexMap(private, size, ghosts, owners, _CONSENSUS_TAG)
     private.Free()
-    return np.concatenate([owned, ghosts]), index_map
+    return index_map
 
 
 def _assembled(
@@ -89,10 +119,9 @@ def _assembled(
     corners: NDArray[np.int32],
     input_cells: Indices,
 ) -> dolfinx.mesh.Mesh:
-    name, cpp = _CELL_NAMES[corners.shape[1]], dolfinx.cpp
-    element = basix.ufl.element("Lagrange", name, 1, shape=(x.shape[1],), dtype=np.float64)
+    element, cpp = _element(x, corners), dolfinx.cpp
     topology = cpp.mesh.Topology(
-        cpp.mesh.to_type(name),
+        cpp.mesh.to_type(_CELL_NAMES[corners.shape[1]]),
         vertex_map,
         dolfinx.common.IndexMap(comm, len(corners)),
         cpp.graph.AdjacencyList_int32(corners),

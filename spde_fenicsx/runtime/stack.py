@@ -25,7 +25,7 @@ def _fault() -> str | None:
     except (ImportError, OSError, RuntimeError) as error:
         advice = _CLASH if "undefined symbol" in str(error) else ""
         return f"DOLFINx cannot be loaded: {error}.{advice}"
-    if dolfinx.__version__.split(".")[:2] != ["0", "11"]:
+    if [int(part) for part in dolfinx.__version__.split(".")[:2]] < [0, 11]:
         return f"The installed DOLFINx is version {dolfinx.__version__}."
     if np.dtype(PETSc.ScalarType) != np.float64:
         return f"The installed PETSc computes in {np.dtype(PETSc.ScalarType)}."
