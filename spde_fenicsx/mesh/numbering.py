@@ -13,11 +13,13 @@ from scipy import sparse
 from ..errors import InputError
 from ..parallel import (
     Redistribution,
+    Routing,
     offset_of,
     own_range,
     raise_together,
     reduced,
     require_agreement,
+    slice_bounds,
 )
 from ..support import checks
 from ..support.arrays import Floats, Indices
@@ -54,11 +56,15 @@ class Numbering:
         owned = geometry_nodes[: self.num_dofs]
         inputs = np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)[owned]
 
-        self._node_of_dof, self.redistribution = self._ranks_in_order(inputs)
+        nodes, self.redistribution = self._node_numbers(inputs)
+        self._local_nodes = with_ghosts(dof_map, nodes)
+        self._local_nodes.flags.writeable = False
+        self._cell_range, self._received_cells = self._exchange_cells()
         self.input_indices = self.to_nodes(inputs)
         self.points = self.to_nodes(mesh.geometry.x[:, : mesh.geometry.dim].take(owned, axis=0))
 
-    def _ranks_in_order(self, inputs: Indices) -> tuple[Indices, Redistribution]:
+    def _node_numbers(self, inputs: Indices) -> tuple[Indices, Redistribution]:
+        """The node of each owned dof, given its input vertex, and the way from dofs to nodes."""
         total = self.comm.allreduce(int(inputs.max(initial=-1)), op=MPI.MAX) + 1
         ordered = Redistribution(self.comm, inputs, total)
         if self.comm.allreduce(bool((np.diff(ordered.keys) == 0).any()), op=MPI.LOR):
@@ -73,6 +79,22 @@ class Numbering:
         nodes = ordered.from_slices(offset_of(self.comm, count) + np.arange(count, dtype=np.int64))
         return nodes, Redistribution(self.comm, nodes, self.num_nodes)
 
+    def _exchange_cells(self) -> tuple[Indices, NDArray[Any]]:
+        """Receive those cells of this rank's slice that other ranks own.
+
+        This is done at once so that `cells` need not communicate. It returns the slice's start and
+        stop, and a row for each received cell with its number and its nodes.
+        """
+        comm, numbers = self.comm, self.cell_numbers()
+        total = comm.allreduce(int(numbers.max(initial=-1)), op=MPI.MAX) + 1
+        bounds = slice_bounds(total, comm.size)
+        start, stop = own = bounds[comm.rank : comm.rank + 2]
+        leaving = np.flatnonzero((numbers < start) | (numbers >= stop))
+        numbers, kind = numbers.take(leaving), np.min_scalar_type(max(total, self.num_nodes))
+        nodes = self._local_nodes.astype(kind).take(self.space.dofmap.list.take(leaving, axis=0))
+        routing = Routing(comm, np.searchsorted(bounds, numbers, side="right") - 1)
+        return own, routing.forward(np.column_stack([numbers.astype(kind), nodes]))
+
     def to_nodes(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
         return self.redistribution.to_slices(dof_rows)
 
@@ -81,7 +103,7 @@ class Numbering:
 
     def local_nodes(self) -> Indices:
         """The node of each dof on this rank, ghosts included."""
-        return with_ghosts(self.space.dofmap.index_map, self._node_of_dof)
+        return self._local_nodes
 
     def cell_numbers(self) -> Indices:
         """The place of each owned cell in the input."""
@@ -101,11 +123,15 @@ class Numbering:
             )
 
     def cells(self) -> Indices:
-        """This rank's slice of the cells, in the input's order and as node numbers."""
-        inputs = self.cell_numbers()
-        total = self.comm.allreduce(int(inputs.max(initial=-1)), op=MPI.MAX) + 1
-        cells = self.local_nodes()[self.space.dofmap.list[: len(inputs)]]
-        return Redistribution(self.comm, inputs, total).to_slices(cells)
+        """This rank's slice of the cells, in the input's order and as node numbers.
+
+        It does not communicate, so one rank may call it alone.
+        """
+        numbers, (start, stop) = self.cell_numbers(), self._cell_range
+        kept = np.flatnonzero((numbers >= start) & (numbers < stop))
+        own = self._local_nodes.take(self.space.dofmap.list.take(kept, axis=0))
+        cells = np.vstack([own, self._received_cells[:, 1:]], dtype=np.int64)
+        return cells.take(np.argsort(np.append(numbers[kept], self._received_cells[:, 0])), axis=0)
 
     def evaluated(self, values: Floats, basis: sparse.csr_array | None) -> Floats:
         """This rank's nodal rows at the points of a basis, or without one as they are."""
