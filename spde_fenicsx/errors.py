@@ -62,7 +62,8 @@ class _Message(Exception):
     def arguments(self) -> tuple[str, ...]:
         """The names of the arguments that the message speaks of, in its order."""
         names = (part.name for part in self._parts if isinstance(part, Argument))
-        return tuple(dict.fromkeys(names))
+        # A check may have been given a description, such as "Line 3", in the place of a name.
+        return tuple(dict.fromkeys(filter(str.isidentifier, names)))
 
 
 class InputError(_Message, ValueError):

@@ -17,7 +17,8 @@ from .mesh.refinement import split
 from .parallel import Lookup, allgather, own_range, raise_together
 from .support.arrays import Floats, Indices, Mask
 from .support.points import norms
-from .surfaces.surface import Surface
+from .surfaces.surface import Surface, project
+from .surfaces.triangulation import Triangulation
 
 _CORNERS_THEN_CENTROID = np.vstack([np.eye(3), np.full(3, 1 / 3)])
 _MIDPOINTS = (1 - np.eye(3)) / 2
@@ -35,7 +36,7 @@ class LiftedGeometry(Geometry):
         self.surface = surface
         # Allows for single precision, unless that is too coarse to tell the shape.
         single = 4 * float(np.finfo(np.float32).eps) * np.abs([self.lower, self.upper]).max()
-        self._slack = self.rounding + float(min(single, 1e-3 * (self.upper - self.lower).max()))
+        self.slack = self.rounding + float(min(single, 1e-3 * (self.upper - self.lower).max()))
 
     def require_close(self) -> None:
         widths = simplices.diameters(self.corners()[: self.num_owned_cells])
@@ -62,21 +63,21 @@ class LiftedGeometry(Geometry):
 
     def locate(self, points: Floats, max_distance: float | None) -> Located:
         with raise_together(self.comm):
-            own = self.surface._project(points[slice(*own_range(self.comm, len(points)))])
+            own = project(self.surface, points[slice(*own_range(self.comm, len(points)))])
         closest, normals = (allgather(self.comm, part) for part in own)
-        gaps, allowed = norms(points - closest), max(self._slack, max_distance or 0)
+        gaps, allowed = norms(points - closest), max(self.slack, max_distance or 0)
 
         located = Located.nowhere(len(points), 3)
         rows = np.flatnonzero(gaps <= allowed)
         # A rough surface can bulge beyond the cells' margins. Much further is another sheet of it.
-        furthest = 4 * self.comm.allreduce(self._cell_gaps.max(initial=0), op=MPI.MAX) + self._slack
+        furthest = 4 * self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX) + self.slack
         for reach in (0, furthest):
             if len(rows):
                 lines = closest[rows], normals[rows]
-                located.fill(rows, self.locator.along(*lines, self._slack, reach))
+                located.fill(rows, self.locator.along(*lines, self.slack, reach))
                 rows = rows[np.isinf(located.scores[rows])]
         # On a sharp ridge a point may be the closest one to no point of the mesh.
-        if self.surface._has_creases and len(rows):
+        if isinstance(self.surface, Triangulation) and len(rows):
             located.fill(rows, self.locator.within(closest[rows], furthest / 2))
         if len(rows := located.missing()):
             located.fill(rows, self.locator.within(points[rows], allowed))
@@ -103,17 +104,17 @@ class LiftedGeometry(Geometry):
                     f"Moving the new vertices to the surface flattens {flat} cells: the mesh is "
                     "too coarse for the surface's folds or rim. Start from a finer mesh."
                 )
-        return self._on(Numbering(comm, mesh_from_parts(comm, points, cells)))
+        return self.on_mesh(Numbering(comm, mesh_from_parts(comm, points, cells)))
 
-    def _on(self, numbering: Numbering) -> Geometry:
+    def on_mesh(self, numbering: Numbering) -> Geometry:
         return LiftedGeometry(numbering, self.surface)
 
     @cached_property
     def locator(self) -> Locator:
-        return self._cell_locator(1.25 * self._cell_gaps + self._slack)
+        return self.cell_locator(1.25 * self.cell_gaps + self.slack)
 
     @cached_property
-    def _cell_gaps(self) -> Floats:
+    def cell_gaps(self) -> Floats:
         """About how far each owned cell strays from the surface."""
         gaps = self._gaps(np.vstack([_CORNERS_THEN_CENTROID, _MIDPOINTS]))
         return np.fmax.reduce(gaps, axis=1, initial=0)
@@ -126,14 +127,14 @@ class LiftedGeometry(Geometry):
     def _placed(self, points: Floats, is_new: bool | Mask) -> Floats:
         """The points on the surface. Old ones that are on it already stay exactly as they are."""
         closest = self._closest(points)
-        moves = is_new | (norms(closest - points) > self._slack)
+        moves = is_new | (norms(closest - points) > self.slack)
         return np.where(moves[:, None], closest, points)
 
     def _gaps(self, barycentric: Floats) -> Floats:
         """The distances from points of the owned cells to the surface; NaN where unknown."""
         flat = super().true_points(barycentric)[: self.num_owned_cells].reshape(-1, 3)
         with raise_together(self.comm):
-            gaps = norms(self.surface._project(flat)[0] - flat)
+            gaps = norms(project(self.surface, flat)[0] - flat)
         return gaps.reshape(-1, len(barycentric))
 
 

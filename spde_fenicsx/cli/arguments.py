@@ -2,15 +2,7 @@
 
 import argparse
 
-from .flag_groups import (
-    add_discretisation,
-    add_domain,
-    add_method,
-    add_model,
-    add_progress,
-    add_results,
-    add_tables,
-)
+from . import flag_groups as groups
 from .parser import Once, Parser, Version, number
 
 _EXAMPLES = """examples:
@@ -33,68 +25,50 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str, has_scale: bool = True) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=purpose, description=purpose)
-        add_domain(subparser)
-        add_model(subparser, has_scale)
+        groups.add_domain(subparser)
+        groups.add_model(subparser, has_scale)
         return subparser
 
     sample = command("sample", "draw samples of a field")
-    add_method(sample)
+    groups.add_method(sample)
     sample.add_argument("-n", type=int, help="number of samples (default: one)")
     sample.add_argument("--seed", type=int, help="(default: a new one, which is printed)")
     sample.add_argument(
         "--first", type=int, metavar="K", help="start at sample K of --seed (default: 0)"
     )
-    sample.add_argument(
-        "-o",
-        "--output",
-        action=Once,
-        metavar="FILE",
-        help="the suffix picks the format: .npy .npz .csv .vtu .xdmf .gii .gpkg .geojson .tif",
-    )
-    sample.add_argument(
-        "--resolution", type=number, help="pixel size of a .tif, in the input's coordinates"
-    )
-    sample.add_argument("--plot", action=Once, metavar="FILE", help="a picture of the first sample")
-    add_progress(sample)
+    formats = ".npy .npz .csv .vtu .xdmf .gii .gpkg .geojson .tif"
+    _add_output(sample, f"the suffix picks the format: {formats}")
+    groups.add_resolution(sample)
+    groups.add_plot(sample, "a picture of the first sample")
+    groups.add_progress(sample)
 
     info = command("info", "describe a domain and, given a model, the plan")
-    add_method(info)
+    groups.add_method(info)
     info.add_argument("-n", type=int, help="number of samples to plan for (default: one)")
 
     variance = command("variance", "compute the variance at each node, or at sites")
-    add_method(variance)
+    groups.add_method(variance)
     add = variance.add_argument_group("an estimate, for meshes that are too large").add_argument
     add("--monte-carlo", type=int, metavar="N", help="from N samples, with its standard error")
     add("--seed", type=int, help="(default: a new one, which is printed)")
-    add_tables(variance)
-    add_results(variance)
+    groups.add_tables(variance)
+    groups.add_results(variance)
 
     purpose = "fit a field to observations, and predict it with standard deviations"
     _add_kriging(commands.add_parser("krige", help=purpose, description=purpose))
 
     spectrum = command("spectrum", "print the lowest eigenvalues of the operator", has_scale=False)
     spectrum.add_argument("-k", type=int, default=10, help="how many (default: 10)")
-    spectrum.add_argument(
-        "-o", "--output", action=Once, metavar="FILE", help="the eigenvectors, as for sample"
-    )
-    spectrum.add_argument(
-        "--plot", action=Once, metavar="FILE", help="a picture of the last eigenvector"
-    )
+    _add_output(spectrum, "the eigenvectors, as for sample")
+    groups.add_plot(spectrum, "a picture of the last eigenvector")
 
     matrices = command("matrices", "write the sparse matrices and the nodes' coordinates")
-    add_method(matrices)
-    matrices.add_argument(
-        "-o",
-        "--output",
-        action=Once,
-        metavar="FILE",
-        required=True,
-        help="NAME.npz, or NAME.mtx for NAME_*.mtx",
-    )
+    groups.add_method(matrices)
+    _add_output(matrices, "NAME.npz, or NAME.mtx for NAME_*.mtx", required=True)
     matrices.add_argument("--precision", action="store_true", help="add the precision blocks")
 
     study = command("convergence", "measure the kernel's error as the mesh is refined")
-    add_method(study, tol="1e-6")
+    groups.add_method(study, tol="1e-6")
     study.add_argument("--levels", type=int, default=3, help="number of meshes (default: 3)")
     study.add_argument(
         "--reference", choices=["finer", "exact"], default="finer", help="(default: finer)"
@@ -102,11 +76,13 @@ def build_parser() -> argparse.ArgumentParser:
     study.add_argument(
         "--probes", type=int, default=64, help="random vectors, or 0 for the full sum (default: 64)"
     )
-    study.add_argument(
-        "--plot", action=Once, metavar="FILE", help="a log-log picture of the errors"
-    )
-    add_progress(study)
+    groups.add_plot(study, "a log-log picture of the errors")
+    groups.add_progress(study)
     return parser
+
+
+def _add_output(parser: argparse.ArgumentParser, text: str, required: bool = False) -> None:
+    parser.add_argument("-o", "--output", action=Once, metavar="FILE", required=required, help=text)
 
 
 def _add_kriging(parser: argparse.ArgumentParser) -> None:
@@ -126,7 +102,7 @@ def _add_kriging(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("conditional samples").add_argument
     add("-n", type=int, help="how many to write beside the mean (default: none)")
     add("--seed", type=int, help="(default: a new one, which is printed)")
-    add_tables(parser)
-    add_results(parser)
-    add_domain(parser, default="a mesh around the sites")
-    add_discretisation(parser)
+    groups.add_tables(parser)
+    groups.add_results(parser)
+    groups.add_domain(parser, default="a mesh around the sites")
+    groups.add_discretisation(parser)

@@ -11,20 +11,22 @@ from typing import Any
 
 from ..errors import InputError, ModelWarning, SolverError
 from .arguments import build_parser
+from .messages import rendered
 from .signals import ended_by_signals
-from .spelling import spelled_as_flags
 
 _BAD_INPUT, _FAILURE = 2, 1
 _SAVING = "Use a coarser mesh, or write many samples as .npy, .npz or .xdmf."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, by default that of the process, and return its exit status."""
+    arguments = Namespace()
     try:
         with ended_by_signals():
-            _run(build_parser().parse_args(argv))
+            _run(build_parser().parse_args(argv, arguments))
     except (InputError, SolverError) as error:
         status = _BAD_INPUT if isinstance(error, InputError) else _FAILURE
-        return _failed(status, f"spde-fenicsx: error: {error}\n")
+        return _failed(status, f"spde-fenicsx: error: {rendered(error, vars(arguments))}\n")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
         return _failed(_FAILURE, "")
@@ -41,17 +43,17 @@ def _run(arguments: Namespace) -> None:
     is_root = _world().rank == 0
     usual = warnings.showwarning
 
-    def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
-        if not issubclass(category, ModelWarning):
-            usual(message, category, *where)
+    def show(message: Warning | str, *details: Any) -> None:
+        if not isinstance(message, ModelWarning):
+            usual(message, *details)
         elif is_root:
-            print(f"spde-fenicsx: warning: {message}", file=sys.stderr, flush=True)
+            text = rendered(message, vars(arguments))
+            print(f"spde-fenicsx: warning: {text}", file=sys.stderr, flush=True)
 
-    # Again, since PETSc has set handlers that answer with a page about debuggers.
+    # Reset the signals again: loading PETSc has set handlers that print a page about debuggers.
     with ended_by_signals(), warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = show  # type: ignore[assignment]
-        with spelled_as_flags():
-            import_module(f".commands.{arguments.command}", __package__).run(arguments)
+        import_module(f".commands.{arguments.command}", __package__).run(arguments)
     sys.stdout.flush()
 
 
@@ -65,7 +67,10 @@ def _world() -> Any:
 
 
 def _failed(status: int, message: str) -> int:
-    """Rank 0 speaks for all if all have failed. Otherwise this rank does, and ends the others."""
+    """Print the message of a failure once, and return the status.
+
+    If all ranks have failed, rank 0 prints it. Otherwise this rank does, and aborts the others.
+    """
     world = _world()
     if world is None or world.size == 1:
         print(message, end="", file=sys.stderr, flush=True)
@@ -77,5 +82,5 @@ def _failed(status: int, message: str) -> int:
         print(message, end="", file=sys.stderr, flush=True)
     if not is_shared:
         abort(status)
-    world.barrier()  # or mpirun may end rank 0 before it has spoken
+    world.barrier()  # or mpirun may end rank 0 before it has printed
     return status

@@ -1,6 +1,7 @@
 """Flags that several commands share."""
 
 import argparse
+from typing import Any
 
 from .parser import Once, number
 
@@ -129,8 +130,8 @@ def add_tables(parser: argparse.ArgumentParser) -> None:
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("results").add_argument
-    add(
+    group = parser.add_argument_group("results")
+    group.add_argument(
         "-o",
         "--output",
         action="append",
@@ -138,6 +139,15 @@ def add_results(parser: argparse.ArgumentParser) -> None:
         help="with --at, a .csv or .tsv of those sites; else the nodes, as .npz .csv .vtu .xdmf "
         ".gii .gpkg .geojson or .tif; may be repeated",
     )
-    add("--resolution", type=number, help="pixel size of a .tif, in the input's coordinates")
-    add("--plot", action=Once, metavar="FILE", help="a picture")
+    add_resolution(group)
+    add_plot(group, "a picture")
     add_progress(parser)
+
+
+def add_resolution(group: Any) -> None:
+    text = "pixel size of a .tif, in the input's coordinates"
+    group.add_argument("--resolution", type=number, help=text)
+
+
+def add_plot(group: Any, text: str) -> None:
+    group.add_argument("--plot", action=Once, metavar="FILE", help=text)

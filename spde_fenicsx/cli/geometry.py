@@ -85,7 +85,7 @@ def sized_domain(
         what = f"the shape {name}" if name in SHAPE_FLAGS else "a domain that is read from a file"
         raise InputError(f"{flags(stray)} cannot apply to {what}. Leave that out.")
     if arguments.mesh_size is not None:
-        options["h"] = checks.positive("--mesh-size", arguments.mesh_size)
+        options["h"] = checks.positive("h", arguments.mesh_size)
     if name in SHAPE_FLAGS:
         return _shape(name, options, width)
     return read_suggested(name, suggest, **options)
@@ -135,10 +135,10 @@ def _shape(
     elif name == "globe":
         extent = _EARTH_DIAMETER[options.get("unit", "m")]
     else:
-        options = {key: checks.positive(f"--{key}", value) for key, value in options.items()}
+        options = {key: checks.positive(key, value) for key, value in options.items()}
         extent = 4 * options.get("minor", 0.4) if name == "torus" else 2 * options.get("radius", 1)
 
-    h = h or checks.positive("--mesh-size", width(dim, extent / _CELLS_ACROSS[dim]))
+    h = h or checks.positive("h", width(dim, extent / _CELLS_ACROSS[dim]))
     if name == "icosphere":
         return domains.icosphere(math.ceil(min(_ICOSPHERE_EDGE * extent / 2 / h, 1e9)), **options)
     return getattr(domains, name)(*corners, h=h, **options)
@@ -151,4 +151,4 @@ def _is_unknown_word(name: str) -> bool:
 def _corner(flag: str, values: list[float], shape: str) -> list[float]:
     if len(values) != (dim := _GRID_DIMENSIONS[shape]):
         raise InputError(f"--{flag} takes {dim} for the shape {shape}, not {len(values)} numbers.")
-    return [checks.finite(f"--{flag}", value) for value in values]
+    return [checks.finite(flag, value) for value in values]

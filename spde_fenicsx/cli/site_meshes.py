@@ -31,8 +31,8 @@ from .geometry import (
     sized_domain,
     too_short,
 )
+from .messages import repeat
 from .model import flags, given
-from .spelling import repeat
 
 # A fit factorises about a hundred times, and kriging alone once. Nodes, by dimension:
 _FEWEST_NODES = {1: 2000, 2: 3000, 3: 2000}
@@ -139,9 +139,8 @@ def require_no_domain_flags(arguments: Namespace) -> None:
     if MPI.COMM_WORLD.bcast(last in SHAPE_FLAGS or os.path.isfile(last)):  # noqa: PTH113
         raise InputError(f"--missing takes {last!r} for one of its words. Put DOMAIN before it.")
     if arguments.mesh_size is not None:
-        checks.positive("--mesh-size", arguments.mesh_size)
-    if arguments.buffer is not None and checks.finite("--buffer", arguments.buffer) < 0:
-        raise InputError(f"--buffer must not be negative, but it is {arguments.buffer:g}.")
+        checks.positive("h", arguments.mesh_size)
+    checks.non_negative("buffer", arguments.buffer or 0)
 
 
 def mesher_around(arguments: Namespace, points: Floats, crs: Any) -> Mesher:

@@ -63,7 +63,7 @@ class Sites:
             with self.named_by_line():
                 domain.basis(self.points, max_distance=max_distance)
         except InputError as error:
-            raise InputError(f"{error}{self._hint(domain, max_distance, str(error))}") from None
+            raise InputError(error, self._hint(domain, max_distance)) from None
 
     def warn_of_buffer(self, domain: Domain) -> None:
         """The mesh holds sites beyond a region's border, but they may be slips."""
@@ -71,9 +71,8 @@ class Sites:
             return
         shapely, region, points = geo_library("shapely"), origin_of(domain).region, self.points
         if self.crs and self.crs.is_geographic:
-            points = geometry_of(domain).frame.to_visible(
-                geometry_of(domain).frame.to_mesh(points)
-            )  # its own longitudes
+            frame = geometry_of(domain).frame
+            points = frame.to_visible(frame.to_mesh(points))  # longitudes as the region counts them
         shapely.prepare(region)
         is_near = shapely.dwithin(region, shapely.points(points), _BORDER_SLACK * region.area**0.5)
         if lines := self.table.lines[self.rows[~is_near]].tolist():
@@ -82,23 +81,19 @@ class Sites:
                 "count all the same, in the buffer, where the mesh is coarser."
             )
 
-    def _hint(self, domain: Domain, max_distance: float | None, message: str) -> str:
+    def _hint(self, domain: Domain, max_distance: float | None) -> str:
+        """A sentence on the likely cause of sites that lie outside the domain, or nothing."""
         if max_distance is None:
             near = float(f"{_ROUNDING * cell_width(domain):.0e}")
             with suppress(InputError):
                 domain.basis(self.points, max_distance=near)
                 return f" This looks like rounding, which --max-distance {near:g} allows."
-        if len(self.columns) != 2 or "look swapped" in message:
-            return ""
-        with suppress(InputError):
-            domain.basis(self._converted(self.written[:, ::-1]), max_distance=max_distance)
-            return f" The columns {self} look swapped: east comes first, then north."
-        if (
-            self.crs
-            and self.crs.is_projected
-            and not self.source
-            and are_degrees(self.written).all()
-        ):
+        # In a domain's own coordinate system, the library's error points out a swap itself.
+        if len(self.columns) == 2 and (self.source or not self.crs):
+            with suppress(InputError):
+                domain.basis(self._converted(self.written[:, ::-1]), max_distance=max_distance)
+                return f" The columns {self} look swapped: east comes first, then north."
+        elif self.crs and self.crs.is_projected and are_degrees(self.written).all():
             return f" If these are longitude and latitude, add --table-crs {WGS84}."
         return ""
 

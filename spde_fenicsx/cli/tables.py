@@ -1,12 +1,11 @@
 """The flags of tables become tables, on every rank alike."""
 
-import math
 from argparse import Namespace
 from collections.abc import Sequence
 
 from mpi4py import MPI
 
-from ..errors import InputError, warn
+from ..errors import warn
 from ..parallel import on_root
 from ..readers.tables.decoding import checked_code_page
 from ..readers.tables.layout import SEPARATORS
@@ -37,10 +36,3 @@ def load_table(arguments: Namespace, path: str, wanted: Sequence[str] = ()) -> T
     for note in table.notes:
         warn(note)
     return table
-
-
-def read_max_distance(arguments: Namespace) -> float | None:
-    distance = arguments.max_distance
-    if distance is not None and (math.isnan(distance) or distance < 0):
-        raise InputError(f"--max-distance must be 0 or more, but it is {distance:g}.")
-    return distance

@@ -1,7 +1,7 @@
 """Errors on a sequence of meshes, with the observed and the theoretical rate."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from dataclasses import field as attribute
 from typing import TYPE_CHECKING
@@ -10,12 +10,12 @@ import numpy as np
 from mpi4py import MPI
 
 from ..domains import Domain, summary
-from ..errors import InputError, warn
+from ..errors import Argument, InputError, warn
 from ..models.field import Field
-from ..parallel import raise_together, require_agreement
+from ..parallel import on_root, raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats, Indices
-from .figure import plot
+from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from .kernels import Kernel
 from .norms import checked_fields, checked_options, kernel_errors
 
@@ -104,9 +104,48 @@ def study(
         raise InputError("One of the fields is the reference itself. Leave it out of the list.")
     if relative < 4 * tol:
         warn(
-            f"The smallest error is {relative:.1e} of the kernel's norm, so tol = {tol:g} may "
-            f"distort the rate. Use tol={relative / 100:.0e} or less."
+            f"The smallest error is {relative:.1e} of the kernel's norm, so ",
+            Argument("tol", tol),
+            " may distort the rate. Use ",
+            Argument("tol", float(f"{relative / 100:.0e}")),
+            " or less.",
         )
     nodes = np.array([field.domain.num_nodes for field in sequence])
     theory = min(4 * first.beta - first.domain.dim / 2, 2)
     return Study(h, nodes, errors.values, errors.standard_errors, theory, comm)
+
+
+def plot(
+    studies: Mapping[str, Study], *, path: str | os.PathLike[str] | None = None
+) -> "Figure | None":
+    """Draw labelled studies together, each beside its theoretical slope. Rank 0 gets the figure."""
+    if not isinstance(studies, Mapping) or not studies:
+        raise InputError(
+            "studies must be a dict from labels to studies. For one, use study.plot()."
+        )
+
+    def draw() -> "Figure":
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import LogLocator, NullFormatter
+
+        target = None if path is None else checked_output(path, PICTURE_SUFFIXES)
+        figure = Figure(figsize=(8, 4.8), dpi=150, layout="constrained")
+        axes = figure.subplots()
+        for label, study in studies.items():
+            theory = study.theoretical_rate
+            text = f"{label}: {study.rate:.2f} (theory {theory:.2f})"
+            (line,) = axes.loglog(study.h, study.errors, "o-", label=text)
+            slope = study.h**theory * np.exp(np.log(study.errors / study.h**theory).mean())
+            axes.loglog(study.h, 0.8 * slope, "--", color=line.get_color(), linewidth=0.8)
+        axes.set(xlabel="longest edge h", ylabel="kernel error in L2(D × D)")
+        is_narrow = np.divide(*axes.get_xlim()) > 0.2
+        axes.xaxis.set_major_locator(LogLocator(subs=range(1, 10) if is_narrow else (1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.grid(which="both", linewidth=0.3)
+        figure.legend(loc="outside right upper", title="rate (dashed: theory)", fontsize="small")
+        if target:
+            save_picture(figure, target)
+        return figure
+
+    return on_root(next(iter(studies.values()))._comm, draw)

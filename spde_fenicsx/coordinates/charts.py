@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import InputError
+from ..errors import Argument, InputError, Wording
 from ..support.arrays import Floats
 from ..support.extras import geo_library
 from ..support.points import directions, dots, norms
@@ -133,6 +133,11 @@ def chart_for(frame: Frame, shape: Any) -> Chart:
 
 def _too_wide() -> InputError:
     return InputError(
-        "The region and its buffer cover nearly the whole Earth. Use domains.globe, or check "
-        "that h and buffer are in the unit that you meant."
+        "The region and its buffer cover nearly the whole Earth. Use ",
+        Wording("domains.globe", "the shape globe"),
+        ", or check that ",
+        Argument("h"),
+        " and ",
+        Argument("buffer"),
+        " are in the unit that you meant.",
     )

@@ -10,7 +10,8 @@ from ..support.extras import geo_library
 from ..support.offline import offline
 from ..support.points import directions
 from ..surfaces.ellipsoid import Ellipsoid
-from .frame import METRES, Frame
+from ..surfaces.surface import project
+from .frame import METRES, PLANAR, Frame
 from .longitudes import SEAM, are_degrees, western_limit
 
 
@@ -66,11 +67,11 @@ class Earth(Frame):
         return self.surface.with_normals(normals)
 
     def to_visible(self, points: Floats) -> Floats:
-        flat = self.from_normals(self.surface._project(points.reshape(-1, 3))[1])
+        flat = self.from_normals(project(self.surface, points.reshape(-1, 3))[1])
         return flat.reshape(*points.shape[:-1], 2)
 
     def axes(self, points: Floats) -> Floats:
-        up = self.surface._project(points)[1]
+        up = project(self.surface, points)[1]
         visible = self.from_normals(up)
         if self.is_lonlat:
             lon = np.radians(visible[:, 0])
@@ -100,5 +101,7 @@ def _transformer(crs: Any, base: Any) -> Any:
     except pyproj.exceptions.ProjError as error:
         raise InputError(
             f"PROJ cannot compute the projection of {crs.name} ({error}). Convert the input to "
-            'another system, or pass crs="planar" to take its numbers as they stand.'
+            "another system, or pass ",
+            PLANAR,
+            " to take its numbers as they stand.",
         ) from None

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from ..errors import warn
+from ..errors import Argument, Part, Wording, warn
 from ..mesh.building import mesh_from_parts
 from ..mesh.cleaning import CleanMesh, clean
 from ..parallel import checked_comm, on_root
@@ -45,22 +45,25 @@ def domain_from_root(comm: MPI.Intracomm, make: Callable[[], CleanMesh]) -> Doma
 def domain_from_slices(comm: MPI.Intracomm, mesh: CleanMesh) -> Domain:
     """The domain of the ranks' points and cells, joined in the order of ranks."""
     if doubts := _doubts(mesh):
-        warn(doubts)
+        warn(*doubts)
     distributed = mesh_from_parts(comm, mesh.points, mesh.cells)
     return plain_domain(comm, distributed, comm.allreduce(len(mesh.points)), mesh.merged)
 
 
-def _doubts(mesh: CleanMesh) -> str:
-    sentences = []
+def _doubts(mesh: CleanMesh) -> list[Part]:
+    """The parts of one warning about dropped cells and coincident vertices, if there are any."""
+    parts: list[Part] = []
     if mesh.dropped:
-        sentences.append(
+        parts.append(
             f"Dropped from the mesh: {', '.join(mesh.dropped)}. "
-            "domain.input_indices gives each node's row in the input."
+            "domain.input_indices gives each node's row in the input." + " " * bool(mesh.coincident)
         )
     if count := mesh.coincident:
-        sentences.append(
+        parts += [
             f"The mesh has {count} coincident {'vertex' if count == 1 else 'vertices'}, where it "
-            "is cut and a field jumps. Pass weld=True to merge equal vertices, a distance to "
-            "merge near ones too, or weld=False to keep the cuts."
-        )
-    return " ".join(sentences)
+            "is cut and a field jumps. Pass ",
+            Argument("weld", True),
+            " to merge equal vertices, a distance to merge near ones too",
+            Wording(", or weld=False to keep the cuts.", "."),
+        ]
+    return parts

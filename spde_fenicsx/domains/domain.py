@@ -39,13 +39,11 @@ class Domain:
 
     def __init__(self, geometry: Geometry, origin: Origin | None = None) -> None:
         self._geometry, self._origin = geometry, origin or Origin()
-        self._comm = geometry.comm
-        self._mesh: dolfinx.mesh.Mesh = geometry.mesh
         self._numbering = geometry.numbering
         # Computed now, so that reading an attribute on one rank alone can never hang.
-        self._measure = self._comm.allreduce(float(geometry.owned_sizes().sum()))
-        self._inside = self._origin.inside(self._comm, self.points)
-        last = self._comm.allreduce(int(self.input_indices.max(initial=-1)), op=MPI.MAX)
+        self._measure = self.comm.allreduce(float(geometry.owned_sizes().sum()))
+        self._inside = self._origin.inside(self.comm, self.points)
+        last = self.comm.allreduce(int(self.input_indices.max(initial=-1)), op=MPI.MAX)
         self._origin = replace(
             self._origin, num_input_nodes=self._origin.num_input_nodes or last + 1
         )
@@ -53,7 +51,7 @@ class Domain:
     @property
     def comm(self) -> MPI.Intracomm:
         """The MPI communicator of the ranks that share this domain."""
-        return self._comm
+        return self._geometry.comm
 
     @property
     def cells(self) -> Indices:
@@ -73,12 +71,12 @@ class Domain:
     @property
     def mesh(self) -> dolfinx.mesh.Mesh:
         """The DOLFINx mesh, which has its own numbering and, with a CRS, its own coordinates."""
-        return self._mesh
+        return self._geometry.mesh
 
     @property
     def dim(self) -> int:
         """The intrinsic dimension: 1 on a curve or graph, 2 on a surface."""
-        return self._mesh.topology.dim
+        return self.mesh.topology.dim
 
     @property
     def num_nodes(self) -> int:
@@ -119,9 +117,9 @@ class Domain:
         """The whole of a nodal array, on every rank."""
         local = self._numbering.local_part("values", values)
         size = math.prod(local.shape[:-1]) * self.num_nodes * local.itemsize
-        with raise_together(self._comm):  # the parts and the whole are held at once
+        with raise_together(self.comm):  # the parts and the whole are held at once
             require_memory(2 * size, "The gathered array", "Gather fewer rows at a time")
-        return np.concatenate(self._comm.allgather(local), axis=-1)
+        return np.concatenate(self.comm.allgather(local), axis=-1)
 
     def to_function(self, values: ArrayLike) -> dolfinx.fem.Function:
         """One nodal array as a piecewise linear DOLFINx function on `mesh`."""
@@ -146,7 +144,7 @@ class Domain:
         self, values: ArrayLike, at: ArrayLike | EdgePoints, *, max_distance: float | None = None
     ) -> Floats:
         """Nodal `values` at points, as (..., points) on every rank. See `basis` for the points."""
-        with raise_together(self._comm):
+        with raise_together(self.comm):
             values = checks.real_array("values", values)
         local = self._numbering.local_part("values", values)
         basis = self.basis(at, max_distance=max_distance)
@@ -158,18 +156,18 @@ class Domain:
 
         The old nodes keep their numbers, and the new ones follow.
         """
-        with raise_together(self._comm):
+        with raise_together(self.comm):
             times = checks.count("times", times)
-            cells = self._mesh.topology.index_map(self.dim).size_global
+            cells = self.mesh.topology.index_map(self.dim).size_global
             nodes = cells * 2.0 ** min(self.dim * times, 900) / math.factorial(self.dim)
             if times:
                 require_nodes(nodes, f"refine({times})", "Refine fewer times")
-        require_agreement(self._comm, times=times)
+        require_agreement(self.comm, times=times)
         return Domain(self._geometry.refined(times), self._origin.refined(times)) if times else self
 
     def with_surface(self, surface: Surface) -> "Domain":
         """A domain on the same mesh whose fields are lifted to `surface`, from `spde.surfaces`."""
-        with raise_together(self._comm):
+        with raise_together(self.comm):
             if not isinstance(surface, Surface):
                 raise InputError(
                     f"surface is {checks.shown(surface)}, but must be a Sphere, Torus, LevelSet "
@@ -191,7 +189,7 @@ class Domain:
         """
         if self.surface is None:
             raise InputError("The domain knows no true surface. Give it one with with_surface.")
-        with raise_together(self._comm):
+        with raise_together(self.comm):
             points = checked_points("points", points, self.points.shape[1])
         if self.crs is not None:  # visible coordinates have no height
             self.basis(points)
@@ -232,11 +230,10 @@ def plain_domain(
     mesh: dolfinx.mesh.Mesh,
     num_input_nodes: int = 0,
     merged: Indices | None = None,
-    *,
     width: float | None = None,
 ) -> Domain:
-    """The domain that is exactly its mesh. Rank 0's `num_input_nodes` counts."""
-    origin = Origin(width, num_input_nodes=comm.bcast(num_input_nodes), merged=merged)
+    """The domain that is exactly its mesh. The other arguments are those of `Origin`."""
+    origin = Origin(width, num_input_nodes=num_input_nodes, merged=merged)
     return Domain(Geometry(Numbering(comm, mesh)), origin)
 
 

@@ -12,6 +12,7 @@ from ..mesh.numbering import Numbering
 from ..parallel import fetched
 from ..support.arrays import Floats
 from ..support.points import combined, norms
+from ..surfaces.surface import project
 
 
 class EarthGeometry(LiftedGeometry):
@@ -21,27 +22,27 @@ class EarthGeometry(LiftedGeometry):
         super().__init__(numbering, frame.surface, frame)
         self._earth = frame
         # About a millimetre, since not every projection is inverted to rounding.
-        self._slack = 2e-10 * frame.surface.radius
+        self.slack = 2e-10 * frame.surface.radius
 
     def locate(self, points: Floats, max_distance: float | None) -> Located:
-        located = self.locator.along(*self.surface._project(points), self._slack)
+        located = self.locator.along(*project(self.surface, points), self.slack)
         if max_distance and len(rows := located.missing()):
-            sag = 1.25 * self.comm.allreduce(self._cell_gaps.max(initial=0), op=MPI.MAX)
+            sag = 1.25 * self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX)
             near = self.locator.within(points[rows], max_distance + sag)
-            near.scores[self._over_ground(points[rows], near) > max_distance + self._slack] = np.inf
+            near.scores[self._over_ground(points[rows], near) > max_distance + self.slack] = np.inf
             located.fill(rows, near)
         if len(rows := located.missing()):
-            refuse(rows, self._outside(points[rows[0]]), max_distance, self.frame)
+            refuse(rows, self.describe_outside(points[rows[0]]), max_distance, self.frame)
         return located
 
-    def _distance(self, point: Floats) -> float:
+    def distance_to(self, point: Floats) -> float:
         return float(self._over_ground(point[None], self.locator.within(point[None], np.inf))[0])
 
     def _over_ground(self, points: Floats, located: Located) -> Floats:
         corners = fetched(self.comm, self.numbering.points, located.corners)
-        return norms(self.surface._project(combined(located.weights, corners))[0] - points)
+        return norms(project(self.surface, combined(located.weights, corners))[0] - points)
 
-    def _on(self, numbering: Numbering) -> Geometry:
+    def on_mesh(self, numbering: Numbering) -> Geometry:
         return EarthGeometry(numbering, self._earth)
 
 

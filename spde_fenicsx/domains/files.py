@@ -6,10 +6,10 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..coordinates.frame import METRES
+from ..coordinates.frame import CRS, METRES, PLANAR
 from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
-from ..errors import InputError, warn
+from ..errors import Argument, InputError, ModelWarning, warn
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
 from ..support import checks
@@ -148,22 +148,26 @@ def _content(
     for name, kinds in _KINDS_OF_OPTIONS.items():
         if is_given[name] and _kind(content) not in kinds:
             raise InputError(
-                f"{name} applies to a {' or a '.join(kinds)}, but {os.fspath(path)} holds a "
-                f"{_kind(content)}. Leave it out."
+                Argument(name),
+                f" applies to a {' or a '.join(kinds)}, but {os.fspath(path)} holds a "
+                f"{_kind(content)}. Leave it out.",
             )
     return content
 
 
-def _system(path: Path, features: Any, given: Any) -> tuple[Any, str]:
+def _system(path: Path, features: Any, given: Any) -> tuple[Any, ModelWarning | None]:
     """The CRS of a file's features, and a warning or nothing."""
     if not features.is_crs_assumed:
-        return chosen_crs(features.crs, given), ""
+        return chosen_crs(features.crs, given), None
     if given is not None:
-        return chosen_crs(None, given), ""
+        return chosen_crs(None, given), None
     if are_degrees(geo_library("shapely").get_coordinates(features.geometries)).all():
-        return chosen_crs(features.crs, None), ""
-    return None, (
+        return chosen_crs(features.crs, None), None
+    return None, ModelWarning(
         f"{os.fspath(path)} states no coordinate system, so it should be in longitude and "
-        "latitude, but its numbers cannot be degrees. They are taken as planar. Pass "
-        'crs="planar" to confirm that, or name the system with crs.'
+        "latitude, but its numbers cannot be degrees. They are taken as planar. Pass ",
+        PLANAR,
+        " to confirm that, or name the system with ",
+        CRS,
+        ".",
     )

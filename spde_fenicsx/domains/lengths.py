@@ -5,20 +5,20 @@ from typing import Any
 from mpi4py import MPI
 
 from ..coordinates.frame import METRES
-from ..errors import InputError
 from ..parallel import raise_together, require_agreement
 from ..support import checks
 
 
-def checked_lengths(comm: MPI.Intracomm, unit: Any, h: Any, **distances: Any) -> list[float]:
-    """`h` and the other distances, which may be zero. All ranks must give the same."""
+def checked_lengths(comm: MPI.Intracomm, unit: Any = "m", **lengths: Any) -> list[float]:
+    """The lengths as floats, in their order. All ranks must give the same.
+
+    Each must be positive, except that `buffer` and `join` may be zero.
+    """
     with raise_together(comm):
         checks.one_of("unit", unit, METRES)
-        lengths = {"h": checks.positive("h", h)}
-        for name, value in distances.items():
-            lengths[name] = checks.finite(name, value)
-            if lengths[name] < 0:
-                raise InputError(f"{name} must not be negative, but it is {lengths[name]:g}.")
+        for name, value in lengths.items():
+            check = checks.non_negative if name in ("buffer", "join") else checks.positive
+            lengths[name] = check(name, value)
     require_agreement(comm, unit=unit, **lengths)
     return list(lengths.values())
 

@@ -17,7 +17,7 @@ from ..support.arrays import Floats
 
 
 def whole_mesh(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:
-    with _blamed(os.fspath(path)):
+    with _naming_file(os.fspath(path)):
         return clean(_trimmed(MPI.COMM_SELF, mesh), mesh.cells, weld)
 
 
@@ -38,7 +38,7 @@ def own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMes
             mesh = stored.share(comm.rank, comm.size)
     if comm.allreduce(mesh is None, op=MPI.LOR):
         return None
-    with _blamed(name):
+    with _naming_file(name):
         return clean_slices(comm, _trimmed(comm, mesh), mesh.cells, is_cut_meant=weld is False)
 
 
@@ -51,10 +51,10 @@ def _trimmed(comm: MPI.Intracomm, mesh: MeshArrays) -> Floats:
 
 
 @contextmanager
-def _blamed(name: str) -> Iterator[None]:
+def _naming_file(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith("weld"):
+        if "weld" in error.arguments:
             raise
-        raise InputError(f"The mesh in {name} is broken. {error}") from None
+        raise InputError(f"The mesh in {name} is broken. ", error) from None

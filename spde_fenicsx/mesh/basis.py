@@ -6,7 +6,6 @@ import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
-from ..errors import InputError
 from ..parallel import raise_together, require_agreement, require_same
 from ..support import checks
 from ..support.arrays import Floats
@@ -24,8 +23,7 @@ def basis_matrix(geometry: Geometry, at: Any, max_distance: Any) -> sparse.csr_a
         if not isinstance(at, EdgePoints):
             at = checked_points("at", at, geometry.visible_points.shape[1])
             points = geometry.frame.to_mesh(at)
-        if max_distance is not None:
-            max_distance = _checked_distance(max_distance)
+        max_distance = checked_max_distance(max_distance)
     require_agreement(comm, max_distance=max_distance)
 
     if isinstance(at, EdgePoints):
@@ -47,12 +45,11 @@ def basis_matrix(geometry: Geometry, at: Any, max_distance: Any) -> sparse.csr_a
     return matrix
 
 
-def _checked_distance(value: Any) -> float:
-    is_unlimited = isinstance(value, float | np.floating) and value == np.inf
-    distance = np.inf if is_unlimited else checks.finite("max_distance", value)
-    if distance < 0:
-        raise InputError(f"max_distance must not be negative, but it is {distance:g}.")
-    return distance
+def checked_max_distance(value: Any) -> float | None:
+    """The argument `max_distance`, which may be None, zero, positive or infinite."""
+    if value is None or (isinstance(value, float | np.floating) and value == np.inf):
+        return value
+    return checks.non_negative("max_distance", value)
 
 
 def _is_every_node(geometry: Geometry, points: Floats) -> bool:

@@ -6,12 +6,12 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..geometry import simplices
 from ..parallel import Lookup, offset_of, raise_together
 from ..support import checks
 from ..support.arrays import Floats, Indices
-from ..support.points import LARGEST
+from ..support.points import LARGEST, require_point_numbers
 from .repeats import repeated_cells, repeated_points
 from .welding import first_rows, weld_distance
 
@@ -39,7 +39,8 @@ def clean(points: Any, cells: Any, weld: bool | float | None = None) -> CleanMes
     cells, num_welded = merged[cells], int((merged != np.arange(len(merged))).sum())
     if distance and num_welded and simplices.of_cells(simplices.is_flat, points, cells).all():
         raise InputError(
-            f"weld={distance:g} collapses every cell. Use a distance well below the cells' size."
+            Argument("weld", weld),
+            " collapses every cell. Use a distance well below the cells' size.",
         )
     mesh = clean_slices(comm, points, cells, is_cut_meant=True, num_welded=num_welded)
     return mesh._replace(merged=merged if num_welded else None)
@@ -120,14 +121,8 @@ def _checked_indices(comm: MPI.Intracomm, cells: NDArray[Any], num_points: int) 
     first_row = offset_of(comm, len(cells))
     with raise_together(comm):
         if cells.dtype.kind == "f" or least < 0 or most >= num_points:
-            valid = (cells == np.floor(cells)) & (cells >= 0) & (cells < num_points)
-            if not valid.all():
-                row, corner = np.argwhere(~valid)[0]
-                raise InputError(
-                    f"Cell {first_row + row} refers to point {cells[row, corner]:.15g}, but the "
-                    f"points are numbered 0 to {num_points - 1}."
-                    + (" Subtract 1 from cells." if (least, most) == (1, num_points) else "")
-                )
+            advice = " Subtract 1 from cells." if (least, most) == (1, num_points) else ""
+            require_point_numbers(cells, num_points, first_row, advice)
     return np.ascontiguousarray(cells, dtype=np.int64)
 
 

@@ -32,7 +32,7 @@ class Geometry:
 
     surface: Surface | None = None
     stretch: Floats | None = None
-    _slack = 0.0  # by which a point of the true geometry may miss the mesh's image of it
+    slack = 0.0  # by which a point of the true geometry may miss the mesh's image of it
 
     def __init__(self, numbering: Numbering, frame: Frame = PLAIN) -> None:
         self.numbering, self.frame = numbering, frame
@@ -89,9 +89,9 @@ class Geometry:
         return at if isinstance(at, EdgePoints) else self.frame.to_visible(at), weights
 
     def locate(self, points: Floats, max_distance: float | None) -> Located:
-        located = self.locator.within(points, max(max_distance or 0, self._slack))
+        located = self.locator.within(points, max(max_distance or 0, self.slack))
         if len(rows := located.missing()):
-            refuse(rows, self._outside(points[rows[0]]), max_distance, self.frame)
+            refuse(rows, self.describe_outside(points[rows[0]]), max_distance, self.frame)
         return located
 
     def locate_on_edges(self, at: EdgePoints, max_distance: float | None) -> Located:
@@ -104,7 +104,7 @@ class Geometry:
         points, cells = self.numbering.points, self.cells
         for _ in range(times):
             points, cells = split(self.comm, points, cells)
-        return self._on(Numbering(self.comm, mesh_from_parts(self.comm, points, cells)))
+        return self.on_mesh(Numbering(self.comm, mesh_from_parts(self.comm, points, cells)))
 
     def drawing(self, values: Floats) -> tuple[Floats, Indices, Floats]:
         """Visible points, straight cells and values on rank 0 that show the nodal `values`."""
@@ -113,18 +113,18 @@ class Geometry:
 
     @cached_property
     def locator(self) -> Locator:
-        return self._cell_locator(np.zeros(self.num_owned_cells))
+        return self.cell_locator(np.zeros(self.num_owned_cells))
 
-    def _on(self, numbering: Numbering) -> "Geometry":
+    def on_mesh(self, numbering: Numbering) -> "Geometry":
         """The same kind of geometry on another mesh."""
         return Geometry(numbering, self.frame)
 
-    def _distance(self, point: Floats) -> float:
+    def distance_to(self, point: Floats) -> float:
         return self.locator.distance(point)
 
-    def _outside(self, point: Floats) -> str:
+    def describe_outside(self, point: Floats) -> str:
         """Describes a point of mesh coordinates that the domain does not hold."""
-        frame, distance = self.frame, self._distance(point)
+        frame, distance = self.frame, self.distance_to(point)
         if frame.crs is None:
             return outside(point, distance)
         visible = frame.to_visible(point[None])
@@ -132,12 +132,12 @@ class Geometry:
         away = frame.length(frame.arc(distance))
         fault = f"{shown}, lies at a distance of {away} from the domain"
         with suppress(InputError):  # swapped, they may name no place at all
-            if self._distance(frame.to_mesh(visible[:, ::-1])[0]) < distance / 100:
+            if self.distance_to(frame.to_mesh(visible[:, ::-1])[0]) < distance / 100:
                 first = "longitude" if frame.is_lonlat else "the easting"
                 fault += f". Its coordinates look swapped: {first} comes first"
         return fault
 
-    def _cell_locator(self, margins: Floats) -> Locator:
+    def cell_locator(self, margins: Floats) -> Locator:
         geometry = self.mesh.geometry
         numbers = self.numbering.cell_numbers()
         order = np.argsort(numbers)

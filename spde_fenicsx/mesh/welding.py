@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..support import checks
 from ..support.arrays import Floats, Indices
 from .repeats import first_equals
@@ -16,8 +16,9 @@ def weld_distance(weld: Any) -> float | None:
         return 0.0 if weld else None
     if not isinstance(weld, numbers.Real) or not 0 <= float(weld) < np.inf:
         raise InputError(
-            f"weld is {checks.shown(weld)}, but must be True (merge equal vertices), a distance "
-            "(merge those within it) or False (keep them apart)."
+            Argument("weld"),
+            f" is {checks.shown(weld)}, but must be True (merge equal vertices), a distance "
+            "(merge those within it) or False (keep them apart).",
         )
     return float(weld)
 
@@ -38,8 +39,8 @@ def first_rows(points: Floats, cells: Indices, distance: float) -> Indices:
     tree = KDTree(points[rows], balanced_tree=False)
     if tree.count_neighbors(tree, distance) > 100 * len(rows) + 10**6:
         raise InputError(
-            f"weld={distance:g} would merge whole patches of the mesh. Use a distance well below "
-            "the cells' size."
+            Argument("weld", distance),
+            " would merge whole patches of the mesh. Use a distance well below the cells' size.",
         )
     labels = components(tree.query_pairs(distance, output_type="ndarray"), len(rows))[1]
     nearby = np.arange(len(points))

@@ -36,6 +36,12 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def non_negative(name: str, value: Any) -> float:
+    if (number := finite(name, value)) < 0:
+        raise InputError(Argument(name), f" must not be negative, but it is {number:g}.")
+    return number
+
+
 def fraction(name: str, value: Any) -> float:
     number = positive(name, value)
     if number >= 1:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from . import checks
 from .arrays import Floats
 
@@ -23,7 +23,8 @@ def checked_points(name: str, value: Any, coordinates: int) -> Floats:
         elif points.ndim == 2 and len(points) == coordinates:
             advice = " Transpose it."
         raise InputError(
-            f"{name} has the shape {points.shape}, but must be (points, {coordinates}).{advice}"
+            Argument(name),
+            f" has the shape {points.shape}, but must be (points, {coordinates}).{advice}",
         )
     if not (is_sound := np.abs(points) < LARGEST).all():
         row = np.argmin(is_sound.all(axis=1))
@@ -32,6 +33,15 @@ def checked_points(name: str, value: Any, coordinates: int) -> Floats:
             f"below {LARGEST:g}. Mend or remove it."
         )
     return np.ascontiguousarray(points)
+
+
+def require_point_numbers(cells: Any, count: int, first_row: int = 0, advice: str = "") -> None:
+    """Refuse cells whose corners are not numbers of `count` points. Rows count from `first_row`."""
+    for row, corner in np.argwhere(~((cells == np.floor(cells)) & (cells >= 0) & (cells < count))):
+        raise InputError(
+            f"Cell {first_row + row} refers to point {cells[row, corner]:.15g}, but the points "
+            f"are numbered 0 to {count - 1}.{advice}"
+        )
 
 
 def rounding(lower: Floats, upper: Floats) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.points import directions
@@ -44,8 +44,10 @@ class Torus(Surface):
             object.__setattr__(self, name, checks.positive(name, getattr(self, name)))
         if self.minor >= self.major:
             raise InputError(
-                f"minor = {self.minor:g} must be less than major = {self.major:g}, or the torus "
-                "cuts itself."
+                Argument("minor", self.minor),
+                " must be less than ",
+                Argument("major", self.major),
+                ", or the torus cuts itself.",
             )
 
     def _project(self, points: Floats) -> tuple[Floats, Floats]:

@@ -13,8 +13,6 @@ from ..support.points import checked_points
 class Surface(ABC):
     """A surface in space. Its methods take and give (points, 3), and do not communicate."""
 
-    _has_creases = False
-
     def closest_point(self, points: ArrayLike) -> Floats:
         """The point of the surface that is closest to each point; one of them if several are."""
         return self._solved(points)[0]
@@ -37,3 +35,11 @@ class Surface(ABC):
                 "and that its function is smooth there, with a gradient that is not zero."
             )
         return closest, normals
+
+
+def project(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
+    """The closest points of the surface and the normals there, with NaN where none was found.
+
+    Unlike `closest_point`, this neither checks the points nor raises an error.
+    """
+    return surface._project(points)

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..geometry.search import CellSearch
 from ..support import checks
 from ..support.arrays import Floats
-from ..support.points import EPSILON, checked_points, dots, norms, rounding
+from ..support.points import EPSILON, checked_points, dots, norms, require_point_numbers, rounding
 from .surface import Surface
 
 
@@ -20,20 +20,12 @@ class Triangulation(Surface):
     of the first triangle there. Triangles of zero area are left out.
     """
 
-    _has_creases = True
-
     def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
         self._points = checked_points("points", points, 3).copy()
         numbers = checks.real_array("cells", cells)
         if numbers.ndim != 2 or numbers.shape[1] != 3:
             raise InputError(f"cells has the shape {numbers.shape}, but must be (triangles, 3).")
-        is_valid = (numbers == np.floor(numbers)) & (numbers >= 0) & (numbers < len(self._points))
-        if not is_valid.all():
-            row, corner = np.argwhere(~is_valid)[0]
-            raise InputError(
-                f"Cell {row} refers to point {numbers[row, corner]:.15g}, but the points are "
-                f"numbered 0 to {len(self._points) - 1}."
-            )
+        require_point_numbers(numbers, len(self._points))
         triangles = numbers.astype(np.int64)
         a, b, c = self._points[triangles.T]
         normals = np.cross(b - a, c - a)

@@ -15,6 +15,7 @@ from ...plotting.picture import picture_path
 from ...support import checks
 from ..bars import progress_bars
 from ..geometry import read_domain
+from ..messages import say
 from ..model import Model, read_model
 
 _TOL = 1e-6
@@ -24,26 +25,22 @@ _COARSENING = {1: 8, 2: 8, 3: 4}
 
 
 def run(arguments: Namespace) -> None:
-    comm = MPI.COMM_WORLD
     model = read_model(arguments)
     model = replace(model, options={"tol": _TOL, **model.options})
-    levels = checks.count("--levels", arguments.levels, least=2)
-    probes = checks.count("--probes", arguments.probes, least=4) if arguments.probes else None
-    picture_path(comm, arguments.plot)
+    levels = checks.count("levels", arguments.levels, least=2)
+    probes = checks.count("probes", arguments.probes, least=4) if arguments.probes else None
+    picture_path(MPI.COMM_WORLD, arguments.plot)
 
     domain = read_domain(arguments, model, _COARSENING)
     reference = _exact_kernel(arguments, model, domain) if arguments.reference == "exact" else None
-    with (
-        progress_bars(arguments.progress),
-        advice.withheld(),
-    ):  # the first mesh is coarse on purpose
+    # The first mesh is coarse on purpose, so advice on its width would mislead.
+    with progress_bars(arguments.progress), advice.withheld():
         result = study(model.field(domain), reference, levels=levels, probes=probes)
     if arguments.plot is not None:
         result.plot(arguments.plot)
-    if comm.rank == 0:
-        against = "the exact kernel" if reference else "a mesh 4 times as fine as the last"
-        how = f"estimated from {probes} random probes" if probes else "summed in full"
-        print(f"L2 errors against {against}, {how}\n{result}")
+    against = "the exact kernel" if reference else "a mesh 4 times as fine as the last"
+    how = f"estimated from {probes} random probes" if probes else "summed in full"
+    say(f"L2 errors against {against}, {how}", str(result))
 
 
 def _exact_kernel(arguments: Namespace, model: Model, domain: Domain) -> Any:

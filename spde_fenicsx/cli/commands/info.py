@@ -2,12 +2,11 @@
 
 from argparse import Namespace
 
-from mpi4py import MPI
-
 from ...domains import summary
 from ...domains.domain import origin_of
 from ...support import checks
 from ..geometry import read_domain
+from ..messages import say
 from ..model import has_model, read_model
 
 _CELLS = {1: "intervals", 2: "triangles", 3: "tetrahedra"}
@@ -16,7 +15,7 @@ _MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 def run(arguments: Namespace) -> None:
     model = read_model(arguments) if has_model(arguments) else None
-    count = 1 if arguments.n is None else checks.count("-n", arguments.n, least=1)
+    count = 1 if arguments.n is None else checks.count("n", arguments.n, least=1)
     domain = read_domain(arguments, model)
     edges = summary.edge_lengths(domain)
     box = summary.bounding_box(domain)
@@ -33,11 +32,9 @@ def run(arguments: Namespace) -> None:
     }
     if domain.crs is not None:
         rows["coordinates"] = domain.crs.name
-    if origin_of(domain).buffer:
-        inside = MPI.COMM_WORLD.allreduce(int(domain.inside.sum()))
-        rows["buffer"] = (
-            f"{origin_of(domain).buffer:.6g}{unit}, counted above; {inside} nodes are in the region"
-        )
+    if buffer := origin_of(domain).buffer:
+        inside = domain.comm.allreduce(int(domain.inside.sum()))
+        rows["buffer"] = f"{buffer:.6g}{unit}, counted above; {inside} nodes are in the region"
     lines = [f"{name:<13}{value}" for name, value in rows.items()]
     if model:
         field = model.field(domain)
@@ -45,5 +42,4 @@ def run(arguments: Namespace) -> None:
             f"{'model':<13}beta {field.beta:.6g}, kappa {field.kappa:.6g}, tau {field.tau:.6g}",
             str(field.plan.for_samples(count)),
         ]
-    if MPI.COMM_WORLD.rank == 0:
-        print("\n".join(lines))
+    say(*lines)

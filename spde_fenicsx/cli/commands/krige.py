@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from ...coordinates.systems import chosen_crs
 from ...domains import Domain
@@ -15,18 +14,19 @@ from ...domains.lengths import rounded
 from ...errors import InputError, warn
 from ...fitting.estimates import Fit
 from ...fitting.fit_matern import fit
+from ...mesh.basis import checked_max_distance
 from ...models.field import matern
 from ...readers.tables.table import Table
 from ...support import checks
 from ..bars import progress_bars
+from ..messages import repeat, say
 from ..model import flags, given, read_options, read_seed
 from ..observations import Columns, Observations, find_columns, read_observations
 from ..predictions import Kriged, Targets, read_targets, write_at_nodes, write_at_sites
 from ..results import Outputs, read_outputs
 from ..site_meshes import Mesher, Sizes, mesher_around, mesher_of_domain, require_no_domain_flags
 from ..sites import WGS84, are_lonlat, coordinate_columns, read_sites, stated_crs
-from ..spelling import repeat
-from ..tables import load_table, read_max_distance
+from ..tables import load_table
 
 _PARAMETERS = ("range", "sigma", "nu", "noise_sd")
 
@@ -34,7 +34,7 @@ _PARAMETERS = ("range", "sigma", "nu", "noise_sd")
 def run(arguments: Namespace) -> None:
     unknown = _unknown_parameters(arguments)
     options, mean = read_options(arguments), _read_mean(arguments)
-    max_distance = read_max_distance(arguments)
+    max_distance = checked_max_distance(arguments.max_distance)
     outputs = read_outputs(arguments, has_several_arrays=True)
     seed = _seed_of_samples(arguments, outputs)
     mesher, observed, targets = _read(arguments, outputs)
@@ -80,7 +80,7 @@ def run(arguments: Namespace) -> None:
     if arguments.covariates:
         numbered = (f"{k} {name}" for k, name in enumerate(arguments.covariates))
         summary += f"\ncovariates: {', '.join(numbered)}"
-    _say(_described(observed, arguments.value, field.domain), summary)
+    say(_described(observed, arguments.value, field.domain), summary)
 
     kriged = Kriged(field, posterior, observed, noise_sd, max_distance)
     with progress_bars(arguments.progress):
@@ -93,14 +93,14 @@ def run(arguments: Namespace) -> None:
             write_at_nodes(kriged, samples, outputs, arguments.value, facts)
     if seed is not None:
         lines.append(f"{arguments.n} conditional sample{'s' * (arguments.n > 1)}, seed {seed}")
-    _say(*lines, str(outputs))
+    say(*lines, str(outputs))
 
 
 def _unknown_parameters(arguments: Namespace) -> list[str]:
     known = given(arguments, _PARAMETERS)
     for name, value in known.items():
         if (name, value) != ("noise_sd", 0):
-            checks.positive(flags([name]), value)
+            checks.positive(name, value)
     unknown = [name for name in _PARAMETERS if name not in known]
     if arguments.noise_column is None:
         return unknown
@@ -117,7 +117,7 @@ def _read_mean(arguments: Namespace) -> Any:
     if arguments.mean in (None, "constant"):
         return "constant"
     try:
-        return checks.finite("--mean", float(arguments.mean))
+        return checks.finite("mean", float(arguments.mean))
     except ValueError:
         raise InputError(
             f"--mean is {arguments.mean!r}. Give a number like 0.5, or the word constant."
@@ -129,7 +129,7 @@ def _seed_of_samples(arguments: Namespace, outputs: Outputs) -> int | None:
         if arguments.seed is not None:
             raise InputError("Only samples depend on --seed. Add -n N, or leave it out.")
         return None
-    checks.count("-n", arguments.n, least=1)
+    checks.count("n", arguments.n, least=1)
     if arguments.replicate is not None:
         raise InputError("-n samples one field, but --replicate has several. Leave one out.")
     if not (outputs.tables or outputs.need_nodes):
@@ -192,11 +192,6 @@ def _scores(kriged: Kriged) -> list[str]:
         with kriged.observed.sites.named_by_line():
             left_out = kriged.posterior.leave_one_out()
     except InputError as error:  # the predictions hold all the same
-        warn(f"There are no leave-one-out scores. {error}")
+        warn("There are no leave-one-out scores. ", error)
         return []
     return [f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}"]
-
-
-def _say(*lines: str) -> None:
-    if MPI.COMM_WORLD.rank == 0:
-        print("\n".join(lines), flush=True)

@@ -7,6 +7,7 @@ from mpi4py import MPI
 from ...errors import InputError
 from ...writers.matrices import matrices_path, write_matrices
 from ..geometry import read_domain
+from ..messages import say
 from ..model import METHOD_FLAGS, flags, given, read_model
 from .spectrum import operator_record
 
@@ -27,6 +28,5 @@ def run(arguments: Namespace) -> None:
         matrices["precision"] = field.precision()
     record = field if arguments.precision else operator_record(arguments, field)
     paths = write_matrices(path, domain, pair.nodes, matrices, {"field": record})
-    if comm.rank == 0:
-        blocks = f", precision blocks: {len(matrices['precision'])}" if arguments.precision else ""
-        print(f"{pair.mass.shape[1]} rows{blocks}\nwrote {', '.join(map(str, paths))}")
+    blocks = f", precision blocks: {len(matrices['precision'])}" if arguments.precision else ""
+    say(f"{pair.mass.shape[1]} rows{blocks}", f"wrote {', '.join(map(str, paths))}")

@@ -17,13 +17,14 @@ from ...writers.formats import require_writable, writable_path, write_series
 from ...writers.series import Series
 from ..bars import progress_bars
 from ..geometry import read_domain
+from ..messages import say
 from ..model import read_model, read_seed
 
 
 def run(arguments: Namespace) -> None:
     comm = MPI.COMM_WORLD
     model = read_model(arguments)
-    count = 1 if arguments.n is None else checks.count("-n", arguments.n, least=1)
+    count = 1 if arguments.n is None else checks.count("n", arguments.n, least=1)
     first = _first_number(arguments, count)
     seed = read_seed(arguments)
     output, picture = arguments.output, arguments.plot
@@ -60,19 +61,18 @@ def run(arguments: Namespace) -> None:
     spread = math.hypot(*comm.allgather(norm)) / math.sqrt(count * domain.num_nodes)
     written = " and ".join(name for name in (output, picture) if name)
     start = "" if arguments.first is None else f" from sample {first}"
-    if comm.rank == 0:
-        print(
-            f"{count} sample{'s' * (count > 1)} on {domain.num_nodes} nodes, seed {seed}{start}, "
-            f"root mean square {spread:.4g}\n"
-            f"method {plan.method}, error bound {plan.error_bound:.2e}\n"
-            + (f"wrote {written}" if written else "wrote nothing: add -o FILE or --plot FILE")
-        )
+    say(
+        f"{count} sample{'s' * (count > 1)} on {domain.num_nodes} nodes, seed {seed}{start}, "
+        f"root mean square {spread:.4g}",
+        f"method {plan.method}, error bound {plan.error_bound:.2e}",
+        f"wrote {written}" if written else "wrote nothing: add -o FILE or --plot FILE",
+    )
 
 
 def _first_number(arguments: Namespace, count: int) -> int:
     if arguments.first is None:
         return 0
-    first = checks.count("--first", arguments.first)
+    first = checks.count("first", arguments.first)
     if arguments.seed is None:
         raise InputError(
             "--first continues the samples of one seed, but none is given. Add --seed with the "

@@ -12,13 +12,14 @@ from ...plotting.picture import picture_path, plot
 from ...support import checks
 from ...writers.formats import require_writable, writable_path, write
 from ..geometry import read_domain
+from ..messages import say
 from ..model import read_model
 
 
 def run(arguments: Namespace) -> None:
     comm = MPI.COMM_WORLD
     model = read_model(arguments, needs_power=False)
-    count = checks.count("-k", arguments.k, least=1)
+    count = checks.count("k", arguments.k, least=1)
     if arguments.output is not None:
         writable_path(comm, arguments.output)
     picture_path(comm, arguments.plot)
@@ -34,8 +35,7 @@ def run(arguments: Namespace) -> None:
         write(arguments.output, domain, mode=vectors, metadata=metadata)
     if arguments.plot is not None:
         plot(domain, vectors[-1], path=arguments.plot)
-    if comm.rank == 0:
-        print("\n".join(f"{value:.12g}" for value in values))
+    say(*(f"{value:.12g}" for value in values))
 
 
 def operator_record(arguments: Namespace, field: Field) -> dict[str, Any]:

@@ -4,28 +4,23 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from ...errors import InputError
+from ...mesh.basis import checked_max_distance
 from ...models.marginals import LEAST_SAMPLES
 from ...plotting.picture import plot
 from ...support import checks
 from ...support.arrays import Floats
 from ..bars import progress_bars
 from ..geometry import read_domain
+from ..messages import say
 from ..model import flags, given, read_model, read_seed
 from ..results import carried_columns, read_outputs, spread
 from ..sites import read_sites
-from ..tables import TABLE_FLAGS, load_table, read_max_distance
+from ..tables import TABLE_FLAGS, load_table
 
 
 def run(arguments: Namespace) -> None:
-    lines = _compute(arguments)
-    if MPI.COMM_WORLD.rank == 0:
-        print("\n".join(lines))
-
-
-def _compute(arguments: Namespace) -> list[str]:
     model, count = read_model(arguments), arguments.monte_carlo
     if count is None and arguments.seed is not None:
         raise InputError(
@@ -41,9 +36,9 @@ def _compute(arguments: Namespace) -> list[str]:
         )
     metadata: dict[str, Any] = {}
     if count is not None:
-        count = checks.count("--monte-carlo", count, least=LEAST_SAMPLES)
+        count = checks.count("monte_carlo", count, least=LEAST_SAMPLES)
         metadata = {"samples": count, "seed": read_seed(arguments)}
-    max_distance = read_max_distance(arguments)
+    max_distance = checked_max_distance(arguments.max_distance)
     outputs = read_outputs(arguments, has_several_arrays=count is not None)
     table = None if arguments.at is None else load_table(arguments, arguments.at)
 
@@ -77,7 +72,7 @@ def _compute(arguments: Namespace) -> list[str]:
         lines.append(_summary("nodes" if inside.all() else "nodes in the region", proper))
     if count is not None:
         lines.append(f"estimated from about {count} samples, seed {metadata['seed']}")
-    return [*lines, str(outputs)]
+    say(*lines, str(outputs))
 
 
 def _summary(places: str, results: dict[str, Floats]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...coordinates.frame import PLAIN, Frame
-from ...errors import InputError
+from ...errors import Argument, InputError
 from ...geometry import simplices
 from ...geometry.search import CellSearch
 from ...mesh.building import mesh_from_parts
@@ -28,10 +28,10 @@ class GraphGeometry(Geometry):
     def __init__(
         self, comm: MPI.Intracomm, subdivision: Subdivision, frame: Frame = PLAIN, slack: float = 0
     ) -> None:
-        self._slack = slack
-        self._subdivision, self._network = subdivision, subdivision.network
+        self.slack = slack
+        self.subdivision, self.network = subdivision, subdivision.network
         nodes = np.arange(*own_range(comm, subdivision.num_nodes))
-        points = self._network.positions(*subdivision.places_of_nodes(nodes))
+        points = self.network.positions(*subdivision.places_of_nodes(nodes))
         own_cells = np.arange(*own_range(comm, subdivision.num_cells))
         cells = subdivision.nodes(*subdivision.places_of_cells(own_cells))
         super().__init__(Numbering(comm, mesh_from_parts(comm, points, cells)), frame)
@@ -40,11 +40,11 @@ class GraphGeometry(Geometry):
 
     def true_points(self, barycentric: Floats) -> Floats:
         edges, steps = (column[:, None] for column in self._local_places())
-        shares = (steps + barycentric[:, 1]) / self._subdivision.counts[edges]
-        return self._network.positions(edges, shares)
+        shares = (steps + barycentric[:, 1]) / self.subdivision.counts[edges]
+        return self.network.positions(edges, shares)
 
     def quadrature(self, kind: str) -> tuple[Any, Floats]:
-        subdivision, network = self._subdivision, self._network
+        subdivision, network = self.subdivision, self.network
         edges, steps = subdivision.places_of_cells(np.arange(subdivision.num_cells))
         weights, shares = subdivision.arcs(edges), (steps + 0.5) / subdivision.counts[edges]
         if kind == "nodes":
@@ -61,13 +61,13 @@ class GraphGeometry(Geometry):
         return EdgePoints(lines, stations - network.edge_stations(first_edges)), weights
 
     def locate(self, points: Floats, max_distance: float | None) -> Located:
-        network, on_segments = self._network, super().locate(points, max_distance)
+        network, on_segments = self.network, super().locate(points, max_distance)
         segments, (before, after) = on_segments.corners[:, 0], on_segments.weights.T
         stations = before * network.stations[segments] + after * network.stations[segments + 1]
         return self._at(np.searchsorted(network.first_segments, segments, "right") - 1, stations)
 
     def locate_on_edges(self, at: EdgePoints, max_distance: float | None) -> Located:
-        network, num_lines = self._network, len(self._network.first_edges) - 1
+        network, num_lines = self.network, len(self.network.first_edges) - 1
         if len(rows := np.flatnonzero(at.edge >= num_lines)):
             raise InputError(
                 f"The point in row {rows[0]} is on edge {at.edge[rows[0]]}, but the lines are "
@@ -77,7 +77,9 @@ class GraphGeometry(Geometry):
         if len(rows := np.flatnonzero(first == stop)):
             raise InputError(
                 f"The point in row {rows[0]} is on edge {at.edge[rows[0]]}, which has no length "
-                "or was left out by largest. Name another line, or give coordinates."
+                "or was left out by ",
+                Argument("largest"),
+                ". Name another line, or give coordinates.",
             )
         starts = network.edge_stations(first)
         lengths = network.edge_stations(stop) - starts
@@ -95,18 +97,20 @@ class GraphGeometry(Geometry):
         return self._at(edges.clip(first, stop - 1), stations)
 
     def refined(self, times: int) -> Geometry:
-        coarse = self._subdivision
-        finer = Subdivision(self._network, coarse.coarse_counts, coarse.level + times)
+        coarse = self.subdivision
+        finer = Subdivision(self.network, coarse.coarse_counts, coarse.level + times)
         if len(collapsed := finer.collapsed_edges(self.comm)):
             raise InputError(
-                f"Line {self._network.line_of(collapsed[0])} comes back to the same place at both "
-                "ends of a refined cell, which a mesh cannot hold. Build the graph with another h."
+                f"Line {self.network.line_of(collapsed[0])} comes back to the same place at both "
+                "ends of a refined cell, which a mesh cannot hold. Build the graph with another ",
+                Argument("h"),
+                ".",
             )
-        return GraphGeometry(self.comm, finer, self.frame, self._slack)
+        return GraphGeometry(self.comm, finer, self.frame, self.slack)
 
     def drawing(self, values: Floats) -> tuple[Floats, Indices, Floats]:
         """The pieces between all nodes and all vertices, whichever of them are denser."""
-        subdivision, network = self._subdivision, self._network
+        subdivision, network = self.subdivision, self.network
         values = gather_on_root(self.comm, values)
         if self.comm.rank > 0:
             return self.visible_points[:0], network.segments[:0], values
@@ -128,16 +132,16 @@ class GraphGeometry(Geometry):
     @cached_property
     def locator(self) -> Locator:
         """Searches the segments of the polylines, and answers with their numbers."""
-        vertices, segments = self._network.vertices, self._network.segments
+        vertices, segments = self.network.vertices, self.network.segments
         own = np.arange(*own_range(self.comm, len(segments)))
         tolerance = rounding(vertices.min(axis=0), vertices.max(axis=0))
         return Locator(self.comm, CellSearch(vertices, segments[own], tolerance), own, own[:, None])
 
     def _local_places(self) -> tuple[Indices, Indices]:
-        return self._subdivision.places_of_cells(np.asarray(self.mesh.topology.original_cell_index))
+        return self.subdivision.places_of_cells(np.asarray(self.mesh.topology.original_cell_index))
 
     def _at(self, edges: Indices, stations: Floats) -> Located:
-        network, counts = self._network, self._subdivision.counts[edges]
+        network, counts = self.network, self.subdivision.counts[edges]
         start, stop = network.edge_stations(edges), network.edge_stations(edges + 1)
         steps = share(stations, start, stop) * counts
         at_node = np.abs(steps - steps.round()) * (stop - start) <= (
@@ -146,4 +150,4 @@ class GraphGeometry(Geometry):
         steps = np.where(at_node, steps.round(), steps)
         whole = np.minimum(steps.astype(np.int64), counts - 1)
         weights = np.column_stack([1 - (steps - whole), steps - whole])
-        return Located(self._subdivision.nodes(edges, whole), weights, np.zeros(len(edges)))
+        return Located(self.subdivision.nodes(edges, whole), weights, np.zeros(len(edges)))

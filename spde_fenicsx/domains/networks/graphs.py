@@ -9,7 +9,7 @@ from ...coordinates.earth import Earth
 from ...coordinates.frame import Frame
 from ...coordinates.lines import on_ellipsoid
 from ...coordinates.systems import chosen_crs, frame_for
-from ...errors import InputError, warn
+from ...errors import Argument, InputError, warn
 from ...geometry.components import components
 from ...geometry.polylines import Polylines, polylines
 from ...mesh.building import require_feasible
@@ -24,6 +24,7 @@ from .subdivision import subdivided
 from .tidying import join_ends, largest_component
 
 _DEFAULT_CELLS = 2000
+_LARGEST = Argument("largest")
 
 
 def graph(
@@ -48,11 +49,13 @@ def graph(
     `join`, and then `largest` keeps only the longest component.
     """
     comm = checked_comm(comm)
-    h, join = checked_lengths(comm, unit, h, join=join)
+    h, join = checked_lengths(comm, unit, h=h, join=join)
 
     def make() -> tuple[Network, Frame, float]:
         if not isinstance(largest, bool | np.bool_):
-            raise InputError(f"largest must be True or False, but it is {checks.shown(largest)}.")
+            raise InputError(
+                _LARGEST, f" must be True or False, but it is {checks.shown(largest)}."
+            )
         metric, frame, slack = _measured(lines, crs, unit)
         metric = join_ends(metric, join) if join else metric
         network = network_of(largest_component(metric) if largest else metric)
@@ -66,7 +69,11 @@ def graph(
         warn(
             f"The graph has {count} components, on which a field is independent; the largest has "
             f"{lengths.max() / lengths.sum():.1%} of the length. Lines join only where they share "
-            "a vertex. Close gaps up to a distance with join, or keep one component with largest."
+            "a vertex. Close gaps up to a distance with ",
+            Argument("join"),
+            ", or keep one component with ",
+            _LARGEST,
+            ".",
         )
     return Domain(GraphGeometry(comm, subdivided(comm, network, h), frame, slack), Origin(h))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from ...errors import InputError
+from ...errors import Argument, InputError
 from ...parallel import allgather, own_range
 from ...support.arrays import Floats, Indices
 from ...support.points import norms
@@ -107,6 +107,8 @@ def subdivided(comm: MPI.Intracomm, network: Network, h: float) -> Subdivision:
             return subdivision
         counts[collapsed] += 1
     raise InputError(
-        f"With h = {h:g}, line {network.line_of(collapsed[0])} has cells whose ends cannot be told "
-        "apart in double precision. Move the origin closer, or use another width."
+        "With ",
+        Argument("h", h),
+        f", line {network.line_of(collapsed[0])} has cells whose ends cannot be told "
+        "apart in double precision. Move the origin closer, or use another width.",
     )

@@ -21,7 +21,7 @@ from ..lengths import checked_lengths, rounded
 from ..origin import Origin
 from .inputs import polygons, sites, united
 from .outlines import grown
-from .region_mesh import RegionMesh, bare_mesh, buffered_mesh, true_size
+from .region_mesh import FINER, RegionMesh, bare_mesh, buffered_mesh, true_size
 
 _LARGEST_AREA_ERROR = 0.05
 
@@ -45,7 +45,7 @@ def polygon(
     the border to within `h`, but for parts and gaps that are narrower than `h` / 2.
     """
     comm = checked_comm(comm)
-    h, buffer = checked_lengths(comm, unit, h, buffer=buffer)
+    h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
     def make() -> tuple[Chart, Any, RegionMesh]:
         chart, region = _charted(shape, crs, unit, buffer)
@@ -71,7 +71,7 @@ def around(
     count. A hull that is thinner than a cell is widened. See `polygon` for `crs` and `unit`.
     """
     comm = checked_comm(comm)
-    h, buffer = checked_lengths(comm, unit, h, buffer=buffer)
+    h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
     def make() -> tuple[Chart, Any, RegionMesh]:
         shapely, places = geo_library("shapely"), sites(points)
@@ -116,7 +116,8 @@ def _domain(
     if abs(mesh.area_ratio - 1) > _LARGEST_AREA_ERROR:
         warn(
             f"The mesh has {mesh.area_ratio:.0%} of the region's area, since cells of width "
-            f"{frame.length(mesh.width)} cannot follow its border. Use a smaller h, or a buffer."
+            f"{frame.length(mesh.width)} cannot follow its border. ",
+            *FINER,
         )
     geometry = geometry_in(frame, Numbering(comm, mesh_from_parts(comm, mesh.points, mesh.cells)))
     if mesh.refinements:

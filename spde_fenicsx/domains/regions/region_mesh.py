@@ -7,7 +7,7 @@ import numpy as np
 
 from ...coordinates.charts import Chart
 from ...coordinates.polygons import rings_of
-from ...errors import InputError
+from ...errors import Argument, InputError
 from ...mesh.building import require_feasible
 from ...support.arrays import Floats, Indices
 from ...support.extras import geo_library
@@ -19,6 +19,9 @@ _NODES_PER_SQUARE = 2 / math.sqrt(3)
 _GROWTH = 0.3  # of the width, per distance from the region
 _MOST_UNASKED_EDGES = 20_000  # gmsh's time grows with their square
 _MOST_GMSH_NODES = 50_000  # beyond this, refining in parallel is much faster
+
+# The cure for a border that the cells cannot follow.
+FINER = ("Use a smaller ", Argument("h"), ", or a buffer.")
 
 
 class RegionMesh(NamedTuple):
@@ -54,13 +57,14 @@ def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
     if width < h and perimeter / width > _MOST_UNASKED_EDGES:
         raise InputError(
             f"The region is a sliver, with a border of {perimeter:.3g} around an area of "
-            f"{area:.3g}. Look for a stray vertex, or use a buffer, or h below {width:.3g}."
+            f"{area:.3g}. Look for a stray vertex, or use a buffer, or ",
+            Argument("h"),
+            f" below {width:.3g}.",
         )
     border = outline(shape, chart, width)
     if border.is_empty:
         raise InputError(
-            f"Every part of the region is too small for cells of width {width:g}. Use a smaller "
-            "h, or a buffer."
+            f"Every part of the region is too small for cells of width {width:g}. ", *FINER
         )
     width_at = None if chart.is_flat else lambda x: width * float(chart.scale(x[None])[0])
     points, cells = triangulated(border, width, width_at)

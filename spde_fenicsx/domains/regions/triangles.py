@@ -8,23 +8,18 @@ from typing import Any
 import numpy as np
 
 from ...coordinates.polygons import rings_of
-from ...errors import SolverError
+from ...errors import Argument, SolverError
 from ...geometry import simplices
 from ...runtime.gmsh_session import gmsh_model
 from ...support.arrays import Floats, Indices
 from ...support.extras import geo_library
+from ..gmsh_triangles import OPTIONS, generate_triangles
 
-_OPTIONS = {
-    "General.NumThreads": 1,  # threads would make the numbering vary
-    "Mesh.Algorithm": 6,
-    "Mesh.ElementOrder": 1,
+_OPTIONS = OPTIONS | {
     "Mesh.MeshSizeExtendFromBoundary": 0,
-    "Mesh.MeshSizeFactor": 1,
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.MeshSizeMin": 0,
     "Mesh.RandomSeed": 1,
-    "Mesh.RecombineAll": 0,
-    "Mesh.SubdivisionAlgorithm": 0,
 }
 
 
@@ -57,22 +52,18 @@ def triangulated(
         if width_at:
             mesh.setSizeCallback(lambda _d, _t, x, y, _z, _s: size_in_square(round(x), round(y)))
         try:
-            mesh.generate(2)
+            points, cells = generate_triangles(gmsh)
         except Exception as error:  # gmsh raises no narrower kind
             raise _failure(str(error)) from None
         finally:
             mesh.removeSizeCallback()
-        tags, xyz, _ = mesh.getNodes()
-        _, corners = mesh.getElementsByType(2)
 
-    used, cells = np.unique(corners, return_inverse=True)
-    order = np.argsort(tags)
-    points = centre + unit * xyz.reshape(-1, 3)[order[np.searchsorted(tags[order], used)], :2]
-    cells = cells.reshape(-1, 3).astype(np.int64)
+    points = centre + unit * points[:, :2]
     if not np.isclose(simplices.sizes(points[cells]).sum(), outline.area, rtol=1e-6, atol=0):
         raise _failure("its triangles do not fill the outline")
     return points, cells
 
 
 def _failure(cause: str) -> SolverError:
-    return SolverError(f"gmsh could not mesh the region: {cause}. Try another h, or a buffer.")
+    cure = ("Try another ", Argument("h"), ", or a buffer.")
+    return SolverError(f"gmsh could not mesh the region: {cause}. ", *cure)

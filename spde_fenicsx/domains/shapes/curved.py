@@ -12,13 +12,14 @@ from ...mesh.building import mesh_from_parts, require_feasible
 from ...mesh.geometry import Geometry
 from ...mesh.numbering import Numbering
 from ...mesh.refinement import split
-from ...parallel import checked_comm, evened, on_root, raise_together, require_agreement
+from ...parallel import checked_comm, evened, on_root, raise_together
 from ...runtime.gmsh_session import gmsh_model
-from ...support import checks
 from ...support.arrays import Floats, Indices
 from ...support.points import norms
 from ...surfaces import Sphere, Torus
 from ..domain import Domain
+from ..gmsh_triangles import OPTIONS, generate_triangles
+from ..lengths import checked_lengths
 from ..origin import Origin
 
 # Whatever h is, a circle gets about ten cells, so that the shape stays recognisable.
@@ -32,14 +33,14 @@ _MOST_COARSE = 5000
 def disk(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
     """A disk about the origin, in triangles with edges of about `h`."""
     comm = checked_comm(comm)
-    h, radius = _lengths(comm, h=h, radius=radius)
+    h, radius = checked_lengths(comm, h=h, radius=radius)
     return _meshed(comm, lambda occ: occ.addDisk(0, 0, 0, 1, 1), math.pi, radius, h, None)
 
 
 def sphere(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
     """The surface of a ball about the origin, in triangles with edges of about `h`."""
     comm = checked_comm(comm)
-    h, radius = _lengths(comm, h=h, radius=radius)
+    h, radius = checked_lengths(comm, h=h, radius=radius)
     surface = Sphere(radius)
     return _meshed(comm, lambda occ: occ.addSphere(0, 0, 0, 1), 4 * math.pi, radius, h, surface)
 
@@ -49,18 +50,11 @@ def torus(
 ) -> Domain:
     """The surface of a tube of radius `minor` along a circle of radius `major` around z."""
     comm = checked_comm(comm)
-    h, major, minor = _lengths(comm, h=h, major=major, minor=minor)
+    h, major, minor = checked_lengths(comm, h=h, major=major, minor=minor)
     surface = Torus(major, minor)
     ratio = major / minor
     area = 4 * math.pi**2 * ratio
     return _meshed(comm, lambda occ: occ.addTorus(0, 0, 0, ratio, 1), area, minor, h, surface)
-
-
-def _lengths(comm: MPI.Intracomm, **lengths: Any) -> list[float]:
-    with raise_together(comm):
-        lengths = {name: checks.positive(name, value) for name, value in lengths.items()}
-    require_agreement(comm, **lengths)
-    return list(lengths.values())
 
 
 def _meshed(
@@ -103,23 +97,7 @@ def _round_off(points: Floats, radius: float, width: float) -> None:
 
 
 def _triangles(add_shape: Callable[[Any], object], width: float) -> tuple[Floats, Indices]:
-    options = {
-        "General.NumThreads": 1,  # threads would make the numbering vary
-        "Mesh.Algorithm": 6,
-        "Mesh.ElementOrder": 1,
-        "Mesh.MeshSizeFactor": 1,
-        "Mesh.MeshSizeMax": width,
-        "Mesh.MeshSizeMin": width,
-        "Mesh.RecombineAll": 0,
-        "Mesh.SubdivisionAlgorithm": 0,
-    }
-    with gmsh_model(options) as gmsh:
+    with gmsh_model({**OPTIONS, "Mesh.MeshSizeMax": width, "Mesh.MeshSizeMin": width}) as gmsh:
         add_shape(gmsh.model.occ)
         gmsh.model.occ.synchronize()
-        gmsh.model.mesh.generate(2)
-        tags, xyz, _ = gmsh.model.mesh.getNodes()
-        _, corners = gmsh.model.mesh.getElementsByType(2)
-    used, cells = np.unique(corners, return_inverse=True)
-    order = np.argsort(tags)
-    points = xyz.reshape(-1, 3)[order[np.searchsorted(tags[order], used)]]
-    return points, cells.reshape(-1, 3).astype(np.int64)
+        return generate_triangles(gmsh)

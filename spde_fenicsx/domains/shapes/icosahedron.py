@@ -53,7 +53,7 @@ def globe(*, h: float, unit: str = "m", comm: MPI.Intracomm | None = None) -> Do
     Points are longitude and latitude in degrees, and lengths are in `unit`, "m" or "km".
     """
     comm = checked_comm(comm)
-    (h,) = checked_lengths(comm, unit, h)
+    (h,) = checked_lengths(comm, unit, h=h)
     with raise_together(comm):
         frame = Earth(chosen_crs("EPSG:4326", None), unit, np.array([[-180.0, 0], [180, 0]]))
         span = _MEAN_EDGE * frame.surface.radius

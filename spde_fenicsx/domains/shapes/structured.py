@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
+from ...errors import Argument, InputError
 from ...mesh.building import mesh_from_parts, require_feasible
 from ...parallel import checked_comm, own_range, raise_together, require_agreement
 from ...support import checks
@@ -41,7 +41,9 @@ def box(
 def _corner(name: str, value: Any, dim: int) -> list[float]:
     corner = checks.real_array(name, value)
     if corner.shape != (dim,) or not np.isfinite(corner).all():
-        raise InputError(f"{name} must be {dim} finite numbers, but it is {corner.tolist()}.")
+        raise InputError(
+            Argument(name), f" must be {dim} finite numbers, but it is {corner.tolist()}."
+        )
     return corner.tolist()
 
 
@@ -67,7 +69,8 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
             points[:, axis] = _positions(index, *line)
             if (_positions(index - 1, *line) >= points[:, axis]).any(where=index > 0):
                 raise InputError(
-                    f"h = {h:g} is lost in the rounding of {upper}. Move the origin closer."
+                    Argument("h", h),
+                    f" is lost in the rounding of {upper}. Move the origin closer.",
                 )
     del nodes, index
 

@@ -187,7 +187,7 @@ def test_public_networks(data, name, junctions):
     length = sum(arcs(line)[-1] for line in lines)
     domain = graph(lines, h=length / 2000)
     assert domain.measure == pytest.approx(length)
-    assert len(geometry_of(domain)._network.junctions) == junctions
+    assert len(geometry_of(domain).network.junctions) == junctions
     assert domain.basis(np.vstack(lines)).sum() == pytest.approx(sum(map(len, lines)))
 
 
