@@ -1,4 +1,16 @@
-"""A mesh of triangles that stands for a true surface."""
+"""Lifting: ρ(x, y) = ρ_h(α⁻¹x, α⁻¹y).
+
+A field is computed on a mesh of flat triangles, where its covariance is ρ_h. The user wants it on
+the true, curved surface, where the covariance is ρ. The map α takes each point of the mesh to the
+closest point of the surface. The lifted field at x is the mesh's field at α⁻¹x, which gives the
+formula above.
+
+To find α⁻¹x, follow the normal of the true surface at x until it meets the mesh. On a sphere that
+is the radius through x. This is not the point of the mesh that is nearest to x, which lies along
+the normal of a triangle.
+
+The two maps are `LiftedGeometry.alpha` and `LiftedGeometry.alpha_inverse`.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -22,23 +34,70 @@ from .surfaces.triangulation import Triangulation
 
 _CORNERS_THEN_CENTROID = np.vstack([np.eye(3), np.full(3, 1 / 3)])
 _MIDPOINTS = (1 - np.eye(3)) / 2
-# As shares of a cell's width. A regular octahedron is still close to its sphere.
+# How far a cell's corners and centroid may lie from the surface, as shares of the cell's width.
+# They are so wide that a regular octahedron still counts as close to its sphere.
 _WIDEST_GAPS = np.array([0.1, 0.1, 0.1, 0.35])
 
 
 class LiftedGeometry(Geometry):
-    """The point x of the surface belongs to the point of the mesh on the true normal at x."""
+    """A mesh of triangles that stands for a true surface."""
 
     surface: Surface
 
     def __init__(self, numbering: Numbering, surface: Surface, frame: Frame = PLAIN) -> None:
         super().__init__(numbering, frame)
         self.surface = surface
-        # Allows for single precision, unless that is too coarse to tell the shape.
+        # Accept points that were stored in single precision, unless that would blur the shape.
         single = 4 * float(np.finfo(np.float32).eps) * np.abs([self.lower, self.upper]).max()
         self.slack = self.rounding + float(min(single, 1e-3 * (self.upper - self.lower).max()))
 
+    def alpha(self, points: Floats) -> Floats:
+        """α: the closest point of the true surface to each of this rank's points of the mesh."""
+        with raise_together(self.comm):
+            return self.surface.closest_point(points)
+
+    def alpha_inverse(self, points: Floats, max_distance: float | None) -> Located:
+        """α⁻¹: the cell and the weights at which the true normal at each point meets the mesh.
+
+        A point up to `max_distance` from the surface is first moved onto it. A point of the mesh
+        itself is accepted too. Every rank passes the same points.
+        """
+        with raise_together(self.comm):
+            own = project(self.surface, points[slice(*own_range(self.comm, len(points)))])
+        closest, normals = (allgather(self.comm, part) for part in own)
+        gaps, allowed = norms(points - closest), max(self.slack, max_distance or 0)
+
+        located = Located.nowhere(len(points), 3)
+        rows = np.flatnonzero(gaps <= allowed)
+        # A rough surface can bulge beyond the cells' margins, so a second search reaches further.
+        # It stops at a few gaps, since a cell beyond that belongs to another fold of the surface.
+        furthest = 4 * self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX) + self.slack
+        for reach in (0, furthest):
+            if len(rows):
+                lines = closest[rows], normals[rows]
+                located.fill(rows, self.locator.along(*lines, self.slack, reach))
+                rows = rows[np.isinf(located.scores[rows])]
+        # On a sharp ridge, a point may be the image under α of no point of the mesh.
+        if isinstance(self.surface, Triangulation) and len(rows):
+            located.fill(rows, self.locator.within(closest[rows], furthest / 2))
+        if len(rows := located.missing()):
+            located.fill(rows, self.locator.within(points[rows], allowed))
+
+        if len(rows := located.missing()):
+            point, gap = points[rows[0]], gaps[rows[0]]
+            fault = outside(point, self.locator.distance(point), "the mesh")
+            if gap > allowed:
+                fault += f" and {gap:.6g} from the true surface"
+            elif gap <= allowed:
+                fault += ", which the true normal there does not meet"
+            refuse(rows, fault, max_distance)
+        return located
+
+    def locate(self, points: Floats, max_distance: float | None) -> Located:
+        return self.alpha_inverse(points, max_distance)
+
     def require_close(self) -> None:
+        """Refuse a mesh that lies too far from the surface for α to be meaningful."""
         widths = simplices.diameters(self.corners()[: self.num_owned_cells])
         mean_width = self.comm.allreduce(widths.sum()) / self.comm.allreduce(len(widths))
         gaps = self._gaps(_CORNERS_THEN_CENTROID)
@@ -54,43 +113,12 @@ class LiftedGeometry(Geometry):
 
     def true_points(self, barycentric: Floats) -> Floats:
         flat = super().true_points(barycentric)
-        return self._closest(flat.reshape(-1, 3)).reshape(flat.shape)
+        return self.alpha(flat.reshape(-1, 3)).reshape(flat.shape)
 
     def quadrature(self, kind: str) -> tuple[Any, Floats]:
         points, weights = super().quadrature(kind)
         own = points[slice(*own_range(self.comm, len(points)))]
         return allgather(self.comm, self._placed(own, kind == "cells")), weights
-
-    def locate(self, points: Floats, max_distance: float | None) -> Located:
-        with raise_together(self.comm):
-            own = project(self.surface, points[slice(*own_range(self.comm, len(points)))])
-        closest, normals = (allgather(self.comm, part) for part in own)
-        gaps, allowed = norms(points - closest), max(self.slack, max_distance or 0)
-
-        located = Located.nowhere(len(points), 3)
-        rows = np.flatnonzero(gaps <= allowed)
-        # A rough surface can bulge beyond the cells' margins. Much further is another sheet of it.
-        furthest = 4 * self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX) + self.slack
-        for reach in (0, furthest):
-            if len(rows):
-                lines = closest[rows], normals[rows]
-                located.fill(rows, self.locator.along(*lines, self.slack, reach))
-                rows = rows[np.isinf(located.scores[rows])]
-        # On a sharp ridge a point may be the closest one to no point of the mesh.
-        if isinstance(self.surface, Triangulation) and len(rows):
-            located.fill(rows, self.locator.within(closest[rows], furthest / 2))
-        if len(rows := located.missing()):
-            located.fill(rows, self.locator.within(points[rows], allowed))
-
-        if len(rows := located.missing()):
-            point, gap = points[rows[0]], gaps[rows[0]]
-            fault = outside(point, self.locator.distance(point), "the mesh")
-            if gap > allowed:
-                fault += f" and {gap:.6g} from the true surface"
-            elif gap <= allowed:
-                fault += ", which the true normal there does not meet"
-            refuse(rows, fault, max_distance)
-        return located
 
     def refined(self, times: int) -> Geometry:
         comm, points, cells = self.comm, self.numbering.points, self.cells
@@ -115,18 +143,13 @@ class LiftedGeometry(Geometry):
 
     @cached_property
     def cell_gaps(self) -> Floats:
-        """About how far each owned cell strays from the surface."""
+        """An estimate of the greatest distance from each owned cell to the surface."""
         gaps = self._gaps(np.vstack([_CORNERS_THEN_CENTROID, _MIDPOINTS]))
         return np.fmax.reduce(gaps, axis=1, initial=0)
 
-    def _closest(self, points: Floats) -> Floats:
-        with raise_together(self.comm):
-            closest = self.surface.closest_point(points)
-        return closest
-
     def _placed(self, points: Floats, is_new: bool | Mask) -> Floats:
-        """The points on the surface. Old ones that are on it already stay exactly as they are."""
-        closest = self._closest(points)
+        """Move points onto the surface. Old points that are on it already keep every digit."""
+        closest = self.alpha(points)
         moves = is_new | (norms(closest - points) > self.slack)
         return np.where(moves[:, None], closest, points)
 

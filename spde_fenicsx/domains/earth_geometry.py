@@ -16,7 +16,11 @@ from ..surfaces.surface import project
 
 
 class EarthGeometry(LiftedGeometry):
-    """Points have no height, so a cell's sag below the ground is no distance from it."""
+    """Lifting to the ellipsoid.
+
+    Points on a map have no height. So distances are measured along the ground, and a flat cell's
+    sag below the ground does not count.
+    """
 
     def __init__(self, numbering: Numbering, frame: Earth) -> None:
         super().__init__(numbering, frame.surface, frame)
@@ -24,7 +28,7 @@ class EarthGeometry(LiftedGeometry):
         # About a millimetre, since not every projection is inverted to rounding.
         self.slack = 2e-10 * frame.surface.radius
 
-    def locate(self, points: Floats, max_distance: float | None) -> Located:
+    def alpha_inverse(self, points: Floats, max_distance: float | None) -> Located:
         located = self.locator.along(*project(self.surface, points), self.slack)
         if max_distance and len(rows := located.missing()):
             sag = 1.25 * self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX)
