@@ -4,6 +4,7 @@ import math
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
+from inspect import signature
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,18 +20,8 @@ from .flag_groups import SHAPE_FLAGS
 from .model import Model, flags, given
 
 SIZE_FLAGS = ("lower", "upper", "radius", "frequency", "major", "minor")
-FILE_FLAGS = (
-    "buffer",
-    "crs",
-    "unit",
-    "layer",
-    "where",
-    "kind",
-    "highway",
-    "largest",
-    "join",
-    "weld",
-)
+# The options of `domains.read` are flags of the same names.
+FILE_FLAGS = [x for x in signature(domains.read).parameters if x not in ("path", "h", "comm")]
 _GRID_DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 
 # The default mesh resolves both the correlation and the shape. By dimension:
@@ -40,7 +31,7 @@ _CELLS_ACROSS = {1: 200, 2: 40, 3: 16}
 # The mean edge of a unit icosphere, times its frequency.
 _ICOSPHERE_EDGE = 1.2
 
-# A file's own default has some thousands of nodes, and so many times finer it has millions.
+# A file's default mesh has some thousands of nodes. Refined by this factor, it would have millions.
 _MOST_REFINEMENT = {1: 500, 2: 25}
 
 BUFFER_PER_RANGE = 1.5
@@ -63,7 +54,7 @@ def read_domain(
         h = width(dim, for_shape)
         if model and arguments.mesh_size is None and for_shape / h > _MOST_REFINEMENT[dim]:
             raise too_short(model.range(dim), kind, h)
-        # A spectrum is that of the shape itself, and a Dirichlet boundary is meant to act.
+        # A buffer would change the shape's spectrum, and move a Dirichlet boundary out of reach.
         is_bare = dim == 1 or arguments.command == "spectrum" or arguments.boundary == "dirichlet"
         return h, 0 if is_bare or not model else BUFFER_PER_RANGE * model.range(dim)
 
@@ -73,7 +64,11 @@ def read_domain(
 def sized_domain(
     arguments: Namespace, width: Callable[[int, float], float], suggest: Suggest
 ) -> domains.Domain:
-    """`width` sizes a shape from its dimension and its own default, and `suggest` a file."""
+    """The domain that the flags ask for, with default sizes from two functions.
+
+    `width(dim, default_h)` gives the mesh width of a built-in shape, and `suggest` gives the width
+    and the buffer for a file, as in `read_suggested`.
+    """
     name = arguments.domain
     if name not in SHAPE_FLAGS and MPI.COMM_WORLD.bcast(_is_unknown_word(name)):
         raise InputError(
@@ -92,6 +87,7 @@ def sized_domain(
 
 
 def too_short(range: float, kind: str, h: float) -> InputError:
+    """The error for a range that is so short that the default mesh would be huge."""
     return InputError(
         f"A range of {range:.3g} is so short for this {kind} that the default mesh would have "
         "millions of nodes. On a map, lengths are in metres unless you add --unit km, and GeoJSON "

@@ -33,7 +33,7 @@ class Parser(argparse.ArgumentParser):
 
 
 class Once(argparse.Action):
-    """For a file to write, of which the first of two would silently be missing."""
+    """Refuses an output flag that is given twice, since only one file would be written."""
 
     def __call__(self, parser: argparse.ArgumentParser, namespace: Any, *given: Any) -> None:
         if getattr(namespace, self.dest) is not None:

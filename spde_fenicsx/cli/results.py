@@ -60,7 +60,7 @@ class Outputs:
 
 
 def read_outputs(arguments: Namespace, has_several_arrays: bool) -> Outputs:
-    """Checked before any long work."""
+    """The output files that the flags name, checked before any long work begins."""
     comm, paths = MPI.COMM_WORLD, list(dict.fromkeys(arguments.output or ()))
     tables = [path for path in paths if arguments.at and Path(path).suffix.lower() in SEPARATORS]
     nodal = [path for path in paths if path not in tables]
@@ -82,7 +82,10 @@ def read_outputs(arguments: Namespace, has_several_arrays: bool) -> Outputs:
 
 
 def carried_columns(sites: Sites, numeric: Collection[int] = ()) -> Carried:
-    """All of the --at table, whose rows without a site will get no results."""
+    """The columns of the --at table, which are copied to the output.
+
+    Rows without a site get a warning, since their results will be empty.
+    """
     table, numeric = sites.table, {*sites.columns, *numeric}
     if not len(sites.rows):
         raise InputError(f"No row of {table.path} has all the values that are needed. Check it.")

@@ -11,9 +11,9 @@ _ENDING = (signal.SIGINT, signal.SIGTERM)
 
 @contextmanager
 def ended_by_signals() -> Iterator[None]:
-    """Leave these signals to the system, and the drafts to their janitors.
+    """Let the system end the process on these signals, without running a Python handler.
 
-    No Python runs, in any thread, while DOLFINx or MUMPS holds the interpreter for minutes.
+    A handler could not run while DOLFINx or MUMPS holds the interpreter, which may last minutes.
     """
     # A container's first process is deaf to signals that have no handler.
     ending = signal.SIG_DFL if os.getpid() != 1 else lambda number, _: sys.exit(128 + number)

@@ -66,7 +66,7 @@ class Sites:
             raise InputError(error, self._hint(domain, max_distance)) from None
 
     def warn_of_buffer(self, domain: Domain) -> None:
-        """The mesh holds sites beyond a region's border, but they may be slips."""
+        """Warn of sites in the buffer. They can be used, but may have wrong coordinates."""
         if origin_of(domain).region is None:
             return
         shapely, region, points = geo_library("shapely"), origin_of(domain).region, self.points

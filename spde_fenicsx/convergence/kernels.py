@@ -31,7 +31,7 @@ class FieldKernel:
         self._nodal: Floats | None = None
 
     def keep_nodal_covariance(self) -> None:
-        """Spares solves where a coarse mesh meets many more columns than it has nodes."""
+        """Compute the dense covariance once, which saves solves on a mesh with few nodes."""
         self._nodal = self._product(np.eye(self._field.domain.num_nodes))
 
     def __matmul__(self, columns: Columns) -> Floats:

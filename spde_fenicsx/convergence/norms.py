@@ -124,10 +124,11 @@ def _integrate(
 def _probe_columns(
     comm: MPI.Intracomm, reference: Any, y: Any, scales: Floats, probes: int
 ) -> tuple[Floats, int]:
-    """Columns to sum over, followed by so many random ones to average over.
+    """The probe columns, and how many of them, at the end, are random.
 
-    The error of a smooth field lies in a few modes, which random vectors would measure badly. So
-    half of the columns span the reference's strongest modes, and the others avoid them.
+    The first columns are summed over, and the random ones are averaged. The error of a smooth field
+    lies in a few modes, which random vectors would measure badly. So half of the columns span the
+    reference's strongest modes, and the others are orthogonal to those.
     """
     words = np.random.Philox(0).random_raw((probes, len(scales)))
     sketch, signs = np.hsplit(np.where(words >> 63, 1.0, -1.0).T, [probes // 2])

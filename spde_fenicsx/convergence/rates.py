@@ -28,14 +28,14 @@ _REFERENCE_REFINEMENTS = 2
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The same on every rank. It prints as a table."""
+    """The errors of a convergence study. It is the same on every rank, and prints as a table."""
 
     h: Floats
     """The longest edge of each mesh."""
     nodes: Indices
     errors: Floats
     standard_errors: Floats
-    """Of the errors, where probes have estimated them, and zero otherwise."""
+    """The standard error of each entry of `errors` that probes have estimated, or else zero."""
     theoretical_rate: float
     """min(4β − d/2, 2), for smooth coefficients."""
     _comm: MPI.Intracomm = attribute(repr=False)
@@ -70,11 +70,23 @@ def study(
     quadrature: str = "staggered",
     probes: int | None = None,
 ) -> Study:
-    """The kernel errors of one model on several meshes.
+    """Measure the kernel error of one model on several meshes, and its rate.
 
-    `fields` is a list, or one field that is taken to `levels` (by default 3) meshes by refining
-    its own. Without a `reference`, the finest field refined twice more serves as one. The other
-    options are those of `kernel_error`.
+    Args:
+        fields: A list of fields on meshes of different widths, or one field whose mesh is refined
+            to give the others.
+        reference: A field on a finer mesh, or a function `kernel(x, y)`. By default it is the
+            finest field, refined twice more.
+        levels: The number of meshes if one field is given, by default 3.
+        on: The mesh to integrate on, as in `kernel_error`.
+        quadrature: The rule of integration, as in `kernel_error`.
+        probes: The number of random vectors that estimate each error, as in `kernel_error`.
+
+    Returns:
+        The `Study`.
+
+    Raises:
+        InputError: Unless the fields have one β and one dimension, and several mesh widths.
     """
     sequence = [fields] if isinstance(fields, Field) else checked_fields(fields)
     if not isinstance(fields, Field) and (len(sequence) < 2 or levels is not None):
@@ -118,7 +130,18 @@ def study(
 def plot(
     studies: Mapping[str, Study], *, path: str | os.PathLike[str] | None = None
 ) -> "Figure | None":
-    """Draw labelled studies together, each beside its theoretical slope. Rank 0 gets the figure."""
+    """Draw the errors of several studies, each beside its theoretical slope.
+
+    Args:
+        studies: The studies, by their labels.
+        path: A picture file to write.
+
+    Returns:
+        The Matplotlib figure on rank 0, and None on the other ranks.
+
+    Raises:
+        InputError: If there are no studies, or the file cannot be written.
+    """
     if not isinstance(studies, Mapping) or not studies:
         raise InputError(
             "studies must be a dict from labels to studies. For one, use study.plot()."

@@ -14,13 +14,13 @@ from .frame import Frame
 from .longitudes import enclosed
 from .polygons import merged
 
-# Radians that must stay free around the point that a chart sends to infinity.
+# The angle, in radians, that a region must keep from the point that its chart sends to infinity.
 _LEAST_CLEARANCE = 0.15
 _MOST_PIECES = 100_000
 
 
 class Chart:
-    """The plane of a flat mesh."""
+    """A plane in which a region is meshed. For a flat mesh, it is the plane of the mesh."""
 
     widest_cell = np.inf
     is_flat = True
@@ -35,7 +35,7 @@ class Chart:
         return points
 
     def scale(self, points: Floats) -> Floats:
-        """Length on the chart over true length."""
+        """The ratio of a length on the chart to the true length, at each point."""
         return np.ones(len(points))
 
     def reach(self, points: Floats, distance: float) -> Floats:
@@ -43,7 +43,7 @@ class Chart:
         return np.full(len(points), distance)
 
     def drawn(self, shape: Any, h: float) -> Any:
-        """A visible region on the chart, with bends that are small against `h`."""
+        """A visible region on the chart. Edges that bend there are followed to well within `h`."""
         return merged(geo_library("shapely").transform(shape, self.from_visible))
 
     def visible(self, polygon: Any) -> Any:
@@ -111,6 +111,7 @@ class Stereographic(Chart):
         return geo_library("shapely").segmentize(shape, max(step, shape.length / _MOST_PIECES))
 
     def _furthest_from(self, shape: Any) -> Floats:
+        """The unit normal of a place on the Earth that is far from all of the shape."""
         shapely = geo_library("shapely")
         border = self.frame.normals(shapely.get_coordinates(self._dense(shape, 0.02)))
         # A Fibonacci lattice, and the antipode of the shape's middle.

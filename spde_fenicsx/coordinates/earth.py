@@ -16,7 +16,10 @@ from .longitudes import SEAM, are_degrees, western_limit
 
 
 class Earth(Frame):
-    """Mesh coordinates are geocentric, in `unit`. `sample` shows how the input counts longitude."""
+    """A frame whose mesh coordinates are geocentric, in `unit`.
+
+    `sample` holds points of the input, which show whether its longitudes start at -180 or at 0.
+    """
 
     surface: Ellipsoid
     is_identity = False
@@ -34,7 +37,7 @@ class Earth(Frame):
             self._radians = base.axis_info[0].unit_conversion_factor
 
     def normals(self, points: Floats) -> Floats:
-        """Of the ellipsoid at visible points. NaN stands for a point that is not on it."""
+        """The ellipsoid's unit normals at visible points, or NaN where a point names no place."""
         if self.is_lonlat:
             angles = np.radians(np.where(are_degrees(points)[:, None], points, np.nan))
         else:

@@ -15,7 +15,10 @@ CRS, PLANAR = Argument("crs"), Argument("crs", "planar")
 
 
 class Frame:
-    """Input with no CRS, which is taken as it stands. No method communicates."""
+    """The frame of input with no CRS, whose numbers are used as they stand.
+
+    No method communicates.
+    """
 
     crs: Any = None
     unit: str | None = None
@@ -30,7 +33,7 @@ class Frame:
         return points
 
     def on_map(self, points: Floats) -> Floats:
-        """The visible points, of which none may lie where the projection has no coordinates."""
+        """Return the visible points, but refuse any that lie beyond the projection's edge."""
         if not np.isfinite(points).all():
             raise InputError(
                 f"The domain reaches beyond the edge of the map {self.crs.name}. Use a smaller ",

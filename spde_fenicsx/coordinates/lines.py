@@ -16,7 +16,11 @@ _PHASE = 0.0381966
 
 
 def on_ellipsoid(frame: Earth, vertices: Floats, parts: Indices) -> tuple[Floats, Indices, float]:
-    """The mesh coordinates and part of old and new vertices, and how far a chord may stray."""
+    """Lay lines on the ellipsoid, adding vertices where a segment is long.
+
+    Returns the mesh coordinates of all vertices, the part that each belongs to, and the distance by
+    which a chord may stray from its line.
+    """
     normals = frame.normals(vertices)
     chords = norms(np.diff(normals, axis=0)) * (parts[1:] == parts[:-1])
     if chords.max(initial=0) > 2 - 1e-9:

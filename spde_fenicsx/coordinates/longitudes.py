@@ -1,4 +1,4 @@
-"""Longitudes wrap around, and files differ in where."""
+"""Longitudes wrap around, and files differ in the meridian at which they do."""
 
 from typing import Any
 
@@ -12,11 +12,12 @@ SEAM = 1e-6  # degrees by which files overshoot the 180° meridian and the poles
 
 
 def are_degrees(points: Floats) -> Mask:
+    """Whether each point could be a longitude and a latitude in degrees."""
     return (np.abs(points[:, 0]) <= 360 + SEAM) & (np.abs(points[:, 1]) <= 90 + SEAM)
 
 
 def western_limit(longitudes: Floats) -> float:
-    """Where the 360 degrees start in which these are counted."""
+    """The western end of the 360 degrees in which these longitudes are counted."""
     least, greatest = float(longitudes.min()), float(longitudes.max())
     for west in (-180.0, 0.0):
         if west - SEAM <= least and greatest <= west + 360 + SEAM:

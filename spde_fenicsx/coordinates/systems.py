@@ -13,7 +13,8 @@ from .earth import Earth
 from .frame import CRS, METRES, PLAIN, PLANAR, Frame, ScaledPlane
 from .longitudes import are_degrees
 
-# Of lengths. Areas then stay within twice that, and national grids and UTM zones pass.
+# A projection counts as flat if it distorts lengths by no more than this, and so areas by no more
+# than twice this. National grids and UTM zones pass.
 _LARGEST_DISTORTION = 0.003
 
 
@@ -73,7 +74,10 @@ def frame_for(crs: Any, unit: str, points: Floats, margin: float = 0) -> Frame:
 
 
 def _require_on_map(earth: Earth, points: Floats, placed: Floats, factor: float) -> None:
-    """PROJ winds a point far beyond the map around the Earth. Once is usual, near the seam."""
+    """Refuse points far beyond the map, which PROJ would wrap around the Earth.
+
+    One turn is allowed, since that is usual near the seam.
+    """
     radius = earth.surface.radius
     is_wound = np.abs(earth.to_visible(placed) - points).max(axis=1) * factor > 3 * np.pi * radius
     # Mercator's maps put a pole at any great distance.

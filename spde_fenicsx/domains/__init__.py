@@ -1,4 +1,4 @@
-"""Geometry becomes a distributed mesh."""
+"""The `Domain` on which a field lives, and the functions that make one."""
 
 from ..mesh.edge_points import EdgePoints
 from ..runtime import stack as _stack  # noqa: F401

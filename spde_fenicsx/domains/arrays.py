@@ -20,14 +20,24 @@ def from_arrays(
     weld: bool | float | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """A domain of intervals, triangles or tetrahedra.
+    """Make a domain from a mesh of intervals, triangles or tetrahedra.
 
-    `points` has a row of 1 to 3 coordinates for each vertex, and `cells` a row of 2, 3 or 4 vertex
-    numbers, from 0, for each cell. Rank 0's arrays count; the others may pass None. Unused
-    vertices, repeated cells and cells of zero size are dropped with a warning.
+    Unused vertices, repeated cells and cells of zero size are dropped with a warning. Only rank 0's
+    arrays are used, and the other ranks may pass None.
 
-    Coincident vertices stay apart, with a warning unless `weld` is False. `weld=True` merges equal
-    ones, and a number merges those within that distance, into the first of them.
+    Args:
+        points: A row of 1 to 3 coordinates for each vertex.
+        cells: A row of 2, 3 or 4 vertex numbers, counted from 0, for each cell.
+        weld: What to do with coincident vertices. By default they stay apart, with a warning, and
+            False silences the warning. True merges equal vertices into the first of them, and a
+            number merges those within that distance.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain, with its nodes in the order of `points`.
+
+    Raises:
+        InputError: If the arrays describe no mesh, or `weld` is too large for its cells.
     """
     return domain_from_root(checked_comm(comm), lambda: clean(points, cells, weld))
 

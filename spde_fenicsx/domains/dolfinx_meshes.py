@@ -10,9 +10,16 @@ from .domain import Domain, plain_domain
 
 
 def from_dolfinx(mesh: dolfinx.mesh.Mesh) -> Domain:
-    """A domain on a straight-sided simplex mesh, which keeps its partition and communicator.
+    """Make a domain on a DOLFINx mesh, keeping its partition and its communicator.
 
-    Nodes are in the order of `mesh.geometry.input_global_indices`.
+    Args:
+        mesh: A mesh of straight intervals, triangles or tetrahedra, in double precision.
+
+    Returns:
+        The domain, with its nodes in the order of `mesh.geometry.input_global_indices`.
+
+    Raises:
+        InputError: If the mesh has no cells, cells of another kind, or cells of zero size.
     """
     if not isinstance(mesh, dolfinx.mesh.Mesh):
         raise InputError(f"mesh is {checks.shown(mesh)}, not a dolfinx.mesh.Mesh.")

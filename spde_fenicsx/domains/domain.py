@@ -31,10 +31,11 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 class Domain:
-    """Where a field lives. Make one with a function of `spde.domains`.
+    """The mesh on which a field lives. Make one with a function of `spde.domains`.
 
     A nodal array has the nodes on its last axis, in the order of the input. Under MPI each rank
-    holds the slice `local_range` of it, and all ranks must call each method together.
+    holds the slice `local_range` of it. All ranks must call each method together, but any rank may
+    read an attribute alone.
     """
 
     def __init__(self, geometry: Geometry, origin: Origin | None = None) -> None:
@@ -55,7 +56,11 @@ class Domain:
 
     @property
     def cells(self) -> Indices:
-        """This rank's slice of the cells, as (cells, corners) node numbers in the input's order."""
+        """This rank's slice of the cells, as an array of shape (cells, corners).
+
+        The entries are node numbers of the whole domain. Joined in the order of the ranks, the
+        slices give the cells in the order of the input, less any that were dropped.
+        """
         return _read_only(self._geometry.cells)
 
     @property
@@ -95,7 +100,7 @@ class Domain:
 
     @property
     def points(self) -> Floats:
-        """This rank's nodes as (nodes, coordinates)."""
+        """The coordinates of this rank's nodes, as an array of shape (nodes, coordinates)."""
         return _read_only(self._geometry.visible_points)
 
     @property
@@ -114,7 +119,17 @@ class Domain:
         return self._geometry.surface
 
     def gather(self, values: ArrayLike) -> NDArray[Any]:
-        """The whole of a nodal array, on every rank."""
+        """Join the ranks' slices of a nodal array.
+
+        Args:
+            values: A nodal array, as this rank's slice or whole on every rank.
+
+        Returns:
+            The whole array, on every rank.
+
+        Raises:
+            InputError: If the last axis does not run over the nodes, or memory is too short.
+        """
         local = self._numbering.local_part("values", values)
         size = math.prod(local.shape[:-1]) * self.num_nodes * local.itemsize
         with raise_together(self.comm):  # the parts and the whole are held at once
@@ -122,7 +137,17 @@ class Domain:
         return np.concatenate(self.comm.allgather(local), axis=-1)
 
     def to_function(self, values: ArrayLike) -> dolfinx.fem.Function:
-        """One nodal array as a piecewise linear DOLFINx function on `mesh`."""
+        """Turn nodal values into a DOLFINx function.
+
+        Args:
+            values: One value for each node, as this rank's slice or whole on every rank.
+
+        Returns:
+            A piecewise linear function on `mesh`.
+
+        Raises:
+            InputError: If there is not one real number for each node.
+        """
         local = self._numbering.nodal("values", values, max_ndim=1)
         function = dolfinx.fem.Function(self._numbering.space, dtype=np.float64)
         function.x.array[: self._numbering.num_dofs] = self._numbering.to_dofs(local)
@@ -132,10 +157,20 @@ class Domain:
     def basis(
         self, at: ArrayLike | EdgePoints, *, max_distance: float | None = None
     ) -> sparse.csr_array:
-        """The (points, nodes) matrix that takes nodal values to their values `at` points.
+        """Evaluate the basis function of every node at some points.
 
-        Every rank passes the same points and gets the whole matrix. A point outside the domain is
-        refused, unless it is within `max_distance`: then the nearest point of the domain counts.
+        Args:
+            at: Points of shape (points, coordinates), or `EdgePoints` on a graph. Every rank passes
+                the same points.
+            max_distance: How far outside the domain a point may lie, to be replaced by the nearest
+                point of the domain. By default no point may lie outside.
+
+        Returns:
+            The sparse matrix of shape (points, nodes) that takes nodal values to values at the
+            points. Every rank gets all of it.
+
+        Raises:
+            InputError: If a point lies outside the domain by more than `max_distance`.
         """
         self._numbering.require_unmoved()
         return basis_matrix(self._geometry, at, max_distance)
@@ -143,7 +178,22 @@ class Domain:
     def evaluate(
         self, values: ArrayLike, at: ArrayLike | EdgePoints, *, max_distance: float | None = None
     ) -> Floats:
-        """Nodal `values` at points, as (..., points) on every rank. See `basis` for the points."""
+        """Interpolate nodal values at some points.
+
+        Args:
+            values: A nodal array, as this rank's slice or whole on every rank.
+            at: Points of shape (points, coordinates), or `EdgePoints` on a graph. Every rank passes
+                the same points.
+            max_distance: How far outside the domain a point may lie, to be replaced by the nearest
+                point of the domain. By default no point may lie outside.
+
+        Returns:
+            An array of shape (..., points), on every rank.
+
+        Raises:
+            InputError: If `values` is no nodal array, or a point lies outside the domain by more
+                than `max_distance`.
+        """
         with raise_together(self.comm):
             values = checks.real_array("values", values)
         local = self._numbering.local_part("values", values)
@@ -152,9 +202,16 @@ class Domain:
         return self._numbering.evaluated(fields, basis).reshape(*local.shape[:-1], basis.shape[0])
 
     def refine(self, times: int = 1) -> "Domain":
-        """The domain with every edge halved `times` times, on the true surface or curves.
+        """Halve every edge, placing the new nodes on the true surface or curves.
 
-        The old nodes keep their numbers, and the new ones follow.
+        Args:
+            times: How often to halve the edges.
+
+        Returns:
+            The finer domain. The old nodes keep their numbers, and the new ones follow.
+
+        Raises:
+            InputError: If `times` is no count, or the mesh would exceed the limit on nodes.
         """
         with raise_together(self.comm):
             times = checks.count("times", times)
@@ -166,7 +223,17 @@ class Domain:
         return Domain(self._geometry.refined(times), self._origin.refined(times)) if times else self
 
     def with_surface(self, surface: Surface) -> "Domain":
-        """A domain on the same mesh whose fields are lifted to `surface`, from `spde.surfaces`."""
+        """Tell a mesh of triangles in space which true surface it approximates.
+
+        Args:
+            surface: A surface of `spde.surfaces`.
+
+        Returns:
+            A domain on the same mesh, whose fields are lifted to the surface.
+
+        Raises:
+            InputError: If the mesh is of another kind, or does not lie close to the surface.
+        """
         with raise_together(self.comm):
             if not isinstance(surface, Surface):
                 raise InputError(
@@ -183,9 +250,18 @@ class Domain:
         return Domain(geometry, self._origin)
 
     def from_surface(self, points: ArrayLike) -> Floats:
-        """The points of the mesh whose closest points on the true surface are `points`.
+        """Map points of the true surface to the mesh, by the α⁻¹ of lifting.
 
-        They lie along the true normals, and are not the nearest points of the mesh.
+        Args:
+            points: Points of the surface, of shape (points, coordinates). Every rank passes the
+                same points.
+
+        Returns:
+            The points at which the surface's normals meet the mesh, in the same shape. These are
+            not the nearest points of the mesh.
+
+        Raises:
+            InputError: If the domain knows no surface, or a point does not lie on it.
         """
         if self.surface is None:
             raise InputError("The domain knows no true surface. Give it one with with_surface.")
@@ -219,7 +295,7 @@ def origin_of(domain: Domain) -> Origin:
 
 
 def cell_width(domain: Domain) -> float:
-    """The nominal h, or else the edge of a regular cell of the mean size."""
+    """The `h` that the domain was made with, or else the edge of a regular cell of mean size."""
     size = domain.measure / domain.mesh.topology.index_map(domain.dim).size_global
     regular = (1, math.sqrt(3) / 4, math.sqrt(2) / 12)[domain.dim - 1]
     return domain._origin.width or (size / regular) ** (1 / domain.dim)

@@ -49,15 +49,33 @@ def read(
     weld: bool | float | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """The mesh, surface, region or network in a file. The path of rank 0 counts.
+    """Read the mesh, surface, region or network in a file.
 
-    A mesh keeps the file's order of nodes, is planar if stored with z = 0, and takes `weld` as in
-    `from_arrays`. A region takes the options of `polygon`, and a network those of `graph`; without
-    `h` they get a width from their size. `layer`, `where` (an SQL condition), `highway` (classes
-    of road) and `kind` ("region" or "network") select among a file's features.
+    A mesh keeps the file's order of nodes, and is planar if it is stored with z = 0. A region is
+    meshed as by `polygon`, and a network as by `graph`.
 
-    `crs` names the system of a file that states none, and `crs="planar"` takes the numbers as
-    they stand. An option that does not apply to the file is refused.
+    Args:
+        path: The file. Only rank 0's path is used.
+        h: The mesh width for a region, a network or a gmsh script. By default a region or network
+            gets one from its size.
+        buffer: The width of a coarser margin around a region.
+        crs: The coordinate system of input that states none, in any form that pyproj takes, or
+            "planar" to take the numbers as they stand. East comes first.
+        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
+        layer: The layer or mesh to read from a file that has several.
+        where: An SQL condition on the attributes of the features to keep.
+        highway: The classes of road to keep from OpenStreetMap data.
+        kind: "region" or "network", for a file that has both polygons and lines.
+        largest: Whether to keep only a network's longest component.
+        join: The distance within which a network's loose ends are joined to other lines.
+        weld: What to do with the coincident vertices of a mesh, as in `from_arrays`.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain.
+
+    Raises:
+        InputError: If the file cannot be read, or an option does not apply to what it holds.
     """
     return read_suggested(
         path,
@@ -91,8 +109,10 @@ def read_suggested(
     comm: MPI.Intracomm | None = None,
     **selection: Any,
 ) -> Domain:
-    """As `read`. For a region or network, `suggest(kind, default_h)` gives every rank the `h` and
-    the `buffer` that stand in for None.
+    """Like `read`, but the caller may choose the default sizes of a region or network.
+
+    Every rank calls `suggest(kind, default_h)`, which returns the `h` and the `buffer` to use where
+    those arguments are None.
     """
     comm = checked_comm(comm)
     with raise_together(comm):
@@ -142,6 +162,7 @@ def _kind(content: MeshArrays | Features | None) -> str:
 def _content(
     path: Path, h: float | None, is_given: dict[str, bool], selection: dict[str, Any]
 ) -> MeshArrays | Features:
+    """Read the file, and refuse the options that do not apply to what it holds."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, but it is {checks.shown(path)}.")
     content = read_file(path, h=h, **selection)
@@ -156,7 +177,7 @@ def _content(
 
 
 def _system(path: Path, features: Any, given: Any) -> tuple[Any, ModelWarning | None]:
-    """The CRS of a file's features, and a warning or nothing."""
+    """The CRS of a file's features, and a warning if it had to be guessed."""
     if not features.is_crs_assumed:
         return chosen_crs(features.crs, given), None
     if given is not None:

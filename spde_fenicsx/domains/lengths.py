@@ -1,4 +1,4 @@
-"""The lengths that come with a region or a network."""
+"""Checks and rounds the lengths that size a mesh."""
 
 from typing import Any
 
@@ -24,5 +24,5 @@ def checked_lengths(comm: MPI.Intracomm, unit: Any = "m", **lengths: Any) -> lis
 
 
 def rounded(length: float) -> float:
-    """To two digits, for a width that nobody chose."""
+    """Round a default length to two significant digits."""
     return float(f"{length:.2g}")

@@ -1,4 +1,4 @@
-"""The meshes that files hold are cleaned, whole on rank 0 or in a share on each rank."""
+"""Cleans the mesh of a file, either whole on rank 0 or in a share on each rank."""
 
 import os
 from collections.abc import Iterator
@@ -22,7 +22,10 @@ def whole_mesh(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:
 
 
 def own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMesh | None:
-    """None on all ranks if any cannot read its share: rank 0 then reads it all, or says why not."""
+    """This rank's share of the mesh in an XDMF file, which each rank reads for itself.
+
+    If any rank cannot do so, all get None. Rank 0 then reads the whole file, or reports the fault.
+    """
 
     def find() -> Any:
         # Welding needs all the points in one place.
@@ -43,7 +46,7 @@ def own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMes
 
 
 def _trimmed(comm: MPI.Intracomm, mesh: MeshArrays) -> Floats:
-    """Files store three coordinates, whatever the dimension of the mesh."""
+    """Drop trailing coordinates that are all zero, since files store three for any mesh."""
     points, corners = mesh.points, mesh.cells.shape[1]
     while points.shape[1] >= corners and not comm.allreduce(bool(points[:, -1].any()), op=MPI.LOR):
         points = points[:, :-1]
@@ -52,6 +55,7 @@ def _trimmed(comm: MPI.Intracomm, mesh: MeshArrays) -> Floats:
 
 @contextmanager
 def _naming_file(name: str) -> Iterator[None]:
+    """Add the name of the file to an error, unless the fault lies in the argument `weld`."""
     try:
         yield
     except InputError as error:

@@ -13,16 +13,16 @@ from ..support.points import norms
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    width: float | None = None  # the nominal h
+    width: float | None = None  # the h that the mesh was made with
     region: Any = None  # a Shapely polygon or multipolygon, in visible coordinates
     buffer: float | None = None
     is_buffered: bool = False  # whether the mesh reaches beyond the region
     span: tuple[float, float] | None = None  # the region proper of an interval
-    num_input_nodes: int = 0  # or 0, if the last one is in use
+    num_input_nodes: int = 0  # the vertices in the input; 0 means up to the last one in use
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
 
     def inside(self, comm: MPI.Intracomm, points: Floats) -> Mask:
-        """Which visible points lie in the region. If it slips between them all, the nearest."""
+        """Which visible points lie in the region. If none does, the nearest point counts."""
         if self.span:
             return (points[:, 0] >= self.span[0]) & (points[:, 0] <= self.span[1])
         if not self.is_buffered:

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..geometry.components import components
+from ..mesh.geometry import extent
 from ..mesh.numbering import with_ghosts
 from ..parallel import allgather, offset_of
 from .domain import Domain, geometry_of, numbering_of
@@ -42,8 +43,7 @@ def edge_lengths(domain: Domain) -> EdgeLengths:
 
 def bounding_box(domain: Domain) -> list[tuple[float, float]]:
     """The least and greatest value of each coordinate."""
-    lower = np.min(domain.comm.allgather(domain.points.min(axis=0, initial=np.inf)), axis=0)
-    upper = np.max(domain.comm.allgather(domain.points.max(axis=0, initial=-np.inf)), axis=0)
+    lower, upper = extent(domain.comm, domain.points)
     return list(zip(lower.tolist(), upper.tolist(), strict=True))
 
 

@@ -7,7 +7,10 @@ from scipy.sparse.csgraph import connected_components
 
 
 def components(groups: NDArray[np.integer], size: int) -> tuple[int, NDArray[np.int32]]:
-    """Their count and each item's label, where each row of `groups` joins its members."""
+    """The number of components among `size` items, and the component of each item.
+
+    Each row of `groups` lists items that are joined.
+    """
     first, others = np.repeat(groups[:, 0], groups.shape[1] - 1), groups[:, 1:].ravel()
     graph = sparse.coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(size, size))
     return connected_components(graph, directed=False)

@@ -57,8 +57,9 @@ class CellSearch:
         return self._closest(points, reach, reach)
 
     def along(self, points: Floats, units: Floats, slack: float, reach: float = 0) -> Hits:
-        """The nearest cell that the line through each point, along its unit vector, passes within
-        `slack`. Cells count up to `reach` beyond their margin.
+        """The nearest cell on the line through each point in the direction of its unit vector.
+
+        The line may miss a cell by `slack`. Cells are considered up to `reach` beyond their margin.
         """
 
         def judge(rows: Indices, offsets: Floats) -> tuple[Floats, Floats]:

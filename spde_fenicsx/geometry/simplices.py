@@ -48,11 +48,12 @@ def diameters(corners: Floats) -> Floats:
 
 
 def is_flat(corners: Floats) -> Mask:
+    """Whether each cell has zero size, up to rounding."""
     return sizes(corners) <= _FLATNESS * diameters(corners) ** (corners.shape[1] - 1)
 
 
 def _side(corners: Floats, start: int, end: int) -> list[Floats]:
-    """By coordinate, since NumPy is slow along an axis of two or three."""
+    """The vector between two corners, by coordinate, since NumPy is slow along a short axis."""
     return [corners[:, end, axis] - corners[:, start, axis] for axis in range(corners.shape[2])]
 
 

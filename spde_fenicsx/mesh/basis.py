@@ -13,7 +13,7 @@ from ..support.points import checked_points
 from .edge_points import EdgePoints
 from .geometry import Geometry
 
-# Smaller weights are rounding. Kept, they would bring in a NaN from a node that has no say.
+# Smaller weights are rounding errors. They are dropped, or a NaN at such a node would spread.
 _LEAST_WEIGHT = 1e-13
 
 
@@ -47,13 +47,16 @@ def basis_matrix(geometry: Geometry, at: Any, max_distance: Any) -> sparse.csr_a
 
 def checked_max_distance(value: Any) -> float | None:
     """The argument `max_distance`, which may be None, zero, positive or infinite."""
-    if value is None or (isinstance(value, float | np.floating) and value == np.inf):
-        return value
-    return checks.non_negative("max_distance", value)
+    if isinstance(value, float | np.floating) and value == np.inf:
+        return np.inf
+    return None if value is None else checks.non_negative("max_distance", value)
 
 
 def _is_every_node(geometry: Geometry, points: Floats) -> bool:
-    """Only as a whole and in their order can nodes that coincide be told apart."""
+    """Whether the points are all the nodes in their order.
+
+    That is the only case in which coincident nodes can be told apart.
+    """
     numbering = geometry.numbering
     return len(points) == numbering.num_nodes and geometry.comm.allreduce(
         np.array_equal(points[slice(*numbering.local_range)], geometry.visible_points), op=MPI.LAND

@@ -26,7 +26,7 @@ from .partition import cell_ranks
 
 _CELL_NAMES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 
-# Of the messages by which DOLFINx finds a map's neighbours, as in its own meshes.
+# The MPI tag with which DOLFINx finds the neighbours of an index map, as in its own meshes.
 _CONSENSUS_TAG = 1202
 
 
@@ -62,6 +62,7 @@ def mesh_from_parts(
 
 
 def require_feasible(nodes: float, h: float) -> None:
+    """Refuse a width `h` that would give more nodes than the limit allows."""
     require_nodes(nodes, f"The mesh width h = {h:g}", "Use a larger width")
 
 
@@ -84,7 +85,10 @@ def _element(points: Floats, cells: NDArray[Any]) -> Any:
 
 
 def _vertices(comm: MPI.Intracomm, lookup: Lookup, held: int, order: Order) -> tuple[Order, Any]:
-    """`order` with the ghosts moved to its end, and the map. The highest rank owns a vertex."""
+    """Give each vertex to the highest rank that uses it.
+
+    Returns `order` with this rank's ghosts moved to the end, and DOLFINx's map of the vertices.
+    """
     if comm.size == 1:
         return order, dolfinx.common.IndexMap(comm, len(order))
 

@@ -17,7 +17,10 @@ from .welding import first_rows, weld_distance
 
 
 class CleanMesh(NamedTuple):
-    """Unused and welded points stay in the array, so that the others keep their row numbers."""
+    """A mesh that can carry a field, and what was found while cleaning it.
+
+    Unused and welded points stay in the array, so that the others keep their row numbers.
+    """
 
     points: Floats
     cells: Indices
@@ -27,7 +30,7 @@ class CleanMesh(NamedTuple):
 
 
 def clean(points: Any, cells: Any, weld: bool | float | None = None) -> CleanMesh:
-    """A whole mesh, which one process holds."""
+    """Check, weld and clean a whole mesh that one process holds."""
     comm, distance = MPI.COMM_SELF, weld_distance(weld)
     points = _checked_points(points)
     cells = _checked_cells(cells, points)
@@ -35,7 +38,8 @@ def clean(points: Any, cells: Any, weld: bool | float | None = None) -> CleanMes
         return clean_slices(comm, points, cells, is_cut_meant=weld is not None)
     cells = _checked_indices(comm, cells, len(points))
     _require_finite(comm, points, Lookup(comm, len(points), cells))
-    merged = first_rows(points, cells, distance)
+    merged, used = np.arange(len(points)), np.flatnonzero(np.bincount(cells.ravel()))
+    merged[used] = used[first_rows(points[used], distance, is_weld=True)]
     cells, num_welded = merged[cells], int((merged != np.arange(len(merged))).sum())
     if distance and num_welded and simplices.of_cells(simplices.is_flat, points, cells).all():
         raise InputError(
@@ -54,7 +58,11 @@ def clean_slices(
     is_cut_meant: bool,
     num_welded: int = 0,
 ) -> CleanMesh:
-    """The mesh of the ranks' `points` and `cells`, joined in the order of ranks. Collective."""
+    """Clean a mesh of which each rank holds a slice of the points and the cells. Collective.
+
+    Coincident vertices are counted for a warning, unless `is_cut_meant` says that the user has
+    already decided about them.
+    """
     num_points, num_cells = comm.allreduce(len(points)), comm.allreduce(len(cells))
     cells = _checked_indices(comm, cells, num_points)
     lookup = Lookup(comm, len(points), cells)
@@ -127,7 +135,7 @@ def _checked_indices(comm: MPI.Intracomm, cells: NDArray[Any], num_points: int) 
 
 
 def _require_finite(comm: MPI.Intracomm, points: Floats, lookup: Lookup) -> None:
-    """Points that no cell uses may be anything."""
+    """Refuse points that are not finite, unless no cell uses them."""
     first_row = offset_of(comm, len(points))
     with raise_together(comm):
         if not (is_sound := np.abs(points) < LARGEST).all():

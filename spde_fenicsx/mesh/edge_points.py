@@ -11,10 +11,17 @@ from ..support.arrays import Floats, Indices
 
 
 class EdgePoints:
-    """Points at arc length `distance` from the first vertex of the input line number `edge`.
+    """Points of a metric graph, each named by a line and a distance along it.
 
-    Each argument is a flat array or one number. On a multiline the distance runs through the
-    parts in their order. Slicing gives `EdgePoints` again.
+    Each argument is a flat array or one number. Slicing gives `EdgePoints` again.
+
+    Args:
+        edge: The number of each line in the input, counted from 0.
+        distance: The arc length from the line's first vertex. On a multiline it runs through the
+            parts in their order.
+
+    Raises:
+        InputError: If the lengths differ, an edge is no count, or a distance is not finite.
     """
 
     def __init__(self, edge: ArrayLike, distance: ArrayLike) -> None:
@@ -39,10 +46,12 @@ class EdgePoints:
 
     @property
     def edge(self) -> Indices:
+        """The number of the line that each point is on."""
         return self._edge
 
     @property
     def distance(self) -> Floats:
+        """The arc length from the first vertex of each point's line."""
         return self._distance
 
     def __len__(self) -> int:

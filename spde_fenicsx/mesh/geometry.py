@@ -1,4 +1,7 @@
-"""What a domain's mesh stands for: here itself, in subclasses a surface or a network of curves.
+"""The true geometry that a mesh stands for.
+
+In the base class that is the mesh itself, and in subclasses a curved surface or a network of
+curves. *Visible* coordinates are the user's, and the frame converts them to those of the mesh.
 
 A geometry never refers to its `Domain`, so that a dropped domain is freed at once.
 """
@@ -28,11 +31,11 @@ from .refinement import split
 
 
 class Geometry:
-    """A mesh of straight cells that is the true geometry. All methods are collective."""
+    """A mesh of straight cells that is the true geometry. All ranks call its methods together."""
 
     surface: Surface | None = None
-    stretch: Floats | None = None
-    slack = 0.0  # by which a point of the true geometry may miss the mesh's image of it
+    stretch: Floats | None = None  # on a graph, each local cell's arc length over its chord
+    slack = 0.0  # the distance by which a point may miss the geometry and still count as on it
 
     def __init__(self, numbering: Numbering, frame: Frame = PLAIN) -> None:
         self.numbering, self.frame = numbering, frame
@@ -41,12 +44,7 @@ class Geometry:
         self.mesh = numbering.space.mesh
         self.dim: int = self.mesh.topology.dim
         self.num_owned_cells: int = self.mesh.topology.index_map(self.dim).size_local
-        # By column, since NumPy is slow along an axis of two or three.
-        ends = np.array(
-            [[x.min(initial=np.inf), x.max(initial=-np.inf)] for x in numbering.points.T]
-        )
-        self.lower = reduced(self.comm, ends[:, 0], MPI.MIN)
-        self.upper = reduced(self.comm, ends[:, 1], MPI.MAX)
+        self.lower, self.upper = extent(self.comm, numbering.points)
         self.rounding = rounding(self.lower, self.upper)
 
     @cached_property
@@ -60,14 +58,17 @@ class Geometry:
         return geometry.x[:, : geometry.dim].take(geometry.dofmaps[0], axis=0)
 
     def owned_sizes(self) -> Floats:
+        """The length, area or volume of each owned cell. On a graph it is the arc length."""
         geometry = self.mesh.geometry
         sizes = simplices.of_cells(simplices.sizes, geometry.x, geometry.dofmaps[0])
         return (sizes if self.stretch is None else sizes * self.stretch)[: self.num_owned_cells]
 
     def true_points(self, barycentric: Floats) -> Floats:
+        """The points of the true geometry for barycentric weights, in mesh coordinates."""
         return combined(barycentric, self.corners()[:, None])
 
     def quadrature(self, kind: str) -> tuple[Any, Floats]:
+        """Like `visible_quadrature`, but in mesh coordinates."""
         points, cells = (
             allgather(self.comm, self.numbering.points),
             allgather(self.comm, self.cells),
@@ -77,7 +78,10 @@ class Geometry:
         return (corners.mean(axis=1), sizes) if kind == "cells" else (points, lumped(cells, sizes))
 
     def visible_true_points(self, barycentric: ArrayLike) -> Floats:
-        """(local cells, q, coordinates) on the true geometry, for (q, corners) weights."""
+        """The points of the true geometry for barycentric weights of shape (q, corners).
+
+        The result is in visible coordinates, and has the shape (local cells, q, coordinates).
+        """
         return self.frame.to_visible(self.true_points(np.asarray(barycentric, dtype=float)))
 
     def visible_quadrature(self, kind: str) -> tuple[Any, Floats]:
@@ -89,6 +93,7 @@ class Geometry:
         return at if isinstance(at, EdgePoints) else self.frame.to_visible(at), weights
 
     def locate(self, points: Floats, max_distance: float | None) -> Located:
+        """Find the cell and the weights of each point, and refuse points outside the domain."""
         located = self.locator.within(points, max(max_distance or 0, self.slack))
         if len(rows := located.missing()):
             refuse(rows, self.describe_outside(points[rows[0]]), max_distance, self.frame)
@@ -101,6 +106,7 @@ class Geometry:
         )
 
     def refined(self, times: int) -> "Geometry":
+        """The same geometry on a mesh whose edges are halved `times` times."""
         points, cells = self.numbering.points, self.cells
         for _ in range(times):
             points, cells = split(self.comm, points, cells)
@@ -120,10 +126,11 @@ class Geometry:
         return Geometry(numbering, self.frame)
 
     def distance_to(self, point: Floats) -> float:
+        """The distance from the domain to one point in mesh coordinates."""
         return self.locator.distance(point)
 
     def describe_outside(self, point: Floats) -> str:
-        """Describes a point of mesh coordinates that the domain does not hold."""
+        """The words that say how far outside a point lies, and whether it looks swapped."""
         frame, distance = self.frame, self.distance_to(point)
         if frame.crs is None:
             return outside(point, distance)
@@ -138,6 +145,7 @@ class Geometry:
         return fault
 
     def cell_locator(self, margins: Floats) -> Locator:
+        """A locator that considers each owned cell for all points within its margin."""
         geometry = self.mesh.geometry
         numbers = self.numbering.cell_numbers()
         order = np.argsort(numbers)
@@ -148,7 +156,14 @@ class Geometry:
         return Locator(self.comm, search, numbers[order], nodes)
 
 
+def extent(comm: MPI.Intracomm, points: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each coordinate, on all ranks together."""
+    # By column, since NumPy is slow along an axis of two or three.
+    ends = np.array([[x.min(initial=np.inf), x.max(initial=-np.inf)] for x in points.T])
+    return reduced(comm, ends[:, 0], MPI.MIN), reduced(comm, ends[:, 1], MPI.MAX)
+
+
 def lumped(cells: Indices, sizes: Floats) -> Floats:
-    """Each node's share of the cells around it."""
+    """Each node's share of the sizes of the cells around it, as in a lumped mass matrix."""
     corners = cells.shape[1]
     return np.bincount(cells.ravel(), np.repeat(sizes / corners, corners)).astype(float)

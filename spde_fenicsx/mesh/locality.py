@@ -9,7 +9,7 @@ type Order = NDArray[np.integer]
 
 
 def banded_order(cells: NDArray[np.integer], num_vertices: int) -> tuple[Order, Order]:
-    """The vertices and the cells, as a front that moves across the mesh meets them.
+    """Orders of the vertices and of the cells, by Cuthill-McKee: a front that crosses the mesh.
 
     The search runs on the graph that joins each cell to its corners, which takes no sort to build.
     A space-filling curve is as quick to find, but assembly is a third slower along it.

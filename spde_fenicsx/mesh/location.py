@@ -37,10 +37,10 @@ class Located:
 
 
 class Locator:
-    """Of equally good cells the one with the lowest number wins, on whichever rank it is.
+    """Finds the best cell for each point among the cells of all ranks.
 
-    `search` holds this rank's cells in the order of their `numbers`, and `corners` is what each
-    gives as its answer.
+    Of equally good cells, the one with the lowest number wins. `search` holds this rank's cells in
+    the order of their `numbers`, and `corners` has the row to report for each of them.
     """
 
     def __init__(
@@ -63,6 +63,7 @@ class Locator:
         return self._comm.allreduce(float(self._search.nearest(point[None]).scores[0]), op=MPI.MIN)
 
     def _agreed(self, hits: Hits) -> Located:
+        """The best of all ranks' hits, on every rank."""
         comm = self._comm
         scores = reduced(comm, hits.scores, MPI.MIN)
         rows = np.flatnonzero((hits.scores == scores) & np.isfinite(scores))
@@ -79,8 +80,8 @@ def refuse(rows: Indices, fault: str, max_distance: float | None, frame: Frame =
     """Refuse the points in `rows`, the first of which has the given `fault`."""
     parts: list[Part] = ["The point in ", Rows(rows[:1]), f", {fault}. "]
     if others := len(rows) - 1:
-        more = f"{others} more {'points are' if others > 1 else 'point is'} outside too, in "
-        parts += [more, Rows(rows[1:]), ". "]
+        more = f"{others} more {'points are' if others > 1 else 'point is'} outside too. "
+        parts = ["The points in ", Rows(rows), " cannot be used. ", *parts, more]
     parts.append("Check the coordinates and their units, or ")
     if max_distance is None:
         cure = " to take the nearest point of the domain within that distance."

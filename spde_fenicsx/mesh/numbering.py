@@ -26,7 +26,7 @@ from ..support.arrays import Floats, Indices
 
 
 def with_ghosts(index_map: dolfinx.common.IndexMap, rows: NDArray[Any]) -> NDArray[Any]:
-    """The owned `rows`, followed by what their owners have for the map's ghosts. Collective."""
+    """The owned `rows`, followed by the rows of the ghosts from their owners. Collective."""
     vector = dolfinx.la.vector(index_map, math.prod(rows.shape[1:]), rows.dtype)
     extended = vector.array.reshape(index_map.size_local + index_map.num_ghosts, *rows.shape[1:])
     extended[: len(rows)] = rows
@@ -96,9 +96,11 @@ class Numbering:
         return own, routing.forward(np.column_stack([numbers.astype(kind), nodes]))
 
     def to_nodes(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
+        """Turn a dof array into a node array."""
         return self.redistribution.to_slices(dof_rows)
 
     def to_dofs(self, node_rows: NDArray[Any]) -> NDArray[Any]:
+        """Turn a node array into a dof array."""
         return self.redistribution.from_slices(node_rows)
 
     def local_nodes(self) -> Indices:
@@ -115,7 +117,7 @@ class Numbering:
             return np.arange(*cell_map.local_range, dtype=np.int64)
 
     def require_unmoved(self) -> None:
-        """A DOLFINx mesh can be changed in place, which would leave all that is kept stale."""
+        """Refuse a DOLFINx mesh that was moved in place, which makes all kept results stale."""
         if self.comm.allreduce(self._checksum != _checksum(self.space.mesh), op=MPI.LOR):
             raise InputError(
                 "The mesh's coordinates have changed since this domain was made. Make a new one "
@@ -134,7 +136,7 @@ class Numbering:
         return cells.take(np.argsort(np.append(numbers[kept], self._received_cells[:, 0])), axis=0)
 
     def evaluated(self, values: Floats, basis: sparse.csr_array | None) -> Floats:
-        """This rank's nodal rows at the points of a basis, or without one as they are."""
+        """The values at the points of `basis`, on every rank. Without one, `values` as given."""
         if basis is None:
             return values
         return reduced(self.comm, (basis[:, slice(*self.local_range)] @ values.T).T)
@@ -149,7 +151,7 @@ class Numbering:
         return self.local_part(name, array)
 
     def local_part(self, name: str, values: Any) -> NDArray[Any]:
-        """Accept either each rank's slice of a nodal array, or all of it on every rank."""
+        """This rank's slice of a nodal array that is given either in slices or whole."""
         start, stop = self.local_range
         with raise_together(self.comm):
             array = np.asarray(values)

@@ -1,4 +1,8 @@
-"""Halves every edge of a mesh in slices of the input's order, even ones for the points."""
+"""Halves every edge of a distributed mesh.
+
+Each rank holds a slice of the points and of the cells in the input's order. The slices of the
+points must be even.
+"""
 
 from itertools import combinations
 
@@ -26,9 +30,10 @@ _AROUND_DIAGONAL = [
 
 
 def split(comm: MPI.Intracomm, points: Floats, cells: Indices) -> tuple[Floats, Indices]:
-    """New nodes follow the old, sorted by their edge's higher and then its lower node.
+    """The points and cells of the refined mesh. Collective.
 
-    The children of each cell follow one another.
+    New nodes follow the old ones, sorted by their edge's higher and then its lower node. The
+    children of each cell follow one another.
     """
     num_nodes, corners = comm.allreduce(len(points)), cells.shape[1]
     first, second = (cells[:, side] for side in np.transpose([*combinations(range(corners), 2)]))
@@ -65,7 +70,10 @@ def _numbered_edges(comm: MPI.Intracomm, keys: Indices, num_nodes: int) -> tuple
 
 
 def _shortest_diagonals(corners: Floats) -> Indices:
-    """Cutting around the shortest keeps tetrahedra from flattening, however often it is done."""
+    """Which diagonal of each tetrahedron's inner octahedron is the shortest.
+
+    Cutting around it keeps tetrahedra from flattening, however often they are refined.
+    """
     a, b, c = (corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)
     squares = np.array([dots(way, way) for way in (a - b - c, b - a - c, c - a - b)])
     # Ties go to the first, whatever rounding makes of them.

@@ -1,4 +1,4 @@
-"""Finds equal rows among all ranks' by their hashes, which sort many times faster than rows."""
+"""Finds equal rows across all ranks. It compares hashes first, which sort much faster than rows."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..parallel import Routing
+from ..parallel import Routing, inverse_permutation
 from ..support.arrays import Floats, Indices, Mask
 
 type Hashes = NDArray[np.uint64]
@@ -34,7 +34,7 @@ def first_equals(points: Floats) -> Indices:
     """For each of one process's points, the first row that equals it."""
     firsts = np.arange(len(points))
     rows = _sharing(MPI.COMM_SELF, _point_hashes(points))
-    firsts[rows] = rows[_firsts(points[rows])]
+    firsts[rows] = rows[firsts_by_sorting(points[rows])]
     return firsts
 
 
@@ -54,6 +54,7 @@ def _scrambled(words: Hashes) -> Hashes:
 
 
 def _meeting(comm: MPI.Intracomm, hashes: Hashes) -> Routing:
+    """A routing that brings rows with equal hashes together on one rank."""
     return Routing(comm, (hashes % np.uint64(comm.size)).astype(np.intp))
 
 
@@ -69,9 +70,12 @@ def _sharing(comm: MPI.Intracomm, hashes: Hashes) -> Indices:
 def _is_repeat(comm: MPI.Intracomm, rows: NDArray[Any], hashes: Hashes) -> Mask:
     meeting = _meeting(comm, hashes)
     arrived = meeting.forward(rows)
-    return meeting.back(_firsts(arrived) != np.arange(len(arrived)))
+    return meeting.back(firsts_by_sorting(arrived) != np.arange(len(arrived)))
 
 
-def _firsts(rows: NDArray[Any]) -> Indices:
-    _, seen, groups = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    return seen[groups.ravel()]
+def firsts_by_sorting(rows: NDArray[Any]) -> Indices:
+    """For each row, the first row that equals it. Hashes gain nothing where many rows repeat."""
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))[: len(rows)]
+    return order[is_new][np.cumsum(is_new) - 1][inverse_permutation(order)]

@@ -13,6 +13,7 @@ LARGEST = 1e50  # of a coordinate: squares of areas and volumes must not overflo
 
 
 def checked_points(name: str, value: Any, coordinates: int) -> Floats:
+    """The argument `name` as finite floats of shape (points, coordinates)."""
     points = checks.real_array(name, value)
     if points.ndim == 1 and (coordinates == 1 or len(points) == 0):
         points = points.reshape(-1, coordinates)
@@ -50,7 +51,7 @@ def rounding(lower: Floats, upper: Floats) -> float:
 
 
 def dots(first: Floats, second: Floats) -> Floats:
-    """Row by row, summed in a fixed order, so that no row's result depends on the others."""
+    """The dot products of the rows, summed in a fixed order so that no row affects another."""
     total = first[..., 0] * second[..., 0]
     for axis in range(1, first.shape[-1]):
         total += first[..., axis] * second[..., axis]

@@ -14,17 +14,22 @@ type Function = Callable[[Floats], Any]
 
 _RELATIVE_STEP = 1e-5  # balances truncation against rounding in a central difference
 _AGREEMENT = 1e-9
-_RUNG = 7.0  # not a power of two, with which rounding errors would agree too
+# Trial steps differ by powers of this factor. With a power of two, their rounding errors would
+# agree, and be mistaken for convergence.
+_RUNG = 7.0
 _RUNGS = [*range(0, -13, -1), *range(1, 25)]
 
 
 class Implicit:
-    """Methods take positions together with the `rows` of the points that they belong to."""
+    """A function and its gradient, with a step for differences that suits each of `points`.
+
+    The methods take positions `x`, and the `rows` of the points whose searches have reached them.
+    """
 
     def __init__(self, function: Function, gradient: Function | None, points: Floats) -> None:
         self._function, self._gradient = function, gradient
         magnitudes = np.abs(points).max(axis=1)
-        self._steps = self._sound_steps(points, np.where(magnitudes > 0, magnitudes, 1))
+        self._steps = self._settled_steps(points, np.where(magnitudes > 0, magnitudes, 1))
         # The length against which the rounding inside the function is measured.
         self.scales = np.maximum(magnitudes, self._steps / _RELATIVE_STEP)
 
@@ -50,8 +55,11 @@ class Implicit:
             gradients[:, axis] /= ahead[:, axis] - behind[:, axis]
         return gradients
 
-    def _sound_steps(self, points: Floats, magnitudes: Floats) -> Floats:
-        """Steps at which differences have settled: a point says little of the surface's size."""
+    def _settled_steps(self, points: Floats, magnitudes: Floats) -> Floats:
+        """For each point, a step at which central differences no longer depend on the step.
+
+        Many sizes are tried, since a point's coordinates say little about the size of the surface.
+        """
         steps, errors = _RELATIVE_STEP * magnitudes, np.full(len(points), np.inf)
         for rung in _RUNGS:
             rows = np.flatnonzero(errors > _AGREEMENT)

@@ -21,11 +21,19 @@ _FLAT = 1e-3  # a second derivative of the distance that cannot be told from zer
 
 @dataclass(frozen=True)
 class LevelSet(Surface):
-    """The surface on which `function(x)` is zero, where x[0], x[1], x[2] are coordinate arrays.
+    """The surface on which a function is zero. Normals point to where the function grows.
 
-    `gradient(x)` gives the three derivatives, which are otherwise taken by differences. Normals
-    point the way in which the function grows. The search for a closest point is local: from far
-    away, it may end on a part of the surface that is only closer than its surroundings.
+    The search for a closest point is local. From far away, it may end on a part of the surface that
+    is only closer than its surroundings.
+
+    Args:
+        function: Takes `x`, where x[0], x[1] and x[2] are arrays of coordinates, and returns a
+            value for each point.
+        gradient: Takes the same `x` and returns the three derivatives. By default they are
+            approximated by central differences.
+
+    Raises:
+        InputError: If an argument is not a function.
     """
 
     function: Function
@@ -52,7 +60,7 @@ def _closest(implicit: Implicit, points: Floats) -> tuple[Floats, Floats]:
     """Land on the surface, then slide along it until the distance is least."""
     closest, normals = np.full_like(points, np.nan), np.full_like(points, np.nan)
     rows = np.arange(len(points))
-    x = _landed(implicit, points, rows)
+    x = _onto_surface(implicit, points, rows)
     for _ in range(_ITERATIONS):
         is_alive = np.isfinite(x[:, 0])
         rows, x = rows[is_alive], x[is_alive]
@@ -67,19 +75,20 @@ def _closest(implicit: Implicit, points: Floats) -> tuple[Floats, Floats]:
     return closest, normals
 
 
-def _noise(implicit: Implicit, x: Floats, rows: Indices) -> Floats:
+def _rounding(implicit: Implicit, x: Floats, rows: Indices) -> Floats:
+    """The distance by which rounding alone may move each point."""
     return 64 * EPSILON * np.maximum(implicit.scales[rows], norms(x))
 
 
-def _landed(implicit: Implicit, start: Floats, rows: Indices) -> Floats:
-    """Points of the surface, reached along the gradient, or NaN."""
+def _onto_surface(implicit: Implicit, start: Floats, rows: Indices) -> Floats:
+    """Follow the gradient from each start to the surface. NaN marks a search that failed."""
     landed = np.full_like(start, np.nan)
     active, x, values = np.arange(len(start)), start, implicit.values(start)
     for _ in range(_ITERATIONS):
         gradients = implicit.gradients(x, rows[active])
         steps = gradients * (values / dots(gradients, gradients))[:, None]
         lengths = norms(steps)
-        is_done = lengths <= 16 * _noise(implicit, x, rows[active])
+        is_done = lengths <= 16 * _rounding(implicit, x, rows[active])
         landed[active[is_done]] = (x - steps)[is_done]
         going = ~is_done & np.isfinite(lengths)
         active, x, steps, before = active[going], x[going], steps[going], np.abs(values[going])
@@ -100,7 +109,7 @@ def _newton_steps(
 ) -> tuple[Floats, np.ndarray]:
     """Tangential steps that shorten the way to `points`, and whether each is the last needed."""
     normals, ways = implicit.normals(x, rows), points - x
-    distances, noise = norms(ways), _noise(implicit, x, rows)
+    distances, noise = norms(ways), _rounding(implicit, x, rows)
     first = directions(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
     tangents = [first, np.cross(normals, first)]
 
@@ -134,12 +143,12 @@ def _advanced(
 ) -> Floats:
     """The surface point after each step, halved until it is no further from `points`; or NaN."""
     advanced = np.full_like(x, np.nan)
-    allowed = norms(points - x) + _noise(implicit, x, rows)
+    allowed = norms(points - x) + _rounding(implicit, x, rows)
     active = np.flatnonzero(np.isfinite(steps).all(axis=1))
     for halving in range(_HALVINGS):
         if len(active) == 0:
             break
-        trial = _landed(implicit, x[active] + steps[active] / 2**halving, rows[active])
+        trial = _onto_surface(implicit, x[active] + steps[active] / 2**halving, rows[active])
         is_closer = norms(points[active] - trial) <= allowed[active]
         advanced[active[is_closer]] = trial[is_closer]
         active = active[~is_closer]

@@ -14,7 +14,15 @@ from .surface import Surface
 
 @dataclass(frozen=True)
 class Sphere(Surface):
-    """The surface of a ball, with normals that point outwards."""
+    """The surface of a ball, with normals that point outwards.
+
+    Args:
+        radius: The radius of the ball.
+        centre: The three coordinates of its centre.
+
+    Raises:
+        InputError: If the radius is not positive, or the centre is not a finite point.
+    """
 
     radius: float = 1
     centre: ArrayLike = (0, 0, 0)
@@ -34,7 +42,15 @@ class Sphere(Surface):
 
 @dataclass(frozen=True)
 class Torus(Surface):
-    """A tube of radius `minor` along a circle of radius `major` around z, with outward normals."""
+    """The surface of a tube that circles the z axis, with normals that point outwards.
+
+    Args:
+        major: The radius of the circle that the tube follows.
+        minor: The radius of the tube.
+
+    Raises:
+        InputError: Unless 0 < `minor` < `major`.
+    """
 
     major: float = 1
     minor: float = 0.4

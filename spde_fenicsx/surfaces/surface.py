@@ -11,14 +11,39 @@ from ..support.points import checked_points
 
 
 class Surface(ABC):
-    """A surface in space. Its methods take and give (points, 3), and do not communicate."""
+    """A surface in space. Its methods do not communicate, so any rank may call them alone.
+
+    A subclass supplies `_project`.
+    """
 
     def closest_point(self, points: ArrayLike) -> Floats:
-        """The point of the surface that is closest to each point; one of them if several are."""
+        """Find the closest point of the surface to each point. This is the α of lifting.
+
+        Args:
+            points: An array of shape (points, 3).
+
+        Returns:
+            An array of the same shape. Where several points are closest, it holds one of them.
+
+        Raises:
+            InputError: If the points have another shape or are not finite.
+            SolverError: If the search on a `LevelSet` does not converge.
+        """
         return self._solved(points)[0]
 
     def normal(self, points: ArrayLike) -> Floats:
-        """The unit normal at the closest point of the surface."""
+        """Find the normal of the surface at its closest point to each point.
+
+        Args:
+            points: An array of shape (points, 3).
+
+        Returns:
+            Unit vectors, in an array of the same shape.
+
+        Raises:
+            InputError: If the points have another shape or are not finite.
+            SolverError: If the search on a `LevelSet` does not converge.
+        """
         return self._solved(points)[1]
 
     @abstractmethod

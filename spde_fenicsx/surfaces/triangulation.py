@@ -14,10 +14,17 @@ from .surface import Surface
 
 
 class Triangulation(Surface):
-    """The surface of the triangles `cells` between `points`, which every rank holds whole.
+    """A surface that is given by a fine mesh of triangles, which every rank holds whole.
 
     Normals follow the order of each triangle's corners. On an edge or a vertex, the normal is that
     of the first triangle there. Triangles of zero area are left out.
+
+    Args:
+        points: The vertices, of shape (vertices, 3).
+        cells: Three vertex numbers, counted from 0, for each triangle.
+
+    Raises:
+        InputError: If the arrays describe no triangles, or no triangle has an area.
     """
 
     def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:

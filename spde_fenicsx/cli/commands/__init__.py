@@ -1,1 +1,1 @@
-"""One module for each command. Its function `run` takes the parsed arguments."""
+"""The commands, one in each module. A module's function `run` takes the parsed arguments."""

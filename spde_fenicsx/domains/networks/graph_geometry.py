@@ -109,7 +109,7 @@ class GraphGeometry(Geometry):
         return GraphGeometry(self.comm, finer, self.frame, self.slack)
 
     def drawing(self, values: Floats) -> tuple[Floats, Indices, Floats]:
-        """The pieces between all nodes and all vertices, whichever of them are denser."""
+        """Straight pieces that follow the curves, cut at every node and every vertex."""
         subdivision, network = self.subdivision, self.network
         values = gather_on_root(self.comm, values)
         if self.comm.rank > 0:
@@ -141,6 +141,7 @@ class GraphGeometry(Geometry):
         return self.subdivision.places_of_cells(np.asarray(self.mesh.topology.original_cell_index))
 
     def _at(self, edges: Indices, stations: Floats) -> Located:
+        """The cells and weights of the points at `stations` along `edges`."""
         network, counts = self.network, self.subdivision.counts[edges]
         start, stop = network.edge_stations(edges), network.edge_stations(edges + 1)
         steps = share(stations, start, stop) * counts

@@ -37,16 +37,29 @@ def graph(
     join: float = 0,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """A metric graph, on which length is arc length along the lines.
+    """Make a metric graph, on which distance is arc length along the lines.
 
-    `lines` holds arrays of shape (vertices, 2 or 3) or Shapely lines and multilines, or is a
-    GeoDataFrame. Rank 0's lines count; the others may pass None. Lines join where they share a
-    vertex, and a crossing without one is a bridge. Between junctions, each line is cut into equal
-    cells no longer than `h`.
+    Lines join where they share a vertex, and a crossing without one is a bridge. Between junctions,
+    each line is cut into equal cells.
 
-    `crs` names the system of lines that state none. With one, lengths are true ones in `unit`,
-    "m" or "km", and heights are left out. Loose ends are joined to what lies within the distance
-    `join`, and then `largest` keeps only the longest component.
+    Args:
+        lines: Arrays of shape (vertices, 2 or 3), Shapely lines or multilines, or a GeoDataFrame.
+            Only rank 0's lines are used, and the other ranks may pass None.
+        h: The greatest length of a cell.
+        crs: The coordinate system of input that states none, in any form that pyproj takes, or
+            "planar" to take the numbers as they stand. East comes first. With a coordinate system,
+            heights are left out.
+        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
+        largest: Whether to keep only the longest component, after ends have been joined.
+        join: The distance within which loose ends are joined to other lines.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain. Its nodes are the junctions, followed by those inside each edge in turn.
+
+    Raises:
+        InputError: If there is no line of some length, the coordinates do not fit `crs`, or the
+            mesh would exceed the limit on nodes.
     """
     comm = checked_comm(comm)
     h, join = checked_lengths(comm, unit, h=h, join=join)

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...errors import InputError
-from ...geometry.components import components
 from ...geometry.polylines import Polylines
+from ...mesh.welding import first_rows
 from ...support.arrays import Floats, Indices
 from ...support.points import EPSILON, norms, rounding
 
@@ -97,16 +96,6 @@ def _merged(points: Floats) -> tuple[Floats, Indices]:
 
     Points that differ by rounding are one, as are the ends of a circle drawn with sin and cos.
     """
-    order = np.lexsort(points.T)
-    ordered = points[order]
-    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
-    tolerance = rounding(points.min(axis=0), points.max(axis=0))
-    tree = KDTree(ordered[is_new], balanced_tree=False)
-    count, groups = components(tree.query_pairs(tolerance, output_type="ndarray"), tree.n)
-
-    group_of_point = np.empty(len(points), dtype=np.int64)
-    group_of_point[order] = groups[np.cumsum(is_new) - 1]
-    first_rows = np.full(count, len(points))
-    np.minimum.at(first_rows, group_of_point, np.arange(len(points)))
-    rows, numbers = np.unique(first_rows, return_inverse=True)
-    return points[rows], numbers[group_of_point]
+    firsts = first_rows(points, rounding(points.min(axis=0), points.max(axis=0)))
+    is_first = firsts == np.arange(len(points))
+    return points[is_first], (np.cumsum(is_first) - 1)[firsts]

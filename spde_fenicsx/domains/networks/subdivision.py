@@ -64,7 +64,7 @@ class Subdivision:
         return edges, shares
 
     def collapsed_edges(self, comm: MPI.Intracomm) -> Indices:
-        """Edges that come back to the start of a cell at its end, which leaves it no chord."""
+        """The edges that have a cell whose two ends are in the same place. Collective."""
         edges, steps = self.places_of_cells(np.arange(*own_range(comm, self.num_cells)))
         start, end = (
             self.network.positions(edges, (steps + side) / self.counts[edges]) for side in (0, 1)

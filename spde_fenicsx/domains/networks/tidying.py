@@ -37,7 +37,7 @@ def join_ends(lines: Polylines, distance: float) -> Polylines:
     line. Vertices stay where they are, so no line collapses; only a long line that overshoots
     is cut back.
     """
-    distance = checks.positive("join", distance)
+    distance = checks.positive("The distance within which ends are joined", distance)
     network = network_of(lines)
     loose = _LooseEnds(network, distance)
     if not len(loose.rows):

@@ -1,4 +1,4 @@
-"""A border becomes one that cells of a given width can follow. All of it happens on a chart."""
+"""Simplifies a border until cells of a given width can follow it. All shapes are on a chart."""
 
 from collections.abc import Callable
 from typing import Any

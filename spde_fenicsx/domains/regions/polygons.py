@@ -35,14 +35,28 @@ def polygon(
     unit: str = "m",
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """A region in triangles of width `h`, within a coarser `buffer` that `inside` tells from it.
+    """Mesh a region in triangles, with or without a coarser buffer around it.
 
-    `shape` is one or more Shapely polygons or multipolygons, a GeoDataFrame, or rings of shape
-    (vertices, 2). Features are merged and invalid rings mended. Rank 0's shape counts.
+    With a buffer, the mesh covers the whole region. Without one, its boundary follows the border to
+    within `h`, except for parts and gaps that are narrower than `h` / 2.
 
-    `crs` names the system of a shape that states none. With one, lengths are true ones in `unit`,
-    "m" or "km". With a buffer, the mesh covers the whole region. Without, its boundary follows
-    the border to within `h`, but for parts and gaps that are narrower than `h` / 2.
+    Args:
+        shape: Shapely polygons or multipolygons, a GeoDataFrame, or rings of shape (vertices, 2).
+            Features are merged and invalid rings are mended. Only rank 0's shape is used.
+        h: The length that the edges in the region should have, roughly.
+        buffer: How far the mesh reaches beyond the region.
+        crs: The coordinate system of input that states none, in any form that pyproj takes, or
+            "planar" to take the numbers as they stand. East comes first.
+        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain. Its `inside` tells the nodes of the region from those of the buffer.
+
+    Raises:
+        InputError: If `shape` has no area, its coordinates do not fit `crs`, or the mesh would
+            exceed the limit on nodes.
+        SolverError: If gmsh cannot mesh the region.
     """
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
@@ -65,10 +79,27 @@ def around(
     unit: str = "m",
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """The convex hull of sites in triangles of width `h`, within a coarser `buffer`.
+    """Mesh the convex hull of some sites in triangles, with a coarser buffer around it.
 
-    `points` has the shape (sites, 2), or holds Shapely points, or is a GeoDataFrame. Rank 0's
-    count. A hull that is thinner than a cell is widened. See `polygon` for `crs` and `unit`.
+    A hull that is thinner than a cell is widened.
+
+    Args:
+        points: The sites, as an array of shape (sites, 2), Shapely points or a GeoDataFrame. Only
+            rank 0's sites are used.
+        h: The length that the edges in the hull should have, roughly.
+        buffer: How far the mesh reaches beyond the hull.
+        crs: The coordinate system of input that states none, in any form that pyproj takes, or
+            "planar" to take the numbers as they stand. East comes first.
+        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain. Its `inside` tells the nodes of the hull from those of the buffer.
+
+    Raises:
+        InputError: If there are no sites, their coordinates do not fit `crs`, or the mesh would
+            exceed the limit on nodes.
+        SolverError: If gmsh cannot mesh the region.
     """
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
@@ -109,6 +140,7 @@ def _domain(
     buffer: float,
     is_buffered: bool,
 ) -> Domain:
+    """Make the mesh on rank 0, share it out, and refine it on all ranks where that is due."""
     frame: Frame
     made = on_root(comm, make)
     frame, region, mesh = comm.bcast(made and (made[0].frame, made[1], _emptied(made[2])))
@@ -126,4 +158,5 @@ def _domain(
 
 
 def _emptied(mesh: RegionMesh) -> RegionMesh:
+    """The mesh without its points and cells, which is all that the other ranks need to know."""
     return mesh._replace(points=np.copy(mesh.points[:0]), cells=np.copy(mesh.cells[:0]))

@@ -73,7 +73,10 @@ def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
 
 
 def buffered_mesh(shape: Any, chart: Chart, h: float, buffer: float) -> RegionMesh:
-    """A mesh that covers the region. It need not follow the border, so no detail there harms it."""
+    """A mesh that covers the region and its buffer, and grows coarser away from the region.
+
+    It need not follow the border, so an intricate border does not harm it.
+    """
     shapely = geo_library("shapely")
     h = min(h, chart.widest_cell)
     area, perimeter = true_size(shape, chart)

@@ -26,7 +26,10 @@ _OPTIONS = OPTIONS | {
 def triangulated(
     outline: Any, h: float, width_at: Callable[[Floats], float] | None = None
 ) -> tuple[Floats, Indices]:
-    """Points and cells. Edges are about `h`, or `width_at` a point; the outline's stay whole."""
+    """The points and cells that fill an outline, whose own edges are not divided.
+
+    Inner edges are about `h` long, or about `width_at(point)` if that function is given.
+    """
     outline = geo_library("shapely").orient_polygons(outline)
     # gmsh's tolerances suit numbers near 1. A power of two scales them without rounding.
     centre, unit = np.reshape(outline.bounds, (2, 2)).mean(axis=0), 2.0 ** round(np.log2(h))

@@ -31,14 +31,38 @@ _MOST_COARSE = 5000
 
 
 def disk(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
-    """A disk about the origin, in triangles with edges of about `h`."""
+    """Mesh a disk about the origin in triangles.
+
+    Args:
+        h: The length that the edges should have, roughly.
+        radius: The radius of the disk.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain, with two coordinates.
+
+    Raises:
+        InputError: If a length is not positive, or the mesh would exceed the limit on nodes.
+    """
     comm = checked_comm(comm)
     h, radius = checked_lengths(comm, h=h, radius=radius)
     return _meshed(comm, lambda occ: occ.addDisk(0, 0, 0, 1, 1), math.pi, radius, h, None)
 
 
 def sphere(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
-    """The surface of a ball about the origin, in triangles with edges of about `h`."""
+    """Mesh the surface of a ball about the origin in triangles.
+
+    Args:
+        h: The length that the edges should have, roughly.
+        radius: The radius of the ball.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain, whose fields are lifted to the true sphere.
+
+    Raises:
+        InputError: If a length is not positive, or the mesh would exceed the limit on nodes.
+    """
     comm = checked_comm(comm)
     h, radius = checked_lengths(comm, h=h, radius=radius)
     surface = Sphere(radius)
@@ -48,7 +72,21 @@ def sphere(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) ->
 def torus(
     *, h: float, major: float = 1, minor: float = 0.4, comm: MPI.Intracomm | None = None
 ) -> Domain:
-    """The surface of a tube of radius `minor` along a circle of radius `major` around z."""
+    """Mesh the surface of a tube that circles the z axis in triangles.
+
+    Args:
+        h: The length that the edges should have, roughly.
+        major: The radius of the circle that the tube follows.
+        minor: The radius of the tube, which must be less than `major`.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain, whose fields are lifted to the true torus.
+
+    Raises:
+        InputError: If the radii give no torus, `h` is not positive, or the mesh would exceed the
+            limit on nodes.
+    """
     comm = checked_comm(comm)
     h, major, minor = checked_lengths(comm, h=h, major=major, minor=minor)
     surface = Torus(major, minor)

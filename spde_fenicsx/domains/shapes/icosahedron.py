@@ -30,10 +30,21 @@ _LEAST_GLOBE_FREQUENCY = 6  # flat cells then miss under 1% of the area
 
 
 def icosphere(frequency: int, *, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
-    """A sphere about the origin with 10 frequency² + 2 nodes, which knows its true surface.
+    """Mesh a sphere about the origin by subdividing an icosahedron.
 
-    Each edge of an icosahedron is cut into `frequency` equal parts, and the grid on each face is
-    moved outwards onto the sphere.
+    A regular grid is laid on each face and moved outwards onto the sphere.
+
+    Args:
+        frequency: The number of equal parts into which each edge of the icosahedron is cut.
+        radius: The radius of the sphere.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain, with 10 frequency² + 2 nodes. Its fields are lifted to the true sphere.
+
+    Raises:
+        InputError: If `frequency` is no positive integer, `radius` is not positive, or the mesh
+            would exceed the limit on nodes.
     """
     comm = checked_comm(comm)
     with raise_together(comm):
@@ -48,9 +59,19 @@ def icosphere(frequency: int, *, radius: float = 1, comm: MPI.Intracomm | None =
 
 
 def globe(*, h: float, unit: str = "m", comm: MPI.Intracomm | None = None) -> Domain:
-    """The whole Earth (WGS 84) in triangles with edges of about `h`.
+    """Mesh the whole Earth, as the ellipsoid of WGS 84, in triangles.
 
-    Points are longitude and latitude in degrees, and lengths are in `unit`, "m" or "km".
+    Args:
+        h: The length that the edges should have, roughly.
+        unit: "m" or "km", the unit of `h` and of all other lengths.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain, whose points are longitude and latitude in degrees.
+
+    Raises:
+        InputError: If `h` is not positive, `unit` is unknown, or the mesh would exceed the limit on
+            nodes.
     """
     comm = checked_comm(comm)
     (h,) = checked_lengths(comm, unit, h=h)
@@ -72,7 +93,7 @@ def _own_part(comm: MPI.Intracomm, frequency: int) -> tuple[Floats, Indices]:
 
 
 def _in_blocks(comm: MPI.Intracomm, total: int, make: Callable[[Indices], Any]) -> Any:
-    """This rank's rows, from so few numbers at a time that the work stays in the cache."""
+    """This rank's share of `total` rows, made in blocks that are small enough for the cache."""
     start, stop = own_range(comm, total)
     firsts = range(start, max(stop, start + 1), _BLOCK)
     return np.concatenate([make(np.arange(first, min(first + _BLOCK, stop))) for first in firsts])

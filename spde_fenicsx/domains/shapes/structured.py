@@ -17,7 +17,21 @@ from ..domain import Domain, plain_domain
 
 
 def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None) -> Domain:
-    """The interval [a, b] in equal cells no longer than `h`, with nodes from left to right."""
+    """Divide the interval [a, b] into equal cells.
+
+    Args:
+        a: The left end.
+        b: The right end.
+        h: The greatest length of a cell.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain, with its nodes from left to right.
+
+    Raises:
+        InputError: If `a` is not below `b`, `h` is not positive, or the mesh would exceed the limit
+            on nodes.
+    """
     comm = checked_comm(comm)
     with raise_together(comm):
         a, b = checks.finite("a", a), checks.finite("b", b)
@@ -27,14 +41,42 @@ def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None)
 def rectangle(
     lower: ArrayLike, upper: ArrayLike, *, h: float, comm: MPI.Intracomm | None = None
 ) -> Domain:
-    """Triangles on a grid with steps of at most `h`. In the order of nodes, x runs fastest."""
+    """Mesh a rectangle in triangles on a regular grid.
+
+    Args:
+        lower: The two coordinates of the lowest corner.
+        upper: The two coordinates of the highest corner.
+        h: The greatest step of the grid along each axis.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain. In the order of its nodes, x runs fastest.
+
+    Raises:
+        InputError: If `lower` is not below `upper`, `h` is not positive, or the mesh would exceed
+            the limit on nodes.
+    """
     return _grid(2, lower, upper, h, checked_comm(comm))
 
 
 def box(
     lower: ArrayLike, upper: ArrayLike, *, h: float, comm: MPI.Intracomm | None = None
 ) -> Domain:
-    """Tetrahedra on a grid with steps of at most `h`. In the order of nodes, x runs fastest."""
+    """Mesh a box in tetrahedra on a regular grid.
+
+    Args:
+        lower: The three coordinates of the lowest corner.
+        upper: The three coordinates of the highest corner.
+        h: The greatest step of the grid along each axis.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The domain. In the order of its nodes, x runs fastest.
+
+    Raises:
+        InputError: If `lower` is not below `upper`, `h` is not positive, or the mesh would exceed
+            the limit on nodes.
+    """
     return _grid(3, lower, upper, h, checked_comm(comm))
 
 
@@ -79,7 +121,7 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
 
 
 def _positions(index: Indices, a: float, b: float, steps: int) -> Floats:
-    """Those entries of `np.linspace`, all of which would be the whole mesh of an interval."""
+    """The entries `index` of `np.linspace(a, b, steps + 1)`, without making all the others."""
     return np.where(index == steps, b, index * ((b - a) / steps) + a)
 
 
