@@ -40,7 +40,7 @@ def checked_output(path: Any, suffixes: Collection[str]) -> Path:
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
         if obstacle := _obstacle(path):
             raise InputError(f"Cannot write {path}, which is {obstacle}. Choose another name.")
-        probe = _draft_of(_target_of(path))
+        probe = _draft_of(path.resolve())
         try:
             probe.write_bytes(b"\0")  # a full disk may still take an empty file
         finally:
@@ -66,11 +66,6 @@ def _obstacle(path: Path) -> str | None:
     return None
 
 
-def _target_of(path: Path) -> Path:
-    replacing.settle(path)
-    return path.resolve()  # write through a link, as opening the file would
-
-
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
     """Yield a new name beside `path`. Its file replaces `path` only if the block succeeds."""
@@ -80,9 +75,10 @@ def drafted(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def drafted_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
-    """Like `drafted`, for files that make sense only as a set: all are replaced, or none."""
+    """Like `drafted`, for files that belong together. Old and new files are never mixed."""
     try:
-        drafts = {target: _draft_of(target) for target in map(_target_of, paths)}
+        # A symbolic link is followed, as it would be if the file were opened.
+        drafts = {target: _draft_of(target) for target in map(Path.resolve, paths)}
         with ExitStack() as stack:
             for draft in drafts.values():
                 stack.enter_context(removed_if_killed(draft))

@@ -1,6 +1,5 @@
-"""Files are replaced whole, and a set of files all at once."""
+"""Files are replaced whole, and the old and new files of a set are never mixed."""
 
-import errno
 import itertools
 import os
 import shutil
@@ -11,7 +10,7 @@ from spde_fenicsx import InputError
 from spde_fenicsx.support.outputs import checked_output, drafted_together
 
 NAMES = ["a.mtx", "b.mtx", "c.csv"]
-CHANGES = ["replace", "link", "symlink", "unlink", "mkdir", "rmdir"]
+CHANGES = ["replace", "unlink"]
 
 
 def write(folder, text, names=NAMES):
@@ -46,10 +45,6 @@ def after_each(monkeypatch, calls, action):
         monkeypatch.setattr(os, name, wrapped(name, getattr(os, name)))
 
 
-def refuse(*_, **__):
-    raise OSError(errno.EPERM, "not here")
-
-
 @pytest.fixture
 def out(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)  # for speed
@@ -58,10 +53,10 @@ def out(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("earlier", [NAMES, NAMES[1:], []])
-def test_a_kill_at_any_instant_leaves_the_old_set_or_the_new(out, monkeypatch, earlier):
+def test_a_kill_at_any_instant_mixes_nothing_and_loses_nothing(out, monkeypatch, earlier):
     for name in earlier:
         (out / name).write_text("old")
-    old, copies = contents(out), []
+    copies = []
 
     def copy(_):
         copies.append(shutil.copytree(out, out.with_name(str(len(copies))), symlinks=True))
@@ -69,18 +64,21 @@ def test_a_kill_at_any_instant_leaves_the_old_set_or_the_new(out, monkeypatch, e
     with monkeypatch.context() as patch:
         after_each(patch, CHANGES, copy)
         write(out, "new")
-    assert [state for state, _ in itertools.groupby(map(contents, copies))] == [old, ["new"] * 3]
+    assert contents(out) == contents(copies[-1]) == ["new"] * 3
     assert_plain(out)
 
     for left in copies:
+        assert not {"old", "new"} <= set(contents(left))
+        kept = [file.name for file in left.iterdir() if file.read_text() == "old"]
+        names = sorted(name.partition(".earlier-")[0] for name in kept)
+        assert names == earlier or contents(left) == ["new"] * 3
         write(left, "next")
         assert contents(left) == ["next"] * 3
         assert not any((left / name).is_symlink() for name in NAMES)
 
 
-@pytest.mark.parametrize("has_links", [True, False])
-@pytest.mark.parametrize("step", range(4))
-def test_an_interrupt_among_the_renames_leaves_a_whole_set(out, monkeypatch, step, has_links):
+@pytest.mark.parametrize("step", range(6))
+def test_an_interrupt_among_the_renames_leaves_the_old_set(out, monkeypatch, step):
     write(out, "old")
     steps = itertools.count()
 
@@ -88,24 +86,20 @@ def test_an_interrupt_among_the_renames_leaves_a_whole_set(out, monkeypatch, ste
         if next(steps) == step:
             raise KeyboardInterrupt
 
-    if not has_links:
-        monkeypatch.setattr(os, "link", refuse)
     after_each(monkeypatch, ["replace"], interrupt)
     with pytest.raises(KeyboardInterrupt):
         write(out, "new")
-    assert contents(out) == ["new" if has_links and step == 3 else "old"] * 3
+    assert contents(out) == ["old"] * 3
     assert_plain(out)
 
 
-@pytest.mark.parametrize("missing", ["link", "symlink"])
-def test_without_links_a_set_is_never_mixed_and_nothing_is_lost(out, monkeypatch, missing):
+def test_a_set_is_never_mixed_and_nothing_is_lost(out, monkeypatch):
     write(out, "old")
 
     def check(_):
         assert not {"old", "new"} <= set(contents(out))
         assert [file.read_text() for file in out.iterdir()].count("old") == 3
 
-    monkeypatch.setattr(os, missing, refuse)
     after_each(monkeypatch, ["replace"], check)
     write(out, "new")
     assert contents(out) == ["new"] * 3
