@@ -1,23 +1,27 @@
-"""Medit text meshes, through meshio, which needs one layout and trusts the counts."""
+"""Medit text meshes: sections of a keyword, a count and a table, in any layout of lines."""
 
 import re
-from pathlib import Path
-from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from ...errors import InputError
-from ..arrays import MeshArrays
-from ..faults import broken, no_cells
+from ..arrays import MeshArrays, integers
+from ..faults import broken, no_cells, shortened
 from ..text import check_numbers, decode, without_comments
 from .blocks import simplices, unusable
 
 _KEYWORD = re.compile(r"(?<!\S)(?!(?i:nan|inf)\s)([A-Za-z]\w+)(?!\S)")
 _ELEMENT = re.compile(r"(Edges|Triangles|Quadrilaterals|Tetrahedra)([pq]\d)?")
+_SHAPES = {
+    "Edges": "line",
+    "Triangles": "triangle",
+    "Quadrilaterals": "quad",
+    "Tetrahedra": "tetra",
+}
 _CORNERS = {"Edges": 2, "Triangles": 3, "Quadrilaterals": 4, "Tetrahedra": 4}
 
 
 def read(content: bytes) -> MeshArrays:
-    import meshio
-
     text = without_comments(decode(content))
     keywords = list(_KEYWORD.finditer(text))
     names = [keyword[1].capitalize() for keyword in keywords]
@@ -27,7 +31,7 @@ def read(content: bytes) -> MeshArrays:
         )
     if "End" not in names:
         raise broken("it lacks the closing keyword End")
-    plain, dimension = ["MeshVersionFormatted 2"], 3
+    points, blocks, dimension = None, [], 3
     for name, keyword, following in zip(
         names[: names.index("End")], keywords, keywords[1:], strict=False
     ):
@@ -36,24 +40,25 @@ def read(content: bytes) -> MeshArrays:
         if not (element or is_solid or name in ("Dimension", "Vertices")):
             continue
         check_numbers(text, keyword.end(), following.start())
-        first, *words = text[keyword.end() : following.start()].split()
-        count = int(first)
+        first, *rest = text[keyword.end() : following.start()].split(maxsplit=1)
+        count, numbers = int(first), np.fromstring("".join(rest), sep=" ")
         if name == "Dimension":
             dimension = count
         elif count and is_solid:
-            raise unusable(name.lower())
-        elif count or words:
+            raise unusable(shortened(name.lower()))
+        elif count or rest:
+            # Each entry ends with a tag. An element of higher order has more nodes than corners.
             needed = 1 + (_CORNERS[element[1]] if element else dimension)
-            width = len(words) // count if element and element[2] else needed
-            if len(words) != count * width or width < needed:
+            width = len(numbers) // count if element and element[2] else needed
+            if len(numbers) != count * width or width < needed:
                 raise broken(f"its {name} section does not hold {count} whole entries")
-            if width > needed:
-                words = [word for place, word in enumerate(words) if place % width < needed]
-            title = element[1] if element else f"Dimension {dimension}\nVertices"
-            plain += [title, first, " ".join(words)]
-    if len(plain) == 1:
+            table = numbers.reshape(count, width)
+            if element:
+                blocks.append((_SHAPES[element[1]], integers(table[:, :needed])[:, :-1] - 1))
+            else:
+                points = table[:, :-1]
+    if not blocks:
         raise no_cells()
-    with TemporaryDirectory() as folder:
-        (file := Path(folder, "plain.mesh")).write_text("\n".join([*plain, "End\n"]))
-        mesh = meshio.medit.read(str(file))
-    return simplices(mesh.points, [(block.type, block.data) for block in mesh.cells])
+    if points is None or not 1 <= points.shape[1] <= 3:
+        raise broken("it has no Vertices section with 1 to 3 coordinates")
+    return simplices(points, blocks)

@@ -1,41 +1,78 @@
-"""Gmsh MSH 2.2 and 4.1, through meshio, which unlike gmsh keeps all nodes in the file's order.
+"""Gmsh meshes in the formats MSH 2.2 and 4.1, as text or binary.
 
-meshio sees only the nodes and elements, because other sections make it fail on SaveAll files.
-It trusts counts and node numbers, so they are checked around it.
+The libraries do not serve here: gmsh reorders the nodes and may run scripts, and meshio allocates
+whatever a count claims and takes an undefined node for another one.
 """
 
 import re
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..arrays import MeshArrays, end_to_end
-from ..faults import broken
-from ..text import check_numbers, decode, without_comments
-from .blocks import simplices
-from .msh_guards import CONVERT, Sections, check_elements_v4, prepare_v2, prepare_v4
+from ...support.arrays import Floats, Indices
+from ..arrays import MeshArrays, integers
+from ..faults import broken, shortened
+from ..text import check_numbers, decode, filled_lines, without_comments
+from .blocks import Block, simplices
 
 _FORMAT = re.compile(rb"(?m)^[ \t]*\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+([48])[ \t\r]*\n")
 _SECTION_START = re.compile(rb"(?m)^[ \t]*\$(\w+)[ \t\r]*$\n?")
 _BYTE_ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
-_SHAPES = ("vertex", "line", "triangle", "quad", "tetra")
+_CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4}
 _OTHER_SOLIDS = {"hexahedron": "hexahedra", "wedge": "prisms", "pyramid": "pyramids"}
+_CONVERT = "Convert it with `gmsh old.msh -save -format msh41 -o new.msh`."
+# Nodes are looked up in a table that is as long as the largest node number.
+_LARGEST_SPARSE_TAG = 10**8
+
+
+class _File(NamedTuple):
+    version: str
+    byte_order: str  # empty for a text file
+    size_type: str  # NumPy's code for the counts and node numbers of version 4.1
+    nodes: bytes
+    elements: bytes
+
+
+class _Section:
+    """Steps through the numbers of a section, and refuses too few or too many of them."""
+
+    def __init__(self, body: bytes, byte_order: Any) -> None:
+        self._order = byte_order
+        self._rest = np.frombuffer(body, "u1") if byte_order else np.fromstring(body, sep=" ")
+
+    def take(self, code: str, count: int) -> NDArray[Any]:
+        """The next `count` numbers. `code` is their NumPy type if the file is binary."""
+        length = count * (np.dtype(code).itemsize if self._order else 1)
+        if not 0 <= length <= len(self._rest):
+            raise broken("it holds less data than its counts promise")
+        taken, self._rest = self._rest[:length], self._rest[length:]
+        taken = taken.view(np.dtype(code).newbyteorder(self._order)) if self._order else taken
+        return taken if "f" in code else integers(taken)
+
+    def finish(self) -> None:
+        if self._rest.tobytes().strip() if self._order else len(self._rest):
+            raise broken("it holds more data than its counts promise")
 
 
 def read(content: bytes) -> MeshArrays:
     file = _split(content)
-    if file.version == "2.2":
-        points, blocks = _read_v2(file)
-    else:
-        plain, tags = prepare_v4(file)
-        points, blocks = _load(plain)
-        check_elements_v4(file, [block.data.shape for block in blocks], tags)
-    if not any(block.dim for block in blocks):
+    tags, points = _nodes_v2(file) if file.version == "2.2" else _nodes_v4(file)
+    rows = _rows_by_tag(tags)
+    blocks = []
+    for shape, nodes in _elements_v2(file) if file.version == "2.2" else _elements_v4(file):
+        if (cells := rows.take(nodes, mode="clip") - 1).min(initial=0) < 0:
+            node = nodes[cells < 0][0]
+            name = f"the negative node number {node}" if node < 0 else f"node {node}"
+            raise broken(f"an element uses {name}, which it does not define")
+        blocks.append((shape, cells))
+    if all(shape == "vertex" for shape, _ in blocks):
         raise _not_meshed()
-    return simplices(points, [(block.type, block.data) for block in blocks])
+    return simplices(points, blocks)
 
 
 def _not_meshed() -> InputError:
@@ -45,11 +82,8 @@ def _not_meshed() -> InputError:
     )
 
 
-def _shape(block: Any) -> str:
-    return str(block.type).rstrip("0123456789")
-
-
-def _split(content: bytes) -> Sections:
+def _split(content: bytes) -> _File:
+    """Find the header and the two sections that make the mesh. All others are skipped."""
     header = _FORMAT.search(content)
     if not header or header[2] == b"0":
         content = without_comments(decode(content)).encode("ascii", errors="replace")
@@ -65,20 +99,18 @@ def _split(content: bytes) -> Sections:
     if order is None:
         raise broken("its binary header lacks the mark of its byte order")
     if version not in ("2.2", "4.1"):
-        raise InputError(f"it has MSH version {version}, not 2.2 or 4.1. {CONVERT}")
-    if version == "4.1" and order == ">":
-        raise InputError(f"it is big-endian MSH 4.1. {CONVERT}")
+        raise InputError(f"it has MSH version {shortened(version)}, not 2.2 or 4.1. {_CONVERT}")
     bodies: dict[bytes, bytes] = {}
     position = 0
     while start := _SECTION_START.search(content, position):
-        name = start[1]
+        name, title = start[1], shortened(start[1].decode())
         end = content.find(b"$End" + name, start.end())
         if end < 0:
-            raise broken(f"its ${name.decode()} section has no $End{name.decode()}")
+            raise broken(f"its ${title} section has no $End{title}")
         if name == b"ParametricNodes":
             raise InputError("it has MSH 2 parametric nodes. Save it with Mesh.SaveParametric = 0.")
         if name in bodies:
-            raise InputError(f"it has several ${name.decode()} sections. {CONVERT}")
+            raise InputError(f"it has several ${title} sections. {_CONVERT}")
         if name in (b"Nodes", b"Elements"):
             bodies[name] = content[start.end() : end]
             if not order:
@@ -86,42 +118,129 @@ def _split(content: bytes) -> Sections:
         position = end + len(b"$End")
     if len(bodies) < 2 or any(body.split(maxsplit=1)[:1] == [b"0"] for body in bodies.values()):
         raise _not_meshed()
-    return Sections(version, order, int(header[3]), bodies[b"Nodes"], bodies[b"Elements"])
+    return _File(version, order, f"u{header[3].decode()}", bodies[b"Nodes"], bodies[b"Elements"])
 
 
-def _load(file: Sections) -> tuple[Any, list[Any]]:
-    import meshio
-
-    with TemporaryDirectory() as folder:
-        try:
-            mesh = meshio.gmsh.read(file.save(Path(folder, "plain.msh")))
-        except KeyError as error:
-            raise InputError(
-                f"it holds elements of type {error.args[0]}, which cannot be read. Save it with "
-                "Mesh.ElementOrder = 1 or 2."
-            ) from error
-        except IndexError as error:
-            raise broken("an element is incomplete or uses an undefined node") from error
-    for block in mesh.cells:
-        if (shape := _shape(block)) not in _SHAPES:
-            raise InputError(
-                f"it holds {_OTHER_SOLIDS.get(shape, shape)}, but only lines, triangles, "
-                "quadrangles and tetrahedra can be used. Mesh it again without recombination."
-            )
-    return mesh.points, mesh.cells
+def _rows_by_tag(tags: Indices) -> Indices:
+    """Each node's place in the file, from 1, by its number. Unused numbers and both ends get 0."""
+    limit = max(_LARGEST_SPARSE_TAG, 10 * len(tags))
+    if tags.min() < 1 or tags.max() > limit:
+        raise InputError(f"its node numbers are not all from 1 to {limit}. Renumber them from 1.")
+    rows = np.zeros(tags.max() + 2, dtype=np.int64)
+    rows[tags] = places = np.arange(1, len(tags) + 1)
+    if (rows[tags] != places).any():
+        raise broken("two of its nodes have the same number")
+    return rows
 
 
-def _read_v2(file: Sections) -> tuple[Any, list[Any]]:
-    plain, widths = prepare_v2(file)
-    points, blocks = _load(plain)
-    corners, sizes = end_to_end([block.data for block in blocks])
-    if corners.min() < 0 or corners.max() == len(points) - 1:
-        raise broken("an element uses node 0 or another that it does not define")
+@cache
+def _element_type(number: int) -> tuple[str, int]:
+    """The shape and the number of nodes of one of Gmsh's element types."""
+    from meshio.gmsh import gmsh_to_meshio_type
+
+    if (name := gmsh_to_meshio_type.get(number)) is None:
+        raise InputError(
+            f"it holds elements of type {number}, which cannot be read. Save it with "
+            "Mesh.ElementOrder = 1 or 2."
+        )
+    if (shape := name.rstrip("0123456789")) not in _CORNERS:
+        raise InputError(
+            f"it holds {_OTHER_SOLIDS.get(shape, shape)}, but only lines, triangles, "
+            "quadrangles and tetrahedra can be used. Mesh it again without recombination."
+        )
+    return shape, int(name.removeprefix(shape) or _CORNERS[shape])
+
+
+def _nodes_v4(file: _File) -> tuple[Indices, Floats]:
+    """The nodes' numbers and coordinates. The file has a block of them for each entity."""
+    section, tags, points = _Section(file.nodes, file.byte_order), [], []
+    blocks, total, _, _ = section.take(file.size_type, 4).tolist()
+    for _ in range(blocks):
+        dim, _, is_parametric = section.take("i4", 3).tolist()
+        count, width = section.take(file.size_type, 1).item(), 3 + dim * is_parametric
+        tags.append(section.take(file.size_type, count))
+        points.append(section.take("f8", count * width).reshape(count, width)[:, [0, 1, 2]])
+    section.finish()
+    if sum(map(len, tags)) != total:
+        raise broken("the blocks of its $Nodes section do not add up to its count")
+    return np.concatenate(tags), np.concatenate(points)
+
+
+def _elements_v4(file: _File) -> Iterator[Block]:
+    section = _Section(file.elements, file.byte_order)
+    blocks, remaining, _, _ = section.take(file.size_type, 4).tolist()
+    for _ in range(blocks):
+        shape, width = _element_type(section.take("i4", 3).item(2))
+        count = section.take(file.size_type, 1).item()
+        remaining -= count
+        # Each row starts with the element's own number.
+        yield shape, section.take(file.size_type, count * (1 + width)).reshape(-1, 1 + width)[:, 1:]
+    section.finish()
+    if remaining:
+        raise broken("the blocks of its $Elements section do not add up to its count")
+
+
+def _counted(body: bytes) -> tuple[int, bytes]:
+    """Version 2 starts a section with a count, which is text even in a binary file."""
+    count, _, rest = body.lstrip().partition(b"\n")
+    if not count.strip().isdigit():
+        raise broken("a section does not start with its count")
+    return int(count), rest
+
+
+def _nodes_v2(file: _File) -> tuple[Indices, Floats]:
+    count, body = _counted(file.nodes)
+    section = _Section(body, file.byte_order)
     if file.byte_order:
-        # Binary has no lines to count, so the last element read must be what ends the section.
-        ending = np.frombuffer(plain.elements[-4 * sizes[-1] - 1 : -1], "i4")
-        if sorted(ending - 1) != sorted(corners[-sizes[-1] :]):
-            raise broken(f"its $Elements section does not end after {len(sizes)} elements")
-    elif sizes.tolist() != widths:
-        raise broken("an element has the wrong number of nodes for its type")
-    return points[:-1], blocks
+        records = section.take("i4, 3f8", count)
+        tags, points = records["f0"], records["f1"]
+    else:
+        table = section.take("f8", 4 * count).reshape(count, 4)
+        tags, points = table[:, 0], table[:, 1:]
+    section.finish()
+    return integers(tags), points
+
+
+def _elements_v2(file: _File) -> Iterator[Block]:
+    """An element's record ends with its nodes. What comes before them varies in length."""
+    count, body = _counted(file.elements)
+    if file.byte_order:
+        numbers = np.frombuffer(body, f"{file.byte_order}i4", len(body) // 4).astype(np.int32)
+        types, ends = _binary_records(numbers.data)
+    else:
+        numbers = np.fromstring(body, sep=" ")
+        types, ends = _text_records(numbers, filled_lines(body.decode()))
+    if len(types) != count:
+        raise broken(f"its $Elements section does not hold the {count} elements it promises")
+    for first, stop in pairwise([0, *np.flatnonzero(np.diff(types)) + 1, count]):
+        shape, width = _element_type(int(types[first]))
+        yield shape, integers(numbers[ends[first:stop, None] + np.arange(-width, 0)])
+
+
+def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices]:
+    """Each element's type and end. A line is: number, type, count of tags, tags, nodes."""
+    lengths = np.array([len(line.split()) for line in lines], dtype=np.int64)
+    ends = np.cumsum(lengths)
+    _, types, tags = integers(numbers.take(ends - lengths + [[0], [1], [2]], mode="clip"))
+    for number in np.unique(types).tolist():
+        if (
+            tags.min() < 0
+            or (lengths - 3 - tags != _element_type(number)[1])[types == number].any()
+        ):
+            raise broken("an element has the wrong number of nodes for its type")
+    return types, ends
+
+
+def _binary_records(numbers: memoryview) -> tuple[Indices, Indices]:
+    """Each element's type and end. A run of elements starts with: type, length, count of tags."""
+    types, ends, position = [], [], 0
+    while position + 3 <= len(numbers):
+        number, count, tags = numbers[position : position + 3]
+        start, step = position + 3, 1 + tags + _element_type(number)[1]
+        if min(count, tags) < 0 or (position := start + count * step) > len(numbers):
+            raise broken("it holds less data than its counts promise")
+        types += [number] * count
+        ends += range(start + step, position + 1, step)
+    if position != len(numbers):
+        raise broken("it holds more data than its counts promise")
+    return np.array(types), np.array(ends)

@@ -7,7 +7,7 @@ import re
 
 from ...errors import InputError
 from ..arrays import MeshArrays
-from ..faults import broken
+from ..faults import broken, no_cells
 from ..text import check_numbers, decode, filled_lines, without_comments
 from . import ply
 
@@ -33,6 +33,8 @@ def read(content: bytes) -> MeshArrays:
             f"its header promises {vertex_count} vertices and {face_count} faces, one a line, "
             f"but {len(lines)} lines follow"
         )
+    if not face_count:
+        raise no_cells()
     elements = {
         "vertex": ply.Element(vertex_count, {axis: ["double"] for axis in "xyz"}),
         "face": ply.Element(face_count, {"vertex_indices": ["int", "int"]}),

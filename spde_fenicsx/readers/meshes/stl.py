@@ -1,6 +1,5 @@
-"""STL, through trimesh. The format stores each triangle's corners on their own."""
+"""STL, as text or binary. The format repeats a vertex for each triangle that it belongs to."""
 
-import io
 import re
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..faults import broken, no_cells
 from ..text import NUMBER, bad_line, check_lines, decode, without_comments
 
 _HEADER_BYTES = 84
-_TRIANGLE_BYTES = 50
+_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 _LINE = rf"vertex(?: ++{NUMBER}){{3}}|(?:solid|facet|outer|end).*"
 _FACET = r"facet.*\s+outer.*\s+(?:vertex.*\s+){3}endloop\s+endfacet\s+"
 _SOLIDS = re.compile(rf"\s*(?:solid.*\s+(?:{_FACET})*+(?:end *solid.*\s*)?)*+")
@@ -21,9 +20,10 @@ _WIDE_TEXT_MARKS = (b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")
 def read(content: bytes) -> MeshArrays:
     # Binary files may start with "solid" too, so the length decides. Some have a padded end.
     triangle_count = int.from_bytes(content[80:_HEADER_BYTES], "little")
-    binary_size = _HEADER_BYTES + _TRIANGLE_BYTES * triangle_count
-    if 0 <= len(content) - binary_size < _TRIANGLE_BYTES:
-        return _merge(_binary_corners(content[:binary_size]))
+    binary_size = _HEADER_BYTES + _TRIANGLE.itemsize * triangle_count
+    if 0 <= len(content) - binary_size < _TRIANGLE.itemsize:
+        triangles = np.frombuffer(content, _TRIANGLE, triangle_count, _HEADER_BYTES)
+        return _merge(triangles["corners"].reshape(-1, 3).astype(np.float64))
     start = content[:1000].replace(b"\0", b"")
     is_text = content.startswith(_WIDE_TEXT_MARKS) or _TEXT_START.match(start)
     if b"\0" in content and not is_text:
@@ -34,24 +34,14 @@ def read(content: bytes) -> MeshArrays:
     return _merge(_text_corners(without_comments(decode(content)).lower()))
 
 
-def _binary_corners(content: bytes) -> Floats:
-    from trimesh.exchange.stl import load_stl_binary
-
-    return np.array(load_stl_binary(io.BytesIO(content)).get("vertices", []), dtype=np.float64)
-
-
 def _text_corners(text: str) -> Floats:
-    from trimesh.exchange.stl import load_stl_ascii
-
-    # trimesh looks at no structure, drops an unfinished solid, and trips over keywords in names.
     check_lines(text, _LINE, "an STL keyword or a vertex with three coordinates")
     whole = _SOLIDS.match(text)
     if whole and whole.end() < len(text):
         raise bad_line(text, whole.end(), "a solid or a whole facet with three vertices")
     if len(re.findall(r"(?m)^ *solid", text)) != len(re.findall(r"(?m)^ *end *solid", text)):
         raise broken("a solid ends without `endsolid`")
-    plain = "\n".join(["solid", *re.findall(r"(?m)^ *vertex.*", text), "endsolid"])
-    return np.array(load_stl_ascii(io.BytesIO(plain.encode())).get("vertices", []))
+    return np.fromstring("".join(re.findall(r"(?m)^ *vertex(.*)", text)), sep=" ").reshape(-1, 3)
 
 
 def _merge(corners: Floats) -> MeshArrays:
