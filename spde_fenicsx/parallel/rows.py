@@ -12,11 +12,20 @@ from .routing import FRESH, Exchange, Memory
 
 
 def gather_on_root(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
-    """All ranks' rows, one after another, on rank 0. The others get none."""
+    """All ranks' rows, one after another, on rank 0. The other ranks get an empty array."""
+    return _gathered(comm, rows, comm.Gatherv, receives=comm.rank == 0)
+
+
+def allgather(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
+    """All ranks' rows, one after another, on every rank."""
+    return _gathered(comm, rows, comm.Allgatherv, receives=True)
+
+
+def _gathered(comm: MPI.Intracomm, rows: NDArray[Any], call: Any, receives: bool) -> NDArray[Any]:
     counts = np.array(comm.allgather(len(rows)))
     with raise_together(comm):
-        whole = np.empty((counts.sum() if comm.rank == 0 else 0, *rows.shape[1:]), dtype=rows.dtype)
-    comm.Gatherv(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
+        whole = np.empty((counts.sum() if receives else 0, *rows.shape[1:]), dtype=rows.dtype)
+    call(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
     return whole
 
 
@@ -77,15 +86,6 @@ def inverse_permutation(order: NDArray[Any]) -> NDArray[Any]:
     inverse = np.empty_like(order)
     inverse[order] = np.arange(len(order), dtype=order.dtype)
     return inverse
-
-
-def allgather(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
-    """All ranks' rows, one after another, on every rank."""
-    counts = np.array(comm.allgather(len(rows)))
-    with raise_together(comm):
-        whole = np.empty((counts.sum(), *rows.shape[1:]), dtype=rows.dtype)
-    comm.Allgatherv(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
-    return whole
 
 
 def reduced(comm: MPI.Intracomm, array: NDArray[Any], op: MPI.Op = MPI.SUM) -> NDArray[Any]:

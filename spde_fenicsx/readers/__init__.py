@@ -1,7 +1,7 @@
-"""A file becomes plain arrays or geometries. Everything here is serial."""
+"""Reads a file into plain arrays, geometries or a table. Nothing here communicates over MPI."""
 
 from .arrays import MeshArrays
 from .features import Features
-from .formats import read_file, read_mesh
+from .formats import read_file
 
-__all__ = ["Features", "MeshArrays", "read_file", "read_mesh"]
+__all__ = ["Features", "MeshArrays", "read_file"]

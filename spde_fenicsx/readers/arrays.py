@@ -1,15 +1,12 @@
 """The result of reading a mesh, and how polygons become its cells."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..support.arrays import Floats, Indices
 from .faults import broken, no_cells
-
-type Floats = NDArray[np.float64]
-type Integers = NDArray[np.int64]
 
 
 class MeshArrays(NamedTuple):
@@ -17,11 +14,11 @@ class MeshArrays(NamedTuple):
 
     points: Floats
     """Shape `(n, 3)`."""
-    cells: Integers
+    cells: Indices
     """Shape `(m, 2)`, `(m, 3)` or `(m, 4)`: rows of `points`, counted from 0."""
 
 
-def integers(values: ArrayLike) -> Integers:
+def integers(values: ArrayLike) -> Indices:
     """Counts or indices as integers, without rounding any."""
     array = np.asarray(values)
     if array.dtype.kind == "f":
@@ -31,20 +28,12 @@ def integers(values: ArrayLike) -> Integers:
     return array.astype(np.int64)
 
 
-def end_to_end(blocks: Sequence[NDArray[Any]]) -> tuple[Integers, Integers]:
-    """The corners and corner counts of polygons that come in tables, one for each run of a size."""
-    if not len(blocks):
-        raise no_cells()
-    counts, widths = zip(*(block.shape for block in blocks), strict=True)
-    return integers(np.concatenate([block.ravel() for block in blocks])), np.repeat(widths, counts)
-
-
-def positions_within(sizes: Integers) -> Integers:
+def positions_within(sizes: Indices) -> Indices:
     """0, 1, ..., size - 1 for each size, end to end."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
-def split_polygons(corners: ArrayLike, corner_counts: ArrayLike) -> Integers:
+def split_polygons(corners: ArrayLike, corner_counts: ArrayLike) -> Indices:
     """Fan polygons, given end to end, into triangles that keep their order and orientation.
 
     Those with two corners are segments, which count only if there is nothing larger.

@@ -1,6 +1,12 @@
-"""Refusals that several formats share. `read_file` puts the file's name before them."""
+"""Errors that several formats share, and ways to quote a file in a message.
 
-from ..errors import InputError
+A reader's message starts in lower case, because `read_file` puts the file's name before it.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import Argument, InputError, Part
 
 
 def broken(cause: str) -> InputError:
@@ -14,11 +20,22 @@ def no_cells() -> InputError:
     )
 
 
+def layer_advice(names: Iterable[str]) -> tuple[Part, ...]:
+    return "Pass ", Argument("layer"), f" as one of {excerpts(names)}"
+
+
 def excerpt(text: str) -> str:
     """A piece of the file, short and printable enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def shortened(message: str) -> str:
-    """Libraries quote whole lines of a damaged file. The cause comes first and the cure last."""
-    return message if len(message) <= 2000 else f"{message[:1000]} ... {message[-300:]}"
+def excerpts(values: Iterable[Any], most: int = 30) -> str:
+    """The first few distinct values, quoted and separated by commas."""
+    names = list(dict.fromkeys(str(value) for value in values))
+    return ", ".join(map(excerpt, names[:most])) + ", ..." * (len(names) > most)
+
+
+def shortened(foreign: object) -> str:
+    """Text from a file or a library, which may have any length. A long text loses its middle."""
+    text = str(foreign)
+    return text if len(text) <= 1000 else f"{text[:700]} ... {text[-200:]}"

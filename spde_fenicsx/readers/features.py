@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..support.arrays import Mask
 from ..support.extras import geo_library
 from ..support.offline import offline
-from .faults import excerpt
+from .faults import excerpt, excerpts
 from .source import Source
 
 LON_LAT = "EPSG:4326"
@@ -29,11 +29,6 @@ class Features(NamedTuple):
     """Whether the file states no CRS, and counts as lon/lat only because it is GeoJSON."""
 
 
-def listed(values: Iterable[Any], most: int = 30) -> str:
-    names = list(dict.fromkeys(str(value) for value in values))
-    return ", ".join(map(excerpt, names[:most])) + ", ..." * (len(names) > most)
-
-
 @offline()
 def named_crs(name: Any) -> str:
     pyproj = geo_library("pyproj")
@@ -43,7 +38,9 @@ def named_crs(name: Any) -> str:
     except pyproj.exceptions.CRSError:
         raise InputError(
             f"its coordinate system {excerpt(str(name))} is unknown. Name it by a code such as "
-            "EPSG:2056, or remove it and pass crs."
+            "EPSG:2056, or remove it and pass ",
+            Argument("crs"),
+            ".",
         ) from None
     return LON_LAT if crs.equals(LON_LAT, ignore_axis_order=True) else str(crs.to_string())
 
@@ -55,10 +52,12 @@ def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
     if not matches.any():
         if present := sorted(set().union(*classes)):
             raise InputError(
-                f"no line has the highway class {listed(sorted(wanted))}. "
-                f"Choose among {listed(present)}."
+                f"no line has the highway class {excerpts(sorted(wanted))}. "
+                f"Choose among {excerpts(present)}."
             )
-        raise InputError("its lines have no highway attribute. Leave the option highway out.")
+        raise InputError(
+            "its lines have no highway attribute. Leave the option ", Argument("highway"), " out."
+        )
     return matches
 
 
@@ -86,14 +85,21 @@ def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | No
         if all(counts.values()) and not are_incidental:
             raise InputError(
                 f"it holds both lines ({counts['network']}) and polygons ({counts['region']}). "
-                "Pass kind='network' for the lines or kind='region' for the polygons."
+                "Pass ",
+                Argument("kind", "network"),
+                " for the lines or ",
+                Argument("kind", "region"),
+                " for the polygons.",
             )
         kind = "network" if counts["network"] else "region"
     if not counts[kind]:
         missing, held = ("lines", "polygons") if kind == "network" else ("polygons", "lines")
         raise InputError(
-            f"a {kind} needs {missing}, but it holds only {held}. Leave kind and highway out, or "
-            f"convert the {held}."
+            f"a {kind} needs {missing}, but it holds only {held}. Leave ",
+            Argument("kind"),
+            " and ",
+            Argument("highway"),
+            f" out, or convert the {held}.",
         )
     if kind == "region":
         return Features(polygons[is_polygon], "region", crs)

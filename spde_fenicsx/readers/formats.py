@@ -8,16 +8,16 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError, SolverError
+from ..errors import Argument, InputError, SolverError
 from . import files
 from .arrays import MeshArrays
 from .faults import broken, no_cells, shortened
 from .features import Features
 from .maps import geojson, geopackage, graphml, osm, shapefile
 from .meshes import freesurfer, geo, gifti, medit, msh, obj, off, ply, stl
-from .meshes.vtk import legacy as vtk
-from .meshes.vtk import vtu
-from .meshes.xdmf import grids as xdmf
+from .meshes.vtk.legacy import read_legacy_vtk
+from .meshes.vtk.vtu import read_vtu
+from .meshes.xdmf.grids import read_xdmf
 from .source import Source, checked_options
 
 
@@ -48,10 +48,10 @@ FORMATS = {
     ".ply": _of_content(ply.read),
     ".shp": Format(shapefile.read, _MAP),
     ".stl": _of_content(stl.read),
-    ".vtk": _of_content(vtk.read),
-    ".vtu": _of_content(vtu.read),
-    ".xdmf": Format(xdmf.read, ("layer",)),
-    ".xmf": Format(xdmf.read, ("layer",)),
+    ".vtk": _of_content(read_legacy_vtk),
+    ".vtu": _of_content(read_vtu),
+    ".xdmf": Format(read_xdmf, ("layer",)),
+    ".xmf": Format(read_xdmf, ("layer",)),
     ".zip": Format(shapefile.read_zipped, (*_MAP, "layer")),
 }
 
@@ -87,20 +87,12 @@ def read_file(
     try:
         return _read(file, options)
     except InputError as error:
-        raise InputError(f"Cannot read {file}: {shortened(str(error))}") from error.__cause__
+        raise InputError(f"Cannot read {file}: ", error) from error.__cause__
     except MemoryError:
         raise InputError(
             f"Cannot read {file}: it asks for more memory than there is. If its counts are not "
             "damaged, use a coarser mesh or a larger machine."
         ) from None
-
-
-def read_mesh(path: str | os.PathLike[str]) -> MeshArrays:
-    """`read_file` for a file that must hold a mesh."""
-    result = read_file(path)
-    if isinstance(result, Features):
-        raise InputError(f"{path} holds a {result.kind}, not a mesh. Use spde.domains.read with h.")
-    return result
 
 
 def _read(file: Path, options: dict[str, Any]) -> MeshArrays | Features:
@@ -117,9 +109,12 @@ def _read(file: Path, options: dict[str, Any]) -> MeshArrays | Features:
         except (InputError, SolverError, MemoryError):
             raise
         except OSError as error:
-            raise InputError(f"{error}. Set TMPDIR to a writable folder with room.") from error
+            raise InputError(
+                f"{shortened(error)}. Set TMPDIR to a writable folder with room."
+            ) from error
         except Exception as error:  # The libraries have no one type for bad input.
-            raise broken(f"its content makes no sense ({type(error).__name__}: {error})") from error
+            cause = f"{type(error).__name__}: {shortened(error)}"
+            raise broken(f"its content makes no sense ({cause})") from error
     if isinstance(result, MeshArrays) and not len(result.cells):
         raise no_cells()
     return result
@@ -128,11 +123,12 @@ def _read(file: Path, options: dict[str, Any]) -> MeshArrays | Features:
 def _inapplicable(option: str) -> InputError:
     if option == "h":
         return InputError(
-            "it is a mesh already, so h does not apply. Leave it out; domain.refine() gives a "
-            "finer mesh."
+            "it is a mesh already, so ",
+            Argument("h"),
+            " does not apply. Leave it out; domain.refine() gives a finer mesh.",
         )
-    suffixes = [suffix for suffix, known in FORMATS.items() if option in known.options]
-    return InputError(f"{option} applies only to {', '.join(suffixes)} files. Leave it out.")
+    suffixes = ", ".join(suffix for suffix, known in FORMATS.items() if option in known.options)
+    return InputError(Argument(option), f" applies only to {suffixes} files. Leave it out.")
 
 
 def _choose_format(suffix: str, content: bytes) -> Format:

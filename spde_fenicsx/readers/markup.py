@@ -4,7 +4,7 @@ import re
 from xml.etree import ElementTree
 
 from ..errors import InputError
-from .faults import broken
+from .faults import broken, shortened
 from .text import decode
 
 _LONG_NAMESPACE = re.compile(r"""xmlns(?<=\sxmlns)[^\s=]*+\s*+=\s*+(?:"[^"]{300}|'[^']{300})""")
@@ -31,6 +31,6 @@ def parse(content: bytes, root_tag: str) -> ElementTree.Element:
         element.tag = element.tag.rpartition("}")[2]
     if root.tag != root_tag:
         raise InputError(
-            f"it is XML with the root <{root.tag}>, not <{root_tag}>. Check the suffix."
+            f"it is XML with the root <{shortened(root.tag)}>, not <{root_tag}>. Check the suffix."
         )
     return root

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..support import checks
 
 
@@ -27,17 +27,25 @@ def checked_options(h: Any, layer: Any, where: Any, highway: Any, kind: Any) -> 
     for name, value, example in [("layer", layer, "roads"), ("where", where, "name = 'Peru'")]:
         if value is not None:
             if not isinstance(value, str) or not value.strip():
-                raise InputError(f'{name} is {checks.shown(value)}, not text such as "{example}".')
+                raise InputError(
+                    Argument(name), f' is {checks.shown(value)}, not text such as "{example}".'
+                )
             options[name] = value
     if highway is not None:
         classes = highway if isinstance(highway, list | tuple | set | frozenset) else [highway]
         if not classes or not all(isinstance(name, str) for name in classes):
             raise InputError(
-                f"highway is {checks.shown(highway)}, not a class such as 'primary' or a list."
+                Argument("highway"),
+                f" is {checks.shown(highway)}, not a class such as 'primary' or a list.",
             )
         options["highway"] = frozenset(classes)
     if kind is not None:
         options["kind"] = checks.one_of("kind", kind, ("region", "network"))
     if highway is not None and kind == "region":
-        raise InputError("highway selects the lines of a network. Leave it or kind='region' out.")
+        raise InputError(
+            Argument("highway"),
+            " selects the lines of a network. Leave it or ",
+            Argument("kind", "region"),
+            " out.",
+        )
     return options

@@ -16,10 +16,14 @@ _WIDE_ENCODINGS = {
 }
 
 
+def marked_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the content starts with the byte-order mark of one."""
+    return next((name for name, bom in _WIDE_ENCODINGS.items() if content.startswith(bom)), None)
+
+
 def decode(content: bytes) -> str:
     """Text with Unix line ends. Only names and comments depend on a code page, so any will do."""
-    marked = (name for name, marks in _WIDE_ENCODINGS.items() if content.startswith(marks))
-    text = content.decode(next(marked, "utf-8"), errors="replace")
+    text = content.decode(marked_encoding(content) or "utf-8", errors="replace")
     if "\0" in text:
         raise InputError(
             "it holds zero bytes where text should be. Check that the suffix is right and the "

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, Part
 
 _MEMORY = "SPDE_FENICSX_MAX_MEMORY_GB"
 _NODES = "SPDE_FENICSX_MAX_NODES"
@@ -21,7 +21,7 @@ _UNPACKED = "SPDE_FENICSX_MAX_UNPACKED_GB"
 _LARGEST_RATIO = 500
 
 
-def require_memory(nbytes: float, what: str, cure: str) -> None:
+def require_memory(nbytes: float, what: str, *cure: Part) -> None:
     """Refuse an allocation beforehand: Linux grants it, and kills the process that fills it.
 
     The message reads "{what} would need ... GB of memory, ... {cure}, or set ...", so both
@@ -32,8 +32,9 @@ def require_memory(nbytes: float, what: str, cure: str) -> None:
     if not nbytes <= limit:
         raise InputError(
             f"{what} would need {min(nbytes, 1e300) / 1e9:.3g} GB of memory, and the limit is "
-            f"{limit / 1e9:.3g} GB. {cure.rstrip('.')}, or set another limit with the environment "
-            f"variable {_MEMORY}."
+            f"{limit / 1e9:.3g} GB. ",
+            *cure,
+            f", or set another limit with the environment variable {_MEMORY}.",
         )
 
 
@@ -41,12 +42,13 @@ def max_nodes() -> float:
     return _setting(_NODES) or 1e8
 
 
-def require_nodes(nodes: float, cause: str, cure: str) -> None:
+def require_nodes(nodes: float, cause: Part | tuple[Part, ...], cure: str) -> None:
     """Refuse a mesh that is far more likely a slip of units than a wish."""
     if not nodes <= (limit := max_nodes()):
         raise InputError(
-            f"{cause} would give about {min(nodes, 1e300):.2g} nodes, and the limit is "
-            f"{limit:.2g}. {cure}, or raise the environment variable {_NODES}."
+            *(cause if isinstance(cause, tuple) else [cause]),
+            f" would give about {min(nodes, 1e300):.2g} nodes, and the limit is "
+            f"{limit:.2g}. {cure}, or raise the environment variable {_NODES}.",
         )
 
 

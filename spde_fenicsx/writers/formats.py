@@ -10,7 +10,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..domains.domain import Domain, checked_domain, numbering_of
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..parallel import on_root, require_agreement
 from ..support import checks
 from ..support.outputs import checked_output
@@ -113,8 +113,9 @@ def _checked(path: Any, domain: Domain, resolution: Any) -> tuple[Path, float | 
             require(target, domain)
         if resolution is not None and writer is not write_geotiff:
             raise InputError(
-                f"resolution is the size of a GeoTIFF's pixels, but {target.name} holds values at "
-                "the nodes. Leave it out, or write a .tif file."
+                Argument("resolution"),
+                f" is the size of a GeoTIFF's pixels, but {target.name} holds values at the nodes. "
+                "Leave it out, or write a .tif file.",
             )
         return None if resolution is None else checks.positive("resolution", resolution)
 

@@ -10,7 +10,7 @@ from scipy import ndimage, sparse
 from ..coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, western_edge
 from ..domains import Domain
 from ..domains.domain import origin_of
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..geometry.raster import EMPTY, nearest_triangles
 from ..parallel import gather_on_root, on_root
 from ..support.extras import geo_library
@@ -73,8 +73,9 @@ def pixel_basis(domain: Domain, grid: Grid | None, pixels: NDArray) -> sparse.cs
 def _require_pixels(pixels: NDArray) -> NDArray:
     if not len(pixels):
         raise InputError(
-            "No pixel has its centre in the region. Lower resolution, which is in the domain's "
-            "coordinates: degrees for longitude and latitude."
+            "No pixel has its centre in the region. Lower ",
+            Argument("resolution"),
+            ", which is in the domain's coordinates: degrees for longitude and latitude.",
         )
     return pixels
 
@@ -101,9 +102,10 @@ def _grid(domain: Domain, points: NDArray, cells: NDArray, resolution: float | N
         if not columns * rows <= (most := int(min(max_pixels(), 1e15))):
             least = _rounded_up(_size_for(max(most, 9), high - low))
             raise InputError(
-                f"resolution is {size:g}, which gives {columns:.0f} x {rows:.0f} pixels, more than "
+                Argument("resolution"),
+                f" is {size:g}, which gives {columns:.0f} x {rows:.0f} pixels, more than "
                 f"the limit of {most:,}. Use {least:g} or more, in the domain's coordinates, or "
-                "raise the environment variable SPDE_FENICSX_MAX_PIXELS."
+                "raise the environment variable SPDE_FENICSX_MAX_PIXELS.",
             )
     west, north = (float(f"{x:.14g}") for x in anchor + size * np.array([first[0], last[1]]))
     return Grid(west, north, size, (int(rows), int(columns)), region, points, cells, width)

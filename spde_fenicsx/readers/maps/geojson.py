@@ -6,12 +6,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...errors import InputError
-from ..faults import broken, excerpt
-from ..features import LON_LAT, Features, listed, named_crs, select
+from ...errors import Argument, InputError
+from ..faults import broken, excerpt, excerpts
+from ..features import LON_LAT, Features, named_crs, select
 from ..source import Source
 from ..text import decode
-from .ogr import read_table
+from .ogr import read_layer
 
 _DEPTHS = {
     "Point": 0,
@@ -32,15 +32,15 @@ def read(source: Source) -> Features:
     systems: set[str] = set()
     features = _features(document, systems)
     if len(systems) > 1:
-        raise InputError(f"it mixes the coordinate systems {listed(sorted(systems))}. Use one.")
+        raise InputError(f"it mixes the coordinate systems {excerpts(sorted(systems))}. Use one.")
     with TemporaryDirectory() as folder:
         plain = Path(folder, "plain.geojson")
         plain.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-        table = read_table(f"GeoJSON:{plain}", source, DATE_AS_STRING="YES")
-    for row, shape in zip(table.rows, table.shapes, strict=True):
+        layer = read_layer(f"GeoJSON:{plain}", source, DATE_AS_STRING="YES")
+    for row, shape in zip(layer.rows, layer.shapes, strict=True):
         if shape is None and features[row]["geometry"]:
             raise broken(f"the geometry of feature {row} is malformed")
-    found = select(source, table.shapes, table.fields, min(systems, default=LON_LAT))
+    found = select(source, layer.shapes, layer.fields, min(systems, default=LON_LAT))
     return found._replace(is_crs_assumed=not systems)
 
 
@@ -93,7 +93,9 @@ def _type(member: Any, systems: set[str]) -> str:
         given = crs.get("properties", {}) if isinstance(crs, dict) else {"name": crs}
         if not (system := given.get("name") or given.get("code")):
             raise InputError(
-                "its crs member has no name, and links are never followed. Remove it and pass crs."
+                "its crs member has no name, and links are never followed. Remove it and pass ",
+                Argument("crs"),
+                ".",
             )
         systems.add(named_crs(system))
     return name

@@ -7,9 +7,10 @@ from tempfile import TemporaryDirectory
 
 from ...errors import InputError
 from ...support.extras import geo_library
-from ..features import Features, listed, select
+from ..faults import excerpts
+from ..features import Features, select
 from ..source import Source
-from .ogr import choose_layer, read_table
+from .ogr import choose_layer, read_layer
 
 _TABLES = """SELECT name, rootpage > 0 AND sql LIKE 'CREATE TABLE%' FROM sqlite_master
     WHERE lower(type) IN ('table', 'view')"""
@@ -32,12 +33,12 @@ def read(source: Source) -> Features:
         names = [name for name, shape in layers if shape and name not in computed]
         if source.layer in computed or (computed and not names):
             raise InputError(
-                f"it computes {listed(computed)} by SQL, which is never run. Export the layer as "
+                f"it computes {excerpts(computed)} by SQL, which is never run. Export the layer as "
                 "a plain table."
             )
-        table = read_table(dataset, source, choose_layer(names, source.layer))
-    is_undefined = table.crs is None or '["Undefined ' in table.crs[:25]
-    return select(source, table.shapes, table.fields, None if is_undefined else table.crs)
+        layer = read_layer(dataset, source, choose_layer(names, source.layer))
+    is_undefined = layer.crs is None or '["Undefined ' in layer.crs[:25]
+    return select(source, layer.shapes, layer.fields, None if is_undefined else layer.crs)
 
 
 def _drop_computed(copy: Path) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...support.extras import geo_library
 from .. import markup
+from ..faults import shortened
 from ..features import Features, named_crs, select
 from ..source import Source
 
@@ -66,5 +67,7 @@ def _course(graph: Any, start: str, end: str, geometry: str | None) -> tuple[Any
 def _place(graph: Any, node: str) -> tuple[float, float]:
     values = graph.nodes[node]
     if "x" not in values or "y" not in values:
-        raise InputError(f"its node {node} has no x and y. Add them, as OSMnx's save_graphml does.")
+        raise InputError(
+            f"its node {shortened(node)} has no x and y. Add them, as OSMnx's save_graphml does."
+        )
     return float(values["x"]), float(values["y"])

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import Argument, InputError, Part
 from ...support.extras import geo_library
-from ..faults import broken
-from ..features import listed
+from ..faults import broken, excerpts, layer_advice, shortened
 from ..source import Source
 
 
-class Table(NamedTuple):
+class Layer(NamedTuple):
     shapes: Any
     fields: dict[str, Any]
     crs: str | None
@@ -31,11 +30,11 @@ def choose_layer(names: Sequence[str], layer: str | None) -> str:
         return names[0]
     if layer is None or layer not in names:
         cause = "it has several layers" if layer is None else f"it has no layer {layer!r}"
-        raise InputError(f"{cause}. Pass layer as one of {listed(names)}.")
+        raise InputError(f"{cause}. ", *layer_advice(names), ".")
     return layer
 
 
-def read_table(dataset: str, source: Source, layer: str | None = None, **options: str) -> Table:
+def read_layer(dataset: str, source: Source, layer: str | None = None, **options: str) -> Layer:
     pyogrio, shapely = geo_library("pyogrio"), geo_library("shapely")
 
     def read(**choice: Any) -> Any:
@@ -49,25 +48,29 @@ def read_table(dataset: str, source: Source, layer: str | None = None, **options
             **options,
         )
 
-    def attributes() -> str:
+    def advice() -> tuple[Part, ...]:
         meta, _, _, columns = read(read_geometry=False, max_features=200)
         shown = [
-            f"{name} ({listed(values, 3)})"
+            f"{name} ({excerpts(values, 3)})"
             for name, values in zip(meta["fields"], columns, strict=True)
         ]
         if not shown:
-            return "It has no fields: leave where out."
-        names = ", ".join([*shown[:20], *meta["fields"][20:]])
-        return f"Check names and letter case, and put text in single quotes. The fields: {names}."
+            return "It has no fields: leave ", Argument("where"), " out."
+        names = shortened(", ".join([*shown[:20], *meta["fields"][20:]]))
+        return (
+            "Check names and letter case, and put text in single quotes. ",
+            f"The fields: {names}.",
+        )
 
+    where = Argument("where", source.where)
     try:
         meta, rows, shapes, columns = read(where=source.where)
     except (ValueError, pyogrio.errors.DataLayerError) as error:
         if source.where is None:
             raise
-        raise InputError(f"where={source.where!r} is no valid filter. {attributes()}") from error
+        raise InputError(where, " is no valid filter. ", *advice()) from error
     if source.where is not None and not len(rows):
-        raise InputError(f"no feature matches where={source.where!r}. {attributes()}")
+        raise InputError("no feature matches ", where, ". ", *advice())
     if shapes is None:
         raise broken("it has attributes but no geometries")
     order = np.argsort(rows, kind="stable")  # A filter may run along an index.
@@ -75,4 +78,4 @@ def read_table(dataset: str, source: Source, layer: str | None = None, **options
     # What cannot be mended has too few vertices for any length or area.
     parsed[shapely.is_missing(parsed) & shapes.astype(bool)] = shapely.GeometryCollection()
     fields = {name: column[order] for name, column in zip(meta["fields"], columns, strict=True)}
-    return Table(parsed[order], fields, meta["crs"], rows[order])
+    return Layer(parsed[order], fields, meta["crs"], rows[order])

@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import InputError
 from ...support.extras import geo_library
 from .. import markup
+from ..faults import shortened
 from ..features import LON_LAT, Features, select
 from ..source import Source
 from . import pbf_guards
@@ -34,7 +35,7 @@ other_tags=no
 def read_xml(source: Source) -> Features:
     root = markup.parse(source.content, "osm")
     if "error" in (remark := root.findtext("remark", "").strip()):
-        raise InputError(f"the server cut it short ({remark}). Download it again.")
+        raise InputError(f"the server cut it short ({shortened(remark)}). Download it again.")
     # Editors keep what was deleted, and merged queries repeat elements.
     nodes, ways = (
         {

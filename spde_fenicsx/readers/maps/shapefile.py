@@ -8,15 +8,15 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import Argument, InputError
+from ...support.arrays import Indices
 from .. import files
-from ..arrays import Integers
-from ..faults import broken
+from ..faults import broken, shortened
 from ..features import Features, select
 from ..source import Source
 from ..text import decode
 from ..unpacking import require_room
-from .ogr import choose_layer, read_table
+from .ogr import choose_layer, read_layer
 
 _SIDES = (".shx", ".dbf", ".prj", ".cpg")
 _CODE_PAGE_BYTE = 29
@@ -34,7 +34,7 @@ def read(source: Source) -> Features:
             try:
                 parts[suffix] = files.load(side)
             except InputError as error:
-                raise InputError(f"its side file {side.name} fails: {error}") from None
+                raise InputError(f"its side file {side.name} fails: ", error) from None
     return _read_parts(source, stem, parts)
 
 
@@ -56,7 +56,7 @@ def read_zipped(source: Source) -> Features:
         }
         require_room(sum(member.file_size for member in members.values()))
         parts = {suffix: _unzipped(archive, member) for suffix, member in members.items()}
-    return _read_parts(source, stem, parts)
+    return _read_parts(source, shortened(stem), parts)
 
 
 def _unzipped(archive: ZipFile, member: ZipInfo) -> bytes:
@@ -78,14 +78,18 @@ def _read_parts(source: Source, stem: str, parts: dict[str, bytes]) -> Features:
         for suffix, content in parts.items():
             plain = decode(content).strip().encode() if suffix in (".prj", ".cpg") else content
             Path(folder, f"plain{suffix}").write_bytes(plain)
-        table = read_table(str(Path(folder, "plain.shp")), source)
-    if parts.get(".prj") and table.crs is None:
-        raise InputError(f"{stem}.prj holds no known coordinate system. Remove it and pass crs.")
+        layer = read_layer(str(Path(folder, "plain.shp")), source)
+    if parts.get(".prj") and layer.crs is None:
+        raise InputError(
+            f"{stem}.prj holds no known coordinate system. Remove it and pass ",
+            Argument("crs"),
+            ".",
+        )
     # GDAL gives no geometry for a damaged record, as it does for one that has none.
-    for row, shape in zip(table.rows, table.shapes, strict=True):
+    for row, shape in zip(layer.rows, layer.shapes, strict=True):
         if (shape is None or shape.is_empty) and lengths[row] > _LONGEST_EMPTY_RECORD:
             raise broken(f"the geometry of feature {row} is malformed")
-    return select(source, table.shapes, table.fields, table.crs)
+    return select(source, layer.shapes, layer.fields, layer.crs)
 
 
 def _check(source: Source, stem: str, parts: dict[str, bytes]) -> None:
@@ -108,7 +112,7 @@ def _check(source: Source, stem: str, parts: dict[str, bytes]) -> None:
         raise broken(f"{stem}.dbf and {stem}.shx differ in their number of features")
 
 
-def _record_lengths(stem: str, parts: dict[str, bytes]) -> Integers:
+def _record_lengths(stem: str, parts: dict[str, bytes]) -> Indices:
     """In bytes. GDAL trusts the index, whose entries may miss a record or all share one."""
     words = np.frombuffer(parts[".shp"], ">u2", len(parts[".shp"]) // 2)
     index = parts[".shx"][100 : 2 * int.from_bytes(parts[".shx"][24:28])]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..arrays import MeshArrays, end_to_end, integers, split_polygons
-from ..faults import broken, no_cells
+from ..arrays import MeshArrays, integers, split_polygons
+from ..faults import broken, no_cells, shortened
 
 type Block = tuple[str, Any]
 
@@ -33,7 +33,7 @@ def simplices(points: Any, blocks: Iterable[Block]) -> MeshArrays:
             continue
         shape = name.lower().removeprefix("vtk_lagrange_").rstrip("_0123456789")
         if shape not in _SHAPES:
-            raise unusable(f"cells of the type {shape}")
+            raise unusable(f"cells of the type {shortened(shape)}")
         dimension, corners = _SHAPES[shape]
         if table.shape[1] < (corners or 0):
             raise broken(f"a {shape} has only {table.shape[1]} nodes")
@@ -42,14 +42,15 @@ def simplices(points: Any, blocks: Iterable[Block]) -> MeshArrays:
         by_dimension.setdefault(dimension, []).append(integers(table[:, :corners]))
     if not (dimension := max(by_dimension, default=0)):
         raise no_cells()
-    indices, sizes = end_to_end(by_dimension[dimension])
+    counts, widths = zip(*(table.shape for table in by_dimension[dimension]), strict=True)
+    indices, sizes = np.concatenate(by_dimension[dimension], axis=None), np.repeat(widths, counts)
     cells = indices.reshape(-1, 4) if dimension == 3 else split_polygons(indices, sizes)
     padded = np.zeros((len(points), 3))
     padded[:, : points.shape[1]] = points
     return MeshArrays(padded, cells)
 
 
-def joined(pieces: list[MeshArrays]) -> MeshArrays:
+def concatenated(pieces: list[MeshArrays]) -> MeshArrays:
     """The pieces' vertices one after another, and their cells of the highest dimension."""
     width = max(piece.cells.shape[1] for piece in pieces)
     cells, start = [], 0

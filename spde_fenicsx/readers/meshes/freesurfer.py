@@ -2,8 +2,6 @@
 
 import re
 import struct
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -23,20 +21,15 @@ def is_surface(content: bytes) -> bool:
 
 
 def read(content: bytes) -> MeshArrays:
-    from nibabel.freesurfer import read_geometry
-
     header = _HEADER.match(content)
     if not header:
         raise broken("its FreeSurfer header is incomplete")
     vertex_count, face_count = struct.unpack(">2I", header[1])
     if len(content) - header.end() < 12 * (vertex_count + face_count):
         raise broken(f"it ends before its {vertex_count} vertices and {face_count} triangles")
-    # nibabel needs a file that is not compressed, with a creator's name that is UTF-8.
-    with TemporaryDirectory() as folder:
-        plain = Path(folder, "surface")
-        plain.write_bytes(_TRIANGLES + b"\n\n" + content[header.start(1) :])
-        points, triangles = read_geometry(plain)
-    return MeshArrays(points.astype(np.float64), integers(triangles))
+    points = np.frombuffer(content, ">f4", 3 * vertex_count, header.end())
+    triangles = np.frombuffer(content, ">i4", 3 * face_count, header.end() + points.nbytes)
+    return MeshArrays(points.reshape(-1, 3).astype(np.float64), integers(triangles).reshape(-1, 3))
 
 
 def refuse_other_kinds(content: bytes) -> None:

@@ -1,32 +1,39 @@
 """Gmsh scripts, which are programs. They run in a process of their own, since a script may print,
 exit, or change the options of a gmsh session that the user has open."""
 
+import json
 import re
 import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import Argument, InputError
 from ...runtime.gmsh_session import gmsh_model
 from ...support.janitor import removed_if_killed
-from ...support.limits import max_nodes
+from ...support.limits import max_nodes, require_nodes
 from ..arrays import MeshArrays
+from ..faults import shortened
 from ..source import Source
 from ..text import decode
 from . import msh
 
 _WORKER = Path(__file__).with_name("geo_worker.py")
+_H = Argument("h")
 
 
 def read(source: Source) -> MeshArrays:
     code = re.sub(r'"[^"]*"|//.*|/\*[\s\S]*?\*/', "", decode(source.content))
     if source.h and (fixed := re.search(r"\b(Transfinite|Layers)\b", code)):
         raise InputError(
-            f"the script fixes numbers of nodes with {fixed[0]}, which h cannot change. Leave h "
-            "out, or remove those commands."
+            f"the script fixes numbers of nodes with {fixed[0]}, which ",
+            _H,
+            " cannot change. Leave ",
+            _H,
+            " out, or remove those commands.",
         )
     with TemporaryDirectory() as name, removed_if_killed(Path(name)):
         folder = Path(name)
@@ -35,9 +42,8 @@ def read(source: Source) -> MeshArrays:
         (folder / "main.geo").write_text(f'Include "{script}";\n', encoding="utf-8")
         command = [sys.executable, "-P", str(_WORKER), name, str(source.h or 0), str(max_nodes())]
         run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
-        if (folder / "error").exists():
-            cause = (folder / "error").read_text(encoding="utf-8")
-            raise InputError(cause.replace(str(script), source.path.name))
+        if (failure := folder / "failure.json").exists():
+            _refuse(source, script, *json.loads(failure.read_text()))
         if run.returncode or not (folder / "mesh.msh").exists():
             with gmsh_model():  # This explains a gmsh that cannot be loaded.
                 pass
@@ -49,6 +55,25 @@ def read(source: Source) -> MeshArrays:
     # Construction points, such as an arc's centre, are no fault of the mesh.
     used, numbers = np.unique(cells, return_inverse=True)
     return MeshArrays(points[used], numbers.reshape(cells.shape))
+
+
+def _refuse(source: Source, script: Path, cause: str, detail: Any) -> NoReturn:
+    """Raise the error for a failure that the worker has reported."""
+    if cause == "nodes":
+        sizes = (
+            ("the mesh width ", Argument("h", source.h)) if source.h else "the script's mesh sizes"
+        )
+        require_nodes(detail, sizes, "Use a larger width")
+    if cause == "empty":
+        raise InputError("the script defines no curve, surface or volume. Add one.")
+    if cause == "meshed":
+        raise InputError(
+            "the script loads a mesh, so ", _H, " does not apply. Set sizes in the script."
+        )
+    report = shortened(detail.replace(str(script), source.path.name))
+    raise InputError(
+        f"gmsh reports: {report}. Mend the script; opening it in gmsh shows all messages."
+    )
 
 
 def _plain_script(source: Source, folder: Path) -> Path:

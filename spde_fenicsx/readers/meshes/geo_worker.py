@@ -1,6 +1,10 @@
-"""Run as a program with a folder, h (or 0) and the most nodes: meshes main.geo there into mesh.msh,
-or writes the cause to the file `error`. It imports nothing of the package, so it starts no MPI."""
+"""A program that meshes a Gmsh script. Its arguments are a folder, h (or 0) and the limit on nodes.
 
+It meshes main.geo in that folder into mesh.msh, or writes the cause of its failure to failure.json,
+of which geo.py makes a message. It imports nothing of the package, so that it does not start MPI.
+"""
+
+import json
 import math
 import sys
 from pathlib import Path
@@ -15,7 +19,7 @@ _OUTPUT = {
 
 
 class Refusal(Exception):
-    """A message that is ready for the user."""
+    """The script is not meshed. The arguments are the name of the cause, and a detail."""
 
 
 def _mesh(gmsh: Any, folder: Path, h: float, limit: float) -> None:
@@ -27,14 +31,14 @@ def _mesh(gmsh: Any, folder: Path, h: float, limit: float) -> None:
             raise RuntimeError(line)
     dim = max((dim for dim, _ in model.getEntities()), default=0)
     if dim == 0:
-        raise Refusal("the script defines no curve, surface or volume. Add one.")
+        raise Refusal("empty", None)
     # gmsh saves what is in a physical group, and users often name only the boundary.
     if not model.getPhysicalGroups(dim):
         model.addPhysicalGroup(dim, [tag for _, tag in model.getEntities(dim)])
     if h:
         _set_width(gmsh, dim, h)
     if not len(model.mesh.getElementTypes(dim)):
-        _require_feasible(gmsh, dim, h, limit)
+        _require_feasible(gmsh, dim, limit)
         gmsh.option.setNumber("Mesh.ElementOrder", 1)
         model.mesh.generate(dim)
     for _, group in model.getPhysicalGroups(dim):
@@ -47,23 +51,18 @@ def _mesh(gmsh: Any, folder: Path, h: float, limit: float) -> None:
     gmsh.write(str(folder / "mesh.msh"))
 
 
-def _require_feasible(gmsh: Any, dim: int, h: float, limit: float) -> None:
+def _require_feasible(gmsh: Any, dim: int, limit: float) -> None:
     nodes = 0.0
     for entity in gmsh.model.getEntities(dim):
         box, width = gmsh.model.getBoundingBox(*entity), _largest_width(gmsh, entity)
         sides = sorted(box[axis + 3] - box[axis] for axis in range(3))
         nodes += math.prod(side / width for side in sides[-dim:]) if width > 0 else 0
     if nodes > limit:
-        cause = f"the mesh width h = {h:g}" if h else "the script's mesh sizes"
-        raise Refusal(
-            f"{cause} would give up to {min(nodes, 1e300):.2g} nodes, and the limit is "
-            f"{limit:.2g}. Use a larger width, or raise the environment variable "
-            "SPDE_FENICSX_MAX_NODES."
-        )
+        raise Refusal("nodes", nodes)
 
 
 def _largest_width(gmsh: Any, entity: tuple[int, int]) -> float:
-    """By the options and the sizes at points. Size fields can only make the cells smaller."""
+    """The width that the options and the sizes at points allow. Size fields only lower it."""
     option = gmsh.option.getNumber
     width = option("Mesh.MeshSizeMax")
     if option("Mesh.MeshSizeFromPoints") and option("Mesh.MeshSizeExtendFromBoundary"):
@@ -78,7 +77,7 @@ def _set_width(gmsh: Any, dim: int, h: float) -> None:
     width = h / gmsh.option.getNumber("Mesh.ScalingFactor")
     kinds = [gmsh.model.getType(*entity) for entity in gmsh.model.getEntities(dim)]
     if "Discrete" in "".join(kinds) and len(gmsh.model.mesh.getElementTypes(dim)):
-        raise Refusal("the script loads a mesh, so h does not apply. Set sizes in the script.")
+        raise Refusal("meshed", None)
     if "Discrete" not in "".join(gmsh.model.getType(*e) for e in gmsh.model.getEntities()):
         gmsh.model.mesh.clear()
     for name, value in {"Min": width, "Max": width, "Factor": 1}.items():
@@ -91,11 +90,9 @@ def main(folder: Path, h: float, limit: float) -> None:
     gmsh.initialize(readConfigFiles=False)
     try:
         _mesh(gmsh, folder, h, limit)
-    except Refusal as refusal:
-        (folder / "error").write_text(str(refusal), encoding="utf-8")
     except Exception as error:  # gmsh raises nothing more specific.
-        cause = f"gmsh reports: {error}. Mend the script; opening it in gmsh shows all messages."
-        (folder / "error").write_text(cause, encoding="utf-8", errors="replace")
+        failure = error.args if isinstance(error, Refusal) else ("gmsh", str(error))
+        (folder / "failure.json").write_text(json.dumps(failure))
 
 
 if __name__ == "__main__":

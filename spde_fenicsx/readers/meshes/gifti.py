@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from .. import markup
 from ..arrays import MeshArrays, integers
-from ..faults import broken, no_cells
+from ..faults import broken, no_cells, shortened
 from ..unpacking import inflate, require_room
 
 _INTENTS = ("NIFTI_INTENT_POINTSET", "NIFTI_INTENT_TRIANGLE", "pointset", "triangle")
@@ -63,7 +63,8 @@ def _parse(xml: bytes) -> Any:
     try:
         return GiftiImage.from_bytes(xml)
     except Exception as error:  # nibabel passes on whatever expat, zlib or NumPy raise.
-        raise broken(f"it is not valid GIFTI ({type(error).__name__}: {error})") from error
+        cause = f"{type(error).__name__}: {shortened(error)}"
+        raise broken(f"it is not valid GIFTI ({cause})") from error
 
 
 def _three_columns(array: Any) -> Any:

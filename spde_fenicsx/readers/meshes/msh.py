@@ -204,6 +204,7 @@ def _nodes_v2(file: _File) -> tuple[Indices, Floats]:
 def _elements_v2(file: _File) -> Iterator[Block]:
     """An element's record ends with its nodes. What comes before them varies in length."""
     count, body = _counted(file.elements)
+    numbers: NDArray[Any]
     if file.byte_order:
         numbers = np.frombuffer(body, f"{file.byte_order}i4", len(body) // 4).astype(np.int32)
         types, ends = _binary_records(numbers.data)
@@ -233,7 +234,9 @@ def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices]:
 
 def _binary_records(numbers: memoryview) -> tuple[Indices, Indices]:
     """Each element's type and end. A run of elements starts with: type, length, count of tags."""
-    types, ends, position = [], [], 0
+    types: list[int] = []
+    ends: list[int] = []
+    position = 0
     while position + 3 <= len(numbers):
         number, count, tags = numbers[position : position + 3]
         start, step = position + 3, 1 + tags + _element_type(number)[1]

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats, MeshArrays
+from ...support.arrays import Floats
+from ..arrays import MeshArrays
 from ..faults import broken, no_cells
 from ..text import NUMBER, bad_line, check_lines, decode, without_comments
 

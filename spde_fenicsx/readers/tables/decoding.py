@@ -1,15 +1,10 @@
 """A table's bytes become text. Unlike in a mesh file, its words matter."""
 
-import codecs
 import re
 
-from ...errors import InputError
+from ...errors import Argument, InputError, Part
+from ..text import marked_encoding
 
-# The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
 _CONTROLS = re.compile("[\0-\x08\x0e-\x19]")
 _MOST_CONTROLS = 0.02
 
@@ -26,13 +21,14 @@ def decoded(content: bytes, code_page: str | None) -> tuple[str, bool]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"it is an Excel workbook, not text. {SAVE_AS_CSV}")
     is_guess = False
-    if wide := _wide_encoding(content):
+    if wide := marked_encoding(content) or _unmarked_utf16(content):
         text = _strictly(content, wide, f"The file is damaged or not text. {SAVE_AS_CSV}")
     else:
         text = content.decode("utf-8", "surrogateescape")
         is_guess = re.search("[\udc80-\udcff]", text) is not None
         if code_page and (is_guess or text.isascii()):
-            text, is_guess = _strictly(content, code_page, "Name another with --encoding."), False
+            text = _strictly(content, code_page, "Name another with ", Argument("encoding"), ".")
+            is_guess = False
         elif is_guess:
             text = text.translate(_WESTERN)
     # Exports of fixed width pad their text with zero bytes.
@@ -50,17 +46,15 @@ def checked_code_page(name: str) -> str:
         "a".encode(name)
     except (LookupError, ValueError):
         raise InputError(
-            f"--encoding is {name!r}, which names no encoding. Use one such as cp1252, cp1251, "
-            "gbk or shift_jis."
+            Argument("encoding"),
+            f" is {name!r}, which names no encoding. Use one such as cp1252, cp1251, gbk or "
+            "shift_jis.",
         ) from None
     return name
 
 
-def _wide_encoding(content: bytes) -> str | None:
-    for name, marks in _MARKS.items():
-        if content.startswith(marks):
-            return name
-    # Without a mark: a table is mostly digits and separators, whose high byte is zero.
+def _unmarked_utf16(content: bytes) -> str | None:
+    """A table is mostly digits and separators, of which every other byte is zero in UTF-16."""
     start = content[:4096]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) / 4, 10 * min(even, odd)):
@@ -68,9 +62,9 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _strictly(content: bytes, encoding: str, cure: str) -> str:
+def _strictly(content: bytes, encoding: str, *cure: Part) -> str:
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(f"line {line} is not text in the encoding {encoding}. {cure}") from None
+        raise InputError(f"line {line} is not text in the encoding {encoding}. ", *cure) from None

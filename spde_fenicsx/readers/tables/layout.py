@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
-from ...errors import InputError, listed
+from ...errors import Argument, InputError, listed
 from ..faults import excerpt
 from .names import axis_of, matches
 from .numbers import MISSING, is_number
@@ -165,7 +165,9 @@ def _names(header: Record, rows: list[Record], separator: str) -> list[str]:
             raise InputError(
                 f"line {row.line}, {excerpt(row.text)}, has {count} cell{'s' * (count > 1)}, but "
                 f"the header in line {header.line} has {len(names)}. {cure} If {separator!r} is "
-                "not the separator, add --separator."
+                "not the separator, add ",
+                Argument("separator"),
+                ".",
             )
     return names
 

@@ -1,4 +1,4 @@
-"""Tables of delimited text, as people and spreadsheets save them. Messages name flags."""
+"""Tables of delimited text, as people and spreadsheets save them."""
 
 import os
 from collections.abc import Collection, Sequence
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import Argument, InputError, Part
 from ...support.arrays import Floats, Indices
 from ..faults import excerpt
 from ..files import format_suffix, load
@@ -42,15 +42,18 @@ class Table:
     dialect: Dialect
     is_encoding_guessed: bool
 
-    def find(self, name: str, flag: str) -> int:
-        """The column with this name, whatever its case, spaces and unit."""
+    def find(self, name: str, argument: Part) -> int:
+        """The column with this name, whatever its case, spaces and unit. `argument` asks for it."""
         found = matches(self.names, name)
         if not found:
-            raise InputError(f"{self.path} has no column {name!r} for {flag}. {self.contents()}")
+            raise InputError(
+                f"{self.path} has no column {name!r} for ", argument, ". ", *self.contents()
+            )
         if len(found) > 1:
             raise InputError(
-                f"{self.path} has {len(found)} columns named like {name!r}, which {flag} asks "
-                "for. Rename all but one."
+                f"{self.path} has {len(found)} columns named like {name!r}, which ",
+                argument,
+                " asks for. Rename all but one.",
             )
         return found[0]
 
@@ -62,15 +65,18 @@ class Table:
             rivals = [repr(name) for name, its in zip(self.names, axes, strict=True) if its == axis]
             raise InputError(
                 f"In {self.path}, both {' and '.join(rivals)} could be the coordinate {axis}. "
-                "Name the columns with --coordinates."
+                "Name the columns with ",
+                Argument("coordinates"),
+                ".",
             )
         return [[axes.index(axis) for axis in system] for system in systems]
 
-    def contents(self) -> str:
-        """A sentence on the columns, for a message."""
+    def contents(self) -> tuple[Part, ...]:
+        """The parts of a message that lists the columns."""
         names = ", ".join(map(excerpt, self.names[:30])) + ", ..." * (len(self.names) > 30)
         is_garbled = self.is_encoding_guessed and not names.isascii()
-        return f"Its columns are {names}." + " If they look garbled, add --encoding." * is_garbled
+        advice = (" If they look garbled, add ", Argument("encoding"), ".") if is_garbled else ()
+        return f"Its columns are {names}.", *advice
 
     def numbers(self, column: int) -> Floats:
         """NaN stands for a missing value. Any other cell that is no finite number is refused."""
@@ -82,9 +88,10 @@ class Table:
             more = f", nor are {len(rows) - 1} more of its cells" * (len(rows) > 1)
             raise InputError(
                 f"{self.cell(rows[0], column)}, which is not a finite number{more}. Write it like "
-                "-12.5, with no unit, or add it to --missing if it stands for no value."
-                + " Categories need a column of 0 and 1 each."
-                * (2 * len(rows) > len(self.lines))
+                "-12.5, with no unit, or add it to ",
+                Argument("missing"),
+                " if it stands for no value.",
+                " Categories need a column of 0 and 1 each." * (2 * len(rows) > len(self.lines)),
             )
         codes = [text for word in self.dialect.missing if (text := plain_number(word, "."))]
         return np.where(np.isin(values, list(map(float, codes))), np.nan, values)
@@ -118,7 +125,9 @@ class Table:
     def _unknown_encoding(self, place: str) -> InputError:
         return InputError(
             f"{place}, if the file is in the Western code page: it is not UTF-8. If that reads "
-            "right, add --encoding cp1252, or else name another, such as cp1251, gbk or shift_jis."
+            "right, add ",
+            Argument("encoding", "cp1252"),
+            ", or else name another, such as cp1251, gbk or shift_jis.",
         )
 
     def _mark(self, column: int) -> str:
@@ -145,8 +154,11 @@ class Table:
             return next(iter(others))
         point, comma = (plain_number(cells[doubtful[0]], mark) for mark in OTHER_MARK)
         raise InputError(
-            f"{self.cell(doubtful[0], column)}, which can be read in two ways. Add --decimal point "
-            f"for {point}, or --decimal comma for {comma}."
+            f"{self.cell(doubtful[0], column)}, which can be read in two ways. Add ",
+            Argument("decimal", "point"),
+            f" for {point}, or ",
+            Argument("decimal", "comma"),
+            f" for {comma}.",
         )
 
     @cached_property
@@ -166,7 +178,7 @@ def read_table(
         text, is_guess = decoded(content, dialect.encoding)
         separator, names, rows, notes = layout_of(text, dialect.separator, wanted)
     except InputError as error:
-        raise InputError(f"Cannot read {name}: {error}") from None
+        raise InputError(f"Cannot read {name}: ", error) from None
     return Table(
         name,
         names,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spde_fenicsx import InputError
-from spde_fenicsx.readers import read_mesh
+from spde_fenicsx.readers import read_file
 from spde_fenicsx.runtime.gmsh_session import gmsh_model
 
 SCATTERED = """$MeshFormat
@@ -56,7 +56,7 @@ def test_what_gmsh_writes(tmp_path, dialect, dimension, order, groups):
         _, (elements,), (nodes,) = gmsh.model.mesh.getElements(dimension)
     by_tag = coordinates.reshape(-1, 3)[np.argsort(tags)]
     corners = nodes.reshape(len(elements), -1)[:, : dimension + 1] - 1
-    points, cells = read_mesh(tmp_path / "cube.msh")
+    points, cells = read_file(tmp_path / "cube.msh")
     assert len(points) == len(tags)
     np.testing.assert_allclose(points[cells], by_tag[corners], atol=1e-14)
 
@@ -70,9 +70,9 @@ def test_quadrangles_parametric_nodes_and_partitions(tmp_path, dialect, option):
         gmsh.write(str(tmp_path / "cube.msh"))
     if option == "Mesh.SaveParametric" and dialect["Mesh.MshFileVersion"] == 2.2:
         with pytest.raises(InputError, match="SaveParametric = 0"):
-            read_mesh(tmp_path / "cube.msh")
+            read_file(tmp_path / "cube.msh")
         return
-    points, cells = read_mesh(tmp_path / "cube.msh")
+    points, cells = read_file(tmp_path / "cube.msh")
     a, b, c = points[cells.T]
     assert np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2 == pytest.approx(6)
 
@@ -82,7 +82,7 @@ def test_hexahedra_are_refused(tmp_path, dialect):
         mesh_cube(gmsh, 3)
         gmsh.write(str(tmp_path / "cube.msh"))
     with pytest.raises(InputError, match="hexahedra"):
-        read_mesh(tmp_path / "cube.msh")
+        read_file(tmp_path / "cube.msh")
 
 
 def test_a_cut_anywhere_is_refused(tmp_path, dialect):
@@ -94,7 +94,7 @@ def test_a_cut_anywhere_is_refused(tmp_path, dialect):
     for length in range(len(content) - 2, 0, -61):
         path.write_bytes(content[:length])
         with pytest.raises(InputError):
-            read_mesh(path)
+            read_file(path)
 
 
 def test_incomplete_third_order_is_refused(tmp_path, dialect):
@@ -102,7 +102,7 @@ def test_incomplete_third_order_is_refused(tmp_path, dialect):
         mesh_cube(gmsh, 2)
         gmsh.write(str(tmp_path / "cube.msh"))
     with pytest.raises(InputError, match="ElementOrder = 1 or 2"):
-        read_mesh(tmp_path / "cube.msh")
+        read_file(tmp_path / "cube.msh")
 
 
 def test_elements_beyond_a_wrong_count_are_refused(tmp_path, dialect):
@@ -118,7 +118,7 @@ def test_elements_beyond_a_wrong_count_are_refused(tmp_path, dialect):
         body = b"%d" % (int(count) - 1) + body.removeprefix(count)
     path.write_bytes(head + mark + body)
     with pytest.raises(InputError, match="damaged"):
-        read_mesh(path)
+        read_file(path)
 
 
 def test_version_4_keeps_scattered_and_unused_nodes_in_order(tmp_path):
@@ -128,31 +128,32 @@ def test_version_4_keeps_scattered_and_unused_nodes_in_order(tmp_path):
         "$Elements\n1 1 1 1\n2 1 2 1\n1 9 2 4\n$EndElements\n"
     )
     (tmp_path / "a.msh").write_text(text)
-    points, cells = read_mesh(tmp_path / "a.msh")
+    points, cells = read_file(tmp_path / "a.msh")
     assert points.tolist() == [[0, 0, 0], [1, 0, 0], [5, 5, 5], [0, 1, 0]]
     assert cells.tolist() == [[0, 1, 3]]
     for absent in (0, 3):
         (tmp_path / "a.msh").write_text(text.replace("9 2 4\n", f"9 2 {absent}\n"))
         with pytest.raises(InputError, match=f"uses node {absent}"):
-            read_mesh(tmp_path / "a.msh")
+            read_file(tmp_path / "a.msh")
 
 
 def test_scattered_tags_and_unused_nodes_keep_the_order_of_the_file(tmp_path):
     (tmp_path / "a.msh").write_text(SCATTERED)
-    points, cells = read_mesh(tmp_path / "a.msh")
+    points, cells = read_file(tmp_path / "a.msh")
     assert points.tolist() == [[0, 0, 0], [1, 0, 0], [5, 5, 5], [1, 1, 0], [0, 1, 0]]
     assert cells.tolist() == [[0, 1, 3], [0, 3, 4]]
 
 
-def test_big_endian_run_of_elements(tmp_path):
+@pytest.mark.parametrize("last", [3, 30])
+def test_big_endian_run_of_elements(tmp_path, last):
     (tmp_path / "a.msh").write_bytes(
         b"$MeshFormat\n2.2 1 8\n\0\0\0\1\n$EndMeshFormat\n$Nodes\n3\n"
-        + b"".join(struct.pack(">i3d", tag, tag, 0, 0) for tag in (1, 2, 3))
+        + b"".join(struct.pack(">i3d", tag, x, 0, 0) for x, tag in enumerate((1, 2, last), 1))
         + b"\n$EndNodes\n$Elements\n2\n"
-        + struct.pack(">11i", 1, 2, 1, 1, 7, 1, 2, 2, 7, 2, 3)
+        + struct.pack(">11i", 1, 2, 1, 1, 7, 1, 2, 2, 7, 2, last)
         + b"\n$EndElements\n"
     )
-    points, cells = read_mesh(tmp_path / "a.msh")
+    points, cells = read_file(tmp_path / "a.msh")
     assert points[:, 0].tolist() == [1, 2, 3]
     assert cells.tolist() == [[0, 1], [1, 2]]
 
@@ -177,15 +178,15 @@ def test_big_endian_run_of_elements(tmp_path):
 def test_inconsistent_content(tmp_path, old, new, message):
     (tmp_path / "a.msh").write_text(SCATTERED.replace(old, new))
     with pytest.raises(InputError, match=message):
-        read_mesh(tmp_path / "a.msh")
+        read_file(tmp_path / "a.msh")
 
 
 def test_scripts_are_never_run(tmp_path):
     script = f'Printf("ran") > "{tmp_path / "trace"}";\n'
     (tmp_path / "script.msh").write_text(script)
     with pytest.raises(InputError, match="scripts are never run"):
-        read_mesh(tmp_path / "script.msh")
+        read_file(tmp_path / "script.msh")
     (tmp_path / "a.msh").write_text(SCATTERED)
     (tmp_path / "a.msh.opt").write_text(script)
-    read_mesh(tmp_path / "a.msh")
+    read_file(tmp_path / "a.msh")
     assert not (tmp_path / "trace").exists()

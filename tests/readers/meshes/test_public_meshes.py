@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spde_fenicsx import InputError
-from spde_fenicsx.readers import read_mesh
+from spde_fenicsx.readers import read_file
 
 SUFFIXES = [".msh", ".obj", ".ply", ".stl", ".off", ".gii.gz", ".white", ".mesh", ".vtu", ".xdmf"]
 
@@ -18,9 +18,9 @@ def test_public_files_agree_with_their_facts(data, suffix):
         facts = catalogue[name]
         if facts["kind"] != "mesh":
             with pytest.raises(InputError, match="no geometry"):
-                read_mesh(data / name)
+                read_file(data / name)
             continue
-        points, cells = read_mesh(data / name)
+        points, cells = read_file(data / name)
         assert (points.dtype, cells.dtype) == (np.float64, np.int64), name
         assert points.shape == (facts["vertices"], 3), name
         assert len(np.unique(cells)) == facts["corner_vertices"], name

@@ -8,7 +8,7 @@ import pytest
 import trimesh
 
 from spde_fenicsx import InputError
-from spde_fenicsx.readers import read_mesh
+from spde_fenicsx.readers import read_file
 from tests.readers.samples import (
     OBJ_VERTICES,
     POINTS,
@@ -28,7 +28,7 @@ def read(tmp_path, capfd, recwarn):
     def write_and_read(name, content):
         path = tmp_path / f"mon modèle {name}"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_mesh(path)
+        return read_file(path)
 
     yield write_and_read
     assert capfd.readouterr() == ("", "")
@@ -129,10 +129,10 @@ def test_stl_merges_only_equal_points_across_solids(read):
 
 def test_freesurfer_files_as_nibabel_writes_them(tmp_path):
     nibabel.freesurfer.write_geometry(tmp_path / "x.obj", np.array(POINTS), np.array(TRIANGLES))
-    assert_is_sample(read_mesh(str(tmp_path / "x.obj")))
+    assert_is_sample(read_file(str(tmp_path / "x.obj")))
     nibabel.freesurfer.write_morph_data(tmp_path / "lh.curv", np.ones(5))
     with pytest.raises(InputError, match="curv file, with values but no geometry"):
-        read_mesh(tmp_path / "lh.curv")
+        read_file(tmp_path / "lh.curv")
 
 
 REFUSED = [
@@ -174,10 +174,34 @@ def test_refusals_name_the_file_and_the_cause(read, name, content, cause):
         read(name, content)
 
 
+@pytest.mark.parametrize(
+    ("name", "template"),
+    [
+        ("a.gii", "<LONG/>"),
+        ("a.vtu", '<VTKFile type="LONG"/>'),
+        ("a.vtu", '<VTKFile type="UnstructuredGrid" byte_order="LONG"/>'),
+        ("a.osm", "<osm><remark>error LONG</remark></osm>"),
+        ("a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$LONG\n"),
+    ],
+)
+def test_long_text_from_a_file_is_shortened(read, name, template):
+    with pytest.raises(InputError, match=r"x \.\.\. x") as caught:
+        read(name, template.replace("LONG", "x" * 10**5))
+    assert len(str(caught.value)) < 2500
+
+
+@pytest.mark.parametrize("option", [{"h": 1}, {"where": "a"}, {"kind": "region"}])
+def test_an_error_keeps_its_arguments_behind_the_name_of_the_file(tmp_path, option):
+    (tmp_path / "a.obj").write_bytes(TEXT["a.obj"])
+    with pytest.raises(InputError, match="Cannot read") as caught:
+        read_file(tmp_path / "a.obj", **option)
+    assert caught.value.arguments == tuple(option)
+
+
 def test_paths_that_name_no_file(tmp_path):
     with pytest.raises(InputError, match=r"absent\.obj: there is no such file"):
-        read_mesh(tmp_path / "absent.obj")
+        read_file(tmp_path / "absent.obj")
     with pytest.raises(InputError, match="folder"):
-        read_mesh(tmp_path)
+        read_file(tmp_path)
     with pytest.raises(InputError, match="named by a path"):
-        read_mesh(None)
+        read_file(None)

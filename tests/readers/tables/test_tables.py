@@ -113,7 +113,7 @@ def test_a_mark_before_three_digits_is_settled(read, cells, options, expected):
 @pytest.mark.parametrize(
     ("cells", "options", "message"),
     [
-        (["7", "1.234"], {}, "line 3 .* --decimal point for 1.234, or --decimal comma for 1234"),
+        (["7", "1.234"], {}, "line 3 .* decimal='point' for 1.234, or decimal='comma' for 1234"),
         (["1.234"], {"x": "1,5"}, "two ways"),
         (['"1,234"'], {"separator": ","}, "two ways"),
         (["1.5", "2,5"], {}, "line 3 .* '2,5', but in line 2 it is '1.5'"),
@@ -165,7 +165,7 @@ def test_a_workbook_is_named(read):
 def test_a_code_page_is_needed_only_for_text(read, name, code_page):
     content = CLEAN.replace("Zürich", name).encode(code_page)
     assert numbers(read(content)) == NUMBERS
-    with pytest.raises(InputError, match=r"line 2 .* --encoding"):
+    with pytest.raises(InputError, match=r"line 2 .* encoding='cp1252'"):
         read(content).text(0)
     assert read(content, encoding=code_page).text(0)[0] == name
     assert read(CLEAN, encoding=code_page).text(0)[0] == "Zürich"

@@ -17,7 +17,7 @@ _LISTS = re.compile(rb"(?im)^ *(VERTICES|LINES|POLYGONS|TRIANGLE_STRIPS) +(\d+) 
 _POLYGON = 7
 
 
-def read(content: bytes) -> MeshArrays:
+def read_legacy_vtk(content: bytes) -> MeshArrays:
     import meshio
 
     header = _HEADER.search(content, endpos=2000)
@@ -64,11 +64,5 @@ def _as_grid(body: bytes, is_binary: bool, has_offsets: bool) -> tuple[bytes, bo
         raise broken("it holds less data than its counts promise")
     types = (_POLYGON.to_bytes(4) if is_binary else b"%d\n" % _POLYGON) * count
     start = re.sub(rb"(?i)POLYDATA", b"UNSTRUCTURED_GRID", points, count=1)
-    cells = b"CELLS %s %s\n%s\nCELL_TYPES %d\n%s\n" % (
-        chosen[0],
-        chosen[1],
-        chosen[2],
-        count,
-        types,
-    )
+    cells = b"CELLS %s %s\n%s\n" % tuple(chosen) + b"CELL_TYPES %d\n%s\n" % (count, types)
     return start + cells, b"POLYGONS" not in lists

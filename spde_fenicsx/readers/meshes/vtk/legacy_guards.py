@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...faults import broken
+from ...faults import broken, shortened
 from ...unpacking import require_room
 
 _BYTES_PER_GRID_POINT = 100
@@ -18,7 +18,7 @@ def check_counts(body: bytes, is_binary: bool) -> None:
     for keyword in (b"POINTS", b"CELLS", b"CELL_TYPES"):
         for counts, end in _statements(capitals, keyword):
             if not all(0 <= count <= len(body) for count in counts):
-                raise broken(f"it holds less data than its counts {counts} promise")
+                raise broken(f"it holds less data than its counts {shortened(counts)} promise")
             if keyword == b"CELLS" and not _are_cells_sound(body[end:], counts, is_binary):
                 raise broken("the sizes of its cells do not fit their list of nodes")
     # The points of a structured grid are a product of its axes.

@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element
 from ....errors import InputError
 from ... import markup
 from ...arrays import MeshArrays
-from ...faults import broken, no_cells
+from ...faults import broken, no_cells, shortened
 from ...unpacking import require_room
-from ..blocks import joined, simplices
+from ..blocks import concatenated, simplices
 from .cells import cell_blocks
 from .vtu_data import Arrays
 
@@ -20,7 +20,7 @@ _RAW = re.compile(rb"""<AppendedData\s+encoding\s*=\s*["']raw["']\s*>\s*_""")
 _CELL_ARRAYS = ("connectivity", "offsets", "types")
 
 
-def read(content: bytes) -> MeshArrays:
+def read_vtu(content: bytes) -> MeshArrays:
     raw = None
     if start := _RAW.search(content):
         raw, closing, _ = content[start.end() :].rpartition(b"</AppendedData>")
@@ -28,14 +28,14 @@ def read(content: bytes) -> MeshArrays:
             raise broken("its appended data have no end")
         content = content[: start.start()] + b"</VTKFile>"
     root = markup.parse(content, "VTKFile")
-    if root.get("type") != "UnstructuredGrid":
-        raise InputError(f"it holds VTK {root.get('type')}. Save it as an unstructured grid.")
+    if (kind := root.get("type")) != "UnstructuredGrid":
+        raise InputError(f"it holds VTK {shortened(kind)}. Save it as an unstructured grid.")
     arrays = Arrays(root, raw)
     pieces = [piece for piece in root.iter("Piece") if _counts(piece)[1]]
     if not pieces:
         raise no_cells()
     require_room(sum(24 * points + 32 * cells for points, cells in map(_counts, pieces)))
-    return joined([_read_piece(piece, arrays) for piece in pieces])
+    return concatenated([_read_piece(piece, arrays) for piece in pieces])
 
 
 def _counts(piece: Element) -> tuple[int, int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.limits import require_unpacked
-from ...faults import broken, excerpt
+from ...faults import broken, excerpt, shortened
 from ...text import check_numbers
 from ...unpacking import require_readable
 from .hdf5 import stored_array
@@ -38,7 +38,9 @@ class Items:
         item = self.resolved(item)
         values: Any
         if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
-            raise InputError(f"its mesh is stored as a {kind}. Save it again with plain arrays.")
+            raise InputError(
+                f"its mesh is stored as a {shortened(kind)}. Save it again with plain arrays."
+            )
         shape = [int(word) for word in item.attrib["Dimensions"].split()]
         text, storage = (item.text or "").strip(), item.get("Format", "XML").upper()
         if storage == "XML":
@@ -56,7 +58,9 @@ class Items:
             name, _, dataset = text.rpartition(":")
             values = stored_array(self._file(name), dataset, self._count)
         if values.size != math.prod(shape):
-            raise broken(f"an array has {values.size} numbers, but its dimensions are {shape}")
+            raise broken(
+                f"an array has {values.size} numbers, but its dimensions are {shortened(shape)}"
+            )
         return values.reshape(*shape)
 
     def _count(self, size: int) -> None:
@@ -72,5 +76,6 @@ class Items:
                 self._file_sizes[file.resolve()] = file.stat().st_size
                 return file
         raise InputError(
-            f"its data file {name} is missing; only local files are opened. Copy it to {beside}."
+            f"its data file {shortened(name)} is missing; only local files are opened. "
+            f"Copy it to {shortened(beside)}."
         )

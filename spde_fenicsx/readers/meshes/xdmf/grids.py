@@ -12,10 +12,9 @@ import numpy as np
 from ....errors import InputError
 from ... import files, markup
 from ...arrays import MeshArrays, integers
-from ...faults import broken, no_cells
-from ...features import listed
+from ...faults import broken, layer_advice, no_cells, shortened
 from ...source import Source
-from ..blocks import Block, joined, simplices, unusable
+from ..blocks import Block, concatenated, simplices, unusable
 from .data_items import Items
 from .hdf5 import StoredArray
 from .stored import StoredMesh, loaded
@@ -26,7 +25,7 @@ _NAMES = {"polyvertex": "vertex", "edge": "line", "tri": "triangle", "tet": "tet
 _WIDTHS = {"polyline": 2, "triangle": 3, "quadrilateral": 4, "tetrahedron": 4}
 
 
-def read(source: Source) -> MeshArrays:
+def read_xdmf(source: Source) -> MeshArrays:
     return loaded(_chosen(source))
 
 
@@ -46,19 +45,18 @@ def _chosen(source: Source) -> Mesh:
     meshes = [found for domain in root.iter("Domain") for found in _meshes(domain, items)]
     if not meshes:
         raise no_cells()
-    names = [name for name, _ in meshes]
+    choice = layer_advice(name for name, _ in meshes)
     if source.layer is not None:
         meshes = [(name, mesh) for name, mesh in meshes if name == source.layer]
         if not meshes:
-            raise InputError(
-                f"it has no mesh {source.layer!r}. Pass layer as one of {listed(names)}."
-            )
+            raise InputError(f"it has no mesh {source.layer!r}. ", *choice, ".")
     width = max(_corners(mesh) for _, mesh in meshes)
     first, *others = [mesh for _, mesh in meshes if _corners(mesh) == width]
     if not all(_are_equal(first, other) for other in others):
         raise InputError(
-            f"it holds several meshes. Pass layer as one of {listed(names)}, after giving each "
-            "Grid a Name of its own if it has none."
+            "it holds several meshes. ",
+            *choice,
+            ", after giving each Grid a Name of its own if it has none.",
         )
     return first
 
@@ -93,7 +91,7 @@ def _meshes(parent: Element, items: Items) -> Iterator[tuple[str, Mesh]]:
 
 
 def _union(pieces: list[MeshArrays]) -> MeshArrays:
-    points, cells = joined(pieces)
+    points, cells = concatenated(pieces)
     if all(np.array_equal(piece.points, pieces[0].points) for piece in pieces):
         return MeshArrays(pieces[0].points, cells % len(pieces[0].points))
     return MeshArrays(points, cells)
@@ -121,7 +119,9 @@ def _coordinates(geometry: Element, items: Items) -> list[Any]:
         if not 1 <= len(arrays) <= 3 or len({array.size for array in arrays}) > 1:
             raise broken("its geometry does not give every point the same coordinates")
         return [array.reshape(-1, 1) for array in arrays]
-    raise InputError(f"its geometry has the type {kind}. Save it as an unstructured grid.")
+    raise InputError(
+        f"its geometry has the type {shortened(kind)}. Save it as an unstructured grid."
+    )
 
 
 def _blocks(topology: Element, items: Items) -> list[Block]:

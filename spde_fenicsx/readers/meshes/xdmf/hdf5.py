@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ....errors import InputError
-from ...faults import broken
+from ...faults import broken, shortened
 from ...unpacking import inflate, require_readable
 
 # HDF5's numbers for filters. For one that it lacks, it would load a plug-in.
@@ -106,7 +106,7 @@ def _opened(file: Path, name: str) -> Iterator[Any]:
             node = store
             for step in filter(None, name.split("/")):
                 if (link := node.get(step, getlink=True)) is None:
-                    raise broken(f"{file.name} holds no array {name}")
+                    raise broken(f"{file.name} holds no array {shortened(name)}")
                 if not isinstance(link, h5py.HardLink):
                     raise elsewhere
                 node = node[step]
