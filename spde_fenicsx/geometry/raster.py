@@ -35,7 +35,11 @@ def nearest_triangles(screen: NDArray, triangles: NDArray, shape: tuple[int, int
 
 
 def interpolate(screen: NDArray, triangles: NDArray, seen: NDArray, corners: NDArray) -> NDArray:
-    """Images of the linear functions given by `corners` (functions, triangles, 3); NaN if empty."""
+    """Images of functions that are linear on each triangle. Empty pixels get NaN.
+
+    `seen` is the result of `nearest_triangles`. `corners` holds the functions' values, in the shape
+    (functions, triangles, 3).
+    """
     x, y = screen[:, 0][triangles.T], screen[:, 1][triangles.T]
     (ax, bx), (ay, by) = x[1:] - x[0], y[1:] - y[0]
     area = ax * by - ay * bx
@@ -62,7 +66,10 @@ def _next_pixel(coordinate: NDArray, size: int) -> NDArray:
 
 
 def _ranges(start: NDArray, stop: NDArray) -> Iterator[tuple[slice, NDArray, NDArray]]:
-    """In batches that bound the memory: some of the ranges, their lengths, and their members."""
+    """Expand integer ranges, in batches that bound the memory.
+
+    Each batch is a slice of the ranges, their lengths, and all their members end to end.
+    """
     counts = (stop - start).astype(np.intp)
     ends = np.cumsum(counts)
     cuts = np.searchsorted(ends, np.arange(BATCH, counts.sum(), BATCH))
@@ -73,7 +80,7 @@ def _ranges(start: NDArray, stop: NDArray) -> Iterator[tuple[slice, NDArray, NDA
 
 
 def _row_ends(coordinates: NDArray, upwards: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-    """x and nearness where each triangle's outline crosses its height y, left and right."""
+    """The x and the nearness of the left and right points where each triangle has the height y."""
     low, middle, high = upwards
 
     # Always going upwards, two triangles round their shared edge alike and leave no crack.

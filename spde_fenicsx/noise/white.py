@@ -19,10 +19,13 @@ from ..support.arrays import Floats
 
 
 def noise_key(comm: MPI.Intracomm, rng: Any) -> NDArray[np.uint64]:
-    """The key that `rng` stands for. A generator advances on every rank, and rank 0's counts."""
+    """The Philox key for a seed, a generator or None. Collective.
+
+    A generator advances on every rank, but only rank 0's key is used.
+    """
     seed: int | str | None
     with raise_together(comm):
-        _kernel()  # here, where a failure to build it reaches all ranks
+        _kernel()  # It is built here, so that a failure is raised on all ranks.
         if isinstance(rng, np.random.Generator):
             seed, key = "a generator", rng.integers(2**64, size=2, dtype=np.uint64)
         else:
@@ -43,8 +46,8 @@ def _checked_seed(rng: Any) -> int:
 
 
 def standard_normal(key: NDArray[np.uint64], samples: range, nodes: tuple[int, int]) -> Floats:
-    """The noise of these consecutive samples at the nodes from `nodes[0]` to `nodes[1]`."""
-    # Stored node by node, as the solvers want it.
+    """The noise, of shape (samples, nodes), at the nodes from `nodes[0]` up to `nodes[1]`."""
+    # The samples of one node lie together in memory, as the solvers need them.
     noise = np.empty((nodes[1] - nodes[0], len(samples)))
     _kernel().normals(key, samples.start, len(samples), *nodes, noise)
     return noise.T

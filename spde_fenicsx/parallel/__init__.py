@@ -1,4 +1,4 @@
-"""Running on one rank, failing on all, and moving rows between ranks."""
+"""The package's patterns of MPI: working on rank 0, failing on all ranks, and moving rows."""
 
 from .failures import checked_comm, on_root, raise_together, require_agreement, require_same
 from .routing import Lookup, Routing, fetched

@@ -35,7 +35,7 @@ def abort(status: int) -> None:
 
 @cache
 def end_job_on_lone_failure() -> None:
-    """From now on, a script that dies of our exception on some ranks takes the others with it."""
+    """From now on, abort the job if our exception or Ctrl-C ends the script on only some ranks."""
     usual = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

@@ -24,6 +24,7 @@ def checked_comm(comm: Any) -> MPI.Intracomm:
 
 
 def _packed(error: BaseException) -> tuple[bytes, str, str]:
+    """An exception in a form that can be sent to other ranks, even if it cannot be pickled."""
     try:
         pickled = pickle.dumps(error)
     except Exception:
@@ -32,7 +33,7 @@ def _packed(error: BaseException) -> tuple[bytes, str, str]:
 
 
 def _unpacked(pickled: bytes, kind: str, message: str) -> BaseException:
-    """Another rank's exception, or its words alone if pickling does not keep them."""
+    """Another rank's exception, or a `SolverError` with its text if pickling has spoilt it."""
     with suppress(Exception):
         if str(error := pickle.loads(pickled)) == message:
             return error
@@ -87,6 +88,7 @@ def require_agreement(comm: MPI.Intracomm, **arguments: Any) -> None:
 
 
 def require_same(comm: MPI.Intracomm, name: str, *arrays: NDArray[Any]) -> None:
+    """Refuse arrays that differ between ranks. Only their checksums are sent."""
     if comm.size == 1:
         return
     digests = comm.allgather([(array.shape, zlib.crc32(array.tobytes())) for array in arrays])

@@ -1,4 +1,4 @@
-"""Rows go to other ranks and answers come back, with no sort that can be spared."""
+"""Sends rows of arrays to other ranks, and brings their answers back in the rows' order."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from ..support.arrays import Indices
 
 
 class Memory:
-    """Where moved rows are put: here, in a new array."""
+    """Provides the arrays that receive moved rows. This one allocates; a subclass may reuse."""
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
         return np.empty(shape, dtype)
@@ -51,7 +51,7 @@ class Exchange:
 
 
 class Routing(Exchange):
-    """An exchange of rows in any order."""
+    """An exchange in which row i goes to the rank `destinations[i]`, in any order of ranks."""
 
     def __init__(self, comm: MPI.Intracomm, destinations: NDArray[np.integer]) -> None:
         super().__init__(comm, np.bincount(destinations, minlength=comm.size))
@@ -69,10 +69,11 @@ class Routing(Exchange):
 
 
 class Lookup(Exchange):
-    """Access to some rows of an array of which each rank holds the next `held` rows.
+    """Fetches rows of a distributed array, of which each rank holds `held` consecutive rows.
 
-    `rows` are the distinct ones of `wanted`, ascending, and `rows[places]` is `wanted`. `asked`
-    are the rows of this rank's slice that each rank wants in turn.
+    `wanted` are the global numbers of the rows that this rank needs. `rows` are those numbers
+    sorted and without repeats, so that `rows[places]` equals `wanted`. `asked` are the local
+    numbers of the rows that the ranks need from this one, rank after rank.
     """
 
     def __init__(self, comm: MPI.Intracomm, held: int, wanted: Indices) -> None:
@@ -86,13 +87,13 @@ class Lookup(Exchange):
 
 
 def fetched(comm: MPI.Intracomm, own_slice: NDArray[Any], wanted: Indices) -> NDArray[Any]:
-    """The rows `wanted` of the ranks' slices, joined in the order of ranks."""
+    """The rows with the global numbers `wanted`, of an array of which each rank has a slice."""
     lookup = Lookup(comm, len(own_slice), wanted)
     return lookup.fetch(own_slice).take(lookup.places, axis=0)
 
 
 def distinct(numbers: Indices) -> tuple[Indices, NDArray[np.integer]]:
-    """As `np.unique` with its inverse, through a table where that is no larger than a sort."""
+    """Like `np.unique` with `return_inverse`. Dense numbers use a table instead of a sort."""
     span = int(numbers.max(initial=-1)) + 1
     if span > 4 * numbers.size:
         values, places = np.unique(numbers, return_inverse=True)

@@ -35,6 +35,7 @@ def slice_bounds(total: int, ranks: int) -> Indices:
 
 
 def own_range(comm: MPI.Intracomm, total: int) -> tuple[int, int]:
+    """The start and the stop of this rank's slice, if `total` items are shared evenly."""
     bounds = slice_bounds(total, comm.size)
     return int(bounds[comm.rank]), int(bounds[comm.rank + 1])
 
@@ -68,7 +69,7 @@ class Redistribution:
     def unsorted_slices(
         self, rows: NDArray[Any], memory: Memory = FRESH
     ) -> tuple[NDArray[Any], Indices]:
-        """The slice's rows as they arrive, and the index that sorts them."""
+        """This rank's rows in their order of arrival, and the index that sorts them."""
         if self._comm.size > 1:
             rows = memory.take(rows, self._by_destination)
             rows = self._exchange.forward(rows, memory)
@@ -96,7 +97,10 @@ def reduced(comm: MPI.Intracomm, array: NDArray[Any], op: MPI.Op = MPI.SUM) -> N
 
 
 def evened(comm: MPI.Intracomm, rows: NDArray[Any], numbers: Indices) -> NDArray[Any]:
-    """This rank's even slice of rows with the given `numbers`, which ascend on each rank."""
+    """Share rows evenly among the ranks, in the order of their global `numbers`.
+
+    The numbers must ascend on each rank.
+    """
     if comm.size == 1:
         return rows
     return Redistribution(comm, numbers, comm.allreduce(len(rows))).to_slices(rows)

@@ -1,4 +1,4 @@
-"""Pictures of nodal arrays, made without a display."""
+"""Draws pictures of nodal arrays, without a display."""
 
 from ..runtime import stack as _stack  # noqa: F401
 from .picture import plot

@@ -1,4 +1,4 @@
-"""The colours that stand for values."""
+"""Chooses the colour scales of a figure."""
 
 import numpy as np
 from matplotlib import colormaps
@@ -6,10 +6,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from numpy.typing import NDArray
 
-MASKED = "0.7"
-ROUNDING = 1e-12
-ALIKE = 0.4
-BOTH_SIDES = 0.1
+MASKED = "0.7"  # the grey of cells without a value
+ROUNDING = 1e-12  # Values with a smaller relative spread count as constant.
+ALIKE = 0.4  # the least part of a shared scale that each field must span
+BOTH_SIDES = 0.1  # A scale is centred on 0 if the values reach this far to its shorter side.
 
 
 def colour_scale(values: NDArray) -> ScalarMappable:
@@ -28,7 +28,7 @@ def colour_scale(values: NDArray) -> ScalarMappable:
 
 
 def colour_scales(fields: NDArray) -> list[ScalarMappable]:
-    """A scale for each row: the same one, if every row's own would fill enough of it."""
+    """A scale for each field. They share one if each field alone would span enough of it."""
     shared, own = colour_scale(fields), [colour_scale(field) for field in fields]
     spans = [np.ptp(scale.get_clim()) for scale in own]
     is_alike = min(spans) >= ALIKE * np.ptp(shared.get_clim()) and max(spans) <= min(spans) / ALIKE
@@ -36,9 +36,10 @@ def colour_scales(fields: NDArray) -> list[ScalarMappable]:
 
 
 def without_outliers(values: NDArray, lengths: NDArray) -> NDArray:
-    """Cap the extremes of both signs, if they lie on little of a network and dwarf the rest.
+    """Cap extreme values that lie on a small part of a network and dwarf all the others.
 
-    A component far shorter than the range has a huge variance, and would leave the others pale.
+    A component far shorter than the range has a huge variance, and would leave the rest pale. Only
+    fields of both signs are capped. `lengths` is the length of line around each node.
     """
     known = np.isfinite(values) & (lengths > 0)
     sizes = np.abs(values[known])

@@ -48,7 +48,7 @@ def draw(
         spanned = np.array([without_outliers(field, shares) for field in fields])
         is_capped = not np.array_equal(spanned, fields, equal_nan=True)
     if inside is not None and inside.sum() < _FEWEST_SPANNING_NODES:
-        # So few nodes do not span what is drawn between them and the buffer's.
+        # With so few nodes inside, the values drawn towards the buffer may exceed the scale.
         is_capped = is_capped or not inside.all()
         if inside.sum() < cells.shape[1]:
             inside = np.isin(np.arange(len(points)), cells[inside[cells].any(axis=1)])
@@ -88,7 +88,7 @@ def draw(
 def _laid_out(
     fields: int, views: int, shape: NDArray, is_shared: bool
 ) -> tuple[Figure, NDArray, float]:
-    """The figure, its (fields, views) axes, and the inches that a `shape` of 1 takes."""
+    """The figure, its axes in the shape (fields, views), and the inches per unit of `shape`."""
 
     def badness(across: int) -> float:
         down = math.ceil(fields / across)
@@ -118,7 +118,7 @@ def _laid_out(
 def _draw_scene(
     axes: Axes, scene: Scene, field: NDArray, scale: ScalarMappable, size: NDArray, inches: float
 ) -> None:
-    """`size` is the panel's, in units of x."""
+    """Draw one field in one panel. `size` is the panel's width and height, in units of x."""
     values = field if scene.weights is None else scene.weights @ field
     box = scene.corners()
     if scene.cells.shape[1] == 2:

@@ -48,7 +48,7 @@ def draw_network(
 
 
 def _line_width(length_in_panels: float, widest: float) -> float:
-    """The more line there is, the thinner it must be to keep its detail."""
+    """The width in points. The more line a panel holds, the thinner it must be drawn."""
     return float(np.clip(80 / (length_in_panels or 1.0), 0.7, widest))
 
 

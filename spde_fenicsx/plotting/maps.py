@@ -74,7 +74,7 @@ def _geographic(points: NDArray, cells: NDArray, region: Any) -> Scene:
 
 
 def _polar(points: NDArray, cells: NDArray, region: Any, west: float, side: float) -> Scene:
-    """An azimuthal equidistant map, in degrees from the pole."""
+    """An azimuthal equidistant map, in degrees from the pole. `side` is 1 for the north pole."""
     scene = Scene(_from_pole(points, side), cells)
     if region is not None:
         rings = _rings(region.segmentize(1))

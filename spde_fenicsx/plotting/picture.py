@@ -22,7 +22,7 @@ MAX_FIELDS = 24
 
 
 def picture_path(comm: MPI.Intracomm, path: Any) -> Path | None:
-    """The checked path on rank 0, if it has one."""
+    """Check the path of a picture on rank 0. The result is None on other ranks, or for no path."""
     return on_root(comm, lambda: None if path is None else checked_output(path, PICTURE_SUFFIXES))
 
 
@@ -33,10 +33,24 @@ def plot(
     path: str | os.PathLike[str] | None = None,
     titles: str | Sequence[str] | None = None,
 ) -> "Figure | None":
-    """Draw `values` of shape (nodes,) or (n, nodes), and save the picture if there is a `path`.
+    """Draw nodal values as a graph, a map, views of a surface, or slices through a volume.
 
-    Each field gets a panel, with its entry of `titles`. Only the region shows, not its buffer.
-    Returns the Matplotlib figure on rank 0, and None on the others. NaN is drawn grey.
+    The kind of picture follows from the domain. A region is shown without its buffer, and cells
+    that touch a NaN are grey. No display is needed. Under MPI every rank must call this.
+
+    Args:
+        domain: The domain that the values belong to.
+        values: One field of shape (nodes,), or up to 24 fields of shape (n, nodes), which are
+            drawn side by side.
+        path: A file in which to save the picture: .png, .jpg, .jpeg, .pdf or .svg. By default
+            nothing is saved.
+        titles: A title for each field.
+
+    Returns:
+        The Matplotlib figure on rank 0, and None on the other ranks.
+
+    Raises:
+        InputError: The values or the titles do not fit, or the file cannot be written.
     """
     comm = checked_domain(domain).comm
     target = picture_path(comm, path)

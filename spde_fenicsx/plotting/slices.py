@@ -15,7 +15,11 @@ _CUTS = {
 def central_slice(
     points: NDArray, cells: NDArray, axis: int
 ) -> tuple[float, NDArray, sparse.csr_array]:
-    """The level of a cut across `axis`, its triangles, and the matrix that takes values there."""
+    """Cut the mesh across `axis`.
+
+    The results are the cut's coordinate on that axis, its triangles, and the matrix that
+    interpolates nodal values to their corners.
+    """
     heights = points[:, axis]
     level = _level(points, cells, axis)
     below = (heights[cells] <= level).sum(axis=1)
@@ -36,7 +40,7 @@ def central_slice(
 
 
 def _level(points: NDArray, cells: NDArray, axis: int) -> float:
-    """The middle, unless little of the volume is there, as between two bodies."""
+    """Where to cut: in the middle, unless little of the volume is there, as between two bodies."""
     heights = points[cells, axis]
     low, high = heights.min(axis=1), heights.max(axis=1)
     areas = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])) / (high - low)

@@ -22,7 +22,10 @@ def draw_triangles(
     box: NDArray,
     pixels: NDArray,
 ) -> AxesImage:
-    """Draw `box` on `pixels` across and up. Points in space are lit, and seen from +z."""
+    """Draw the part within `box` as an image that is `pixels` wide and high.
+
+    Points in three dimensions are seen from +z, and their triangles are shaded.
+    """
     lit = points.shape[1] == 3
     width, height = np.ceil(pixels).clip(min=1).astype(int)
     size = np.ptp(box, axis=0)
@@ -39,7 +42,7 @@ def draw_triangles(
     if lit:
         corners.append(brightness(screen, triangles, visible))
     images = interpolate(screen, triangles[visible], seen, np.array(corners))
-    # Band by band, which stays in the cache.
+    # Colour a band of rows at a time, which fits in the processor's cache.
     bands = (slice(first, first + _BAND) for first in range(0, len(seen), _BAND))
     colours = [_downsample(_coloured(scale, seen[band], *images[:, band])) for band in bands]
 

@@ -19,7 +19,7 @@ class MeshArrays(NamedTuple):
 
 
 def integers(values: ArrayLike) -> Indices:
-    """Counts or indices as integers, without rounding any."""
+    """Convert counts or indices to integers, and refuse any that is not a whole number."""
     array = np.asarray(values)
     if array.dtype.kind == "f":
         whole = (array == np.floor(array)) & (np.abs(array) <= 2.0**53)
@@ -34,9 +34,10 @@ def positions_within(sizes: Indices) -> Indices:
 
 
 def split_polygons(corners: ArrayLike, corner_counts: ArrayLike) -> Indices:
-    """Fan polygons, given end to end, into triangles that keep their order and orientation.
+    """Split polygons, whose corners are given end to end, into fans of triangles.
 
-    Those with two corners are segments, which count only if there is nothing larger.
+    The triangles keep the polygons' order and orientation. A polygon with two corners is a segment,
+    and segments are returned only if there is no larger polygon.
     """
     vertices, sizes = integers(corners), integers(corner_counts)
     starts = np.cumsum(sizes) - sizes

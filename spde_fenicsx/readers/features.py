@@ -1,4 +1,4 @@
-"""The result of reading a map, and which of its features count."""
+"""The result of reading a map, and the choice of the features that make the domain."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -31,6 +31,7 @@ class Features(NamedTuple):
 
 @offline()
 def named_crs(name: Any) -> str:
+    """The standard name of a coordinate system that a file names."""
     pyproj = geo_library("pyproj")
     try:
         # For a mere word, PROJ would pick any system with a similar name.
@@ -46,7 +47,7 @@ def named_crs(name: Any) -> str:
 
 
 def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
-    """Which highway tags name a wanted class. A street merged from several ways lists several."""
+    """Which highway tags name a wanted class. The tag of a merged street may list several."""
     classes = [set(re.findall(r"[\w:-]+", "" if tag is None else str(tag))) for tag in tags]
     matches = np.array([not wanted.isdisjoint(names) for names in classes], dtype=bool)
     if not matches.any():
@@ -62,7 +63,7 @@ def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
 
 
 def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | None) -> Features:
-    """The lines or the polygons among geometries of any type."""
+    """Choose the lines or the polygons among geometries of any type, as the options ask."""
     shapely = geo_library("shapely")
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
     if len(bad := np.flatnonzero(~np.isfinite(vertices).all(axis=1))):
@@ -113,7 +114,7 @@ def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | No
 
 
 def _of_dimension(shapes: Any, dimension: int) -> Any:
-    """What each geometry has of this dimension, or None."""
+    """For each geometry, its part of this dimension, or None if it has none."""
     shapely = geo_library("shapely")
     fits = (shapely.get_dimensions(shapes) == dimension) & ~shapely.is_empty(shapes)
     result: Any = np.where(fits, shapes, None)

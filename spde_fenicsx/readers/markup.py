@@ -11,7 +11,7 @@ _LONG_NAMESPACE = re.compile(r"""xmlns(?<=\sxmlns)[^\s=]*+\s*+=\s*+(?:"[^"]{300}
 
 
 def parse(content: bytes, root_tag: str) -> ElementTree.Element:
-    """The root, with no namespace in any tag."""
+    """The root element of an XML file, with the namespaces removed from all tags."""
     # Editors change the encoding and leave its declaration, so the bytes decide.
     text = re.sub(r"<\?xml\s[^>]*>", "", decode(content), count=1)
     # Entities, default attributes and namespaces are written once and repeated at each use.

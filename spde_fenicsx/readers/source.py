@@ -20,7 +20,7 @@ class Source(NamedTuple):
 
 
 def checked_options(h: Any, layer: Any, where: Any, highway: Any, kind: Any) -> dict[str, Any]:
-    """Those that are given."""
+    """Check the options of `read_file`, and return those that are not None by name."""
     options: dict[str, Any] = {}
     if h is not None:
         options["h"] = checks.positive("h", h)

@@ -22,7 +22,10 @@ def marked_encoding(content: bytes) -> str | None:
 
 
 def decode(content: bytes) -> str:
-    """Text with Unix line ends. Only names and comments depend on a code page, so any will do."""
+    """Decode a file to text with Unix line ends.
+
+    Bytes that are not UTF-8 are replaced, since they can stand only in names and comments.
+    """
     text = content.decode(marked_encoding(content) or "utf-8", errors="replace")
     if "\0" in text:
         raise InputError(
@@ -34,7 +37,7 @@ def decode(content: bytes) -> str:
 
 
 def without_comments(text: str) -> str:
-    """Other kinds of space become plain ones too, since the libraries disagree on them."""
+    """Remove comments from # on, and turn tabs and other white space into plain spaces."""
     return re.sub(r"[^\S \n]", " ", re.sub(r"#.*", "", text))
 
 
@@ -44,12 +47,13 @@ def filled_lines(text: str) -> list[str]:
 
 
 def check_lines(text: str, pattern: str, expected: str) -> None:
-    """Refuse the first line that is neither blank nor, apart from its margins, of this pattern."""
+    """Refuse the first line that is not blank and does not match `pattern`. Margins are ignored."""
     if bad := re.search(rf"(?mi)^(?! *+(?:{pattern})? *$)", text):
         raise bad_line(text, bad.start(), expected)
 
 
 def bad_line(text: str, start: int, expected: str) -> InputError:
+    """The error for the line that begins at the position `start`."""
     number, line = text.count("\n", 0, start) + 1, text[start:].partition("\n")[0].strip()
     cause = f"line {number} is {excerpt(line)}, where {expected} should be"
     if re.search(r"\d,\d", line):
@@ -58,7 +62,7 @@ def bad_line(text: str, start: int, expected: str) -> InputError:
 
 
 def check_numbers(text: str, start: int = 0, end: int | None = None) -> None:
-    """The libraries stop silently at a word that is not a number."""
+    """Refuse the first line with a word that is not a number, and name that line."""
     valid = _NUMBERS.match(text, start, len(text) if end is None else end)
     if valid and valid.end() < valid.endpos:
         raise bad_line(text, text.rfind("\n", 0, valid.end()) + 1, "numbers")

@@ -15,12 +15,13 @@ _LZMA_DICTIONARY_BYTES = 2**28  # four times what the highest preset takes
 
 
 def require_room(size: float) -> None:
-    """Refuse what a small file claims or unpacks to, before it fills the memory."""
+    """Refuse a size that a file claims or unpacks to, before that fills the memory."""
     limits.require_unpacked(size)
     require_readable(size)
 
 
 def require_readable(size: float) -> None:
+    """Refuse to read `size` bytes if the copies that reading makes would not fit in memory."""
     limits.require_memory(_COPIES * size, "reading it", "Check that it is the right file")
 
 
@@ -35,7 +36,7 @@ def unpack(content: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
 
 
 def inflate(packed: bytes, size: int, *, is_lzma: bool = False) -> bytes:
-    """A block of at most the declared `size`, which has passed `require_room`."""
+    """Decompress a block to at most its declared `size`, which must have passed `require_room`."""
     decoder = (
         lzma.LZMADecompressor(memlimit=_LZMA_DICTIONARY_BYTES) if is_lzma else zlib.decompressobj()
     )

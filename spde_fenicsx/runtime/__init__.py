@@ -1,1 +1,1 @@
-"""The machine: finding DOLFINx and gmsh, compiling and caching C code, threads and memory."""
+"""Adapts to the machine: loads DOLFINx and gmsh, compiles C, and manages threads and memory."""

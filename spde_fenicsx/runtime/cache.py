@@ -33,8 +33,9 @@ def _shared_folder() -> Path:
 
 
 def _publish(draft: Path, entry: Path) -> None:
+    """Rename a finished draft to its entry in the cache."""
     try:
-        # Or a crash of the machine could leave an entry of empty files, which fails every run.
+        # Without flushing, a crash could leave an entry of empty files that fails every later run.
         for file in draft.iterdir():
             flush(file)
         draft.chmod(0o755)
@@ -72,7 +73,10 @@ def _find_or_build(name: str, build: Callable[[Path], object]) -> Path:
 def cached_folder(
     comm: MPI.Intracomm, kind: str, key: str, build: Callable[[Path], object]
 ) -> Path:
-    """The folder that `build` has filled for `key`, which may differ between ranks."""
+    """The cache's folder for `key`. If there is none yet, `build` is called to fill one.
+
+    Collective. The key may differ between ranks, as it does on different processors.
+    """
     name = f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
     # Rank 0 goes first, so that on a shared disk the others find its work.
     on_root(comm, lambda: _find_or_build(name, build))

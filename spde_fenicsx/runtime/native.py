@@ -25,9 +25,10 @@ _CPU_KEYS = {"vendor_id", "model", "flags", "CPU implementer", "CPU part", "Feat
 
 
 class Kernel:
-    """`kernel.name(...)` calls the C function spde_name, which gives an int64_t if anything.
+    """A loaded C library. `kernel.name(...)` calls its function spde_name.
 
-    Arrays go as pointers, integers as int64_t and floats as double.
+    Arrays are passed as pointers, integers as int64_t and floats as double. A function returns an
+    int64_t or nothing.
     """
 
     def __init__(self, path: Path) -> None:
@@ -50,7 +51,7 @@ def _argument(value: Any) -> Any:
 
 
 def aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a page."""
+    """An array of zeros that starts at the beginning of a memory page."""
     memory = np.zeros(size + 512)
     start = -memory.ctypes.data % 4096 // 8
     return memory[start : start + size]
@@ -58,7 +59,7 @@ def aligned_zeros(size: int) -> Floats:
 
 @cache
 def _processor() -> str:
-    """What identifies this processor's instructions, or nothing if that is unknown."""
+    """Text that identifies this processor's instruction set, or "" if that is unknown."""
     try:
         with Path("/proc/cpuinfo").open() as lines:
             return "".join(sorted({x for x in lines if x.split(":")[0].strip() in _CPU_KEYS}))
@@ -91,7 +92,7 @@ def _compile(source: Path, folder: Path, flags: list[str]) -> None:
 
 
 def load_kernel(comm: MPI.Intracomm, name: str, **macros: int) -> Kernel:
-    """`name` is a C file's path within the package. Collective."""
+    """Compile and load the C file with the path `name` within the package. Collective."""
     source = Path(__file__).parents[1] / name
     flags = [*_FLAGS, *(f"-D{macro}={value}" for macro, value in macros.items())]
     key = repr(

@@ -1,4 +1,4 @@
-"""Memory that a kernel uses again, as fresh pages cost more than a pass over them."""
+"""Work arrays that are kept between calls, because fresh memory pages are slow at first use."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ class Scratch:
 
     @contextmanager
     def borrowed(self, size: int) -> Iterator[Floats]:
-        """Aligned memory of any content, which no other thread gets meanwhile. Collective."""
+        """Lend an uninitialised, aligned array to this thread alone. Collective."""
         with raise_together(self._comm):
             spare = self._spare.pop(size, None)
             memory = aligned_zeros(size) if spare is None else spare

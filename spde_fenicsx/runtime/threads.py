@@ -25,7 +25,7 @@ _RANKS_ON_NODE = (
 
 
 def ranks_on_node(environment: Mapping[str, str]) -> int:
-    """How many ranks share this node. Where the launcher does not say, the most that may."""
+    """How many ranks share this node. If the launcher does not say, this is an upper bound."""
     for name in _RANKS_ON_NODE:
         if environment.get(name, "").isdecimal():
             return int(environment[name])
@@ -35,6 +35,7 @@ def ranks_on_node(environment: Mapping[str, str]) -> int:
 
 
 def share_of_cores(ranks: int) -> int:
+    """How many cores one rank may use if `ranks` of them share the node."""
     try:
         own = os.sched_getaffinity(0)
         # A rank may be bound to its share already. Its launcher then still has the job's cores.

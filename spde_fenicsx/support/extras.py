@@ -7,7 +7,7 @@ from ..errors import SolverError
 
 
 def geo_library(name: str) -> Any:
-    """One of networkx, pyogrio, pyproj, rasterio and shapely, or a module of theirs."""
+    """Import networkx, pyogrio, pyproj, rasterio or shapely, or one of their modules."""
     try:
         return import_module(name)
     except ImportError as error:

@@ -1,20 +1,20 @@
-"""Removes scratch files even if this process is killed, and so cannot do it itself."""
+"""Removes temporary files even if this process is killed and cannot do so itself."""
 
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# The read ends when the pipe closes, as it does however this process ends.
+# The shell waits for its input to close, which happens however this process ends.
 _SCRIPT = 'trap "" HUP INT TERM; read -r _; rm -rf -- "$1" 2>/dev/null'
 
 
 @contextmanager
 def removed_if_killed(path: Path) -> Iterator[None]:
-    """Should the process end within the block, a shell that outlives it removes `path`."""
+    """If the process dies within the block, a shell that outlives it removes `path`."""
     try:
-        # In its own session, as mpirun and terminals signal whole process groups. It keeps
-        # standard error, so that whoever waits for that to close finds the work done.
+        # The shell gets its own session, since mpirun and terminals signal whole process groups.
+        # It keeps standard error open, so a caller that waits for that finds the file removed.
         shell = subprocess.Popen(
             ["/bin/sh", "-c", _SCRIPT, "spde-fenicsx-janitor", path.absolute()],
             stdin=subprocess.PIPE,

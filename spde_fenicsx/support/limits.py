@@ -43,7 +43,10 @@ def max_nodes() -> float:
 
 
 def require_nodes(nodes: float, cause: Part | tuple[Part, ...], cure: str) -> None:
-    """Refuse a mesh that is far more likely a slip of units than a wish."""
+    """Refuse a mesh so large that a mistake in the units is its likely cause.
+
+    The message reads "{cause} would give about ... nodes, ... {cure}, or raise ...".
+    """
     if not nodes <= (limit := max_nodes()):
         raise InputError(
             *(cause if isinstance(cause, tuple) else [cause]),
@@ -57,12 +60,13 @@ def max_pixels() -> float:
 
 
 def require_unpacked(nbytes: float, packed: float = math.inf) -> None:
-    """Refuse what a small file claims or unpacks to. The file's name goes before the message.
+    """Refuse a file that unpacks, or claims to unpack, to more bytes than the limit.
 
-    A stream of unknown length gives the `packed` bytes behind its `nbytes` so far.
+    For a stream of unknown length, `packed` is the number of compressed bytes that have given
+    `nbytes` so far. The caller puts the file's name before the message.
     """
     limit = _setting(_UNPACKED) or 4.0
-    # Real data pack far worse, so the wait for the whole limit can be spared.
+    # Real data never compress this well, so such a stream is refused before it reaches the limit.
     is_endless = nbytes > max(_LARGEST_RATIO * packed, limit * 1e9 / 20)
     if is_endless or not nbytes <= limit * 1e9:
         amount = f"{_LARGEST_RATIO} times its size" if is_endless else f"{limit:g} GB"
@@ -82,7 +86,7 @@ def _setting(variable: str) -> float | None:
 
 
 def _room() -> float:
-    """The bytes that this process could add to those it holds, if it had the machine alone."""
+    """The bytes that this process could still allocate if it were alone on the machine."""
     mapped = resident = data = 0
     with suppress(OSError):
         pages = Path("/proc/self/statm").read_text().split()

@@ -1,4 +1,7 @@
-"""Output files that appear whole or not at all. Nothing here communicates."""
+"""Output files that appear whole or not at all. Each is written as a draft and then renamed.
+
+Nothing here communicates over MPI.
+"""
 
 import os
 import secrets
@@ -27,7 +30,7 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
 
 
 def checked_output(path: Any, suffixes: Collection[str]) -> Path:
-    """A path with one of the suffixes, at which a file can be made now."""
+    """Check that `path` has one of the suffixes, and that a file can be written there now."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, but it is {checks.shown(path)}.")
     path = Path(os.path.expanduser(path))  # noqa: PTH111  (which leaves an unknown ~name alone)
@@ -51,7 +54,7 @@ def checked_output(path: Any, suffixes: Collection[str]) -> Path:
 
 
 def _obstacle(path: Path) -> str | None:
-    """Why what has this name now must not or cannot be replaced."""
+    """The reason why the existing file at `path` must not be replaced, or None."""
     try:
         earlier = path.stat()
     except FileNotFoundError:
@@ -68,7 +71,7 @@ def _obstacle(path: Path) -> str | None:
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
-    """Yield a new name beside `path`. Its file replaces `path` only if the block succeeds."""
+    """Yield a temporary path beside `path`. Its file replaces `path` only if the block succeeds."""
     with drafted_together([path]) as [draft]:
         yield draft
 
@@ -90,6 +93,7 @@ def drafted_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
 
 
 def save_picture(figure: Any, path: Path) -> None:
+    """Save a Matplotlib figure in the format that the suffix names."""
     # In memory first, because Matplotlib's PDF writer hides a full disk behind another error.
     content = BytesIO()
     kind = path.suffix[1:].lower()

@@ -10,13 +10,14 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def advance(activity: str, share: float) -> None:
-    """Report that `share` more of the activity is done; the whole is 1."""
+    """Report that a further `share` of the activity is done. The shares add up to 1."""
     if listener := _listener.get():
         listener(activity, share)
 
 
 @contextmanager
 def reported_to(listener: Listener) -> Iterator[None]:
+    """Within the block, send all reports of progress to `listener`."""
     token = _listener.set(listener)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Nodal arrays go out to files."""
+"""Writes nodal arrays, matrices and tables of sites to files."""
 
 from ..runtime import stack as _stack  # noqa: F401
 from .formats import write

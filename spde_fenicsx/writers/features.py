@@ -24,7 +24,11 @@ def require_features(path: Path, domain: Domain) -> None:
 
 
 def half_cells(domain: Domain) -> tuple[NDArray, NDArray, NDArray]:
-    """On rank 0: the vertices of all half cells, each vertex's half, and each half's node."""
+    """Cut each cell of a network at its middle, so that each half belongs to one node.
+
+    On rank 0, the results are the vertices of all halves, the half that each vertex belongs to, and
+    the node that each half belongs to.
+    """
     geometry = geometry_of(domain)
     if not isinstance(geometry, GraphGeometry):
         points = gather_on_root(domain.comm, geometry.numbering.points)
@@ -55,7 +59,7 @@ def half_cells(domain: Domain) -> tuple[NDArray, NDArray, NDArray]:
 
 
 def lines_of_nodes(vertices: NDArray, halves: NDArray, nodes: NDArray, in_degrees: bool) -> NDArray:
-    """A Shapely multiline for each node, from `half_cells`."""
+    """Join the results of `half_cells` into one Shapely multiline for each node."""
     shapely, parts = geo_library("shapely"), halves
     if in_degrees:
         vertices, halves, parts = _cut_at_180(vertices, halves)
@@ -66,7 +70,10 @@ def lines_of_nodes(vertices: NDArray, halves: NDArray, nodes: NDArray, in_degree
 
 
 def _cut_at_180(vertices: NDArray, halves: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """Also the part that each vertex belongs to, of which a new one begins at each crossing."""
+    """Add vertices where the halves cross the 180th meridian.
+
+    The results are the vertices, their halves, and their parts. A part ends at each crossing.
+    """
     steps = np.diff(vertices, axis=0)
     rows = np.flatnonzero((np.abs(steps[:, 0]) > 180) & (np.diff(halves) == 0))
     (lon, lat), eastward = vertices[rows].T, shortest(steps[rows, 0])

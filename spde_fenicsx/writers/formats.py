@@ -50,14 +50,28 @@ def write(
     resolution: float | None = None,
     **arrays: ArrayLike,
 ) -> None:
-    """Save nodal arrays of shape (nodes,) or (n, nodes), in the order of the domain's input.
+    """Save nodal arrays to a file, with the nodes in the order of the domain's input.
 
-    The suffix picks the format: .npy, .npz, .csv, .vtu, .xdmf, .gii, .gpkg, .geojson or .tif.
-    All but the first two hold the rows of an array u as u_0, u_1 and so on.
+    An earlier file of that name is replaced only once the new one is complete. Under MPI every
+    rank must call this. Rank 0 writes, and only its `path`, `metadata` and `resolution` are used.
 
-    `metadata`, such as {"field": field, "seed": 1}, is stored as JSON in all but .npy and .csv.
-    `resolution` is the side of a GeoTIFF's pixels, in the domain's coordinates.
-    Rank 0 writes, and its `path`, `metadata` and `resolution` count.
+    Args:
+        path: The file. Its suffix picks the format: .npy, .npz, .csv, .vtu, .xdmf, .gii, .gpkg,
+            .geojson, .tif or .tiff. The last four are maps, which need a domain with two
+            coordinates and the extra [geo].
+        domain: The domain that the values belong to.
+        metadata: Entries such as {"field": field, "seed": 1}, which are stored as JSON. The
+            formats .npy and .csv have no room for them.
+        resolution: For a GeoTIFF, the side of a pixel in the domain's coordinates, which are
+            degrees for longitude and latitude. By default it is chosen from the size of the cells.
+        **arrays: The values by name, each of shape (nodes,) or (n, nodes). A .npy file takes
+            exactly one array. Except in .npy and .npz, the rows of an array u are stored as the
+            fields u_0, u_1 and so on.
+
+    Raises:
+        InputError: The format does not suit the domain or the arrays, or the file cannot be
+            written.
+        SolverError: The format needs a package that is not installed.
     """
     comm = checked_domain(domain).comm
     require_agreement(comm, **{"The list of arrays": list(arrays)})
@@ -71,7 +85,7 @@ def write(
 
 
 def writable_path(comm: MPI.Intracomm, path: Any) -> Path:
-    """The checks that need no domain, and so can come before a mesh is made."""
+    """Check a path as far as that needs no domain, so that it can be done before meshing."""
 
     def check() -> Path:
         target = checked_output(path, _FORMATS)
@@ -97,7 +111,7 @@ def write_series(
     metadata: Mapping[str, Any] | None = None,
     resolution: float | None = None,
 ) -> None:
-    """Like `write`, for rows that are made as they are needed."""
+    """Like `write`, for rows that are computed only as the file takes them."""
     comm = domain.comm
     target, resolution = _checked(path, domain, resolution)
     record = comm.bcast(on_root(comm, lambda: record_of(domain, metadata)))

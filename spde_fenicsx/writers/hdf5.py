@@ -13,7 +13,10 @@ _METADATA_CACHE_BYTES = 1 << 17
 
 
 class _Stream(FileIO):
-    """Keeps a failure from HDF5, which loses some, and after others cannot close its file."""
+    """A file that records a failed write instead of raising it inside HDF5.
+
+    HDF5 loses some such errors, and after others it cannot close its file.
+    """
 
     failure: OSError | None = None
 

@@ -18,7 +18,7 @@ from .table import axis_names
 
 
 def matrices_path(comm: MPI.Intracomm, path: Any, names: list[str]) -> Path:
-    """A path at which all files for the matrices of these names can be made."""
+    """Check that all files for the matrices of these names can be written, and return the path."""
 
     def check() -> tuple[Path, Path | None]:
         target = checked_output(path, (".mtx", ".npz"))

@@ -23,7 +23,10 @@ _POINTS_AT_ONCE = 1 << 17
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows run from north to south. `region`, `points` and `cells` lie on the same map."""
+    """A raster whose rows run from north to south.
+
+    `region`, `points` and `cells` are in the raster's coordinates.
+    """
 
     west: float
     north: float
@@ -51,7 +54,7 @@ class Grid:
 
 
 def pixel_grid(domain: Domain, resolution: float | None) -> tuple[Any, Any]:
-    """The grid and its covered pixels on rank 0, and None twice on the others."""
+    """The grid and the pixels that get a value, on rank 0. Both are None on the other ranks."""
     comm = domain.comm
     points, cells = gather_on_root(comm, domain.points), gather_on_root(comm, domain.cells)
     grid = on_root(comm, lambda: _grid(domain, points, cells, resolution))
@@ -114,7 +117,7 @@ def _grid(domain: Domain, points: NDArray, cells: NDArray, resolution: float | N
 def _on_a_map(
     scale: float, points: NDArray, cells: NDArray, region: Any
 ) -> tuple[NDArray, NDArray, Any, NDArray]:
-    """The same without a jump in longitude, and the corners of the map."""
+    """The points, cells and region without a jump in longitude, and the corners of their map."""
     points = scale * points
     if region is None:
         west = western_edge(points[:, 0], cells)
@@ -134,7 +137,7 @@ def _default_size(cell_width: float, extent: NDArray) -> float:
 
 
 def _size_for(pixels: int, extent: NDArray) -> float:
-    """A size that gives no more pixels, with a spare one at each side."""
+    """A pixel size at which `extent`, with a spare pixel at each side, takes at most `pixels`."""
     area, sides = extent.prod(), extent.sum()
     return float((sides + np.sqrt(sides**2 + area * (pixels - 4))) / (pixels - 4))
 

@@ -1,4 +1,4 @@
-"""Where a 3D viewer is to put the nodes."""
+"""The coordinates at which a 3D viewer such as ParaView shows the nodes."""
 
 import numpy as np
 from mpi4py import MPI
@@ -10,7 +10,7 @@ from ..support.arrays import Floats
 
 
 def placed(domain: Domain) -> tuple[Floats, dict[str, Floats]]:
-    """This rank's nodes in three coordinates, and the nodal arrays that explain them."""
+    """This rank's nodes in three coordinates, and extra nodal arrays: `inside`, `lon` and `lat`."""
     comm, points = domain.comm, domain.points
     extras = {}
     if not comm.allreduce(bool(domain.inside.all()), op=MPI.LAND):

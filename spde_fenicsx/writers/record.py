@@ -1,4 +1,4 @@
-"""What a file says about its own making, as one JSON object."""
+"""The metadata that a file records about how it was made, as one JSON object."""
 
 import json
 import os
@@ -18,7 +18,7 @@ FORMAT_VERSION = 1  # of our own layouts, .npz and .h5
 
 
 def record_of(domain: Domain, metadata: Any) -> str:
-    """The user's entries after those that every file has, as ASCII."""
+    """The JSON text, in ASCII: the entries that every file has, and then the user's."""
     given = {} if metadata is None else metadata
     if not isinstance(given, Mapping):
         raise InputError(

@@ -1,4 +1,4 @@
-"""What the writers share: rows that may still be in the making, and their way to rank 0."""
+"""What writers share: arrays whose rows may be computed on demand, and sending them to rank 0."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -38,7 +38,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Request:
-    """What one file is to hold. It is the same on every rank, but for the rows."""
+    """What one file is to hold. Only the values in the rows differ between ranks."""
 
     path: Path
     domain: Domain
@@ -86,7 +86,7 @@ def send_to_root(
         longest = max(lengths[1:], default=0) if comm.rank == 0 else 0
         inbox = np.empty((longest, *part.shape[1:]), dtype=part.dtype)
     channel = comm.Dup()  # apart from any message of the user's
-    # Messages are safe in this block, since every one is received whatever fails.
+    # This block may communicate, because rank 0 receives every message even after a failure.
     with raise_together(comm), ExitStack() as stack:
         stack.callback(channel.Free)
         if comm.rank != 0:

@@ -13,7 +13,7 @@ from ..support.outputs import drafted
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
 _HARMLESS = re.compile(r"[-+]?[\d.,]*([eE][-+]?\d+)?|--", re.ASCII)
-# Also within a cell, where a spreadsheet that expects another separator would start a new one.
+# A formula may also start within a cell, if the spreadsheet expects another separator.
 _FORMULA = re.compile(r'(^|[,;\t\n])(?=[\s"]*[-=+@－＝＋＠])')
 
 
@@ -22,7 +22,10 @@ def write_sites(
     carried: Sequence[tuple[str, Sequence[str]]],
     results: Mapping[str, Floats],
 ) -> list[str]:
-    """Return the results' names in the file, which are numbered where a carried column has them."""
+    """Write the `carried` columns and the results, and return the results' names in the file.
+
+    A result gets a number after its name if a carried column has that name already.
+    """
     taken = {name.casefold() for name, _ in carried}
     names = [_unused(name, taken) for name in results]
     columns = [map(as_text, cells) for _, cells in carried]
@@ -35,7 +38,7 @@ def write_sites(
 
 
 def as_text(cell: str) -> str:
-    """An apostrophe keeps a spreadsheet from seeing a formula. A number needs none."""
+    """Add an apostrophe where a spreadsheet would take text for a formula. Numbers need none."""
     return cell if _HARMLESS.fullmatch(cell) else _FORMULA.sub(r"\1'", cell)
 
 

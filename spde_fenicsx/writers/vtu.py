@@ -34,7 +34,7 @@ def write_vtu(request: Request) -> None:
 
 
 def _field_data(record: str) -> bytes:
-    """Bytes, because meshio refuses to read a file with one of VTK's string arrays."""
+    """The metadata as an array of bytes, because meshio cannot read VTK's string arrays."""
     codes = " ".join(map(str, record.encode()))
     return (
         f'\n<FieldData>\n<DataArray type="UInt8" Name="metadata" NumberOfTuples="{len(record)}" '
@@ -43,5 +43,5 @@ def _field_data(record: str) -> bytes:
 
 
 def _as_attribute(name: str) -> str:
-    """meshio puts names into the XML as they are, in the locale's encoding."""
+    """Escape a name, which meshio would put into the XML as it is, in the locale's encoding."""
     return escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()

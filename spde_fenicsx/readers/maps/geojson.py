@@ -45,6 +45,7 @@ def read(source: Source) -> Features:
 
 
 def _parse(text: str) -> Any:
+    """Parse JSON, allowing the comments and final commas of files that were edited by hand."""
     try:
         return json.loads(text)
     except json.JSONDecodeError:
@@ -62,7 +63,7 @@ def _parse(text: str) -> Any:
 
 
 def _features(document: Any, systems: set[str]) -> list[dict[str, Any]]:
-    """Features with nothing but geometry and properties, and in `systems` every CRS named."""
+    """The features, reduced to geometry and properties. Every CRS named is added to `systems`."""
     if isinstance(document, dict) and "elements" in document:
         raise InputError("it is raw Overpass JSON. Export it as GeoJSON or as OSM XML.")
     members = (
@@ -83,6 +84,7 @@ def _features(document: Any, systems: set[str]) -> list[dict[str, Any]]:
 
 
 def _type(member: Any, systems: set[str]) -> str:
+    """The GeoJSON type of a member. If the member names a CRS, that is added to `systems`."""
     spelling = str(member.get("type")).strip().lower() if isinstance(member, dict) else None
     if not (name := next((name for name in _TYPES if name.lower() == spelling), None)):
         raise InputError(

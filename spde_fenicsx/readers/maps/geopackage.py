@@ -1,4 +1,4 @@
-"""GeoPackage."""
+"""GeoPackage files. GDAL sees a private copy, from which all stored SQL has been removed."""
 
 import shutil
 from contextlib import closing

@@ -53,6 +53,7 @@ def _load(content: bytes) -> tuple[Any, list[tuple[str, str, dict[str, Any]]]]:
 
 
 def _course(graph: Any, start: str, end: str, geometry: str | None) -> tuple[Any, ...]:
+    """The vertices of an edge, from its start node to its end node."""
     first, last = _place(graph, start), _place(graph, end)
     if not geometry:
         return first, last

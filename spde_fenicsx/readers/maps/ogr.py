@@ -35,6 +35,7 @@ def choose_layer(names: Sequence[str], layer: str | None) -> str:
 
 
 def read_layer(dataset: str, source: Source, layer: str | None = None, **options: str) -> Layer:
+    """The features of one layer that match `source.where`, in the file's order."""
     pyogrio, shapely = geo_library("pyogrio"), geo_library("shapely")
 
     def read(**choice: Any) -> Any:

@@ -82,7 +82,7 @@ def read_pbf(source: Source) -> Features:
 
 
 def _cut(stops: Iterable[tuple[float, float] | None]) -> Any:
-    """The line through the stops, interrupted where one is missing. None if nothing is left."""
+    """The line through the stops, interrupted where one is missing, or None if nothing is left."""
     shapely = geo_library("shapely")
     runs = [list(run) for is_known, run in groupby(stops, key=bool) if is_known]
     runs = [run for run in runs if len(run) > 1]

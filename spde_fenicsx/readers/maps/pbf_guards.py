@@ -1,4 +1,4 @@
-"""What GDAL does not report of an OpenStreetMap PBF file: a cut, and the nodes that ways name."""
+"""Finds what GDAL does not report of an OpenStreetMap PBF file: truncation, and the ways' nodes."""
 
 from collections.abc import Iterator
 from itertools import accumulate
@@ -16,7 +16,7 @@ _LARGEST_BLOCK = 2**25
 
 
 def way_references(content: bytes) -> dict[int, bytes]:
-    """Each way's nodes, still packed."""
+    """The numbers of each way's nodes, still encoded, by the way's id."""
     if not content.startswith(b"\0\0") or content[6:15] != b"OSMHeader":
         raise InputError("it is not an OpenStreetMap PBF file. Check that the suffix is right.")
     references = {}
@@ -29,6 +29,7 @@ def way_references(content: bytes) -> dict[int, bytes]:
 
 
 def count(packed: bytes) -> int:
+    """How many nodes an encoded list holds."""
     return sum(byte < 128 for byte in packed)
 
 
@@ -67,7 +68,7 @@ def _data_blobs(content: bytes) -> Iterator[dict[int, Any]]:
 
 
 def _fields(message: bytes) -> Iterator[tuple[int, Any]]:
-    """The format uses only integers and strings of bytes."""
+    """The numbers and values of a Protocol Buffers message. PBF uses only integers and bytes."""
     position = 0
     while position < len(message):
         key, position = _integer(message, position)

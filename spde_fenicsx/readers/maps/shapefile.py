@@ -113,7 +113,10 @@ def _check(source: Source, stem: str, parts: dict[str, bytes]) -> None:
 
 
 def _record_lengths(stem: str, parts: dict[str, bytes]) -> Indices:
-    """In bytes. GDAL trusts the index, whose entries may miss a record or all share one."""
+    """The length of each record in bytes, after checking the index against the records.
+
+    GDAL trusts the index, whose entries may miss a record or all point at the same one.
+    """
     words = np.frombuffer(parts[".shp"], ">u2", len(parts[".shp"]) // 2)
     index = parts[".shx"][100 : 2 * int.from_bytes(parts[".shx"][24:28])]
     starts, lengths = np.frombuffer(index, ">u4").astype(np.int64).reshape(-1, 2).T

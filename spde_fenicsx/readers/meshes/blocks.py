@@ -27,6 +27,7 @@ _SHAPES = {
 
 
 def simplices(points: Any, blocks: Iterable[Block]) -> MeshArrays:
+    """Keep the blocks of the highest dimension, and turn their elements into simplices."""
     by_dimension: dict[int, list[Any]] = {}
     for name, table in blocks:
         if not len(table):

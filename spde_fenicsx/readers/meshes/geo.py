@@ -1,5 +1,8 @@
-"""Gmsh scripts, which are programs. They run in a process of their own, since a script may print,
-exit, or change the options of a gmsh session that the user has open."""
+"""Gmsh scripts, which are programs.
+
+A script runs in a process of its own, since it may print, exit, or change the options of a gmsh
+session that the user has open.
+"""
 
 import json
 import re
@@ -77,7 +80,10 @@ def _refuse(source: Source, script: Path, cause: str, detail: Any) -> NoReturn:
 
 
 def _plain_script(source: Source, folder: Path) -> Path:
-    """The script, or a copy in UTF-8 among links to the files that it may include."""
+    """The script's path if gmsh can read it as it is, or else that of a copy in UTF-8.
+
+    The copy lies among links to the script's neighbours, so that it can still include them.
+    """
     path, plain = source.path.absolute(), decode(source.content).encode()
     if path.read_bytes().replace(b"\r\n", b"\n") == plain and not {*'"\\\n'} & {*str(path)}:
         return path

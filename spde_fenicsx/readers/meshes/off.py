@@ -1,7 +1,4 @@
-"""Geomview OFF, whose rows are those of a text PLY and are read as such.
-
-Of the libraries' OFF readers, meshio's takes only triangles and trimesh's reorders polygons.
-"""
+"""Geomview OFF, whose lines are like those of a PLY text file and are read by that reader."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""A table's bytes become text. Unlike in a mesh file, its words matter."""
+"""Turns a table's bytes into text. The encoding matters here, since names and labels are kept."""
 
 import re
 
@@ -8,7 +8,7 @@ from ..text import marked_encoding
 _CONTROLS = re.compile("[\0-\x08\x0e-\x19]")
 _MOST_CONTROLS = 0.02
 
-# From the escapes that stand for bytes which are not UTF-8.
+# Translates the escapes that stand for bytes which are not UTF-8, as if they were cp1252.
 _WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or "\ufffd" for byte in range(128, 256)
 }

@@ -36,7 +36,10 @@ class Layout(NamedTuple):
 
 
 def layout_of(text: str, separator: str | None, wanted: Sequence[str]) -> Layout:
-    """The header is the line that best names the `wanted` columns or the usual coordinates."""
+    """Split the text into cells. The header is the line that best names the columns.
+
+    The names that count are those in `wanted` and the usual names of coordinates.
+    """
     lines = text.split("\n")
     if stated := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
         separator, lines[0] = separator or stated[1], ""
@@ -54,7 +57,7 @@ def layout_of(text: str, separator: str | None, wanted: Sequence[str]) -> Layout
 
 
 def _records(lines: list[str], separator: str) -> Iterator[Record]:
-    """All that are not blank. A comment is split too, since it may be the header."""
+    """The records that are not blank. A comment is split too, since it may be the header."""
     numbered = enumerate(lines, start=1)
     for number, line in numbered:
         comment = _COMMENT.match(line)
@@ -70,6 +73,7 @@ def _records(lines: list[str], separator: str) -> Iterator[Record]:
 
 
 def _quoted(number: int, text: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:
+    """Split a line that has quotes. A quoted cell may go on in the `rest` of the lines."""
     taken: list[str] = []
 
     def continued() -> Iterator[str]:
@@ -119,7 +123,7 @@ def _headers(
 
 
 def _data(header: Record, below: list[Record]) -> tuple[list[Record], list[str]]:
-    """The rows of data, and notes on what else there was."""
+    """The rows of data, and notes on the lines that were skipped."""
     below = [record for record in below if record.cells != header.cells]  # of joined files
     width, notes = len(_trimmed(header.cells)), []
     rows = [record for record in below if not record.is_comment]
@@ -173,7 +177,10 @@ def _names(header: Record, rows: list[Record], separator: str) -> list[str]:
 
 
 def _have_row_names(rows: list[Record], separator: str) -> bool:
-    """R writes them with no name in the header. Commas in numbers can look just the same."""
+    """Whether the first column holds row names, which R writes without a name in the header.
+
+    Decimal commas also give a row more cells than the header, so the evidence must be clear.
+    """
     labels = [row.cells[0] for row in rows]
     if len(set(labels)) < len(rows) or not any(row.cells[-1] for row in rows):
         return False
@@ -188,7 +195,7 @@ def _with_sign(record: Record) -> Record:
 
 
 def _has_number(record: Record) -> bool:
-    """A row of NA counts, but not one of dashes, which also stand for "no unit"."""
+    """Whether a record looks like data. A row of NA does; a row of dashes may mean "no unit"."""
     words = {cell.strip("-").lower() for cell in record.cells} - {""}
     return any(map(is_number, record.cells)) or (bool(words) and words <= MISSING)
 

@@ -23,7 +23,7 @@ _SPELLINGS = {
 
 
 def forms(name: str) -> tuple[str, str, str, str]:
-    """Ever looser forms: as it is, in any case, with any punctuation, and without a unit."""
+    """A name in ever looser forms: exact, in lower case, without punctuation, without its unit."""
     exact = unicodedata.normalize("NFKC", name).strip()
     folded = exact.casefold()
     bare = ("".join(_words(text)) or folded for text in (folded, _UNIT.sub("", folded)))
@@ -31,7 +31,7 @@ def forms(name: str) -> tuple[str, str, str, str]:
 
 
 def matches(names: list[str], wanted: str) -> list[int]:
-    """The columns that have the wanted name in the strictest form that any has it."""
+    """The columns that have the wanted name, in the strictest form in which any column has it."""
     exact, folded, bare, _ = forms(wanted)
     known = [forms(name) for name in names]
     for level, form in enumerate((exact, folded, bare, bare)):

@@ -10,7 +10,7 @@ MISSING = frozenset(
     ("", "-", "--", ".", "..", "?", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan")
 ) | {"-nan", "null", "none", "missing", "\\n", "—", "–"}
 
-# Not Unicode's own normalisation, which would turn 10² into 102.
+# Look-alikes of ASCII digits and signs. Unicode's own normalisation would turn 10² into 102.
 _PLAIN_SIGNS = (
     {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
     | dict.fromkeys(map(ord, "−–‐‑"), ord("-"))
@@ -42,13 +42,13 @@ def is_number(cell: str) -> bool:
 
 
 def is_ambiguous(cell: str) -> bool:
-    """Like 1.234, which is a thousand times as much in half of the world."""
+    """Whether the cell is like 1.234, whose value depends on which mark is the decimal one."""
     point, comma = plain_number(cell, "."), plain_number(cell, ",")
     return point is not None and comma is not None and point != comma
 
 
 def proven_marks(cells: Iterable[str]) -> dict[str, int]:
-    """Each decimal mark without which some cell is no number, and the first such cell's index."""
+    """Each decimal mark that some cell needs to be a number, and the first such cell's index."""
     marks: dict[str, int] = {}
     for index, cell in enumerate(cells):
         for mark, other in OTHER_MARK.items():

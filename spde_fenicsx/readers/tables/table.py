@@ -24,7 +24,7 @@ _ROWS_AS_WITNESSES = 1000
 
 
 class Dialect(NamedTuple):
-    """What a file cannot always tell of itself."""
+    """The user's choices on how to read a table, for what the file does not always show."""
 
     encoding: str | None = None
     separator: str | None = None
@@ -58,7 +58,7 @@ class Table:
         return found[0]
 
     def coordinates(self, count: int, taken: Collection[int] = ()) -> list[list[int]]:
-        """Every set of `count` columns, but for those `taken`, that is named like coordinates."""
+        """Every set of `count` columns that are named like coordinates and are not `taken`."""
         axes = [None if k in taken else axis_of(name) for k, name in enumerate(self.names)]
         systems = [s[:count] for s in SYSTEMS if len(s) >= count and set(s[:count]) <= set(axes)]
         for axis in (axis for system in systems for axis in system if axes.count(axis) > 1):
@@ -79,7 +79,7 @@ class Table:
         return f"Its columns are {names}.", *advice
 
     def numbers(self, column: int) -> Floats:
-        """NaN stands for a missing value. Any other cell that is no finite number is refused."""
+        """A column's values, with NaN for missing ones. Any other cell must be a finite number."""
         mark, cells = self._mark(column), self.columns[column]
         missing = MISSING | {word.lower() for word in self.dialect.missing}
         texts = ["nan" if cell.lower() in missing else plain_number(cell, mark) for cell in cells]
@@ -97,7 +97,7 @@ class Table:
         return np.where(np.isin(values, list(map(float, codes))), np.nan, values)
 
     def text(self, column: int, is_numeric: bool = False) -> list[str]:
-        """Cells to carry into another file, where numbers have a decimal point."""
+        """A column's cells for copying into another file. Numbers get a decimal point."""
         cells = self.columns[column]
         if is_numeric or any("," in cell for cell in cells):
             with suppress(InputError):
@@ -109,14 +109,14 @@ class Table:
         return cells
 
     def header(self) -> list[str]:
-        """Names to carry into another file."""
+        """The columns' names for copying into another file."""
         for name in self.names:
             if self.is_encoding_guessed and not name.isascii():
                 raise self._unknown_encoding(f"The header of {self.path} has {excerpt(name)}")
         return self.names
 
     def cell(self, row: int, column: int) -> str:
-        """The start of a message."""
+        """The start of a message about one cell, with its line, column and content."""
         return (
             f"In line {self.lines[row]} of {self.path}, {excerpt(self.names[column])} is "
             f"{excerpt(self.columns[column][row])}"
@@ -169,7 +169,7 @@ class Table:
 def read_table(
     path: str | os.PathLike[str], wanted: Sequence[str] = (), dialect: Dialect | None = None
 ) -> Table:
-    """The names of `wanted` columns help to tell the header from a title."""
+    """Read a table. The names of the `wanted` columns help to tell the header from a title."""
     dialect, name = dialect or Dialect(), os.fspath(path)
     try:
         if format_suffix(Path(name)) in _WORKBOOKS:

@@ -1,4 +1,4 @@
-"""VTK's lists of cells become blocks. meshio's translation trusts the offsets."""
+"""Turns VTK's lists of cells into blocks, and checks their offsets, which meshio would trust."""
 
 from itertools import pairwise
 from typing import Any

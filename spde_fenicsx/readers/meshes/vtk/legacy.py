@@ -48,7 +48,10 @@ def read_legacy_vtk(content: bytes) -> MeshArrays:
 
 
 def _as_grid(body: bytes, is_binary: bool, has_offsets: bool) -> tuple[bytes, bool]:
-    """The points with the polygons, or else with the lines, and whether it is the lines."""
+    """Rewrite POLYDATA as an unstructured grid of its polygons, or else of its lines.
+
+    The second result tells whether the lines were taken.
+    """
     points, *rest = _LISTS.split(body)
     lists = {
         rest[start].upper(): rest[start + 1 : start + 4]

@@ -15,7 +15,7 @@ from ...unpacking import inflate, require_room
 
 
 class Arrays:
-    """Decodes a file's arrays, and holds their sum to the limit, since many may share data."""
+    """Decodes a file's arrays. The limit applies to their total size, since many may share data."""
 
     def __init__(self, root: Element, raw: bytes | None) -> None:
         self._compressor = root.get("compressor", "")
@@ -75,6 +75,6 @@ class Arrays:
 
 
 def _decoded(text: str) -> bytes:
-    """The header may be encoded on its own, which leaves padding in the middle."""
+    """Decode base64. An array's header may be encoded apart, which leaves padding in the middle."""
     header, _, rest = text.partition("=")
     return b"".join(base64.b64decode(part + "==") for part in (header, rest.lstrip("=")))

@@ -34,7 +34,7 @@ class Items:
         return target
 
     def array(self, item: Element) -> Any:
-        """A NumPy array, or a `StoredArray` if it is in HDF5. `[:]` makes either the former."""
+        """A DataItem as a NumPy array, or a `StoredArray` if it is in HDF5. `[:]` loads it."""
         item = self.resolved(item)
         values: Any
         if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
@@ -64,7 +64,10 @@ class Items:
         return values.reshape(*shape)
 
     def _count(self, size: int) -> None:
-        """Grids may share arrays, so their sum counts, as far as it exceeds the data files."""
+        """Hold the arrays' total size, less that of the data files, to the limit on unpacking.
+
+        The total matters because many grids may refer to the same array.
+        """
         self._total += size
         require_unpacked(self._total - sum(self._file_sizes.values()))
 

@@ -30,7 +30,10 @@ def read_xdmf(source: Source) -> MeshArrays:
 
 
 def stored_mesh(path: Any, layer: Any) -> StoredMesh | None:
-    """The file's mesh, if it can be read in shares. Faults are left for `read_file` to report."""
+    """The file's mesh if each rank can read a share of it, and None otherwise.
+
+    A fault also gives None, and is left for `read_file` to report.
+    """
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
         file = Path(path).expanduser()
         if files.format_suffix(file) in (".xdmf", ".xmf") and b"HDF" in (text := files.load(file)):
@@ -72,7 +75,7 @@ def _are_equal(first: Mesh, other: Mesh) -> bool:
 
 
 def _meshes(parent: Element, items: Items) -> Iterator[tuple[str, Mesh]]:
-    """The named meshes. Tags and values, which include another grid's geometry, are none."""
+    """Each mesh below `parent`, with its name. Grids that only hold tags or values are skipped."""
     is_temporal = parent.get("CollectionType", "").lower() == "temporal"
     for grid in parent.findall("Grid"):
         topology, geometry = grid.find("Topology"), grid.find("Geometry")
@@ -98,7 +101,7 @@ def _union(pieces: list[MeshArrays]) -> MeshArrays:
 
 
 def _mesh(topology: Element, geometry: Element, items: Items) -> Mesh | None:
-    """It stays in its files if they are HDF5 and all its elements are of one type."""
+    """A grid's mesh. It is not loaded yet if it is in HDF5 and has elements of only one type."""
     blocks, base = _blocks(topology, items), int(topology.get("BaseOffset", 0))
     if all(name == "vertex" for name, _ in blocks):
         return None

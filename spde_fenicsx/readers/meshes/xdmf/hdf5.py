@@ -19,7 +19,7 @@ _HARMLESS_CHUNK_BYTES = 2**16  # deflate expands by a factor of 1032 at most
 
 @dataclass(frozen=True)
 class StoredArray:
-    """A dataset that has not been read yet. It is taken as `shape`, whatever its own is."""
+    """An HDF5 dataset that has not been read yet, viewed as an array of the given `shape`."""
 
     file: Path
     name: str
@@ -52,7 +52,7 @@ class StoredArray:
 
 
 def stored_array(file: Path, name: str, count: Callable[[int], None]) -> StoredArray:
-    """`count` is told the bytes that it takes in memory, and may refuse them."""
+    """Check a dataset without reading it. `count` gets its size in memory, and may refuse it."""
     with _opened(file, name) as dataset:
         if dataset.dtype.kind not in "fiu":
             raise broken(f"{name} in {file.name} holds no plain numbers")
@@ -73,7 +73,7 @@ def _is_written(dataset: Any) -> bool:
 
 
 def _check_filters(dataset: Any) -> None:
-    """HDF5 inflates a chunk to any size, whatever the dataset's shape."""
+    """Refuse unknown filters, and chunks that inflate beyond their size, which HDF5 allows."""
     settings = dataset.id.get_create_plist()
     filters = [settings.get_filter(k)[0] for k in range(settings.get_nfilters())]
     packing = [number for number in filters if number != _CHECKSUM]

@@ -29,7 +29,7 @@ class StoredMesh:
         return MeshArrays(mesh.points, mesh.cells[:0])
 
     def corners(self) -> int:
-        """Of each simplex. It refuses elements that make none."""
+        """The number of corners of each simplex. Elements that give no simplices are refused."""
         return self._with_one_element(np.empty((0, 3))).cells.shape[1]
 
     def stamps(self) -> list[tuple[int, int] | None]:
