@@ -10,7 +10,7 @@ from tests.processes import run_python
 
 # NumPy's pool exists before the package is imported, and those of PETSc and SciPy come after.
 POOLS = """
-import numpy, spde_fenicsx.field, scipy.linalg, threadpoolctl
+import numpy, spde_fenicsx.models.field, scipy.linalg, threadpoolctl
 print("".join(f" {pool['num_threads']} " for pool in threadpoolctl.threadpool_info()), end="")
 """
 
