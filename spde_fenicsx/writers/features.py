@@ -41,7 +41,7 @@ def half_cells(domain: Domain) -> tuple[NDArray, NDArray, NDArray]:
     if domain.comm.rank > 0:
         return np.empty((0, 2)), np.empty(0), np.empty(0)
 
-    subdivision, network = geometry._subdivision, geometry._network
+    subdivision, network = geometry.subdivision, geometry.network
     edges, steps = subdivision.places_of_cells(np.arange(subdivision.num_cells))
     nodes, edges = subdivision.nodes(edges, steps).ravel(), edges.repeat(2)
     shares = (steps[:, None, None] + [[0, 0.5], [0.5, 1]]).reshape(-1, 2)
