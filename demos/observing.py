@@ -28,7 +28,7 @@ def observed(arguments: argparse.Namespace) -> tuple[np.ndarray, np.ndarray]:
         [[table.find(name, "--coordinates") for name in names]] if names else table.coordinates(2)
     )
     if len(found) != 1:
-        raise SystemExit(f"{table.contents()} Name two of them with --coordinates.")
+        raise SystemExit("".join(map(str, table.contents())) + " Name two with --coordinates.")
     values = table.numbers(table.find(arguments.value, "--value"))
     return np.column_stack([table.numbers(column) for column in found[0]]), values
 

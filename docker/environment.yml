@@ -16,7 +16,6 @@ dependencies:
   - nibabel
   - scipy
   - tqdm
-  - trimesh
   - networkx
   - pyogrio
   - pyproj

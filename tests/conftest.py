@@ -3,7 +3,21 @@ from pathlib import Path
 
 import pytest
 
-import spde_fenicsx.runtime.stack  # noqa: F401  (loads MPI in the order that the wheel needs)
+import tests.processes  # noqa: F401  (notes the environment before MPI changes it)
+
+# The workers use all cores, so further threads would only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_xdist_auto_num_workers():
+    """One worker for each core. Under mpirun the ranks are the workers."""
+    from spde_fenicsx.runtime.threads import ranks_on_node
+
+    return 0 if ranks_on_node(os.environ) > 1 else min(os.cpu_count() or 1, 8)
+
+
+def pytest_collection(session):
+    import spde_fenicsx.runtime.stack  # noqa: F401  (loads MPI in the order that the wheel needs)
 
 
 @pytest.fixture(scope="session")

@@ -187,8 +187,9 @@ def coordinate_columns(
     if len(found) != 1:
         raise InputError(
             f"{table.path} has {'several sets of' if found else 'no'} columns named like "
-            f"{_EXAMPLES[count].replace(' ', ', ')}{' or lon, lat' * (count == 2)}. "
-            f"{table.contents()} Name {count} of them with --coordinates."
+            f"{_EXAMPLES[count].replace(' ', ', ')}{' or lon, lat' * (count == 2)}. ",
+            *table.contents(),
+            f" Name {count} of them with --coordinates.",
         )
     return found[0]
 

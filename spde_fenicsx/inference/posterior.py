@@ -67,7 +67,7 @@ class Posterior:
         prior, regression = self._prior, self._regression
         points = None if basis is None else prior.functionals(basis)
         variances = allocated(
-            self._comm, len(self._data.residuals), len(design), "Ask for fewer points."
+            self._comm, len(self._data.residuals), len(design), "Ask for fewer points"
         )
         for group, system in regression.parts:
             variance = np.maximum(system.variances(points), 0)
@@ -111,7 +111,7 @@ class Posterior:
     @cached_property
     def _smoothed_residuals(self) -> Floats:
         regression, prior = self._regression, self._prior
-        advice = "Condition on fewer replicates at a time."
+        advice = "Condition on fewer replicates at a time"
         fields = allocated(self._comm, len(regression.residuals), len(prior.domain.points), advice)
         for group, system in regression.parts:
             fields[group.replicates] = self._prior.to_nodes(

@@ -245,7 +245,7 @@ class Field:
             weights, right = right[:, nodes], sparse.eye_array(right.shape[1], format="csr")[nodes]
         left, right, count = left[:, own], right[:, own], right.shape[0]
 
-        advice = "Ask for fewer points at a time, or use apply_covariance."
+        advice = "Ask for fewer points at a time, or use apply_covariance"
         allocated(comm, left.shape[0], count if weights is None else weights.shape[0], advice)
         kernel = np.empty((count, left.shape[0]))
         for rows in self._prior.powers.covariance.blocks(count):
@@ -352,7 +352,7 @@ class Field:
         if count > pencil.size:
             raise InputError(f"k is {count}, but there are only {pencil.size} eigenpairs.")
         # Lanczos holds twice as many vectors, and they are sorted and scaled in copies.
-        allocated(comm, 5 * count, len(self.domain.points), "Ask for fewer eigenpairs.")
+        allocated(comm, 5 * count, len(self.domain.points), "Ask for fewer eigenpairs")
         algebra = algebra.suited_to(0.5, self.tol)
         values, vectors = algebra.spectrum.lowest(count)
         layout = Layout(self.domain, pencil.pair, pencil.weights)
@@ -394,7 +394,7 @@ class Field:
         return (
             values.shape,
             rows,
-            allocated(comm, len(rows), rows.shape[1], "Pass fewer rows at a time."),
+            allocated(comm, len(rows), rows.shape[1], "Pass fewer rows at a time"),
         )
 
 

@@ -89,7 +89,7 @@ class FieldPrior:
         return self.to_nodes((variances * self.layout.factors)[:, None])[0]
 
     def samples(self, numbers: range, key: NDArray[np.uint64]) -> Floats:
-        advice = "Ask for fewer at a time, as iter_samples does."
+        advice = "Ask for fewer at a time, as iter_samples does"
         samples = allocated(self.domain.comm, len(numbers), len(self.domain.points), advice)
         for rows in self.powers.root.blocks(len(numbers)):
             self.transformed(self.white_noise(numbers[rows], key), len(numbers), samples[rows])

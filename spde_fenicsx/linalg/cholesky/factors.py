@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...errors import SolverError
+from ...errors import Argument, SolverError
 from ...parallel import offset_of, raise_together
 from ...runtime.native import aligned_zeros, load_kernel
 from ...support import limits
@@ -99,8 +99,12 @@ class Factors:
         self._lanes = lanes = 1 if len(shifts) == 1 else LANES
         self._kernel = load_kernel(self._comm, "linalg/cholesky/cholesky.c", LANES=lanes)
         with raise_together(self._comm):
-            cure = "Use method='chebyshev' or Rational(solver='cg'), or more machines"
-            limits.require_memory(8.0 * lanes * analysis.entries, "A direct solver", cure)
+            cure = (
+                "Use ",
+                Argument("method", "chebyshev"),
+                " or Rational(solver='cg'), or more machines",
+            )
+            limits.require_memory(8.0 * lanes * analysis.entries, "A direct solver", *cure)
             self._factor = aligned_zeros(lanes * analysis.entries)
             is_sound = self._kernel.factorise(
                 ctypes.byref(analysis.struct),
