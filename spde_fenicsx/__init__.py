@@ -10,13 +10,14 @@ if _TYPE_CHECKING:
     from .domains import Domain
     from .fitting.estimates import Fit
     from .fitting.fit_matern import fit
+    from .fitting.kriging import krige
     from .fractional.plan import Plan
     from .inference.leave_one_out import LeaveOneOut
     from .inference.posterior import Posterior
+    from .inference.simulation import VarianceEstimate
     from .models.axes import anisotropy
     from .models.field import Field, matern
     from .models.gmrf import Matrices
-    from .models.marginals import VarianceEstimate
     from .plotting import plot
     from .writers import write
 
@@ -37,6 +38,7 @@ __all__ = [
     "domains",
     "exact",
     "fit",
+    "krige",
     "matern",
     "methods",
     "plot",
@@ -52,13 +54,14 @@ _MODULE_OF = {
     "LeaveOneOut": "inference.leave_one_out",
     "Matrices": "models.gmrf",
     "Plan": "fractional.plan",
-    "VarianceEstimate": "models.marginals",
+    "VarianceEstimate": "inference.simulation",
     "Posterior": "inference.posterior",
     "anisotropy": "models.axes",
     "convergence": "convergence",
     "domains": "domains",
     "exact": "exact",
     "fit": "fitting.fit_matern",
+    "krige": "fitting.kriging",
     "matern": "models.field",
     "methods": "methods",
     "plot": "plotting",

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..lifting import LiftedGeometry
-from ..mesh.basis import basis_matrix
+from ..mesh.basis import placed
 from ..mesh.edge_points import EdgePoints
 from ..mesh.geometry import Geometry
 from ..mesh.numbering import Numbering
@@ -172,8 +172,7 @@ class Domain:
         Raises:
             InputError: If a point lies outside the domain by more than `max_distance`.
         """
-        self._numbering.require_unmoved()
-        return basis_matrix(self._geometry, at, max_distance)
+        return placed(self._geometry, at, max_distance).basis
 
     def evaluate(
         self, values: ArrayLike, at: ArrayLike | EdgePoints, *, max_distance: float | None = None

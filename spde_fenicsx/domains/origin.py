@@ -17,14 +17,14 @@ class Origin:
     region: Any = None  # a Shapely polygon or multipolygon, in visible coordinates
     buffer: float | None = None
     is_buffered: bool = False  # whether the mesh reaches beyond the region
-    span: tuple[float, float] | None = None  # the region proper of an interval
+    span: tuple[Any, Any] | None = None  # the corners of the region proper, if that is a box
     num_input_nodes: int = 0  # the vertices in the input; 0 means up to the last one in use
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
 
     def inside(self, comm: MPI.Intracomm, points: Floats) -> Mask:
         """Which visible points lie in the region. If none does, the nearest point counts."""
         if self.span:
-            return (points[:, 0] >= self.span[0]) & (points[:, 0] <= self.span[1])
+            return ((points >= self.span[0]) & (points <= self.span[1])).all(axis=1)
         if not self.is_buffered:
             return np.ones(len(points), dtype=bool)
         shapely = geo_library("shapely")

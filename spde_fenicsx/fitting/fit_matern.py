@@ -1,23 +1,14 @@
-"""Maximum likelihood for a Matérn field with a trend and noise."""
+"""Maximum likelihood for a Matérn field with a trend and noise, on the user's mesh."""
 
-import warnings
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..domains.domain import Domain, cell_width, checked_domain
-from ..errors import InputError, ModelWarning, warn
-from ..fractional.registry import checked_method
-from ..inference.observations import read_observations
-from ..inference.posterior import Posterior, regression_of
-from ..inference.regression import Data
-from ..models.field import matern, prior_of
-from ..models.model import OPTIONS
-from ..parallel import raise_together, require_agreement
-from ..support import checks
+from ..domains.domain import Domain, checked_domain
+from ..support.bars import progress_bars
 from .estimates import Fit
-from .maximum import FIRST_NU, Search
+from .request import Request
 
 
 def fit(
@@ -32,57 +23,50 @@ def fit(
     mean: Any = "constant",
     covariates: Any = None,
     max_distance: float | None = None,
+    subcell: bool = False,
+    start: Fit | Mapping[str, float] | None = None,
     **options: Any,
 ) -> Fit:
-    """The most likely of `range`, `sigma`, `nu` and `noise_sd`, but for those that are given.
+    """Estimate `range`, `sigma`, `nu` and `noise_sd` by maximum likelihood, on a given mesh.
 
-    The observations and the trend are as for `Field.condition`, and `options` as for `matern`.
-    A fit that runs to a bound or does not converge gives a `ModelWarning`.
+    Pass a value for any of them to hold it fixed. A long fit shows its progress in a terminal or
+    a notebook. To have the mesh chosen for you, use `krige`.
+
+    Args:
+        domain: The mesh.
+        at: The sites, as (sites, coordinates).
+        values: What was observed, as (sites,) or (replicates, sites). NaN is a missing value.
+        nu: The smoothness.
+        range: The distance at which the correlation is about 0.14.
+        sigma: The field's standard deviation.
+        noise_sd: The noise's standard deviation: one number, or one for each site. It may be 0.
+        mean: As for `Field.condition`. By default a constant is estimated.
+        covariates: As for `Field.condition`.
+        max_distance: How far outside the domain a site may lie.
+        subcell: Whether to add the variance inside cells, which linear elements leave out.
+            Without it, you get a warning if that matters.
+        start: Where the search begins: an earlier `Fit`, or a dict of some parameters.
+        **options: H, boundary, lumping, method and tol, as for `Field`.
+
+    Returns:
+        The estimates with their field and posterior. A search that runs to a bound or does not
+        converge gives a `ModelWarning`.
     """
-    comm = checked_domain(domain).comm
-    if unknown := sorted(options.keys() - OPTIONS.keys()):
-        raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
-    with raise_together(comm):
-        given = {"range": range, "nu": nu, "sigma": sigma}
-        fixed: dict[str, Any] = {
-            k: checks.positive(k, x) for k, x in given.items() if x is not None
-        }
-        if nu is None and checked_method(options.get("method", "auto")).fixes_covariance:
-            raise InputError(
-                f"With {options['method']} the likelihood jumps wherever nu + d/2 is whole, so nu "
-                "cannot be fitted. Give nu, or leave the method out."
-            )
-    require_agreement(comm, **{"What is fixed": (fixed, noise_sd is None)})
-    noise = 1.0 if noise_sd is None else noise_sd
-    seen = read_observations(domain, at, values, noise, mean, covariates, max_distance)
-    if noise_sd is not None:
-        fixed["noise_sd"] = seen.noise_sd
-
-    # The search meets models that nobody asked for. Only the last one's faults are told.
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        shape = {
-            "range": fixed.get("range", 10 * cell_width(domain)),
-            "nu": fixed.get("nu", FIRST_NU),
-        }
-        trial = prior_of(matern(domain, **shape, **options))
-        data = Data(seen, trial.layout.unscaled(seen.basis))
-        parameters, errors, notes, converged = Search(trial, data, fixed).run()
-
-    deviations = np.broadcast_to(parameters["noise_sd"], len(seen.rows))
-    field = matern(domain, **{name: parameters[name] for name in given}, **options)
-    posterior = Posterior(prior_of(field), data, deviations)
-    if noise_sd is not None:
-        is_number = np.ndim(noise_sd) == 0
-        parameters["noise_sd"] = float(deviations[0]) if is_number else np.array(noise_sd, float)
-    if notes:
-        warn(" ".join(notes))
-    return Fit(
-        **parameters,
-        coefficients=posterior.coefficients,
-        standard_errors={**errors, "coefficients": regression_of(posterior).coefficient_errors},
-        log_likelihood=posterior.log_likelihood,
-        converged=converged,
-        notes=tuple(notes),
-        field=field,
-        posterior=posterior,
+    request = Request(
+        checked_domain(domain).comm,
+        at,
+        values,
+        nu=nu,
+        range=range,
+        sigma=sigma,
+        noise_sd=noise_sd,
+        mean=mean,
+        covariates=covariates,
+        max_distance=max_distance,
+        subcell=subcell,
+        start=start,
+        **options,
     )
+    with progress_bars():
+        trial, data = request.read(domain)
+        return request.result(domain, data, request.estimate_on_mesh(trial, data, request.start))

@@ -1,11 +1,17 @@
-"""Starting values for a fit, from the empirical variogram."""
+"""Starting values for a fit, from the user or from the empirical variogram."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..errors import Argument, InputError
+from ..support import checks
 from ..support.arrays import Floats
+from .estimates import Fit
+from .variables import NAMES
 
 _MOST_CENTRES = 300
 _MOST_SITES = 5000
@@ -13,13 +19,41 @@ _MOST_REPLICATES = 10
 _BINS = 20
 
 
-class Start(NamedTuple):
-    range: float
-    noise_share: float  # of the variance
+_FIRST_NU = 0.8
 
 
-def start_from(sites: Floats, residuals: Floats, longest: float) -> Start:
-    """The exponential variogram nearest to the binned one. `residuals` has NaN for missing ones."""
+def checked_start(start: Any, fixed: Collection[str]) -> dict[str, float]:
+    """The values of a user's `start` for the parameters that are not fixed."""
+    if isinstance(start, Fit):
+        values = {name: getattr(start, name) for name in NAMES if name not in fixed}
+        return {name: value for name, value in values.items() if np.ndim(value) == 0}
+    if start is not None and not isinstance(start, Mapping):
+        raise InputError(
+            Argument("start"),
+            f" is {checks.shown(start)}, but must be a Fit or a dict such as {{'range': 50}}.",
+        )
+    values = {}
+    for name, value in (start or {}).items():
+        if checks.one_of("A key of start", name, NAMES) in fixed:
+            raise InputError(
+                Argument(name), " is fixed, so it takes no start. Leave one of the two out."
+            )
+        check = checks.non_negative if name == "noise_sd" else checks.positive
+        values[name] = check(f"start[{name!r}]", value)
+    return values
+
+
+def variogram_start(
+    sites: Floats, residuals: Floats, longest: float, spread: float
+) -> dict[str, float]:
+    """All four parameters, for residuals of the size `spread`."""
+    range, share = _exponential_variogram(sites, residuals, longest)
+    sigma, noise_sd = spread * math.sqrt(1 - share), spread * math.sqrt(share)
+    return {"range": range, "nu": _FIRST_NU, "sigma": sigma, "noise_sd": noise_sd}
+
+
+def _exponential_variogram(sites: Floats, residuals: Floats, longest: float) -> tuple[float, float]:
+    """The range and the nugget's share that fit the binned variogram. NaN is a missing value."""
     chosen = np.random.default_rng(0).permutation(len(sites))[:_MOST_SITES]
     sites, residuals = sites[chosen], residuals[:_MOST_REPLICATES, chosen]
     distances = cdist(sites[:_MOST_CENTRES], sites)
@@ -31,7 +65,7 @@ def start_from(sites: Floats, residuals: Floats, longest: float) -> Start:
     is_usable = (lags > 0) & (halves >= 0)
     lags, halves = lags[is_usable], halves[is_usable]
     if not halves.any() or lags.min() == lags.max():
-        return Start(longest / 4, 0.2)
+        return longest / 4, 0.2
 
     edges = np.geomspace(lags.min(), lags.max(), _BINS + 1)
     bins = np.clip(np.searchsorted(edges, lags) - 1, 0, _BINS - 1)
@@ -45,4 +79,4 @@ def start_from(sites: Floats, residuals: Floats, longest: float) -> Start:
     # The deviance of scaled chi-squares, at the best sill.
     misfits = np.log(ratios @ weights / weights.sum()) - np.log(ratios) @ weights / weights.sum()
     best = np.unravel_index(misfits.argmin(), misfits.shape)
-    return Start(float(ranges[best[0], 0, 0]), float(shares[best[1], 0]))
+    return float(ranges[best[0], 0, 0]), float(shares[best[1], 0])

@@ -23,9 +23,9 @@ class Power:
         self.planner = Planner(problem, method.routes(problem, algebra), alarm)
         self._solvers: dict[Route, Solver] = {}
 
-    def blocks(self, count: int) -> Iterator[slice]:
-        """The columns that go together in a call for `count` of them."""
-        size = self.solver(count).block_size if count else 1
+    def blocks(self, count: int, total: int = 0) -> Iterator[slice]:
+        """Which of `count` columns go together, in a call for them or for a greater `total`."""
+        size = self.solver(total or count).block_size if count else 1
         return (slice(first, first + size) for first in range(0, count, size))
 
     def apply(self, block: Floats, count: int, report: Report = ignore) -> Floats:

@@ -7,7 +7,9 @@ from mpi4py import MPI
 from scipy import sparse
 
 from ..domains import Domain
+from ..domains.domain import geometry_of
 from ..errors import Argument, InputError
+from ..mesh.basis import Placement, placed
 from ..parallel import raise_together, require_agreement
 from ..support import checks, limits
 from ..support.arrays import Floats
@@ -27,13 +29,18 @@ def allocated(comm: MPI.Intracomm, rows: int, columns: int, advice: str) -> Floa
         return np.empty((rows, columns))
 
 
-def basis_or_nodes(domain: Domain, at: Any, max_distance: Any) -> sparse.csr_array | None:
-    """The basis at some points, or None, which stands for the nodes."""
+def placed_or_nodes(domain: Domain, at: Any, max_distance: Any) -> Placement | None:
+    """The cells of some points, or None, which stands for the nodes."""
     require_agreement(domain.comm, **{"at is None": at is None})
     if at is not None:
-        return domain.basis(at, max_distance=max_distance)
+        return placed(geometry_of(domain), at, max_distance)
     with raise_together(domain.comm):
         if max_distance is not None:
             cure = " applies to points. Give at, or leave it out."
             raise InputError(Argument("max_distance"), cure)
     return None
+
+
+def basis_or_nodes(domain: Domain, at: Any, max_distance: Any) -> sparse.csr_array | None:
+    placement = placed_or_nodes(domain, at, max_distance)
+    return None if placement is None else placement.basis

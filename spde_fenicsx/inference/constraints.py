@@ -1,11 +1,16 @@
 """Which observations are too precise to be divided by their noise."""
 
 import numpy as np
+from mpi4py import MPI
 from scipy import sparse
 
 from ..errors import SolverError
 from ..linalg.functionals import padded_rows
+from ..linalg.multifrontal.dissection import Analyses
+from ..linalg.multifrontal.factors import Factors
+from ..linalg.multifrontal.kronecker import KroneckerSum
 from ..support.arrays import Floats, Mask
+from .site_noise import SiteNoise
 
 # Shares of the field's variance. Dividing by less loses too many digits: for a lone observation,
 # and for one that others explain. Below the last, such a one's noise drowns in rounding.
@@ -16,24 +21,44 @@ _LEAST_NOISE = 1e-12
 # With a lower leverage, the other observations in its cell explain one about as well as its noise.
 _MOST_LEVERAGE = 0.6
 
+# So many constraints cost less than the search for those that are needless.
+_FEW_CONSTRAINTS = 300
+
 REDUNDANT = (
     "Some observations determine others to within rounding, as happens at close sites with a "
     "smooth field or hardly any noise. Give them more noise, or leave some out."
 )
 
 
-def exact_constraints(sites: sparse.csr_array, noise: Floats, variances: Floats) -> Mask:
-    """Choose the observations to impose as constraints, from their noise and prior variances.
+def exact_constraints(sites: sparse.csr_array, noise: SiteNoise, variances: Floats) -> Mask:
+    """Choose the observations to impose as constraints, given about their prior variances.
 
-    Constraints are costly, so few are used where sites share a cell.
+    Constraints are costly, so few are used where other sites determine the same nodes.
     """
-    is_exact = noise == 0
-    faint = np.flatnonzero(~is_exact & (noise < _FAINT_NOISE * variances))
+    own = np.where(noise.is_alone, noise.variances, np.inf)
+    is_exact = own == 0
+    # The weight of a site at a node joins the diagonal alone, where it cancels nothing.
+    faint_share = np.where(np.diff(sites.indptr) == 1, _FAINT_NOISE_IN_CROWD, _FAINT_NOISE)
+    faint = np.flatnonzero(~is_exact & (own < faint_share * variances))
     if len(faint):
-        is_exact[faint] = _leverages(sites[faint], noise[faint]) > _MOST_LEVERAGE
-    if (~is_exact & (noise < _LEAST_NOISE * variances)).any():
+        is_exact[faint] = _leverages(sites[faint], own[faint]) > _MOST_LEVERAGE
+    if (~is_exact & (own < _LEAST_NOISE * variances)).any():
         raise SolverError(REDUNDANT)
-    return is_exact | (noise < _FAINT_NOISE_IN_CROWD * variances)
+    is_exact |= own < _FAINT_NOISE_IN_CROWD * variances
+    if is_exact[faint].sum() > _FEW_CONSTRAINTS:
+        left = _variances_left(sites[faint], own[faint] / variances[faint])
+        is_exact[faint] &= own[faint] < _FAINT_NOISE * left * variances[faint]
+    return is_exact
+
+
+def _variances_left(sites: sparse.csr_array, shares: Floats) -> Floats:
+    """The share of their variance that each site's nodes would keep, if they were independent."""
+    rows = sparse.csr_array(sites[:, np.unique(sites.indices)] / sites.sum(axis=1)[:, None])
+    nodes, weights = rows.shape[1], 1 / shares.clip(min=_LEAST_NOISE)
+    precision = rows.T @ (rows * weights[:, None]) + sparse.eye_array(nodes)
+    matrix = KroneckerSum(MPI.COMM_SELF, [(sparse.csr_array(precision), np.ones((1, 1)))])
+    factors = Factors(matrix, Analyses(), nodes, "Conditioning", "Use a coarser mesh")
+    return (rows > 0) @ factors.selected_inverse().diagonal()
 
 
 def _leverages(sites: sparse.csr_array, noise: Floats) -> Floats:

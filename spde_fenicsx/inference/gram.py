@@ -13,6 +13,7 @@ from ..support import limits
 from ..support.arrays import Floats, Indices
 from .constraints import REDUNDANT
 from .prior import Products
+from .site_noise import SiteNoise
 
 _MOST_KEPT_VALUES = 5e7
 
@@ -35,7 +36,7 @@ class GramSolver:
                 self._kept[:, rows] = products
         self.matrix = (matrix + matrix.T) / 2
 
-    def factorise(self, rows: Indices, noise: Floats) -> "GramSystem":
+    def factorise(self, rows: Indices, noise: SiteNoise) -> "GramSystem":
         return GramSystem(self, rows, noise)
 
     def spread(self, weights: Floats, count: int) -> Floats:
@@ -48,9 +49,9 @@ class GramSolver:
 class GramSystem:
     """C = A Σ Aᵀ + noise for some `rows` of the sites. `solvers.System` explains the methods."""
 
-    def __init__(self, gram: GramSolver, rows: Indices, noise: Floats) -> None:
+    def __init__(self, gram: GramSolver, rows: Indices, noise: SiteNoise) -> None:
         self._gram, self._rows, comm = gram, rows, gram.sites.comm
-        matrix = gram.matrix[np.ix_(rows, rows)] + np.diag(noise)
+        matrix = gram.matrix[np.ix_(rows, rows)] + noise.matrix.toarray()
         self._factor = comm.bcast(on_root(comm, lambda: _cholesky(matrix)))
 
     def log_determinant(self) -> float:
@@ -64,6 +65,10 @@ class GramSystem:
 
     def precisions(self) -> Floats:
         return (self._whitener**2).sum(axis=0)
+
+    def times(self, block: Floats, count: int) -> Floats:
+        products = self._gram.covariance.times(block, count)
+        return products - self.smoothed(self._gram.sites[self._rows] @ products)
 
     def variances(self, at: Functionals | None) -> Floats:
         covariance, sites = self._gram.covariance, self._gram.sites[self._rows]

@@ -19,7 +19,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from ..linalg.functionals import Functionals, variances_from
+from ..linalg.functionals import BLOCK_SIZE, Functionals, variances_by_products, variances_from
 from ..linalg.multifrontal.factors import Factors
 from ..linalg.multifrontal.kronecker import KroneckerSum
 from ..parallel import on_root
@@ -27,8 +27,7 @@ from ..support import progress
 from ..support.arrays import Floats, Indices
 from .constraints import exact_constraints
 from .prior import SparseForm
-
-_BLOCK_SIZE = 16
+from .site_noise import SiteNoise
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class JointSolver:
     sites: Functionals
     may_iterate: bool
 
-    def factorise(self, rows: Indices, noise: Floats) -> "JointSystem":
+    def factorise(self, rows: Indices, noise: SiteNoise) -> "JointSystem":
         return JointSystem(self.form, self.sites[rows], noise, self.may_iterate)
 
 
@@ -45,30 +44,30 @@ class JointSystem:
     """`solvers.System` explains the methods. J is factorised at first need."""
 
     def __init__(
-        self, form: SparseForm, sites: Functionals, noise: Floats, may_iterate: bool
+        self, form: SparseForm, sites: Functionals, noise: SiteNoise, may_iterate: bool
     ) -> None:
-        self._form, self._sites, self._comm = form, sites, sites.comm
+        self._form, self._sites, self._noise, self._comm = form, sites, noise, sites.comm
         comm, whole = sites.comm, sites.whole()
         self._nodes, sizes = whole.shape[1], whole.sum(axis=1)
         choose = partial(exact_constraints, whole, noise, form.typical_variance() * sizes**2)
         self._is_exact = is_exact = comm.bcast(on_root(comm, choose))
-        self._inverse_noise = np.divide(1, noise, out=np.zeros(len(noise)), where=~is_exact)
+        self._inverse_noise = sparse.csr_array(noise.inverse * ~is_exact[:, None])
         self._own_constraints = int(is_exact.sum()) * (comm.rank == comm.size - 1)
-        data = (sites.local.T * self._inverse_noise).tocsr() @ whole
+        data = sites.local.T.tocsr() @ (self._inverse_noise @ whole)
         # Pivots are chosen by size, so constraints get that of S, whatever the unit of the values.
         self._scales = form.typical_entry() / sizes[is_exact]
-        self._matrix = self._assembled(data, whole, noise[is_exact])
+        self._matrix = self._assembled(data, whole, noise.variances[is_exact])
         self._iteration = form.iteration(data) if may_iterate and not is_exact.any() else None
         self._entries: sparse.csr_array | None = None
 
     def log_determinant(self) -> float:
-        noises = -np.log(self._inverse_noise[~self._is_exact]).sum()
+        noises = self._noise.log_determinant(~self._is_exact)
         scaling, prior = 2 * np.log(self._scales).sum(), self._form.log_determinant
         return float(self._factors.log_determinant - scaling - prior + noises)
 
     def weights(self, residuals: Floats) -> Floats:
         field, multipliers = self._solve(residuals)
-        weights = self._inverse_noise[:, None] * (residuals - self._sites @ field)
+        weights = self._inverse_noise @ (residuals - self._sites @ field)
         weights[self._is_exact] = -self._comm.bcast(multipliers, root=self._comm.size - 1)
         return weights
 
@@ -76,8 +75,9 @@ class JointSystem:
         return self._solve(residuals)[0]
 
     def precisions(self) -> Floats:
-        variances = variances_from(entries := self._inverse(), self._sites, (0, 0))
-        precisions = self._inverse_noise * (1 - self._inverse_noise * variances)
+        weighted = Functionals(self._comm, self._inverse_noise @ self._sites.local)
+        explained = variances_from(entries := self._inverse(), weighted, (0, 0))
+        precisions = self._inverse_noise.diagonal() - explained
         precisions[self._is_exact] = -entries.diagonal()[self._nodes :] * self._scales**2
         return precisions
 
@@ -85,15 +85,10 @@ class JointSystem:
         if at is None or self._entries is not None or self._form.prefers_inversion(len(at)):
             own = self._form.matrix.own_rows()
             return variances_from(self._inverse(), at, (own.start, own.stop))
-        variances = np.empty(len(at))
-        for first in range(0, len(at), _BLOCK_SIZE):
-            some = at[first : first + _BLOCK_SIZE]
-            solutions = self._solve_for(
-                some.columns(), np.zeros((self._own_constraints, len(some)))
-            )
-            variances[first : first + _BLOCK_SIZE] = some.paired(solutions[0])
-            progress.advance("variances", len(some) / len(at))
-        return variances
+        return variances_by_products(self.times, at)
+
+    def times(self, block: Floats, count: int) -> Floats:
+        return self._solve_for(block, np.zeros((self._own_constraints, block.shape[1])))[0]
 
     @cached_property
     def _factors(self) -> Factors:
@@ -130,10 +125,10 @@ class JointSystem:
     def _solve(self, residuals: Floats) -> tuple[Floats, Floats]:
         parts = [
             self._solve_for(
-                self._sites.local.T @ (self._inverse_noise[:, None] * part),
+                self._sites.local.T @ (self._inverse_noise @ part),
                 part[self._is_exact][: self._own_constraints],
             )
-            for part in np.split(residuals, range(_BLOCK_SIZE, residuals.shape[1], _BLOCK_SIZE), 1)
+            for part in np.split(residuals, range(BLOCK_SIZE, residuals.shape[1], BLOCK_SIZE), 1)
         ]
         fields, multipliers = zip(*parts, strict=True)
         return np.hstack(fields), np.hstack(multipliers)

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ..domains import Domain, EdgePoints
+from ..domains.domain import geometry_of
 from ..errors import Argument, InputError, Rows, warn, with_rows
+from ..mesh.basis import Placement, placed
 from ..parallel import raise_together, require_agreement, require_same
 from ..support import checks
 from ..support.arrays import Floats, Indices, Mask
@@ -28,12 +30,17 @@ class Observations:
 
     rows: Indices  # of the sites, in what the user gave
     shape: tuple[int, ...]  # of the user's values
-    basis: sparse.csr_array
+    placement: Placement
+    has_subcell: bool
     values: Floats  # (replicates, sites), NaN where missing
     noise_sd: Floats
     trend: Trend
     known: Floats  # the known part of the trend
     design: Floats
+
+    @property
+    def basis(self) -> sparse.csr_array:
+        return self.placement.basis
 
     @property
     def has_replicates(self) -> bool:
@@ -48,6 +55,7 @@ def read_observations(
     mean: Any,
     covariates: Any,
     max_distance: Any,
+    subcell: Any,
 ) -> Observations:
     comm, trend = domain.comm, Trend(domain, mean, covariates)
     with raise_together(comm):
@@ -64,18 +72,18 @@ def read_observations(
             raise InputError("There is no observation: values is empty, or all are missing.")
         if len(empty := np.flatnonzero(np.isnan(seen).all(axis=1))):
             raise InputError(f"Replicate {empty[0]} has no observation at all. Leave it out.")
-        noise = _noise(noise_sd, is_used)
+        noise, subcell = _noise(noise_sd, is_used), checks.flag("subcell", subcell)
     require_same(comm, "values", seen)
     require_same(comm, "noise_sd", noise)
-    require_agreement(comm, **{"The shape of values": given.shape})
+    require_agreement(comm, subcell=subcell, **{"The shape of values": given.shape})
 
     rows = np.flatnonzero(is_used)
     try:
-        basis = domain.basis(at[rows], max_distance=max_distance)
+        placement = placed(geometry_of(domain), at[rows], max_distance)
     except InputError as error:
         raise with_rows(error, lambda used: Rows(rows[used.numbers])) from None
-    known = trend.known(at[rows], basis)
-    design = trend.design(at[rows], basis, None if table is None else table[rows])
+    known = trend.known(at[rows], placement.basis)
+    design = trend.design(at[rows], placement.basis, None if table is None else table[rows])
     if len(faults := rows[~np.isfinite(np.c_[known, design]).all(axis=1)]):
         raise InputError(
             "The mean or a covariate is not finite at the sites in ", Rows(faults), "."
@@ -85,7 +93,9 @@ def read_observations(
             f"{missing} of {seen.size} observations {'is' if missing == 1 else 'are'} left out, "
             "as a value, coordinate or covariate is missing."
         )
-    return Observations(rows, given.shape, basis, seen[:, rows], noise[rows], trend, known, design)
+    return Observations(
+        rows, given.shape, placement, subcell, seen[:, rows], noise[rows], trend, known, design
+    )
 
 
 def groups_of(is_used: Mask) -> list[Group]:

@@ -1,44 +1,41 @@
 """A field given observations of it."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
 
 from .. import noise
-from ..domains.domain import numbering_of
 from ..errors import InputError
-from ..parallel import raise_together
+from ..parallel import raise_together, require_agreement
 from ..support.arrays import Floats
 from . import solvers
-from .arguments import agreed_count, allocated, basis_or_nodes
+from .areas import area_quadrature, repeated_rows
+from .arguments import agreed_count, allocated, placed_or_nodes
 from .leave_one_out import LeaveOneOut, leave_one_out
+from .predictions import Places, Prediction
 from .prior import Prior
 from .regression import Data, Regression
-
-_SAMPLES_AT_ONCE = 16
-
-# Far from those of `Field.sample`, which may have made the data with the same seed.
-_FIRST_STREAM = 2**62
+from .simulation import VarianceEstimate, conditional_samples
 
 
 class Posterior:
-    """Trend plus field, given the observations. Get one from `Field.condition`.
+    """Trend plus field, given the observations. Get one from `Field.condition` or from a `Fit`.
 
     Results are nodal arrays, or with `at` values at points. With replicates they have one more
-    axis in front. Covariates that were given as an array are needed again for each result.
-    Under MPI all ranks make each call together.
+    axis in front. They leave out the noise, and include the uncertainty of an estimated trend.
+    Under MPI all ranks make each call together, and every rank gets the whole result at points.
     """
 
     def __init__(self, prior: Prior, data: Data, noise_sd: Floats) -> None:
-        self._prior, self._data, self._noise_sd = prior, data, noise_sd
-        self._comm, self._numbering = prior.domain.comm, numbering_of(prior.domain)
-        sites = prior.functionals(data.observations.basis)
+        self._prior, self._data, self._comm = prior, data, prior.domain.comm
+        seen = data.observations
+        sites = prior.functionals(seen.basis)
+        subcell = prior.subcell(seen.placement) if seen.has_subcell else None
         is_dense = solvers.prefers_dense(prior, len(sites), len(data.groups))
         solver = solvers.solver_for(prior, sites, is_dense, may_iterate=True)
-        self._regression = Regression(data, solver, noise_sd)
+        self._regression = Regression(data, solver, noise_sd, subcell)
         if self._comm.size > 1:
             _ = self._log_likelihood  # now, so that reading it on one rank alone can never hang
 
@@ -53,49 +50,143 @@ class Posterior:
         return self._regression.coefficients
 
     def mean(self, at: Any = None, *, covariates: Any = None, max_distance: Any = None) -> Floats:
-        """The kriging prediction."""
-        basis, design = self._places(at, covariates, max_distance)
-        trend = self._data.observations.trend.known(at, basis)
-        trend = trend + design @ (self._data.offset + self._regression.estimate)
-        return self._shaped(trend + self._numbering.evaluated(self._smoothed_residuals, basis))
+        """The kriging prediction.
+
+        Args:
+            at: Points, as (points, coordinates). By default they are the nodes.
+            covariates: Their values at those points, if they were given as an array or a table.
+            max_distance: How far outside the domain a point may lie.
+
+        Returns:
+            One value for each point or node.
+        """
+        return self._shaped(self._means(self._places(at, covariates, max_distance)))
 
     def variance(
         self, at: Any = None, *, covariates: Any = None, max_distance: Any = None
     ) -> Floats:
-        """Without the noise, and with the uncertainty of an estimated trend."""
-        basis, design = self._places(at, covariates, max_distance)
-        prior, regression = self._prior, self._regression
-        points = None if basis is None else prior.functionals(basis)
-        variances = allocated(
-            self._comm, len(self._data.residuals), len(design), "Ask for fewer points"
-        )
-        for group, system in regression.parts:
-            variance = np.maximum(system.variances(points), 0)
-            variance = prior.nodal_variances(variance) if basis is None else variance
-            if design.shape[1]:
-                smoothed = self._prior.to_nodes(system.smoothed(self._data.design[group.sites]))
-                unexplained = design - self._numbering.evaluated(smoothed, basis).T
-                variance += ((unexplained @ regression.covariance) * unexplained).sum(axis=1)
-            variances[group.replicates] = variance
+        """The kriging variance, with the arguments and the shape of `mean`."""
+        places = self._places(at, covariates, max_distance)
+        variances = self._allocated(len(places.design))
+        for prediction in self._predictions(places):
+            variances[prediction.group.replicates] = prediction.variances()
         return self._shaped(variances)
 
-    def sample(self, n: int | None = None, *, rng: Any = None, covariates: Any = None) -> Floats:
-        """One conditional sample as (nodes,), or `n` of them as (n, nodes).
+    def estimate_variance(
+        self,
+        n: int,
+        at: Any = None,
+        *,
+        rng: Any = None,
+        covariates: Any = None,
+        max_distance: Any = None,
+    ) -> VarianceEstimate:
+        """Estimate the kriging variance from conditional samples, where `variance` is too costly.
 
-        Each is a sample of the field, plus the kriged difference of the observations from it.
+        Args:
+            n: The number of samples. Each estimate has the relative standard error √(2 / n).
+            at: As for `mean`.
+            rng: As for `sample`.
+            covariates: As for `mean`.
+            max_distance: As for `mean`.
+
+        Returns:
+            The pair `variance, standard_error`.
         """
-        prior, data, replicates = self._prior, self._data, len(self._data.residuals)
+        count = agreed_count(self._comm, "n", n, least=2)
+        places, key = self._places(at, covariates, max_distance), noise.noise_key(self._comm, rng)
+        means = self._means(places)
+        squares = np.zeros_like(means)
+        for _, values in conditional_samples(self._prior, self._regression, places, count, key):
+            squares += ((values - means) ** 2).sum(axis=0)
+        variances = self._shaped(squares / count)
+        return VarianceEstimate(variances, variances * np.sqrt(2 / count))
+
+    def covariance(
+        self, x: Any, y: Any = None, *, covariates: Any = None, max_distance: Any = None
+    ) -> Floats:
+        """The posterior covariances between two sets of points.
+
+        Args:
+            x: Points, as (points, coordinates).
+            y: Other points. By default they are `x` too.
+            covariates: As for `mean`. With `y`, a pair of those at `x` and those at `y`.
+            max_distance: As for `mean`.
+
+        Returns:
+            A matrix of shape (len(x), len(y)).
+        """
+        require_agreement(self._comm, **{"y is None": y is None})
+        pair = (None, None) if covariates is None else covariates
+        with raise_together(self._comm):
+            if x is None:
+                raise InputError(
+                    "x is None, but must be points. For nodes, pass their coordinates."
+                )
+            if y is not None and not (isinstance(pair, tuple | list) and len(pair) == 2):
+                raise InputError("With y, covariates must be a pair: those at x, and those at y.")
+        left = self._places(x, covariates if y is None else pair[0], max_distance)
+        right = left if y is None else self._places(y, pair[1], max_distance)
+        shape = (len(left.design), len(right.design))
+        result = self._allocated(shape[0] * shape[1]).reshape(len(self._data.residuals), *shape)
+        for ours, theirs in zip(self._predictions(left), self._predictions(right), strict=True):
+            # It takes one product for each point of the second set.
+            is_swapped = shape[1] > shape[0]
+            block = theirs.covariances(ours).T if is_swapped else ours.covariances(theirs)
+            result[ours.group.replicates] = (block + block.T) / 2 if y is None else block
+        return self._shaped(result)
+
+    def sample(
+        self,
+        n: int | None = None,
+        *,
+        at: Any = None,
+        rng: Any = None,
+        covariates: Any = None,
+        max_distance: Any = None,
+    ) -> Floats:
+        """Draw conditional samples, jointly at the nodes or at points.
+
+        Args:
+            n: The number of samples. Without it, one is drawn.
+            at: As for `mean`. One seed gives the same field at the nodes and at any points, but
+                for what it adds inside cells.
+            rng: A seed or a NumPy generator. The samples are independent of the field's own.
+            covariates: As for `mean`.
+            max_distance: As for `mean`.
+
+        Returns:
+            The samples as (n, points or nodes), or without `n` as (points or nodes,).
+        """
         count = agreed_count(self._comm, "n", 1 if n is None else n)
-        _, design = self._places(None, covariates, None)
-        trend = data.observations.trend.known(None, None) + design @ data.offset
-        key = noise.noise_key(self._comm, rng)
-        samples = prior.samples(range(_FIRST_STREAM, _FIRST_STREAM + count * replicates), key)
-        by_draw = samples.reshape(count, replicates, len(design))
-        step = max(_SAMPLES_AT_ONCE // replicates, 1)
-        for first in range(0, count, step):
-            self._correct(by_draw[first : first + step], first, key, design)
-        by_draw += trend
-        return self._shaped(by_draw[0] if n is None else by_draw.swapaxes(0, 1))
+        places, key = self._places(at, covariates, max_distance), noise.noise_key(self._comm, rng)
+        shape = (len(self._data.residuals), count, len(places.design))
+        advice = "Ask for fewer samples at a time"
+        samples = allocated(self._comm, shape[0] * count, shape[2], advice).reshape(shape)
+        for draws, values in conditional_samples(self._prior, self._regression, places, count, key):
+            samples[:, draws] = values.swapaxes(0, 1)
+        return self._shaped(samples[:, 0] if n is None else samples)
+
+    def average(self, regions: Any, *, covariates: Any = None) -> tuple[Floats, Floats]:
+        """The distribution of the average over each of some polygons, as in block kriging.
+
+        Args:
+            regions: A Shapely polygon, a ring of shape (vertices, 2), a list of either, or a
+                GeoDataFrame. They are in the domain's coordinates, and lie within its mesh.
+            covariates: Their averages over each polygon, if they were given as an array or a table.
+
+        Returns:
+            The pair `mean, variance`, each with one value for each polygon.
+        """
+        points, weights = area_quadrature(self._prior.domain, regions)
+        if covariates is not None:
+            with raise_together(self._comm):
+                covariates = repeated_rows(covariates, np.diff(weights.indptr))
+        places = self._places(points, covariates, None)
+        variances = self._allocated(weights.shape[0])
+        for prediction in self._predictions(places):
+            variances[prediction.group.replicates] = prediction.variances_of_sums(weights)
+        return self._shaped((weights @ self._means(places).T).T), self._shaped(variances)
 
     def leave_one_out(self) -> LeaveOneOut:
         """Each observation's mean and variance given all others, and their scores."""
@@ -114,40 +205,37 @@ class Posterior:
         advice = "Condition on fewer replicates at a time"
         fields = allocated(self._comm, len(regression.residuals), len(prior.domain.points), advice)
         for group, system in regression.parts:
-            fields[group.replicates] = self._prior.to_nodes(
+            fields[group.replicates] = prior.to_nodes(
                 system.smoothed(regression.residuals_of(group))
             )
         return fields
 
-    def _correct(self, draws: Floats, first: int, key: NDArray[np.uint64], design: Floats) -> None:
-        """`draws` is (draws, replicates, nodes), from draw number `first` on."""
-        data, regression, (count, replicates, nodes) = self._data, self._regression, draws.shape
-        observations, total = data.observations, self._prior.domain.num_nodes
-        # The sites' noise follows the nodes' in each sample's stream.
-        numbers = range(
-            _FIRST_STREAM + first * replicates, _FIRST_STREAM + (first + count) * replicates
-        )
-        white = noise.standard_normal(key, numbers, (total, total + observations.shape[-1]))
-        seen = self._numbering.evaluated(draws.reshape(len(numbers), nodes), observations.basis)
-        seen += self._noise_sd * white[:, observations.rows]
-        gaps = (data.residuals - seen.reshape(count, replicates, -1)).transpose(1, 2, 0)
-        coefficients = regression.estimate_for(gaps)
-        gaps -= data.design @ coefficients
-        draws += (design @ coefficients).T[:, None]
-        for group, system in regression.parts:
-            columns = gaps[np.ix_(group.replicates, group.sites)].transpose(1, 2, 0)
-            smoothed = self._prior.to_nodes(system.smoothed(columns.reshape(len(group.sites), -1)))
-            draws[:, group.replicates] += smoothed.reshape(count, len(group.replicates), nodes)
+    def _means(self, places: Places) -> Floats:
+        means, estimate = self._allocated(len(places.design)), self._regression.estimate[:, None]
+        for prediction in self._predictions(places):
+            rows = prediction.group.replicates
+            means[rows] = prediction.values(self._smoothed_residuals[None, rows], estimate)[0]
+        return means
 
-    def _places(
-        self, at: Any, covariates: Any, max_distance: Any
-    ) -> tuple[sparse.csr_array | None, Floats]:
-        basis = basis_or_nodes(self._prior.domain, at, max_distance)
-        design = self._data.observations.trend.design(at, basis, covariates)
+    def _predictions(self, places: Places) -> Iterator[Prediction]:
+        groups = range(len(self._data.groups))
+        return (Prediction(self._prior, self._regression, number, places) for number in groups)
+
+    def _places(self, at: Any, covariates: Any, max_distance: Any) -> Places:
+        data, trend = self._data, self._data.observations.trend
+        placement = placed_or_nodes(self._prior.domain, at, max_distance)
+        basis = None if placement is None else placement.basis
+        design = trend.design(at, basis, covariates)
         with raise_together(self._comm):
             if np.isinf(design).any():
                 raise InputError("A covariate is infinite. Use NaN where one is missing.")
-        return basis, design @ self._data.transform
+        design, subcell = design @ data.transform, None
+        if placement is not None and data.observations.has_subcell:
+            subcell = self._prior.subcell(placement)
+        return Places(basis, design, trend.known(at, basis) + design @ data.offset, subcell)
+
+    def _allocated(self, places: int) -> Floats:
+        return allocated(self._comm, len(self._data.residuals), places, "Ask for fewer points")
 
     def _shaped(self, by_replicate: Floats) -> Floats:
         return by_replicate if self._data.observations.has_replicates else by_replicate[0]

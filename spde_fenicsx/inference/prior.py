@@ -15,7 +15,9 @@ from ..domains import Domain
 from ..linalg.functionals import Functionals
 from ..linalg.multifrontal.dissection import Analyses
 from ..linalg.multifrontal.kronecker import KroneckerSum
+from ..mesh.basis import Placement
 from ..support.arrays import Floats
+from .subcell import Subcell
 
 
 class Products(Protocol):
@@ -78,11 +80,14 @@ class Prior(Protocol):
     def functionals(self, basis: sparse.csr_array) -> Functionals:
         """What takes the unknowns to the values at the points of a basis."""
 
+    def subcell(self, placement: Placement) -> Subcell:
+        """The variance that the unknowns leave out inside the cells of some points."""
+
     def to_nodes(self, columns: Floats) -> Floats:
         """Columns of this rank's unknowns become rows of its nodal values."""
 
     def nodal_variances(self, variances: Floats) -> Floats:
         """The variances of this rank's unknowns become those of its nodal values."""
 
-    def samples(self, numbers: range, key: NDArray[np.uint64]) -> Floats:
-        """The nodal samples with these numbers, from the white noise of `key`."""
+    def samples(self, numbers: range, key: NDArray[np.uint64], count: int) -> Floats:
+        """The nodal samples of `key` with these numbers, out of a call for `count`."""

@@ -9,11 +9,13 @@ import numpy as np
 
 from ..errors import InputError, SolverError
 from ..linalg.functionals import Functionals
-from ..parallel import on_root
+from ..parallel import on_root, raise_together
 from ..support.arrays import Floats
 from . import exact_values
 from .observations import Group, Observations, groups_of
+from .site_noise import site_noise
 from .solvers import Solver, System
+from .subcell import Subcell
 
 
 class Data:
@@ -25,12 +27,15 @@ class Data:
     """
 
     def __init__(self, observations: Observations, free_basis: Functionals) -> None:
-        self.observations = observations
+        self.observations, self.comm = observations, free_basis.comm
         is_echo, self.is_twin = exact_values.repeats(observations)
         self.is_used = is_used = ~np.isnan(observations.values) & ~is_echo
         self.groups, self.count = groups_of(is_used), int(is_used.sum())
+        is_exact = observations.noise_sd**2 == 0
+        if observations.has_subcell:  # a site inside a cell then has a value of its own
+            is_exact &= observations.placement.is_at_node
         for group in self.groups:
-            exact = group.sites[observations.noise_sd[group.sites] ** 2 == 0]
+            exact = group.sites[is_exact[group.sites]]
             if len(exact):
                 arguments = (free_basis[exact].whole(), observations.rows[exact])
                 on_root(free_basis.comm, partial(exact_values.require_independent, *arguments))
@@ -86,11 +91,18 @@ class Likelihood:
 class Regression:
     """The trend has a flat prior, and all replicates share its coefficients."""
 
-    def __init__(self, data: Data, solver: Solver, noise_sd: Floats) -> None:
+    def __init__(
+        self, data: Data, solver: Solver, noise_sd: Floats, subcell: Subcell | None
+    ) -> None:
         self.data = data
+        with raise_together(data.comm):
+            self.noises = [
+                site_noise(noise_sd[group.sites] ** 2, subcell and subcell[group.sites])
+                for group in data.groups
+            ]
         self.parts: list[tuple[Group, System]] = [
-            (group, solver.factorise(group.sites, noise_sd[group.sites] ** 2))
-            for group in data.groups
+            (group, solver.factorise(group.sites, noise))
+            for group, noise in zip(data.groups, self.noises, strict=True)
         ]
         count = data.design.shape[1]
         # C⁻¹ times the design, for each group.

@@ -11,6 +11,7 @@ from ..support.arrays import Floats, Indices
 from .gram import GramSolver
 from .joint import JointSolver
 from .prior import Prior
+from .site_noise import SiteNoise
 
 _MOST_DENSE_SITES = 6000
 
@@ -30,14 +31,17 @@ class System(Protocol):
         """The diagonal of C⁻¹."""
 
     def variances(self, at: Functionals | None) -> Floats:
-        """The posterior variances of functionals, or else those of this rank's unknowns."""
+        """The posterior variances of functionals within a cell each, or else of the unknowns."""
+
+    def times(self, block: Floats, count: int) -> Floats:
+        """The posterior covariance of the unknowns times some columns, out of `count`."""
 
 
 class Solver(Protocol):
     """Does once whatever depends on the prior and the sites alone."""
 
-    def factorise(self, rows: Indices, noise: Floats) -> System:
-        """The system of some of the sites, whose noise has these variances."""
+    def factorise(self, rows: Indices, noise: SiteNoise) -> System:
+        """The system of some of the sites."""
 
 
 def prefers_dense(prior: Prior, sites: int, groups: int) -> bool:

@@ -1,5 +1,6 @@
 """Linear functionals of the algebra's vectors, such as the values at points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,11 @@ from mpi4py import MPI
 from scipy import sparse
 
 from ..parallel import reduced
+from ..support import progress
 from ..support.arrays import Floats, Indices
+
+# So many functionals are solved for at once.
+BLOCK_SIZE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,16 @@ def padded_rows(basis: sparse.csr_array) -> tuple[Indices, Floats]:
     nodes, weights = np.full(shape, -1), np.zeros(shape)
     nodes[is_stored], weights[is_stored] = basis.indices, basis.data
     return nodes, weights
+
+
+def variances_by_products(times: Callable[[Floats, int], Floats], at: Functionals) -> Floats:
+    """The variances of any functionals, from one product with the covariance for each."""
+    variances = np.empty(len(at))
+    for first in range(0, len(at), BLOCK_SIZE):
+        some = at[first : first + BLOCK_SIZE]
+        variances[first : first + BLOCK_SIZE] = some.paired(times(some.columns(), len(at)))
+        progress.advance("variances", len(some) / len(at))
+    return variances
 
 
 def variances_from(

@@ -1,5 +1,7 @@
 """The values of the nodal basis functions at points."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ from scipy import sparse
 
 from ..parallel import raise_together, require_agreement, require_same
 from ..support import checks
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices, Mask
 from ..support.points import checked_points
 from .edge_points import EdgePoints
 from .geometry import Geometry
@@ -17,7 +19,38 @@ from .geometry import Geometry
 _LEAST_WEIGHT = 1e-13
 
 
-def basis_matrix(geometry: Geometry, at: Any, max_distance: Any) -> sparse.csr_array:
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Points as the corners of their cells, in rising order, and their barycentric weights."""
+
+    corners: Indices
+    weights: Floats
+    arcs: Floats  # the length of each cell along its curve, or NaN for a straight cell
+    num_nodes: int
+
+    def __len__(self) -> int:
+        return len(self.corners)
+
+    def __getitem__(self, rows: Any) -> "Placement":
+        return Placement(self.corners[rows], self.weights[rows], self.arcs[rows], self.num_nodes)
+
+    @property
+    def is_at_node(self) -> Mask:
+        return np.count_nonzero(self.weights, axis=1) == 1
+
+    @cached_property
+    def basis(self) -> sparse.csr_array:
+        """The (points, nodes) matrix that takes nodal values to their values at the points."""
+        starts = np.arange(len(self) + 1) * self.weights.shape[1]
+        entries = (self.weights.ravel(), self.corners.ravel(), starts)
+        matrix = sparse.csr_array(entries, shape=(len(self), self.num_nodes), copy=True)
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def placed(geometry: Geometry, at: Any, max_distance: Any) -> Placement:
+    """Find the cell of each point. Collective."""
+    geometry.numbering.require_unmoved()
     comm, num_nodes = geometry.comm, geometry.numbering.num_nodes
     with raise_together(comm):
         if not isinstance(at, EdgePoints):
@@ -32,17 +65,15 @@ def basis_matrix(geometry: Geometry, at: Any, max_distance: Any) -> sparse.csr_a
     else:
         require_same(comm, "at", at)
         if _is_every_node(geometry, at):
-            return sparse.eye_array(num_nodes, format="csr")
+            nodes = np.arange(num_nodes)[:, None]
+            return Placement(nodes, np.ones(nodes.shape), np.full(num_nodes, np.nan), num_nodes)
         located = geometry.locate(points, max_distance)
 
     weights = np.where(located.weights < _LEAST_WEIGHT, 0, located.weights)
     weights /= weights.sum(axis=1, keepdims=True)
-    starts = np.arange(len(at) + 1) * weights.shape[1]
-    entries = (weights.ravel(), located.corners.ravel(), starts)
-    matrix = sparse.csr_array(entries, shape=(len(at), num_nodes))
-    matrix.eliminate_zeros()
-    matrix.sort_indices()
-    return matrix
+    order = np.argsort(located.corners, axis=1)
+    corners, weights = (np.take_along_axis(x, order, 1) for x in (located.corners, weights))
+    return Placement(corners, weights, np.broadcast_to(located.arcs, len(at)), num_nodes)
 
 
 def checked_max_distance(value: Any) -> float | None:

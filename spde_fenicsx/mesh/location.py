@@ -22,6 +22,7 @@ class Located:
     corners: Indices
     weights: Floats
     scores: Floats  # infinite where no cell was found
+    arcs: Floats | float = np.nan  # the lengths of cells that stand for curves
 
     @classmethod
     def nowhere(cls, count: int, corners: int) -> "Located":

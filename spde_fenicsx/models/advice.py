@@ -8,7 +8,7 @@ from contextvars import ContextVar
 import numpy as np
 
 from ..domains import Domain
-from ..domains.domain import cell_width, origin_of
+from ..domains.domain import cell_width, numbering_of, origin_of
 from ..errors import warn
 from ..parameters import log_volume, range_or_kappa
 from .model import Model
@@ -79,11 +79,12 @@ def advise(model: Model) -> bool:
 
 
 def _region_size(domain: Domain) -> float | None:
-    """The root of a region's area without its buffer, if it has enough nodes to tell."""
-    if origin_of(domain).buffer is None:
+    """About the side of a region without its buffer, if it has enough nodes to tell."""
+    if origin_of(domain).buffer is None or domain.comm.allreduce(int(domain.inside.sum())) < 100:
         return None
-    nodes = domain.comm.allreduce(int(domain.inside.sum()))
-    return cell_width(domain) * math.sqrt(nodes * math.sqrt(3) / 2) if nodes >= 100 else None
+    points = numbering_of(domain).points[domain.inside]
+    ends = domain.comm.allgather([points.min(0, initial=np.inf), -points.max(0, initial=-np.inf)])
+    return float(np.linalg.norm(np.min(ends, axis=0).sum(axis=0))) / math.sqrt(domain.dim)
 
 
 def typical_ranges(model: Model) -> np.ndarray:
@@ -95,3 +96,8 @@ def typical_ranges(model: Model) -> np.ndarray:
         logarithms = domain.comm.allreduce(float(logarithms.sum())) / domain.num_nodes
     axes = operator.H.typical_log_eigenvalues() / 2 if operator.H else np.zeros(1)
     return np.exp(logarithms + np.array([axes[0], axes.mean(), axes[-1]]))
+
+
+def typical_kappa(model: Model) -> float:
+    """The inverse length that belongs to the mean of `typical_ranges`, for a positive ν."""
+    return range_or_kappa(model.nu, float(typical_ranges(model)[1]))

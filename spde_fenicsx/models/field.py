@@ -19,11 +19,13 @@ from ..inference.arguments import agreed_count, allocated, basis_or_nodes
 from ..inference.observations import read_observations
 from ..inference.posterior import Posterior
 from ..inference.regression import Data
+from ..inference.resolution import unresolved, warn_of_unresolved
+from ..inference.simulation import VarianceEstimate
 from ..methods import Method
 from ..parallel import raise_together, require_agreement
 from ..support.arrays import Floats
 from . import gmrf, marginals
-from .advice import advise
+from .advice import advise, typical_kappa
 from .layout import Layout
 from .model import (
     EQUATION,
@@ -186,7 +188,7 @@ class Field:
             The samples as (n, nodes), or without `n` as (nodes,).
         """
         numbers = self._sample_numbers(1 if n is None else n, first, rng)
-        samples = self._prior.samples(numbers, noise.noise_key(self.domain.comm, rng))
+        samples = self._prior.samples(numbers, noise.noise_key(self.domain.comm, rng), len(numbers))
         return samples[0] if n is None else samples
 
     def iter_samples(self, n: int, *, rng: Rng = None, first: int = 0) -> Iterator[Floats]:
@@ -222,20 +224,21 @@ class Field:
             products[rows] = self._prior.covariance_times(vectors[rows], len(vectors))
         return products.reshape(shape)
 
-    def covariance(self, x: Any, y: Any = None) -> Floats:
+    def covariance(self, x: Any, y: Any = None, *, max_distance: float | None = None) -> Floats:
         """The covariances between two sets of points.
 
         Args:
             x: Points, as (points, coordinates).
             y: Other points. By default they are `x` too.
+            max_distance: How far outside the domain a point may lie.
 
         Returns:
             A matrix of shape (len(x), len(y)), on every rank.
         """
         comm, own = self.domain.comm, slice(*self.domain.local_range)
         require_agreement(comm, **{"y is None": y is None})
-        left = self.domain.basis(x)
-        right = left if y is None else self.domain.basis(y)
+        left = self.domain.basis(x, max_distance=max_distance)
+        right = left if y is None else self.domain.basis(y, max_distance=max_distance)
         # One product for each point of the smaller set, or for each of its nodes if fewer.
         if is_swapped := right.shape[0] > left.shape[0]:
             left, right = right, left
@@ -274,7 +277,7 @@ class Field:
 
     def estimate_variance(
         self, n: int, at: Any = None, *, rng: Rng = None, max_distance: float | None = None
-    ) -> marginals.VarianceEstimate:
+    ) -> VarianceEstimate:
         """Estimate the marginal variances by Monte Carlo, for meshes too large for `variance`.
 
         Args:
@@ -296,7 +299,7 @@ class Field:
         variance, error = marginals.estimate_variance(self._model, transform, count, key)
         # At a very long or short range the method's error is the larger one.
         error = np.hypot(error, self.plan.error_bound * variance)
-        return marginals.VarianceEstimate(variance, error)
+        return VarianceEstimate(variance, error)
 
     def rescaled(self, sigma: Any = None) -> "Field":
         """The field whose τ gives it a chosen standard deviation at each node. Correlations stay.
@@ -325,6 +328,7 @@ class Field:
         mean: Any = 0.0,
         covariates: Any = None,
         max_distance: float | None = None,
+        subcell: bool = False,
     ) -> Posterior:
         """Condition on observations of a trend plus this field plus independent noise.
 
@@ -337,13 +341,21 @@ class Field:
             covariates: Further terms of the trend, whose coefficients are estimated, as
                 (sites, count) or as a function of x that gives (count, points).
             max_distance: How far outside the domain a site may lie.
+            subcell: Whether to add the variance inside cells, which linear elements leave out.
+                Without it, you get a warning if that matters.
 
         Returns:
             The distribution of trend plus field, given the observations.
         """
-        seen = read_observations(self.domain, at, values, noise_sd, mean, covariates, max_distance)
+        seen = read_observations(
+            self.domain, at, values, noise_sd, mean, covariates, max_distance, subcell
+        )
         data = Data(seen, self._prior.layout.unscaled(seen.basis))
-        return Posterior(self._prior, data, seen.noise_sd)
+        posterior = Posterior(self._prior, data, seen.noise_sd)
+        if not subcell and self.nu > 0:
+            kappa = typical_kappa(self._model)
+            warn_of_unresolved(unresolved(self._prior, seen, seen.noise_sd, kappa))
+        return posterior
 
     def eigenpairs(self, k: int) -> tuple[Floats, Floats]:
         """The `k` lowest eigenvalues of B⁻¹K, and their B-orthonormal vectors as (k, nodes)."""

@@ -8,7 +8,6 @@ nearly without error. Plain noise is left only what varies within the boxes.
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +16,7 @@ from scipy import sparse
 from .. import noise
 from ..domains.domain import numbering_of
 from ..fem.assembly import assembler_of
+from ..inference.simulation import VarianceEstimate
 from ..parallel import allgather, offset_of, reduced
 from ..support.arrays import Floats, Indices
 from .advice import typical_ranges
@@ -26,11 +26,6 @@ LEAST_SAMPLES = 32
 _LEAST_ROUNDS = 8
 _LARGEST_ROUND = 64
 _BLOCK_SIZE = 16
-
-
-class VarianceEstimate(NamedTuple):
-    variance: Floats
-    standard_error: Floats
 
 
 def estimate_variance(

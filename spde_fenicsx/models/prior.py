@@ -14,11 +14,14 @@ from ..fractional.covariance import Covariance, Interpolation
 from ..fractional.power import Powers
 from ..fractional.sparse_form import RealisedCovariance
 from ..inference.arguments import allocated
+from ..inference.subcell import Subcell
 from ..linalg.functionals import Functionals
 from ..linalg.multifrontal.dissection import Analyses
+from ..mesh.basis import Placement
 from ..parallel import raise_together
 from ..support import progress
 from ..support.arrays import Floats
+from .cell_metric import model_subcell
 from .layout import Layout
 from .model import Model
 
@@ -82,17 +85,20 @@ class FieldPrior:
     def functionals(self, basis: sparse.csr_array) -> Functionals:
         return self.layout.functionals(basis)
 
+    def subcell(self, placement: Placement) -> Subcell:
+        return model_subcell(self.model, placement)
+
     def to_nodes(self, columns: Floats) -> Floats:
         return self.layout.to_rows(columns)
 
     def nodal_variances(self, variances: Floats) -> Floats:
         return self.to_nodes((variances * self.layout.factors)[:, None])[0]
 
-    def samples(self, numbers: range, key: NDArray[np.uint64]) -> Floats:
+    def samples(self, numbers: range, key: NDArray[np.uint64], count: int) -> Floats:
         advice = "Ask for fewer at a time, as iter_samples does"
         samples = allocated(self.domain.comm, len(numbers), len(self.domain.points), advice)
-        for rows in self.powers.root.blocks(len(numbers)):
-            self.transformed(self.white_noise(numbers[rows], key), len(numbers), samples[rows])
+        for rows in self.powers.root.blocks(len(numbers), count):
+            self.transformed(self.white_noise(numbers[rows], key), count, samples[rows])
         return samples
 
     def white_noise(self, numbers: range, key: NDArray[np.uint64]) -> Floats:

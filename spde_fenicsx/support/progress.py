@@ -1,4 +1,4 @@
-"""How long work reports its progress. The library draws nothing; the command line listens."""
+"""How long work reports its progress. `bars` draws it for the command line and for a fit."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,14 @@ def advance(activity: str, share: float) -> None:
     """Report that a further `share` of the activity is done. The shares add up to 1."""
     if listener := _listener.get():
         listener(activity, share)
+
+
+def nobody(activity: str, share: float) -> None:
+    """The listener for steps whose caller reports the progress itself."""
+
+
+def is_heard() -> bool:
+    return _listener.get() is not None
 
 
 @contextmanager

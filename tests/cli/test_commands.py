@@ -6,7 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 import spde_fenicsx as spde
-from spde_fenicsx.cli import bars
+from spde_fenicsx.support import bars
 from tests.processes import ROOT, run_python
 
 MODEL = "--range 0.5 --nu 0.8"

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...models import advice
 from ...plotting.picture import picture_path
 from ...support import checks
-from ..bars import progress_bars
+from ...support.bars import progress_bars
 from ..geometry import read_domain
 from ..messages import say
 from ..model import Model, read_model

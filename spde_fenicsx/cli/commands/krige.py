@@ -18,7 +18,7 @@ from ...mesh.basis import checked_max_distance
 from ...models.field import matern
 from ...readers.tables.table import Table
 from ...support import checks
-from ..bars import progress_bars
+from ...support.bars import progress_bars
 from ..messages import repeat, say
 from ..model import flags, given, read_options, read_seed
 from ..observations import Columns, Observations, find_columns, read_observations

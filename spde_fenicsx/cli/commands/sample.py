@@ -13,9 +13,9 @@ from ...errors import InputError
 from ...plotting.picture import picture_path, plot
 from ...support import checks
 from ...support.arrays import Floats
+from ...support.bars import progress_bars
 from ...writers.formats import require_writable, writable_path, write_series
 from ...writers.series import Series
-from ..bars import progress_bars
 from ..geometry import read_domain
 from ..messages import say
 from ..model import read_model, read_seed

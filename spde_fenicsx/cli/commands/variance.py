@@ -11,7 +11,7 @@ from ...models.marginals import LEAST_SAMPLES
 from ...plotting.picture import plot
 from ...support import checks
 from ...support.arrays import Floats
-from ..bars import progress_bars
+from ...support.bars import progress_bars
 from ..geometry import read_domain
 from ..messages import say
 from ..model import flags, given, read_model, read_seed

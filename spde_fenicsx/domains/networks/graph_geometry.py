@@ -151,4 +151,5 @@ class GraphGeometry(Geometry):
         steps = np.where(at_node, steps.round(), steps)
         whole = np.minimum(steps.astype(np.int64), counts - 1)
         weights = np.column_stack([1 - (steps - whole), steps - whole])
-        return Located(self.subdivision.nodes(edges, whole), weights, np.zeros(len(edges)))
+        corners, arcs = self.subdivision.nodes(edges, whole), self.subdivision.arcs(edges)
+        return Located(corners, weights, np.zeros(len(edges)), arcs)

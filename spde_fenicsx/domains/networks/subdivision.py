@@ -89,8 +89,8 @@ class Subdivision:
         return nodes
 
 
-def subdivided(comm: MPI.Intracomm, network: Network, h: float) -> Subdivision:
-    """The fewest cells no longer than `h` that make a valid mesh."""
+def subdivided(comm: MPI.Intracomm, network: Network, h: float | Floats) -> Subdivision:
+    """The fewest cells no longer than `h`, which may differ by edge, that make a valid mesh."""
     lengths, ends = network.lengths, np.sort(network.ends, axis=1)
     # An edge that is a whole number of widths but for rounding gets no extra cell.
     counts = np.ceil(lengths / h * (1 - 1e-9)).astype(np.int64).clip(min=1)
@@ -108,7 +108,7 @@ def subdivided(comm: MPI.Intracomm, network: Network, h: float) -> Subdivision:
         counts[collapsed] += 1
     raise InputError(
         "With ",
-        Argument("h", h),
+        Argument("h", float(np.min(h))),
         f", line {network.line_of(collapsed[0])} has cells whose ends cannot be told "
         "apart in double precision. Move the origin closer, or use another width.",
     )

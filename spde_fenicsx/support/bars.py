@@ -7,17 +7,26 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..support import progress
+from . import progress
 
 _DELAY_SECONDS = 1.0
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} to go"
 
 
 @contextmanager
-def progress_bars(wanted: bool | None) -> Iterator[None]:
-    """One bar at a time on rank 0, for work that lasts. By default only on a terminal."""
-    if MPI.COMM_WORLD.rank != 0 or not (sys.stderr.isatty() if wanted is None else wanted):
+def progress_bars(wanted: bool | None = None) -> Iterator[None]:
+    """Show one bar at a time on rank 0, for work that lasts.
+
+    By default bars appear only in a terminal or a notebook, and if nothing else is listening.
+    """
+    if wanted is None and progress.is_heard():
         yield
+        return
+    if wanted is None:
+        wanted = bool(sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    if MPI.COMM_WORLD.rank != 0 or not wanted:
+        with progress.reported_to(progress.nobody):
+            yield
         return
     from tqdm import tqdm
 

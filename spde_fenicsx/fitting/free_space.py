@@ -1,0 +1,116 @@
+"""The likelihood of the continuous Matérn field in free space, which needs no mesh.
+
+It is exact for a few hundred sites. For more, the sites are put in a random order, and each is
+conditioned only on its nearest predecessors (Vecchia, J. R. Stat. Soc. B 50 (1988), 297-312).
+Either way a triangular matrix W whitens the data, so that C⁻¹ = Wᵀ W.
+"""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist, squareform
+
+from ..errors import SolverError
+from ..inference import matern
+from ..inference.observations import Group
+from ..inference.regression import Data, Likelihood
+from ..parallel import raise_together, reduced
+from ..parameters import range_or_kappa
+from ..support.arrays import Floats, Indices
+
+_NEIGHBOURS = 30
+_MOST_DENSE_SITES = 600
+
+
+class FreeSpaceLikelihood:
+    """The ranks share the sites. With `most`, only about so many are conditioned on the others."""
+
+    def __init__(self, data: Data, positions: Floats, most: float = np.inf) -> None:
+        self._data, self._positions = data, positions - positions.mean(axis=0)
+        self._parts: list[tuple[Group, Indices | None]] = []
+        self._count, comm = 0, data.comm
+        sites = sum(len(group.sites) for group in data.groups)
+        stride = int(max(sites / most, 1))
+        self.is_whole = stride == 1
+        for number, group in enumerate(data.groups):
+            size = len(group.sites)
+            if size**2 * len(data.groups) <= min(_MOST_DENSE_SITES**2, 50 * most):
+                self._count += size * len(group.replicates)
+                self._parts += [(group, None)] if number % comm.size == comm.rank else []
+                continue
+            chosen = np.arange(0, size, stride)
+            self._count += len(chosen) * len(group.replicates)
+            sets = _conditioning_sets(self._positions[group.sites], chosen[comm.rank :: comm.size])
+            self._parts.append((group, sets))
+
+    def __call__(self, range: float, nu: float, ratios: Floats) -> Likelihood:
+        """For σ = 1, and these ratios of each site's noise to it."""
+        data, count = self._data, self._data.design.shape[1]
+        points = range_or_kappa(nu, range) * self._positions
+        log_determinant, squares = 0.0, np.zeros((count + 1, count + 1))
+        with raise_together(data.comm):
+            for group, sets in self._parts:
+                values = data.residuals[np.ix_(group.replicates, group.sites)].T
+                columns = np.c_[data.design[group.sites], values]
+                given = (nu, points[group.sites], ratios[group.sites] ** 2, columns)
+                white, logarithm = (
+                    _exactly(*given) if sets is None else _by_neighbours(*given, sets)
+                )
+                design, values = white[:, :count], white[:, count:]
+                log_determinant += len(group.replicates) * logarithm
+                squares[:count, :count] += len(group.replicates) * design.T @ design
+                squares[:count, count] += design.T @ values.sum(axis=1)
+                squares[count, count] += (values**2).sum()
+        squares, scores = (total := reduced(data.comm, squares))[-1, -1], total[:-1, -1]
+        log_determinant = data.comm.allreduce(log_determinant)
+        if not np.isfinite(log_determinant + squares):
+            raise SolverError(_SINGULAR)
+        explained = scores @ np.linalg.lstsq(total[:-1, :-1], scores)[0] if count else 0
+        return Likelihood(self._count, log_determinant, float(squares - explained))
+
+
+_SINGULAR = "Some observations determine others to within rounding. Give them some noise."
+
+
+def _exactly(nu: float, points: Floats, nuggets: Floats, columns: Floats) -> tuple[Floats, float]:
+    """W times the columns, and log det C."""
+    covariance = 1 - squareform(matern.variogram(nu, pdist(points, "sqeuclidean")))
+    covariance[np.diag_indices(len(points))] += nuggets + matern.JITTER
+    factor, failed = linalg.lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
+    if failed:
+        raise SolverError(_SINGULAR)
+    white = linalg.solve_triangular(factor, columns, lower=True, check_finite=False)
+    return white, 2 * float(np.log(factor.diagonal()).sum())
+
+
+def _by_neighbours(
+    nu: float, points: Floats, nuggets: Floats, columns: Floats, sets: Indices
+) -> tuple[Floats, float]:
+    weights = matern.whitening_rows(nu, points, nuggets, sets)
+    starts = sets.shape[1] * np.arange(len(sets) + 1)
+    # A missing neighbour has the weight zero, so any column will do for it.
+    rows = sparse.csr_array(
+        (weights.ravel(), sets.clip(min=0).ravel(), starts), (len(sets), len(points))
+    )
+    return rows @ columns, -2 * float(np.log(weights[:, -1]).sum())
+
+
+def _conditioning_sets(points: Floats, places: Indices) -> Indices:
+    """For these places of a random order: the nearest predecessors or −1, and then the site."""
+    # From the sorted sites, so that the order of the input has no say.
+    order = np.lexsort(points.T)[np.random.default_rng(0).permutation(len(points))]
+    points, width = points[order], min(_NEIGHBOURS, len(points) - 1)
+    sets = np.full((len(places), width + 1), -1)
+    sets[:, -1] = order[places]
+    stop = len(points)
+    while stop > 1:
+        # Most of the first `stop` sites precede each of the last fifth of them.
+        start = 0 if stop <= 2 * width else int(0.8 * stop)
+        rows = np.flatnonzero((places >= start) & (places < stop))
+        wanted = min(stop, 2 * width if start == 0 else int(1.4 * width) + 1)
+        near = KDTree(points[:stop]).query(points[places[rows]], range(1, wanted + 1))[1]
+        is_later = near >= places[rows, None]
+        first = np.argsort(is_later, axis=1, kind="stable")[:, :width]
+        sets[rows, :width] = np.take_along_axis(np.where(is_later, -1, order[near]), first, 1)
+        stop = start
+    return sets

@@ -1,0 +1,139 @@
+"""From sites and values to a fitted map, on a mesh that follows the data."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from ..coordinates.earth import Earth
+from ..domains.domain import Domain, geometry_of
+from ..domains.lengths import checked_lengths
+from ..errors import Argument, InputError
+from ..inference.regression import Data
+from ..inference.resolution import site_positions
+from ..models.prior import FieldPrior
+from ..parallel import checked_comm
+from ..parameters import range_or_kappa
+from ..support.arrays import Floats
+from ..support.bars import progress_bars
+from .estimates import Fit
+from .outliers import warn_of_far_points
+from .regions import setting_of
+from .request import Request, quietly, stretches
+from .search import Search, close_spacing
+from .site_mesh import Meshed
+from .sizes import wishes_for
+from .verdict import Estimate
+
+# The mesh's own error is a few percent, so a tighter tolerance would buy nothing.
+_TOL = 1e-2
+
+_MOST_EXTENTS = 30
+
+# From this κ times the Earth's radius on, a field on the globe has the covariance of free space.
+_FLAT_EARTH = 5
+
+# A search on a mesh takes one with this share of the nodes.
+_ECONOMY = 0.2
+
+
+def krige(
+    at: Any,
+    values: ArrayLike,
+    *,
+    region: Any = None,
+    crs: Any = None,
+    unit: str = "m",
+    h: float | None = None,
+    buffer: float | None = None,
+    comm: MPI.Intracomm | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit a Matérn field to observations, and condition it on them, on a mesh that follows them.
+
+    Args:
+        at: The sites, as (sites, coordinates) with 1, 2 or 3 coordinates. East comes first.
+        values: What was observed, as (sites,) or (replicates, sites). NaN is a missing value.
+        region: Where else you will predict. By default the mesh covers the sites' convex hull.
+            It may be Shapely polygons, a GeoDataFrame, an array of points, a file or a `Domain`.
+            On a network or a mesh, the field lives on that, and not in free space.
+        crs: The coordinate system of input that states none, such as "EPSG:4326".
+        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
+        h: One width for all cells in the region. By default each site gets what it needs.
+        buffer: How far the mesh reaches beyond the region. By default it is 1.5 ranges.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`. Every rank passes the same data.
+        **options: Those of `fit`, such as `nu` or `covariates`. Here `subcell` is true by
+            default, and `tol` is 0.01.
+
+    Returns:
+        The estimates with their field and posterior. `fit.posterior.mean(points)` predicts.
+    """
+    if isinstance(region, Domain) and comm is None:
+        comm = region.comm
+    comm = checked_comm(comm)
+    checked_lengths(comm, unit, h=1 if h is None else h, buffer=buffer or 0)
+    request = Request(comm, at, values, **{"subcell": True, "tol": _TOL, **options})
+    if options.get("boundary") == "dirichlet" and buffer is None:
+        buffer = 0  # such a boundary is meant to act
+    setting = setting_of(comm, at, region, crs, unit, has_border=buffer == 0)
+    if buffer and not setting.is_free_space:
+        raise InputError(
+            Argument("buffer"), " does not apply to a network or a mesh. Leave it out."
+        )
+
+    with progress_bars():
+        with quietly():
+            trial, data = request.read(setting.rough)
+        positions = _positions(trial, data)
+        if setting.is_free_space:
+            warn_of_far_points(positions, data.observations.rows)
+
+        def mesh_for(estimate: Estimate, economy: float = 1) -> Meshed:
+            given = (positions, trial.domain.dim, estimate.parameters, stretches(trial))
+            return setting.mesh_for(wishes_for(*given, h=h, buffer=buffer, economy=economy))
+
+        estimate = _free_space_estimate(request, data, positions / stretches(trial)[1])
+        is_exact = (
+            setting.is_free_space and buffer is None and _is_isotropic_and_flat(trial, estimate)
+        )
+        if not (request.is_all_given or is_exact):
+            with quietly():
+                searched = request.read(mesh_for(estimate, _ECONOMY).domain)
+            start = {k: x for k, x in estimate.parameters.items() if k in estimate.errors}
+            is_lead = setting.is_free_space or request.start
+            estimate = request.estimate_on_mesh(*searched, start if is_lead else {})
+            del searched
+        domain, coarsening = mesh_for(estimate)
+        remark = (
+            f"To save time, its cells among the sites are {coarsening:.2g} times as wide as the "
+            "closest agreement with the continuous field would need."
+        )
+        return request.result(
+            domain, request.read(domain)[1], estimate, *[remark] * (coarsening > 1.5)
+        )
+
+
+def _positions(trial: FieldPrior, data: Data) -> Floats:
+    positions, geometry = site_positions(trial, data.observations), geometry_of(trial.domain)
+    return positions if geometry.surface is None else geometry.surface.closest_point(positions)
+
+
+def _free_space_estimate(request: Request, data: Data, positions: Floats) -> Estimate:
+    fixed = request.fixed(data)
+    if request.is_all_given:
+        return Estimate(fixed, {}, [], True)
+    extent = float(np.linalg.norm(np.ptp(positions, axis=0))) or fixed.get("range")
+    if extent is None:
+        raise InputError(
+            "All sites are in one place, which shows no range. Give ", Argument("range"), "."
+        )
+    ranges = ((close_spacing(positions) or extent) / 2, _MOST_EXTENTS * extent)
+    return Search(data, positions, fixed, ranges).in_free_space(request.start)
+
+
+def _is_isotropic_and_flat(trial: FieldPrior, estimate: Estimate) -> bool:
+    frame, parameters = geometry_of(trial.domain).frame, estimate.parameters
+    kappa = range_or_kappa(parameters["nu"], parameters["range"])
+    is_flat = not isinstance(frame, Earth) or kappa * frame.surface.radius > _FLAT_EARTH
+    return is_flat and trial.model.operator.H is None

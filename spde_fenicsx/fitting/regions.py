@@ -1,0 +1,182 @@
+"""The argument `region` of `krige` becomes the means to make a mesh for any parameters."""
+
+import math
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from scipy.spatial import KDTree
+
+from .. import domains
+from ..coordinates.earth import Earth
+from ..coordinates.systems import chosen_crs, frame_for
+from ..domains.domain import Domain, cell_width, geometry_of, origin_of
+from ..domains.networks.graph_geometry import GraphGeometry
+from ..domains.networks.subdivision import subdivided
+from ..domains.origin import Origin
+from ..domains.regions import graded, inputs
+from ..errors import Argument, InputError
+from ..mesh.building import require_feasible
+from ..parallel import raise_together, require_same
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.extras import geo_library
+from ..support.points import checked_points
+from .site_mesh import FreeSpace, Meshed
+from .sizes import Wishes
+
+
+class Setting(NamedTuple):
+    rough: Domain  # holds the sites, and has the coordinates of all later meshes
+    mesh_for: Callable[[Wishes], Meshed]
+    is_free_space: bool  # whether the model is the Matérn field of straight distances
+
+
+def setting_of(
+    comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str, has_border: bool
+) -> Setting:
+    """`has_border` says that the mesh must end at the region's border. Collective."""
+    if isinstance(region, str | os.PathLike):
+        region = domains.read(region, crs=crs, unit=unit, comm=comm)
+    elif isinstance(region, Domain) and (crs is not None or unit not in ("m", region.unit)):
+        raise InputError(
+            "The domain has its own coordinate system and unit. Leave ",
+            Argument("crs"),
+            " and ",
+            Argument("unit"),
+            " out.",
+        )
+    if isinstance(region, Domain):
+        geometry, polygon = geometry_of(region), origin_of(region).region
+        if isinstance(geometry, GraphGeometry):
+            return Setting(region, lambda wishes: _regraded(geometry, wishes), False)
+        is_globe = polygon is None and isinstance(geometry.frame, Earth)
+        if polygon is None and not is_globe:
+            return Setting(region, lambda wishes: _refined(region, wishes), False)
+        with raise_together(comm):
+            sites = _known_points("at", at, region.crs)
+        poles = np.array([[0, 90.0], [0, -90]])
+        space = FreeSpace(comm, geometry.frame, sites, poles if is_globe else sites[:0], polygon)
+    else:
+        with raise_together(comm):
+            space = _free_space(comm, at, region, crs, unit)
+    require_same(comm, "at", space.sites)
+    require_same(comm, "region", space.targets)
+    if has_border and not space.is_worldwide():
+        return Setting(space.rough(), lambda wishes: _bordered(space, wishes), False)
+    return Setting(space.rough(), space.meshed, True)
+
+
+def _free_space(comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str) -> FreeSpace:
+    crs = chosen_crs(getattr(region, "crs", None), chosen_crs(getattr(at, "crs", None), crs) or crs)
+    sites = _known_points("at", at, crs)
+    if crs is not None and sites.shape[1] != 2:
+        raise InputError(
+            f"The sites have {sites.shape[1]} coordinates, but a coordinate system needs two. "
+            "Leave ",
+            Argument("crs"),
+            " out, and give all in one unit of length.",
+        )
+    if not _holds_polygons(region):
+        targets = sites[:0] if region is None else _known_points("region", region, crs)
+        targets = checked_points("region", targets, sites.shape[1])
+        return FreeSpace(
+            comm, frame_for(crs, unit, np.vstack([sites, targets])), sites, targets, None
+        )
+    given = inputs.polygons(region)
+    frame = frame_for(crs, unit, np.vstack([given.vertices, checked_points("at", sites, 2)]))
+    return FreeSpace(comm, frame, sites, sites[:0], inputs.united(given, frame))
+
+
+def _known_points(name: str, given: Any, crs: Any) -> Floats:
+    """The points that have all their coordinates."""
+    points = checks.real_array(name, given)
+    points = points[:, None] if points.ndim == 1 else points
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise InputError(
+            f"{name} has the shape {points.shape}, but needs a row of 1, 2 or 3 "
+            "coordinates for each point."
+        )
+    is_known = ~np.isnan(points).any(axis=1)
+    if not is_known.any():
+        raise InputError(f"{name} holds no point that has all its coordinates.")
+    return checked_points(name, np.where(is_known[:, None], points, 0), points.shape[1])[is_known]
+
+
+def _holds_polygons(region: Any) -> bool:
+    shapes = getattr(region, "geometry", region)
+    shapes = [shapes] if hasattr(shapes, "is_simple") and not hasattr(shapes, "index") else shapes
+    is_listed = isinstance(shapes, list | tuple) or getattr(shapes, "ndim", 0) == 1
+    return is_listed and any("Polygon" in str(getattr(x, "geom_type", "")) for x in shapes)
+
+
+def _even_width(wishes: Wishes, measure: float, dim: int) -> tuple[float, float]:
+    """One width for a whole domain, and its ratio to what most sites want."""
+    wanted = min(float(np.median(wishes.widths)), wishes.between_sites)
+    width = wishes.h or max(wanted, (2 * measure / wishes.budget) ** (1 / dim))
+    return width, 1 if wishes.h else width / wanted
+
+
+def _bordered(space: FreeSpace, wishes: Wishes) -> Meshed:
+    """The region or the hull itself, meshed evenly."""
+    frame, points = space.frame, np.vstack([space.sites, space.targets])
+    outline = (
+        points if space.polygon is None else geo_library("shapely").get_coordinates(space.polygon)
+    )
+    sides = np.sort(np.ptp(frame.to_mesh(outline), axis=0))[-space.dim :]
+    h, coarsening = _even_width(wishes, float(sides.prod()), space.dim)
+    options: dict[str, Any] = {"h": h, "comm": space.comm}
+    if space.dim != 2:
+        lower, upper = points.min(axis=0) - wishes.buffer, points.max(axis=0) + wishes.buffer
+        make, corners = (
+            (domains.interval, (lower[0], upper[0]))
+            if space.dim == 1
+            else (domains.box, (lower, upper))
+        )
+        return Meshed(make(*corners, **options), coarsening)
+    options |= {"buffer": wishes.buffer, "crs": frame.crs, "unit": frame.unit or "m"}
+    if space.polygon is None:
+        return Meshed(domains.around(points, **options), coarsening)
+    return Meshed(domains.polygon(space.polygon, **options), coarsening)
+
+
+def _refined(domain: Domain, wishes: Wishes) -> Meshed:
+    """A built-in shape is refined evenly. A mesh that came as it is stays so."""
+    if origin_of(domain).width is None:
+        if wishes.h:
+            raise InputError(
+                "The region is a mesh already, so ", Argument("h"), " does not apply. Leave it out."
+            )
+        return Meshed(domain, 1)
+    width, coarsening = _even_width(wishes, domain.measure, domain.dim)
+    times = max(round(math.log2(cell_width(domain) / width) + 0.2), 0)
+    return Meshed(domain.refine(times), coarsening)
+
+
+def _regraded(geometry: GraphGeometry, wishes: Wishes) -> Meshed:
+    """Each edge of a network gets the least width that is wanted anywhere along it."""
+    network, comm = geometry.network, geometry.comm
+    total = float(network.lengths.sum())
+    width = wishes.h or max(wishes.between_sites, total / wishes.budget_between_sites)
+    widths, coarsening = np.full(len(network.lengths), width), 1.0
+    if not wishes.h:
+        probes = subdivided(MPI.COMM_SELF, network, max(width, total / 20_000))
+        edges, steps = probes.places_of_cells(np.arange(probes.num_cells))
+        middles = network.positions(edges, (steps + 0.5) / probes.counts[edges])
+        np.minimum.at(
+            widths, edges, graded.at_points(wishes.positions, wishes.widths, 1).size_at(middles)
+        )
+        # A site's own edge counts in full, however far the nearest probe is.
+        np.minimum.at(widths, edges[KDTree(middles).query(wishes.positions)[1]], wishes.widths)
+        coarsening = max(float((network.lengths / widths).sum()) / wishes.budget, 1)
+        widths = np.minimum(coarsening * widths, width)
+    widths, coarsening = comm.bcast((widths, coarsening))
+    with raise_together(comm):
+        require_feasible(float((network.lengths / widths).sum()), float(widths.min()))
+    subdivision = subdivided(comm, network, widths)
+    return Meshed(
+        Domain(GraphGeometry(comm, subdivision, geometry.frame, geometry.slack), Origin(width)),
+        coarsening,
+    )

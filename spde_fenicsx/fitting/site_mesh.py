@@ -1,0 +1,195 @@
+"""The mesh for kriging: fine among the sites, and coarser in gaps and in the buffer."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from ..coordinates.charts import chart_for
+from ..coordinates.earth import Earth
+from ..coordinates.frame import METRES, Frame
+from ..domains.domain import Domain
+from ..domains.earth_geometry import geometry_in
+from ..domains.origin import Origin
+from ..domains.regions import graded
+from ..errors import Argument, InputError
+from ..geometry.bisection import Simplices
+from ..mesh.building import mesh_from_parts
+from ..mesh.numbering import Numbering
+from ..parallel import on_root
+from ..support import limits
+from ..support.arrays import Floats
+from ..support.extras import geo_library
+from ..support.points import directions
+from .sizes import Wishes
+
+_WIDEST_CAP = math.radians(70)  # of points that get a mesh of their own, and not the globe
+_WIDEST_BUFFER_ON_MAP = 2e6  # metres, since a projection shows only a part of the Earth
+_CELLS_ACROSS = {1: 200, 2: 40, 3: 10}  # at least, so that a map shows no cells
+_NODES_AROUND_POINT = {1: 30, 2: 150, 3: 1500}
+
+
+class Meshed(NamedTuple):
+    domain: Domain
+    coarsening: float  # by which the cells among the sites are wider than they should be
+
+
+@dataclass(frozen=True, eq=False)
+class FreeSpace:
+    """What a mesh must cover, in visible coordinates: the sites, other points, and a polygon."""
+
+    comm: MPI.Intracomm
+    frame: Frame
+    sites: Floats
+    targets: Floats
+    polygon: Any
+
+    @property
+    def dim(self) -> int:
+        return self.sites.shape[1]
+
+    def rough(self) -> Domain:
+        """A few cells that hold the sites, on which the observations can be checked."""
+        points = self.frame.to_mesh(self.sites)
+        width = float(np.ptp(points, axis=0).max()) or 1.0
+        demand = graded.at_points(points[:: len(points) // 100 + 1], width / 2, self.dim)
+        return self._domain(
+            lambda: (self._mesh([demand], points, width / 2, 2 * width, np.inf), Origin())
+        )
+
+    def meshed(self, wishes: Wishes) -> Meshed:
+        coarsenings = []
+
+        def make() -> tuple[Simplices | None, Origin]:
+            buffer = wishes.buffer
+            if isinstance(self.frame, Earth) and not self.frame.is_lonlat:
+                buffer = min(buffer, _WIDEST_BUFFER_ON_MAP / METRES[self.frame.unit or "m"])
+            demands, origin = self._cover(wishes, buffer)
+            positions, widths = wishes.positions, wishes.widths
+            if wishes.h:
+                demands.append(graded.at_points(positions, wishes.h, self.dim))
+                lattice, coarsening = wishes.h, 1.0
+            else:
+                coarsening = self._coarsening(wishes)
+                demands.append(graded.at_points(positions, coarsening * widths, self.dim))
+                lattice = coarsening * float(np.quantile(widths, 0.1, method="lower"))
+            coarsenings.append(coarsening)
+            return self._mesh(demands, positions, lattice, buffer, limits.max_nodes()), origin
+
+        domain = self._domain(make)
+        return Meshed(domain, self.comm.bcast(coarsenings and coarsenings[0]))
+
+    def is_worldwide(self) -> bool:
+        if not (isinstance(self.frame, Earth) and self.frame.is_lonlat) or self.polygon is not None:
+            return False
+        units = directions(self.frame.to_mesh(np.vstack([self.sites, self.targets])))
+        middle = (units.min(axis=0) + units.max(axis=0)) / 2
+        return bool((units @ middle).min() <= math.cos(_WIDEST_CAP) * np.linalg.norm(middle))
+
+    def hull(self, points: Floats, margin: float) -> Any:
+        """The convex hull of visible points in the plane or on the Earth, a little widened."""
+        shapely = geo_library("shapely")
+        chart = chart_for(self.frame, shapely.multipoints(points[:: len(points) // 5000 + 1]))
+        hull = shapely.linestrings(chart.from_visible(np.vstack([points, points[:1]]))).convex_hull
+        return chart.visible(hull.buffer(margin, quad_segs=2))
+
+    def _coarsening(self, wishes: Wishes) -> float:
+        """The least factor on the sites' widths that keeps their nodes near the budget."""
+        factor, fitting = 4.0, math.inf
+        for _ in range(6):
+            widths = factor * wishes.widths
+            demand = graded.at_points(wishes.positions, widths, self.dim)
+            lattice = float(np.quantile(widths, 0.1, method="lower"))
+            mesh = self._mesh([demand], wishes.positions, lattice, 0, 1.3 * wishes.budget)
+            if mesh is None:
+                if fitting < 1.3 * factor:
+                    break
+                factor = min(2 * factor, math.sqrt(factor * fitting))
+                continue
+            # The count grows at most with this power of the factor, but for steps of the lattice.
+            fitting, factor = (
+                factor,
+                max(factor * (len(mesh.points) / wishes.budget) ** (1 / self.dim), 1),
+            )
+            if factor == 1 or factor > 0.8 * fitting:
+                return min(factor, fitting)
+        return min(fitting, 2 * factor)
+
+    def _cover(self, wishes: Wishes, buffer: float) -> tuple[list[graded.Demand], Origin]:
+        """The demands of the region, or else of the hull, and those of the targets."""
+        dim, frame, finest = self.dim, self.frame, wishes.h or wishes.between_sites
+        budget = math.inf if wishes.h else wishes.budget_between_sites
+
+        def within_budget(width: float, points: Floats, share: float = 1) -> float:
+            return max(width, _width_for(points, dim, share * budget))
+
+        if isinstance(frame, Earth) and self.is_worldwide():
+            width = max(finest, math.sqrt(4 * math.pi / budget) * frame.surface.radius)
+            width = wishes.h or min(width, frame.surface.radius / 15)
+            return [graded.in_polygon(None, frame, width)], Origin(width)
+
+        def over(
+            points: Floats, width: float, polygon: Any = None
+        ) -> tuple[graded.Demand, dict[str, Any]]:
+            if dim != 2:
+                span = points.min(axis=0) - width / 2, points.max(axis=0) + width / 2
+                return graded.in_box(*span, width), {"span": span}
+            polygon = self.hull(points, width / 10) if polygon is None else polygon
+            return graded.in_polygon(polygon, frame, width), {"region": polygon}
+
+        outline = (
+            self.sites
+            if self.polygon is None
+            else geo_library("shapely").get_coordinates(self.polygon)
+        )
+        extent = float(np.ptp(true := frame.to_mesh(outline), axis=0).max()) or math.inf
+        width = wishes.h or within_budget(min(finest, extent / _CELLS_ACROSS[dim]), true)
+        demand, shown = over(outline, width, self.polygon)
+        demands = [demand]
+        targets = frame.to_mesh(self.targets)
+        if len(outer := targets[demand.distance_to(targets) > 0]):
+            # Each target gets cells that suit the range, and the gaps between them what is left.
+            is_few = len(outer) * _NODES_AROUND_POINT[dim] <= 3 * budget
+            near = finest if is_few else within_budget(finest, outer, 3)
+            demands.append(graded.at_points(outer, near, dim))
+            width = max(width, near) if not is_few else width
+            if self.polygon is None:
+                everything = np.vstack([self.sites, self.targets])
+                demand, shown = over(
+                    everything, within_budget(max(finest, width), frame.to_mesh(everything), 0.3)
+                )
+                demands.append(demand)
+        return demands, Origin(width, buffer=buffer, is_buffered=True, **shown)
+
+    def _mesh(
+        self, demands: list[graded.Demand], sites: Floats, width: float, buffer: float, most: float
+    ) -> Simplices | None:
+        centre = (sites.min(axis=0) + sites.max(axis=0)) / 2
+        return graded.graded_mesh(self.frame, demands, centre, width, buffer, most)
+
+    def _domain(self, make: Any) -> Domain:
+        """Make the mesh on rank 0, and share it out."""
+        comm, (mesh, origin) = self.comm, on_root(self.comm, make) or (None, None)
+        shape, origin = comm.bcast((mesh and mesh.points.shape[1], origin))
+        if shape is None:
+            raise InputError(
+                f"The mesh would have more than {limits.max_nodes():.2g} nodes. Use a larger ",
+                Argument("h"),
+                ", and check the unit of the range.",
+            )
+        points, cells = (
+            mesh[:2] if mesh else (np.empty((0, shape)), np.empty((0, self.dim + 1), np.int64))
+        )
+        return Domain(
+            geometry_in(self.frame, Numbering(comm, mesh_from_parts(comm, points, cells))), origin
+        )
+
+
+def _width_for(points: Floats, dim: int, nodes: float) -> float:
+    """The width at which the box around some points, along their own axes, has so many nodes."""
+    centred = points - points.mean(axis=0)
+    sides = np.sort(np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1], axis=0))[::-1][:dim]
+    # A thin box is as costly as its face or its edge.
+    return max(float(sides[:k].prod() / nodes) ** (1 / k) for k in range(1, dim + 1))

@@ -1,0 +1,97 @@
+"""How fine a mesh must be near each site, for kriging to agree with the continuous field.
+
+Sites within a distance ℓ of each other show the field's detail at that scale, unless their
+averaged noise drowns it. The finest scale that is seen at a site sets the width of its cells.
+Where the variance inside cells is nearly right by itself, as for rough fields, that width may be
+about the scale itself. A smooth field needs a small part of it.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..inference.matern import midpoint_variance
+from ..parameters import range_or_kappa
+from ..support.arrays import Floats
+
+# The width as a share of the finest scale that is seen, for these smoothnesses, by dimension.
+_SMOOTHNESSES = (0.5, 1, 1.5, 2)
+_SHARES = {1: (0.2, 0.12, 0.08, 0.06), 2: (0.5, 0.35, 0.27, 0.2), 3: (0.6, 0.45, 0.35, 0.3)}
+
+# Between the sites, the variance is within a few percent at so many cells to the range.
+CELLS_PER_RANGE = {1: 40, 2: 14, 3: 10}
+
+# A Neumann boundary at this many ranges changes a variance by less than 1%.
+BUFFER_PER_RANGE = 1.5
+
+# Beyond about so many nodes, or one for each site, the cells among the sites are made wider.
+_BUDGET = {1: 300_000, 2: 50_000, 3: 40_000}
+
+
+class Wishes(NamedTuple):
+    positions: Floats  # of the sites, in mesh coordinates
+    widths: Floats  # of the cells at each
+    between_sites: float  # the width elsewhere in the region
+    buffer: float
+    budget: float
+    budget_between_sites: float
+    h: float | None  # the user's width, which overrules the others
+
+
+def wishes_for(
+    positions: Floats,
+    dim: int,
+    parameters: dict[str, Any],
+    stretches: Sequence[float],
+    *,
+    h: float | None,
+    buffer: float | None,
+    economy: float = 1,
+) -> Wishes:
+    """`stretches` are those of the range by H, ascending. `economy` is a share of the budget."""
+    range, ratios = parameters["range"], parameters["noise_sd"] / parameters["sigma"]
+    # A site that is observed k times has a k-th of the noise's variance.
+    positions, site_of = np.unique(positions, axis=0, return_inverse=True)
+    precisions = np.bincount(
+        site_of, np.broadcast_to(np.maximum(ratios, 1e-100) ** -2.0, len(site_of))
+    )
+    shortest = stretches[0] * range
+    return Wishes(
+        positions,
+        _site_widths(positions, dim, shortest, parameters["nu"], precisions**-0.5),
+        shortest / CELLS_PER_RANGE[dim],
+        BUFFER_PER_RANGE * stretches[-1] * range if buffer is None else buffer,
+        max(economy * _BUDGET[dim], len(positions) * (4 if dim == 1 else 1)),
+        economy * _BUDGET[dim] / 2,
+        h,
+    )
+
+
+def _site_widths(
+    positions: Floats, dim: int, range: float, nu: float, noise_ratios: Floats
+) -> Floats:
+    kappa, widest = range_or_kappa(nu, range), range / CELLS_PER_RANGE[dim]
+    if len(positions) < 2:
+        return np.full(len(positions), widest)
+    counts = np.array([k for k in (1, 2, 4, 8, 16) if k < len(positions)])
+    distances = KDTree(positions).query(positions, counts + 1)[0]
+    # Beyond the nearest sites, their density is taken to stay the same.
+    more = counts[-1] * 4 ** np.arange(1, 5)
+    more = more[more < len(positions)]
+    distances = np.c_[distances, distances[:, -1:] * (more / counts[-1]) ** (1 / dim)]
+
+    scales = np.geomspace(1e-6, 10, 200)
+    details = np.maximum.accumulate(midpoint_variance(nu, scales))
+    averaged = noise_ratios[:, None] ** 2 / np.r_[counts, more]
+    drowned = np.interp(averaged, details, scales) / kappa
+    seen = np.maximum(distances, drowned)
+    # A pair of sites tells a slope, which only a smooth field has.
+    seen[:, 0] = np.maximum(
+        seen[:, 0],
+        seen[:, min(2, len(counts) - 1)] * np.interp(nu, (0.5, 1, 1.5), (0.7, 0.3, 0.01)),
+    )
+    return np.clip(
+        np.interp(nu, _SMOOTHNESSES, _SHARES[dim]) * seen.min(axis=1), 1e-5 * range, widest
+    )

@@ -1,0 +1,82 @@
+"""The variables that a search moves, chosen so that the likelihood is nearly quadratic in them.
+
+Dense data determine the field's variance at the spacing of the sites, and neither σ nor the range
+alone. So σ and the noise are measured against that variance, and the ridge along which they trade
+with the range and ν becomes straight. Faint noise acts through its variance and loud noise through
+its logarithm, and its variable passes from the one to the other.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..inference.matern import midpoint_variance
+from ..parameters import range_or_kappa
+from ..support.arrays import Floats
+
+NAMES = ("range", "nu", "noise_sd", "sigma")
+NU_BOUNDS = (0.05, 4.0)
+LEAST_NOISE_RATIO, MOST_NOISE_RATIO = 1e-4, 1e3  # to σ
+_SIGMA_BOUNDS = (1e-4, 1e4)  # times the data's spread
+
+
+class Variables:
+    """One for each of `names`, which are the parameters that are not `fixed`.
+
+    Where σ merely scales the field and the noise together, it has a closed form and no variable.
+    `spacing` is the distance between close sites, and `spread` the size of the residuals.
+    """
+
+    def __init__(
+        self, fixed: dict[str, Any], ranges: tuple[float, float], spacing: float, spread: float
+    ) -> None:
+        self._fixed, self._spacing = fixed, spacing
+        self._sigmas = [spread * bound for bound in _SIGMA_BOUNDS]
+        self.estimated = [name for name in NAMES if name not in fixed]
+        self.is_scalable = "sigma" not in fixed and not np.any(fixed.get("noise_sd", 0))
+        self.names = self.estimated[: len(self.estimated) - self.is_scalable]
+        limits = {
+            "range": np.log(ranges),
+            "nu": np.log(NU_BOUNDS),
+            "noise_sd": (0, math.log(MOST_NOISE_RATIO / LEAST_NOISE_RATIO)),
+            "sigma": np.log(self._sigmas),
+        }
+        self.bounds = np.reshape([limits[name] for name in self.names], (-1, 2)).astype(float)
+
+    def parameters(self, x: Floats, scale: float = 1) -> dict[str, Any]:
+        """All four by name. `scale` is σ if that has no variable and is not fixed."""
+        given = dict(zip(self.names, x.tolist(), strict=True))
+        values = {"sigma": scale, **{name: math.exp(v) for name, v in given.items()}, **self._fixed}
+        detail = self._detail(values)
+        if "sigma" in given:
+            values["sigma"] /= detail
+        if "noise_sd" in given:
+            excess = self._faint(detail) * math.sqrt(math.expm1(2 * given["noise_sd"]))
+            values["noise_sd"] = values["sigma"] * math.hypot(LEAST_NOISE_RATIO, excess)
+        return values
+
+    def of(self, parameters: dict[str, Any]) -> Floats:
+        """The variables of the nearest parameters within the bounds."""
+        values = {**parameters, **self._fixed}
+        for name, limits in zip(self.names, self.bounds, strict=True):
+            if name in ("range", "nu"):
+                values[name] = np.clip(values[name], *np.exp(limits))
+        detail = self._detail(values)
+        if "noise_sd" in self.names:
+            excess = max((values["noise_sd"] / values["sigma"]) ** 2 - LEAST_NOISE_RATIO**2, 0)
+            values["noise_sd"] = math.sqrt(1 + excess / self._faint(detail) ** 2)
+        values["sigma"] *= detail
+        return np.clip(np.log([values[name] for name in self.names]), *self.bounds.T)
+
+    def _detail(self, values: dict[str, Any]) -> float:
+        """The standard deviation of the field between close sites, for σ = 1."""
+        distance = range_or_kappa(values["nu"], values["range"]) * self._spacing
+        return math.sqrt(
+            midpoint_variance(values["nu"], np.array([distance]))[0] + LEAST_NOISE_RATIO**2
+        )
+
+    @staticmethod
+    def _faint(detail: float) -> float:
+        """The ratio of noise to σ at which it begins to matter."""
+        return 0.5 * detail

@@ -1,0 +1,119 @@
+"""The posterior at chosen places, as a linear function of the unknowns, the trend and the data.
+
+With the variance inside cells, let k be the covariance R between the places and the sites. Given
+the mesh's field u and the trend, the sites tell e through the gain G = k N⁻¹. So with the basis Φ
+and the design X at the places, and A and X₀ at the sites, the value at the places is
+
+    (Φ − G A) u + (X − G X₀) β + G y + a remainder with the covariance R − G kᵀ.
+
+The remainder is independent of all else. A row of Φ − G A stays within its cell. Without that
+variance, and at the nodes, G and the remainder are zero.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..domains.domain import numbering_of
+from ..linalg.functionals import BLOCK_SIZE, variances_by_products
+from ..parallel import raise_together
+from ..support.arrays import Floats
+from .prior import Prior
+from .regression import Regression
+from .site_noise import square_root
+from .subcell import Subcell
+
+
+class Places(NamedTuple):
+    """Some points, or without a basis this rank's nodes."""
+
+    basis: sparse.csr_array | None
+    design: Floats
+    fixed: Floats  # the known mean, plus the part of the trend that was taken from the data
+    subcell: Subcell | None
+
+
+class Prediction:
+    """At some places, for the replicates of the group with this number. All is collective."""
+
+    def __init__(self, prior: Prior, regression: Regression, number: int, places: Places) -> None:
+        self._prior, self._regression, self._places = prior, regression, places
+        self.group, self._system = regression.parts[number]
+        self._basis, self._design = places.basis, places.design
+        data, noise, sites = regression.data, regression.noises[number], self.group.sites
+        self._cross = self._gain = sparse.csr_array((len(places.design), len(sites)))
+        if places.subcell and noise.subcell:
+            with raise_together(data.comm):
+                self._cross = places.subcell.covariance(noise.subcell)
+            self._gain = self._cross @ noise.inverse
+            self._basis = places.basis - self._gain @ data.observations.basis[sites]
+            self._design = places.design - self._gain @ data.design[sites]
+
+    def values(self, fields: Floats, coefficients: Floats) -> Floats:
+        """All but the remainder, for nodal fields of shape (draws, the group's replicates, nodes)
+        and coefficients of shape (count, draws).
+        """
+        values = self._at(fields.reshape(fields.shape[0] * fields.shape[1], fields.shape[2]))
+        values = values.reshape(*fields.shape[:2], len(self._design))
+        seen = self._regression.data.residuals[np.ix_(self.group.replicates, self.group.sites)]
+        values = values + (self._design @ coefficients).T[:, None]
+        values += self._places.fixed + (self._gain @ seen.T).T
+        return values
+
+    def variances(self) -> Floats:
+        at = None if self._basis is None else self._prior.functionals(self._basis)
+        variances = np.maximum(self._system.variances(at), 0)
+        if at is None:
+            variances = self._prior.nodal_variances(variances)
+        if subcell := self._places.subcell:
+            explained = self._gain.multiply(self._cross).sum(axis=1)
+            variances += np.maximum(subcell.variances() - explained, 0)
+        return variances + (self._trend_errors**2).sum(axis=1)
+
+    def covariances(self, other: "Prediction") -> Floats:
+        left, right = (self._prior.functionals(x._basis) for x in (self, other))
+        covariances = self._trend_errors @ other._trend_errors.T
+        for first in range(0, len(right), BLOCK_SIZE):
+            columns = right[first : first + BLOCK_SIZE].columns()
+            products = self._system.times(columns, len(right))
+            covariances[:, first : first + BLOCK_SIZE] += left @ products
+        return covariances + self._remainder(other)
+
+    def variances_of_sums(self, weights: sparse.csr_array) -> Floats:
+        """The variances of weighted sums over the points, which may span many cells."""
+        sums = self._prior.functionals(weights @ self._basis)
+        variances = np.maximum(variances_by_products(self._system.times, sums), 0)
+        variances += (weights @ self._remainder(self)).multiply(weights).sum(axis=1)
+        return variances + ((weights @ self._trend_errors) ** 2).sum(axis=1)
+
+    def remainders(self, white: Floats) -> Floats:
+        """Draws of the remainder, from standard normal noise of shape (draws, points)."""
+        return (self._remainder_root @ white.T).T
+
+    @cached_property
+    def _remainder_root(self) -> sparse.csr_array:
+        return square_root(self._remainder(self))
+
+    def _remainder(self, other: "Prediction") -> sparse.csr_array:
+        ours, theirs = self._places.subcell, other._places.subcell
+        if not (ours and theirs):
+            return sparse.csr_array((len(self._design), len(other._design)))
+        with raise_together(self._prior.domain.comm):
+            matrix = ours.covariance(theirs)
+        if matrix.nnz:
+            matrix.data -= (self._gain @ other._cross.T)[matrix.tocoo().coords]
+        return matrix
+
+    @cached_property
+    def _trend_errors(self) -> Floats:
+        """A root of the covariance that estimating the trend adds, as (places, coefficients)."""
+        if not self._design.shape[1]:
+            return self._design
+        smoothed = self._system.smoothed(self._regression.data.design[self.group.sites])
+        unexplained = self._design - self._at(self._prior.to_nodes(smoothed)).T
+        return unexplained @ np.linalg.cholesky(self._regression.covariance)
+
+    def _at(self, rows: Floats) -> Floats:
+        return numbering_of(self._prior.domain).evaluated(rows, self._basis)

@@ -1,0 +1,73 @@
+"""Conditional samples: a sample of the prior, plus the kriged difference of the data from it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import noise
+from ..domains.domain import numbering_of
+from ..support import progress
+from ..support.arrays import Floats
+from .predictions import Places, Prediction
+from .prior import Prior
+from .regression import Regression
+from .site_noise import square_root
+
+_SAMPLES_AT_ONCE = 16
+
+# Far from those of `Field.sample`, which may have made the data with the same seed.
+_FIRST_STREAM = 2**62
+
+
+class VarianceEstimate(NamedTuple):
+    """Variances by Monte Carlo, and the standard error of each."""
+
+    variance: Floats
+    standard_error: Floats
+
+
+def conditional_samples(
+    prior: Prior, regression: Regression, places: Places, count: int, key: NDArray[np.uint64]
+) -> Iterator[tuple[slice, Floats]]:
+    """The numbers of a few draws at a time, and their values as (draws, replicates, places)."""
+    data, observations = regression.data, regression.data.observations
+    replicates, sites = data.residuals.shape
+    roots = [square_root(each.matrix) for each in regression.noises]
+    predictions = [Prediction(prior, regression, k, places) for k in range(len(roots))]
+    # In each sample's stream the nodes' noise comes first, then the sites', then the points'.
+    ends = np.cumsum([prior.domain.num_nodes, observations.shape[-1], len(places.design)]).tolist()
+    step = max(_SAMPLES_AT_ONCE // replicates, 1)
+    for first in range(0, count, step):
+        draws = min(step, count - first)
+        numbers = range(
+            _FIRST_STREAM + first * replicates, _FIRST_STREAM + (first + draws) * replicates
+        )
+        with progress.reported_to(progress.nobody):
+            fields = prior.samples(numbers, key, count * replicates)
+        seen = numbering_of(prior.domain).evaluated(fields, observations.basis)
+        gaps = (data.residuals - seen.reshape(draws, replicates, sites)).transpose(1, 2, 0)
+        white = noise.standard_normal(key, numbers, (ends[0], ends[1]))[:, observations.rows]
+        for group, root in zip(data.groups, roots, strict=True):
+            for replicate in group.replicates:
+                gaps[replicate, group.sites] -= root @ white[replicate::replicates, group.sites].T
+        coefficients = regression.estimate_for(gaps)
+        gaps -= data.design @ coefficients
+
+        fields = fields.reshape(draws, replicates, fields.shape[1])
+        values = np.empty((draws, replicates, len(places.design)))
+        for (group, system), prediction in zip(regression.parts, predictions, strict=True):
+            columns = gaps[np.ix_(group.replicates, group.sites)].transpose(1, 2, 0)
+            smoothed = prior.to_nodes(system.smoothed(columns.reshape(len(group.sites), -1)))
+            own = fields[:, group.replicates]
+            values[:, group.replicates] = prediction.values(
+                own + smoothed.reshape(own.shape), coefficients
+            )
+        if places.subcell:
+            white = noise.standard_normal(key, numbers, (ends[1], ends[2]))
+            for prediction in predictions:
+                for replicate in prediction.group.replicates:
+                    values[:, replicate] += prediction.remainders(white[replicate::replicates])
+        progress.advance("sampling", draws / count)
+        yield slice(first, first + draws), values
