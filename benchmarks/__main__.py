@@ -13,6 +13,7 @@ PARTS = {
     "ranks": "One and two ranks",
     "kernel": "The Chebyshev kernel",
     "kriging": "Kriging, variances and fitting",
+    "fitting": "Fitting against GPBoost",
     "scale": "Scale",
     "startup": "Start-up",
     "recovery": "Recovery of parameters",

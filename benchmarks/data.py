@@ -8,6 +8,11 @@ REAR_CASE = "surfaces/rear_case_binary.stl"
 CHANNEL = "meshes/xdmf/mesh.xdmf"
 ROADS = "networks/pems_edges.geojson"
 SPEEDS = "networks/pems_speeds.csv"
+SATELLITE = "kriging/heaton_satellite.csv.gz"
+SIMULATED = "kriging/heaton_simulated.csv.gz"
+CORTEX = "surfaces/fsaverage5_pial_left.gii.gz"
+THICKNESS = "surfaces/fsaverage5_thick_left.gii.gz"
+MEUSE = "kriging/meuse.csv"
 
 _VARIABLE = "SPDE_FENICSX_DATA"
 

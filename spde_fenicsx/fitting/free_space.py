@@ -18,7 +18,8 @@ from ..parallel import raise_together, reduced
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats, Indices
 
-_NEIGHBOURS = 30
+# More neighbours make the estimates a little more precise, which many sites can do without.
+_NEIGHBOURS, _NEIGHBOURS_AMONG_MANY, _MANY_SITES = 30, 20, 10_000
 _MOST_DENSE_SITES = 600
 
 
@@ -99,7 +100,10 @@ def _conditioning_sets(points: Floats, places: Indices) -> Indices:
     """For these places of a random order: the nearest predecessors or −1, and then the site."""
     # From the sorted sites, so that the order of the input has no say.
     order = np.lexsort(points.T)[np.random.default_rng(0).permutation(len(points))]
-    points, width = points[order], min(_NEIGHBOURS, len(points) - 1)
+    width = min(
+        _NEIGHBOURS if len(points) < _MANY_SITES else _NEIGHBOURS_AMONG_MANY, len(points) - 1
+    )
+    points = points[order]
     sets = np.full((len(places), width + 1), -1)
     sets[:, -1] = order[places]
     stop = len(points)

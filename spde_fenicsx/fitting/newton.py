@@ -92,7 +92,7 @@ def climb(
         radius = min(2 * radius, 2.0) if gain > 0.6 * expected else radius
         # A Hessian of our own goes stale with the distance; the standard errors will rest on it.
         is_trusted = centre is None or (
-            is_trusted and _gain(0 * x, -information, x - centre) < 0.02
+            is_trusted and _gain(0 * x, -information, x - centre) < NEGLIGIBLE
         )
         information = (
             information if is_foreseen and is_peak(information, ~at_bound(x, bounds)) else None

@@ -7,11 +7,13 @@ So the last likelihood is evaluated only a few times.
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..domains.domain import cell_width
 from ..errors import Argument, InputError, SolverError
 from ..inference.regression import Data
 from ..models.prior import FieldPrior
@@ -35,6 +37,15 @@ _LOOSE_TOL = 0.03
 _MOST_ROUNDS = 4
 
 
+type Parameters = dict[str, Any]
+
+
+class _Stage(NamedTuple):
+    profile: Profile
+    top: newton.Climb
+    parameters: Parameters
+
+
 class Search:
     """`positions` are those of the sites, in which the range has the `ranges` as its bounds."""
 
@@ -45,8 +56,8 @@ class Search:
         self._size = float(np.nanmax(np.abs(data.observations.values))) or 1.0
         self._spread = math.sqrt((data.residuals**2).sum() / data.count)
         spread = math.hypot(self._spread, 1e-12 * self._size)
-        spacing = data.comm.bcast(close_spacing(positions)) or ranges[0]
-        self._variables = variables = Variables(fixed, ranges, spacing, spread)
+        self._spacing = data.comm.bcast(close_spacing(positions)) or ranges[0]
+        self._variables = variables = Variables(fixed, ranges, self._spacing, spread)
         if data.count <= (unknowns := len(variables.estimated) + data.design.shape[1]):
             raise InputError(
                 f"{data.count} observations are too few to estimate {unknowns} parameters. Give "
@@ -57,91 +68,92 @@ class Search:
                 ".",
             )
         residuals = np.where(np.isnan(data.observations.values), np.nan, data.residuals)
-        self._guess = data.comm.bcast(variogram_start(positions, residuals, ranges[1] / 10, spread))
+        self._extent = float(np.linalg.norm(np.ptp(positions, axis=0))) or ranges[1]
+        self._guess = data.comm.bcast(variogram_start(positions, residuals, self._extent, spread))
         self._undone = 1.0
 
-    def in_free_space(self, start: dict[str, float]) -> Estimate:
+    def in_free_space(self, start: Parameters) -> Estimate:
         """The maximum for the continuous field."""
         if estimate := self._of_exact_trend():
             return estimate
-        x, likelihood = self._rough_maximum(start)
+        likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
+        stage = self._climbed(likelihood, {**self._guess, **start}, enough=0.1)
         if not likelihood.is_whole:
             likelihood = FreeSpaceLikelihood(self._data, self._positions)
-        profile = self._profile(likelihood)
-        return self._judged(profile, self._climbed(profile, x), profile)
+        stage = self._climbed(likelihood, stage.parameters)
+        return self._judged(stage, stage.profile)
 
-    def on_mesh(self, trial: FieldPrior, start: dict[str, float]) -> Estimate:
+    def on_mesh(self, trial: FieldPrior, start: Parameters) -> Estimate:
         """The maximum for discrete models that are like `trial`."""
         if estimate := self._of_exact_trend():
             return estimate
-        variables, tol = self._variables, trial.model.tol
-        starts = self._starts(start)
-        exact = MeshLikelihood(trial, self._data, tol, variables.names)
-        loose = MeshLikelihood(trial, self._data, max(_LOOSE_TOL, tol), variables.names)
-        for stage in (exact, loose):
-            stage.prepare(variables.parameters(starts[0]))
-        if exact.seconds < max(_COSTLY_SECONDS, 1.3 * loose.seconds) or not loose.seconds:
-            profile, top = self._climbed_on_mesh(exact, starts)
-            return self._judged(profile, top, profile)
-        leader, first = self._climbed_on_mesh(loose, starts)
-        exact = MeshLikelihood(trial, self._data, tol, variables.names)
-        is_sound = first.is_settled and newton.is_peak(
-            first.information, ~newton.at_bound(first.x, variables.bounds)
+        starts, tol, names = self._starts(start), trial.model.tol, self._variables.names
+        if not self._data.observations.has_subcell:  # there is no detail within a cell
+            self._spacing = max(self._spacing, cell_width(trial.domain))
+        exact, loose = (
+            MeshLikelihood(trial, self._data, x, names) for x in (tol, max(_LOOSE_TOL, tol))
         )
-        profile, top = self._climbed_on_mesh(
-            exact, [first.x], first.information if is_sound else None
+        for likelihood in (exact, loose):
+            likelihood.prepare(starts[0])
+        has_leader = loose.seconds and exact.seconds > max(_COSTLY_SECONDS, 1.3 * loose.seconds)
+        first = loose if has_leader else exact
+        if len(starts) > 1:
+            profile = self._profile(first)
+            starts.sort(
+                key=lambda parameters: (
+                    -profile(self._data.comm.bcast(self._variables.of(parameters)))
+                )
+            )
+        leader = self._climbed(first, starts[0], enough=0.05 if has_leader else newton.NEGLIGIBLE)
+        if not has_leader:
+            return self._judged(leader, leader.profile)
+        top, exact = leader.top, MeshLikelihood(trial, self._data, tol, names)
+        is_free = ~newton.at_bound(top.x, self._variables.bounds)
+        is_sound = self._data.comm.bcast(
+            top.is_settled and newton.is_peak(top.information, is_free)
         )
-        if top.centre is None and top.is_settled:
-            return self._judged(profile, top._replace(centre=first.centre), leader)
-        return self._judged(profile, top, profile)
+        stage = self._climbed(exact, leader.parameters, top.information if is_sound else None)
+        if stage.top.is_settled and stage.top.centre is None:
+            return self._judged(
+                stage._replace(top=stage.top._replace(centre=top.centre)), leader.profile
+            )
+        return self._judged(stage, stage.profile)
 
-    def _starts(self, start: dict[str, float]) -> list[Floats]:
-        variables = self._variables
-        starts = [variables.of({**self._guess, **start})]
-        if start:
+    def _starts(self, start: Parameters) -> list[Parameters]:
+        starts = [{**self._guess, **start, **self._fixed}]
+        if start or not self._variables.names:
             return starts
         with suppress(SolverError):
-            starts.insert(0, self._rough_maximum({})[0])
+            likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
+            starts.insert(0, self._climbed(likelihood, self._guess, enough=0.1).parameters)
         # Straight distances mislead on roads and on folded surfaces, so longer ranges are tried.
-        if "range" in variables.names:
-            longest = math.exp(variables.bounds[0, 1]) / 10
-            longer = (longest / factor for factor in (25, 5))
-            starts += [
-                variables.of({**self._guess, "range": x})
-                for x in longer
-                if x > 2 * self._guess["range"]
-            ]
+        if "range" in self._variables.names:
+            longer = (self._extent / factor for factor in (25, 5))
+            starts += [{**starts[-1], "range": x} for x in longer if x > 2 * starts[0]["range"]]
         return starts
-
-    def _rough_maximum(self, start: dict[str, float]) -> tuple[Floats, FreeSpaceLikelihood]:
-        likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
-        x = self._variables.of({**self._guess, **start})
-        return self._climbed(self._profile(likelihood), x, enough=0.1).x, likelihood
-
-    def _climbed_on_mesh(
-        self, likelihood: MeshLikelihood, starts: list[Floats], information: Floats | None = None
-    ) -> tuple[Profile, newton.Climb]:
-        likelihood.prepare(self._variables.parameters(starts[0]))
-        x = max(starts, key=(profile := self._profile(likelihood)))
-        for _ in range(_MOST_ROUNDS):
-            top = self._climbed(profile, x, information)
-            if not likelihood.prepare(self._variables.parameters(x := top.x)):
-                return profile, top
-            profile = self._profile(likelihood)
-        return profile, top._replace(is_settled=False)
 
     def _climbed(
         self,
-        profile: Profile,
-        x: Floats,
+        likelihood: LikelihoodFunction,
+        parameters: Parameters,
         information: Floats | None = None,
         enough: float = newton.NEGLIGIBLE,
-    ) -> newton.Climb:
-        def climb(function: newton.Function) -> newton.Climb:
-            top = newton.climb(function, x, self._variables.bounds, information, enough)
-            return top._replace(x=verdict.snapped(function, top, self._variables))
-
-        return _led_by_root(self._data.comm, climb, profile)
+    ) -> _Stage:
+        """Climb again as long as the top lies where the variables or the algebra no longer suit."""
+        stage, comm = None, self._data.comm
+        for _ in range(_MOST_ROUNDS):
+            is_changed = isinstance(likelihood, MeshLikelihood) and likelihood.prepare(parameters)
+            if information is None:  # which would be in terms of the present variables
+                variables = self._variables.anchored(parameters, self._spacing)
+                if comm.bcast(variables is not self._variables):
+                    self._variables, is_changed = comm.bcast(variables), True
+            if stage and not is_changed:
+                break
+            profile = self._profile(likelihood)
+            work = partial(_top, self._variables, parameters, information, enough)
+            top = _led_by_root(comm, work, profile)
+            stage = _Stage(profile, top, parameters := comm.bcast(profile.parameters(top.x)))
+        return cast(_Stage, stage)
 
     def _profile(self, likelihood: LikelihoodFunction) -> Profile:
         def tick() -> None:
@@ -164,10 +176,21 @@ class Search:
             parameters, dict.fromkeys(self._variables.estimated, math.nan), [(note,)], False
         )
 
-    def _judged(self, profile: Profile, top: newton.Climb, leader: Profile) -> Estimate:
+    def _judged(self, stage: _Stage, leader: Profile) -> Estimate:
         """`leader` is the profile on which the curvature was computed."""
-        estimate = verdict.judged(profile, top, leader, self._variables, self._data)
+        estimate = verdict.judged(stage.profile, stage.top, leader, self._variables, self._data)
         return self._data.comm.bcast(estimate)
+
+
+def _top(
+    variables: Variables,
+    start: Parameters,
+    information: Floats | None,
+    enough: float,
+    function: newton.Function,
+) -> newton.Climb:
+    top = newton.climb(function, variables.of(start), variables.bounds, information, enough)
+    return top._replace(x=verdict.snapped(function, top, variables))
 
 
 def close_spacing(positions: Floats) -> float:

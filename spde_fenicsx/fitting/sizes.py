@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..inference.matern import midpoint_variance
+from ..inference.matern import scale_of_variance
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats
 
 # The width as a share of the finest scale that is seen, for these smoothnesses, by dimension.
 _SMOOTHNESSES = (0.5, 1, 1.5, 2)
-_SHARES = {1: (0.2, 0.12, 0.08, 0.06), 2: (0.5, 0.35, 0.27, 0.2), 3: (0.6, 0.45, 0.35, 0.3)}
+_SHARES = {1: (0.2, 0.12, 0.08, 0.06), 2: (0.4, 0.26, 0.25, 0.24), 3: (0.6, 0.45, 0.35, 0.3)}
 
 # Between the sites, the variance is within a few percent at so many cells to the range.
 CELLS_PER_RANGE = {1: 40, 2: 14, 3: 10}
@@ -82,10 +82,8 @@ def _site_widths(
     more = more[more < len(positions)]
     distances = np.c_[distances, distances[:, -1:] * (more / counts[-1]) ** (1 / dim)]
 
-    scales = np.geomspace(1e-6, 10, 200)
-    details = np.maximum.accumulate(midpoint_variance(nu, scales))
     averaged = noise_ratios[:, None] ** 2 / np.r_[counts, more]
-    drowned = np.interp(averaged, details, scales) / kappa
+    drowned = scale_of_variance(nu, averaged) / kappa
     seen = np.maximum(distances, drowned)
     # A pair of sites tells a slope, which only a smooth field has.
     seen[:, 0] = np.maximum(

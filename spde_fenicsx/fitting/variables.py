@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.matern import midpoint_variance
+from ..inference.matern import midpoint_variance, scale_of_variance
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats
 
@@ -31,8 +31,8 @@ class Variables:
     def __init__(
         self, fixed: dict[str, Any], ranges: tuple[float, float], spacing: float, spread: float
     ) -> None:
-        self._fixed, self._spacing = fixed, spacing
-        self._sigmas = [spread * bound for bound in _SIGMA_BOUNDS]
+        self._fixed, self._ranges, self._spacing, self._spread = fixed, ranges, spacing, spread
+        self._faint = 0.5  # the noise that begins to matter, as a share of the detail
         self.estimated = [name for name in NAMES if name not in fixed]
         self.is_scalable = "sigma" not in fixed and not np.any(fixed.get("noise_sd", 0))
         self.names = self.estimated[: len(self.estimated) - self.is_scalable]
@@ -40,7 +40,7 @@ class Variables:
             "range": np.log(ranges),
             "nu": np.log(NU_BOUNDS),
             "noise_sd": (0, math.log(MOST_NOISE_RATIO / LEAST_NOISE_RATIO)),
-            "sigma": np.log(self._sigmas),
+            "sigma": np.log(_SIGMA_BOUNDS) + math.log(spread),
         }
         self.bounds = np.reshape([limits[name] for name in self.names], (-1, 2)).astype(float)
 
@@ -52,7 +52,7 @@ class Variables:
         if "sigma" in given:
             values["sigma"] /= detail
         if "noise_sd" in given:
-            excess = self._faint(detail) * math.sqrt(math.expm1(2 * given["noise_sd"]))
+            excess = self._faint * detail * math.sqrt(math.expm1(2 * given["noise_sd"]))
             values["noise_sd"] = values["sigma"] * math.hypot(LEAST_NOISE_RATIO, excess)
         return values
 
@@ -65,9 +65,24 @@ class Variables:
         detail = self._detail(values)
         if "noise_sd" in self.names:
             excess = max((values["noise_sd"] / values["sigma"]) ** 2 - LEAST_NOISE_RATIO**2, 0)
-            values["noise_sd"] = math.sqrt(1 + excess / self._faint(detail) ** 2)
+            values["noise_sd"] = math.sqrt(1 + excess / (self._faint * detail) ** 2)
         values["sigma"] *= detail
         return np.clip(np.log([values[name] for name in self.names]), *self.bounds.T)
+
+    def anchored(self, parameters: dict[str, Any], least_spacing: float) -> "Variables":
+        """The variables for the neighbourhood of some parameters, or these if they still suit.
+
+        Noise hides the field's detail below some scale, and that then takes the spacing's place.
+        """
+        values = {**parameters, **self._fixed}
+        ratio = float(np.median(values["noise_sd"])) / values["sigma"]
+        hidden = min(float(scale_of_variance(values["nu"], ratio**2 / 4)), 1.0)
+        spacing = max(least_spacing, hidden / range_or_kappa(values["nu"], values["range"]))
+        new = Variables(self._fixed, self._ranges, spacing, self._spread)
+        is_absent = "noise_sd" not in self.names or ratio < 1.01 * LEAST_NOISE_RATIO
+        new._faint = min(self._faint, 0.1) if is_absent else min(ratio / 2 / new._detail(values), 1)
+        changes = [spacing / self._spacing, 1 if is_absent else new._faint / self._faint]
+        return self if np.abs(np.log(changes)).max() < math.log(3) else new
 
     def _detail(self, values: dict[str, Any]) -> float:
         """The standard deviation of the field between close sites, for σ = 1."""
@@ -75,8 +90,3 @@ class Variables:
         return math.sqrt(
             midpoint_variance(values["nu"], np.array([distance]))[0] + LEAST_NOISE_RATIO**2
         )
-
-    @staticmethod
-    def _faint(detail: float) -> float:
-        """The ratio of noise to σ at which it begins to matter."""
-        return 0.5 * detail

@@ -7,15 +7,12 @@
 #include <stdint.h>
 #include <string.h>
 
-#ifndef __clang__
-#pragma GCC optimize("O3")
-#endif
-
 typedef int64_t I;
 
-/* So many sites are kriged side by side, which the compiler turns into vector instructions. */
-#define LANES 8
+/* So many sites are kriged side by side, one in each lane of a vector. */
+#define LANES 4
 #define EACH for (int l = 0; l < LANES; l++)
+typedef double V __attribute__((vector_size(8 * LANES)));
 
 static inline double variogram(const double *table, double square) {
     I bits;
@@ -36,38 +33,44 @@ I spde_variogram(const double *table, I count, const double *squares, double *re
  * Its row of `weights` becomes the last row of the inverse Cholesky factor of their covariance. */
 I spde_whitening_rows(const double *table, const double *points, const double *nuggets, I count,
                       I size, const I *sets, double *weights) {
-    double L[size * (size + 1) / 2][LANES], x[size][3][LANES], w[size][LANES];
+    /* Three rows of padding let the factorisation take four rows at a time. */
+    V L[size + 3][size], x[size][3], w[size];
+    memset(L, 0, sizeof L);
     for (I first = 0; first < count; first += LANES) {
         for (I i = 0; i < size; i++) {
-            double(*row)[LANES] = L + i * (i + 1) / 2;
             EACH {
                 I point = sets[(first + l < count ? first + l : first) * size + i];
                 /* A missing neighbour lies far from all others. */
-                for (int a = 0; a < 3; a++) x[i][a][l] = point < 0 ? 1e100 * (i + 1) : points[3 * point + a];
-                row[i][l] = point < 0 ? 1 : 1 + nuggets[point];
+                for (int a = 0; a < 3; a++)
+                    x[i][a][l] = point < 0 ? 1e100 * (i + 1) : points[3 * point + a];
+                L[i][i][l] = point < 0 ? 1 : 1 + nuggets[point];
             }
             for (I j = 0; j < i; j++) {
-                double squares[LANES] = {0};
-                for (int a = 0; a < 3; a++) EACH squares[l] += (x[i][a][l] - x[j][a][l]) * (x[i][a][l] - x[j][a][l]);
-                EACH row[j][l] = 1 - variogram(table, squares[l]);
+                V a = x[i][0] - x[j][0], b = x[i][1] - x[j][1], c = x[i][2] - x[j][2];
+                L[i][j] = a * a + b * b + c * c;
             }
+            double *row = (double *)L[i];
+            for (I k = 0; k < i * LANES; k++) row[k] = 1 - variogram(table, row[k]);
         }
-        /* The diagonal is kept as its reciprocal. */
         for (I j = 0; j < size; j++) {
-            double(*above)[LANES] = L + j * (j + 1) / 2;
-            for (I i = j; i < size; i++) {
-                double(*row)[LANES] = L + i * (i + 1) / 2, rest[LANES];
-                EACH rest[l] = row[j][l];
-                for (I k = 0; k < j; k++) EACH rest[l] -= row[k][l] * above[k][l];
-                if (i == j) EACH row[j][l] = 1 / sqrt(rest[l]);
-                else EACH row[j][l] = rest[l] * above[j][l];
+            V inverse = {0};
+            for (I i = j; i < size; i += 4) {
+                V a = L[i][j], b = L[i + 1][j], c = L[i + 2][j], d = L[i + 3][j];
+                for (I k = 0; k < j; k++) {
+                    V above = L[j][k];
+                    a -= L[i][k] * above, b -= L[i + 1][k] * above;
+                    c -= L[i + 2][k] * above, d -= L[i + 3][k] * above;
+                }
+                if (i == j) EACH inverse[l] = 1 / sqrt(a[l]);
+                L[i][j] = a * inverse, L[i + 1][j] = b * inverse;
+                L[i + 2][j] = c * inverse, L[i + 3][j] = d * inverse;
             }
+            L[j][j] = inverse; /* the diagonal is kept as its reciprocal */
+            w[j] = (V){0} + (double)(j == size - 1);
         }
-        for (I i = 0; i < size; i++) EACH w[i][l] = i == size - 1;
         for (I i = size - 1; i >= 0; i--) {
-            double(*row)[LANES] = L + i * (i + 1) / 2;
-            EACH w[i][l] *= row[i][l];
-            for (I j = 0; j < i; j++) EACH w[j][l] -= row[j][l] * w[i][l];
+            w[i] *= L[i][i];
+            for (I j = 0; j < i; j++) w[j] -= L[i][j] * w[i];
             EACH if (first + l < count) weights[(first + l) * size + i] = w[i][l];
         }
     }

@@ -38,6 +38,12 @@ def midpoint_variance(nu: float, distances: Floats) -> Floats:
     return np.maximum((4 * near - 2 * near**2 - far) / (2 - far), 1e-14 * near)
 
 
+def scale_of_variance(nu: float, variances: Floats | float) -> Floats:
+    """The inverse of `midpoint_variance`, up to a distance of 10."""
+    distances = np.geomspace(1e-6, 10, 200)
+    return np.interp(variances, np.maximum.accumulate(midpoint_variance(nu, distances)), distances)
+
+
 def whitening_rows(nu: float, points: Floats, nuggets: Floats, sets: Indices) -> Floats:
     """The weights that give each site's standardised error of kriging from its neighbours.
 
