@@ -9,6 +9,7 @@ from ..support.extras import geo_library
 from .polygons import merged
 
 SEAM = 1e-6  # degrees by which files overshoot the 180° meridian and the poles
+_LEAST_GAP = 60  # degrees; longitudes with no wider gap go all round the Earth
 
 
 def are_degrees(points: Floats) -> Mask:
@@ -54,3 +55,20 @@ def enclosed(ring: Floats, west: float) -> Any:
     return merged(
         [translate(shape, -360 * turn) & window for turn in range(int(first), int(last) + 1)]
     )
+
+
+def west_about(longitudes: Floats) -> float:
+    """The western end of 360 degrees within which these longitudes lie together, if they can."""
+    rising = np.unique(longitudes)
+    gaps = np.diff(rising, append=rising[0] + 360)
+    if gaps.max() < _LEAST_GAP:
+        return western_limit(rising)
+    if gaps[-1] >= gaps.max():
+        return float(rising[0] - gaps[-1] / 2)
+    return float(rising[gaps.argmax()] + gaps.max() / 2)
+
+
+def wrapped(longitudes: Floats, west: float) -> Floats:
+    """The same meridians, counted in the 360 degrees from `west`."""
+    is_beyond = np.isfinite(longitudes) & (np.abs(longitudes - west - 180) > 180 + SEAM)
+    return longitudes - 360 * np.where(is_beyond, np.floor((longitudes - west) / 360), 0)

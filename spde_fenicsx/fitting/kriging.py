@@ -7,11 +7,14 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..coordinates.earth import Earth
+from ..coordinates.systems import is_planar
 from ..domains.domain import Domain, geometry_of
 from ..domains.lengths import checked_lengths
 from ..errors import Argument, InputError
 from ..inference.regression import Data
 from ..inference.resolution import site_positions
+from ..inference.trend import require_any_mesh
+from ..mesh.named_points import named_points
 from ..models.prior import FieldPrior
 from ..parallel import checked_comm
 from ..parameters import range_or_kappa
@@ -40,7 +43,7 @@ _ECONOMY = 0.2
 
 def krige(
     at: Any,
-    values: ArrayLike,
+    values: ArrayLike | str,
     *,
     region: Any = None,
     crs: Any = None,
@@ -73,10 +76,12 @@ def krige(
         comm = region.comm
     comm = checked_comm(comm)
     checked_lengths(comm, unit, h=1 if h is None else h, buffer=buffer or 0)
+    require_any_mesh(options.get("mean"))
+    at = named_points(at, is_planar=is_planar(crs))
     request = Request(comm, at, values, **{"subcell": True, "tol": _TOL, **options})
     if options.get("boundary") == "dirichlet" and buffer is None:
         buffer = 0  # such a boundary is meant to act
-    setting = setting_of(comm, at, region, crs, unit, has_border=buffer == 0)
+    setting = setting_of(comm, request.at, region, crs, unit, has_border=buffer == 0)
     if buffer and not setting.is_free_space:
         raise InputError(
             Argument("buffer"), " does not apply to a network or a mesh. Leave it out."

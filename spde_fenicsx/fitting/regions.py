@@ -10,8 +10,10 @@ from mpi4py import MPI
 from scipy.spatial import KDTree
 
 from .. import domains
+from ..coordinates.conversion import converted_shapes, needs_conversion
 from ..coordinates.earth import Earth
-from ..coordinates.systems import chosen_crs, frame_for
+from ..coordinates.frame import PLANAR
+from ..coordinates.systems import chosen_crs, frame_for, is_planar
 from ..domains.domain import Domain, cell_width, geometry_of, origin_of
 from ..domains.networks.graph_geometry import GraphGeometry
 from ..domains.networks.subdivision import subdivided
@@ -19,10 +21,11 @@ from ..domains.origin import Origin
 from ..domains.regions import graded, inputs
 from ..errors import Argument, InputError
 from ..mesh.building import require_feasible
+from ..mesh.named_points import named_points
 from ..parallel import raise_together, require_same
-from ..support import checks
 from ..support.arrays import Floats
 from ..support.extras import geo_library
+from ..support.frames import own_crs
 from ..support.points import checked_points
 from .site_mesh import FreeSpace, Meshed
 from .sizes import Wishes
@@ -70,29 +73,37 @@ def setting_of(
 
 
 def _free_space(comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str) -> FreeSpace:
-    crs = chosen_crs(getattr(region, "crs", None), chosen_crs(getattr(at, "crs", None), crs) or crs)
-    sites = _known_points("at", at, crs)
+    at, stated = named_points(at), own_crs(region)
+    if not is_planar(crs):
+        crs = chosen_crs(own_crs(at.given), crs) or chosen_crs(stated, None)
+    crs = None if is_planar(crs) else crs or at.system("at", None, None)
+    sites = _known_points("at", at, crs, None)
     if crs is not None and sites.shape[1] != 2:
         raise InputError(
-            f"The sites have {sites.shape[1]} coordinates, but a coordinate system needs two. "
-            "Leave ",
-            Argument("crs"),
-            " out, and give all in one unit of length.",
+            f"The sites have {sites.shape[1]} coordinates, but a coordinate system needs two. For "
+            "a map, drop any heights. Otherwise pass ",
+            PLANAR,
+            ", and give all in one unit of length.",
         )
     if not _holds_polygons(region):
-        targets = sites[:0] if region is None else _known_points("region", region, crs)
-        targets = checked_points("region", targets, sites.shape[1])
+        targets, count = sites[:0], sites.shape[1]
+        if region is not None:
+            familiar = tuple(at.axes("at", count, crs))
+            region = named_points(region, familiar=familiar, is_planar=at.is_planar)
+            targets = checked_points("region", _known_points("region", region, crs, count), count)
         return FreeSpace(
             comm, frame_for(crs, unit, np.vstack([sites, targets])), sites, targets, None
         )
     given = inputs.polygons(region)
+    if crs is not None and needs_conversion(chosen_crs(stated, None), crs):
+        given = inputs.polygons(converted_shapes(given.parts, stated, crs))
     frame = frame_for(crs, unit, np.vstack([given.vertices, checked_points("at", sites, 2)]))
     return FreeSpace(comm, frame, sites, sites[:0], inputs.united(given, frame))
 
 
-def _known_points(name: str, given: Any, crs: Any) -> Floats:
-    """The points that have all their coordinates."""
-    points = checks.real_array(name, given)
+def _known_points(name: str, given: Any, crs: Any, count: int | None = 2) -> Floats:
+    """The points that have all their coordinates. Without a `count`, they may have 1 to 3."""
+    points = named_points(given).visible(name, count, crs)
     points = points[:, None] if points.ndim == 1 else points
     if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
         raise InputError(

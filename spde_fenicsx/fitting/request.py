@@ -11,9 +11,9 @@ from mpi4py import MPI
 from ..domains.domain import Domain, cell_width, geometry_of
 from ..errors import Argument, InputError, ModelWarning, warn
 from ..fractional.registry import checked_method
-from ..inference.observations import read_observations
+from ..inference.observations import looked_up, read_observations
 from ..inference.posterior import Posterior, regression_of
-from ..inference.regression import Data
+from ..inference.regression import Data, warn_of_far_mean
 from ..inference.resolution import site_positions, unresolved, warn_of_unresolved
 from ..models.advice import typical_kappa, typical_ranges
 from ..models.field import matern, prior_of
@@ -51,7 +51,9 @@ class Request:
     ) -> None:
         if unknown := sorted(options.keys() - OPTIONS.keys()):
             raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
-        self.options, self._noise_sd = options, noise_sd
+        with raise_together(comm):
+            at, values, noise_sd, covariates = looked_up(at, values, noise_sd, covariates)
+        self.at, self.options, self._noise_sd = at, options, noise_sd
         noise = 1.0 if noise_sd is None else noise_sd
         self._observed = (at, values, noise, mean, covariates, max_distance, subcell)
         with raise_together(comm):
@@ -105,6 +107,7 @@ class Request:
         if (given := self._noise_sd) is not None:
             parameters["noise_sd"] = np.array(given, float) if np.ndim(given) else float(given)
         shares = unresolved(prior, seen, deviations, typical_kappa(prior.model))
+        warn_of_far_mean(regression_of(posterior), field.sigma)
         if not seen.has_subcell:
             warn_of_unresolved(shares)
         if estimate.notes:

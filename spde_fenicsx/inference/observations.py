@@ -1,6 +1,6 @@
 """Observations as users have them become checked arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,15 @@ from ..domains import Domain, EdgePoints
 from ..domains.domain import geometry_of
 from ..errors import Argument, InputError, Rows, warn, with_rows
 from ..mesh.basis import Placement, placed
+from ..mesh.named_points import NamedPoints, named_points
 from ..parallel import raise_together, require_agreement, require_same
-from ..support import checks
+from ..support import checks, frames
 from ..support.arrays import Floats, Indices, Mask
 from ..support.points import checked_points
-from .trend import Trend, table_of
+from .covariates.design import covariates_at_sites
+from .covariates.maps import Spots
+from .covariates.sources import column_name, is_positional, opened
+from .trend import Trend
 
 
 class Group(NamedTuple):
@@ -47,6 +51,32 @@ class Observations:
         return len(self.shape) == 2
 
 
+def looked_up(
+    at: Any, values: Any, noise_sd: Any, covariates: Any
+) -> tuple[NamedPoints, Any, Any, Any]:
+    """The same arguments, with the names of columns and files replaced by what they name.
+
+    This needs no domain, and leaves its own result as it is. It does not communicate.
+    """
+    named = named_points(at)
+    observed = list(named.observed)
+
+    def column(argument: str, given: Any) -> Any:
+        if isinstance(given, list | tuple) and given and all(isinstance(x, str) for x in given):
+            return np.array([column(argument, x) for x in given]) if named.columns else given
+        if not (isinstance(given, str) and named.columns):
+            return given
+        observed.append(name := column_name(argument, named, given))
+        return frames.numbers_in(f"The column {name!r}", named.columns[name])
+
+    values, noise_sd = column("values", values), column("noise_sd", noise_sd)
+    covariates = opened(covariates, named)
+    named = replace(
+        named, observed=tuple(observed), covariates=tuple(frames.columns_of(covariates))
+    )
+    return named, values, noise_sd, covariates
+
+
 def read_observations(
     domain: Domain,
     at: Any,
@@ -57,15 +87,33 @@ def read_observations(
     max_distance: Any,
     subcell: Any,
 ) -> Observations:
-    comm, trend = domain.comm, Trend(domain, mean, covariates)
+    comm, count = domain.comm, domain.points.shape[1]
     with raise_together(comm):
-        at, is_placed = _sites(at, domain.points.shape[1])
+        named, values, noise_sd, covariates = looked_up(at, values, noise_sd, covariates)
+        at, is_placed = _sites(named, count, domain.crs)
+        named = replace(named, familiar=tuple(named.axes("at", count, domain.crs)))
         given = _values(values, len(at))
-        table = None
-        if covariates is not None and not callable(covariates):
-            table = table_of("covariates", covariates, len(at))
-            _refuse_rows(np.isinf(table).any(axis=1), "covariates", "is infinite", "Mend that.")
-            is_placed &= ~np.isnan(table).any(axis=1)
+    is_table = covariates is not None and not callable(covariates)
+    require_agreement(comm, **{"covariates is a table": is_table})
+    points = at
+    if isinstance(at, EdgePoints):
+        is_wanted = is_table and not is_positional(covariates)
+        points = (
+            domain.evaluate(domain.points.T, at, max_distance=max_distance).T
+            if is_wanted
+            else np.nan
+        )
+    spots = Spots(np.where(is_placed[:, None], points, np.full(count, np.nan)), domain.crs, named)
+    with raise_together(comm):
+        terms, codes = covariates_at_sites(covariates if is_table else None, spots)
+        _refuse_rows(np.isinf(codes).any(axis=1), "covariates", "is infinite", "Mend that.")
+        for term, column in zip(terms.terms, codes.T, strict=True):
+            if term.map and is_placed.any() and np.isnan(column).all():
+                raise InputError(
+                    f"The map of the covariate {term.name!r} has no value at any site. Check that "
+                    "it covers them, and the coordinate systems of both."
+                )
+        is_placed &= ~np.isnan(codes).any(axis=1)
         seen = np.where(is_placed, np.atleast_2d(given), np.nan)
         is_used = ~np.isnan(seen).all(axis=0)
         if not is_used.any():
@@ -73,17 +121,20 @@ def read_observations(
         if len(empty := np.flatnonzero(np.isnan(seen).all(axis=1))):
             raise InputError(f"Replicate {empty[0]} has no observation at all. Leave it out.")
         noise, subcell = _noise(noise_sd, is_used), checks.flag("subcell", subcell)
+        rows = np.flatnonzero(is_used)
+        terms, columns = terms.settled(codes, spots, rows, isinstance(mean, str))
+    trend = Trend(domain, mean, terms if is_table or covariates is None else covariates, named)
+    require_same(comm, "covariates", columns)
     require_same(comm, "values", seen)
     require_same(comm, "noise_sd", noise)
     require_agreement(comm, subcell=subcell, **{"The shape of values": given.shape})
 
-    rows = np.flatnonzero(is_used)
     try:
         placement = placed(geometry_of(domain), at[rows], max_distance)
     except InputError as error:
         raise with_rows(error, lambda used: Rows(rows[used.numbers])) from None
     known = trend.known(at[rows], placement.basis)
-    design = trend.design(at[rows], placement.basis, None if table is None else table[rows])
+    design = trend.completed(at[rows], placement.basis, columns)
     if len(faults := rows[~np.isfinite(np.c_[known, design]).all(axis=1)]):
         raise InputError(
             "The mean or a covariate is not finite at the sites in ", Rows(faults), "."
@@ -112,11 +163,11 @@ def _refuse_rows(is_faulty: Mask, name: str, fault: str, cure: str) -> None:
         )
 
 
-def _sites(at: Any, coordinates: int) -> tuple[Any, Mask]:
+def _sites(at: NamedPoints, coordinates: int, crs: Any) -> tuple[Any, Mask]:
     """The points, and which of them have all their coordinates."""
-    if isinstance(at, EdgePoints):
-        return at, np.ones(len(at), dtype=bool)
-    array = checks.real_array("at", at)
+    if isinstance(at.given, EdgePoints):
+        return at.given, np.ones(len(at.given), dtype=bool)
+    array = at.visible("at", coordinates, crs)
     points = checked_points("at", np.where(np.isnan(array), 0, array), coordinates)
     return points, ~np.isnan(array).reshape(points.shape).any(axis=1)
 

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..parallel import raise_together, require_agreement
 from ..support.arrays import Floats
 from . import solvers
-from .areas import area_quadrature, repeated_rows
+from .areas import area_quadrature, batches, repeated_rows
 from .arguments import agreed_count, allocated, placed_or_nodes
 from .leave_one_out import LeaveOneOut, leave_one_out
 from .predictions import Places, Prediction
@@ -184,8 +184,11 @@ class Posterior:
                 covariates = repeated_rows(covariates, np.diff(weights.indptr))
         places = self._places(points, covariates, None)
         variances = self._allocated(weights.shape[0])
-        for prediction in self._predictions(places):
-            variances[prediction.group.replicates] = prediction.variances_of_sums(weights)
+        for polygons, rows in batches(weights) if places.subcell else [(slice(None),) * 2]:
+            some = Places(*(None if x is None else x[rows] for x in places))  # type: ignore[arg-type]
+            for prediction in self._predictions(some):
+                variance = prediction.variances_of_sums(weights[polygons, rows])
+                variances[prediction.group.replicates, polygons] = variance
         return self._shaped((weights @ self._means(places).T).T), self._shaped(variances)
 
     def leave_one_out(self) -> LeaveOneOut:
@@ -223,6 +226,7 @@ class Posterior:
 
     def _places(self, at: Any, covariates: Any, max_distance: Any) -> Places:
         data, trend = self._data, self._data.observations.trend
+        at = trend.points(at)
         placement = placed_or_nodes(self._prior.domain, at, max_distance)
         basis = None if placement is None else placement.basis
         design = trend.design(at, basis, covariates)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import Argument, InputError, SolverError, warn
 from ..linalg.functionals import Functionals
 from ..parallel import on_root, raise_together
 from ..support.arrays import Floats
@@ -16,6 +16,8 @@ from .observations import Group, Observations, groups_of
 from .site_noise import site_noise
 from .solvers import Solver, System
 from .subcell import Subcell
+
+_FAR = 6  # standard deviations
 
 
 class Data:
@@ -150,3 +152,30 @@ class Regression:
             log_determinant += len(group.replicates) * system.log_determinant()
             squares += float((self.residuals_of(group) * weights).sum())
         return Likelihood(self.data.count, log_determinant, squares)
+
+
+def warn_of_far_mean(regression: Regression, sigma: float | Floats | None) -> None:
+    """Warn if the values lie too far from a known mean for this σ and noise. Collective."""
+    data, seen = regression.data, regression.data.observations
+    if seen.trend.has_constant or sigma is None:
+        return
+    largest = max(data.comm.allgather(float(np.max(sigma, initial=0))))
+    gap, spread = data.residuals.sum() / data.count, math.hypot(largest, seen.noise_sd.mean())
+    if not data.comm.bcast(abs(gap) > _FAR * spread):
+        return
+    # A long range on a small mesh has far more variance than σ², so the model has the last word.
+    score = information = 0.0
+    for group, system in regression.parts:
+        weights = system.weights(np.ones((len(group.sites), 1)))
+        score += float((weights * regression.residuals_of(group)).sum())
+        information += len(group.replicates) * float(weights.sum())
+    if data.comm.bcast(score**2 > _FAR**2 * information):
+        warn(
+            f"The values lie {abs(gap):.6g} {'above' if gap > 0 else 'below'} the known mean on "
+            f"average, but field and noise have a standard deviation of only {spread:.3g}. So "
+            "predictions are drawn towards a wrong level. Give the right ",
+            Argument("mean"),
+            ", or estimate it with ",
+            Argument("mean", "constant"),
+            ".",
+        )

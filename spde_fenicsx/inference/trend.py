@@ -4,21 +4,30 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import ufl
 from scipy import sparse
 
 from ..domains import Domain, EdgePoints
 from ..domains.domain import numbering_of
-from ..errors import InputError
+from ..errors import Argument, InputError
+from ..fem.sources import Symbolic
+from ..mesh.named_points import NamedPoints, named_points
 from ..parallel import raise_together, require_agreement, require_same
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.points import checked_points
+from .covariates.design import Covariates
+from .covariates.maps import Spots, called
+from .covariates.sources import is_positional, opened
 
 
 class Trend:
-    """Places are the nodes of this rank if `at` is None, or else points with their `basis`."""
+    """Places are the nodes of this rank if `at` is None, or else points with their `basis`.
 
-    def __init__(self, domain: Domain, mean: Any, covariates: Any) -> None:
+    `covariates` is a function of x or a `Covariates`, and `sites` says how points are read.
+    """
+
+    def __init__(self, domain: Domain, mean: Any, covariates: Any, sites: NamedPoints) -> None:
         self._domain, comm = domain, domain.comm
         self._has_intercept = isinstance(mean, str)
         with raise_together(comm):
@@ -27,22 +36,26 @@ class Trend:
                     f"mean is {mean!r}, but must be a number, a nodal array, a function of x, or "
                     "'constant' to estimate it."
                 )
-            is_nodal = not self._has_intercept and not callable(mean) and np.ndim(mean) > 0
+            is_nodal = is_tied_to_mesh(mean)
             is_number = not (self._has_intercept or callable(mean) or is_nodal)
             self._known = checks.finite("mean", mean) if is_number else 0.0
         kinds = [self._has_intercept, is_nodal, callable(mean), callable(covariates)]
-        require_agreement(
-            comm,
-            mean=self._known,
-            **{"The kind of mean and covariates": [*kinds, covariates is None]},
-        )
-        self._mean = (
-            numbering_of(domain).nodal("mean", mean, max_ndim=1).copy() if is_nodal else mean
-        )
+        require_agreement(comm, mean=self._known, **{"The kind of mean and covariates": kinds})
+        self._mean = _nodal_mean(domain, mean) if is_nodal else mean
         self._is_nodal = is_nodal
         self._function = covariates if callable(covariates) else None
-        self._needs_covariates = covariates is not None and not callable(covariates)
-        self._count: int | None = None
+        self._covariates = Covariates([], False) if self._function else covariates
+        self._reading = {"familiar": sites.familiar, "is_planar": sites.is_planar}
+        self._count: int | None = None  # of the function's values
+
+    @property
+    def has_constant(self) -> bool:
+        return self._has_intercept
+
+    def points(self, at: Any) -> Any:
+        """Points of prediction, whose columns are read as those of the sites were."""
+        is_plain = at is None or isinstance(at, EdgePoints)
+        return at if is_plain else named_points(at, **self._reading)
 
     def known(self, at: Any, basis: sparse.csr_array | None) -> Floats:
         domain = self._domain
@@ -56,79 +69,104 @@ class Trend:
         return values.reshape(-1)
 
     def design(self, at: Any, basis: sparse.csr_array | None, covariates: Any) -> Floats:
-        """(places, coefficients). The first call, for the observations, fixes their number."""
-        comm = self._domain.comm
-        places = len(self._domain.points) if basis is None else basis.shape[0]
+        """(places, coefficients), at places of prediction."""
+        domain, comm = self._domain, self._domain.comm
         require_agreement(comm, **{"covariates is None": covariates is None})
-        if (covariates is None) == self._needs_covariates:
-            where = "the nodes" if basis is None else "these points"
-            raise InputError(
-                f"The trend has covariates, so give their values at {where} too, as covariates=. "
-                "Or condition with covariates as a function of x."
-                if self._needs_covariates
-                else "covariates is given, but the trend takes none from an array. Leave it out."
-            )
+        if not self._covariates.terms:
+            if covariates is not None and np.shape(covariates)[-1:] != (0,):
+                raise InputError(
+                    "covariates is given, but the trend takes none from an array. Leave it out."
+                )
+            places = len(domain.points) if basis is None else basis.shape[0]
+            return self.completed(at, basis, np.empty((places, 0)))
+        named = self.points(NamedPoints(None) if at is None or isinstance(at, EdgePoints) else at)
+        spots = Spots(self._visible(at, basis), domain.crs, named)
+        with raise_together(comm):
+            given = opened(covariates, named)
+        nodes = None
+        if basis is None:
+            nodes, given = (slice(*domain.local_range), domain.num_nodes), self._by_node(given)
+        with raise_together(comm):
+            columns = self._covariates.design(self._covariates.codes(given, spots, nodes))
+        if basis is not None:
+            require_same(comm, "covariates", columns)
+        return self.completed(at, basis, columns)
+
+    def completed(self, at: Any, basis: sparse.csr_array | None, columns: Floats) -> Floats:
+        """The whole design, given the columns of a table of covariates.
+
+        The first call, for the observations, fixes how many values a function must give.
+        """
+        places = len(columns)
         if self._function:
             columns = self._called("covariates", self._function, at, basis)
-        elif covariates is None:
-            columns = np.empty((places, 0))
-        elif basis is None:
-            columns = self._at_nodes(covariates)
-        else:
-            with raise_together(comm):
-                columns = table_of("covariates", covariates, places)
-            require_same(comm, "covariates", columns)
-        count = max(comm.allgather(columns.shape[1]))
-        if self._function and basis is not None and not places:  # so it was not called
-            count = self._count or 0
-        if self._count not in (None, count):
-            raise InputError(f"There are {count} covariates, but the trend has {self._count}.")
-        self._count = count
-        return np.c_[np.ones((places, int(self._has_intercept))), columns.reshape(places, count)]
+            count = max(self._domain.comm.allgather(columns.shape[1]))
+            if basis is not None and not places:  # so it was not called
+                count = self._count or 0
+            if self._count not in (None, count):
+                raise InputError(f"There are {count} covariates, but the trend has {self._count}.")
+            self._count, columns = count, columns.reshape(places, count)
+        return np.c_[np.ones((places, int(self._has_intercept))), columns]
 
     def coefficient_names(self) -> list[str]:
-        covariates = [f"covariate {number}" for number in range(self._count or 0)]
-        return ["mean"] * self._has_intercept + covariates
+        unnamed = [f"covariate {number}" for number in range(self._count or 0)]
+        return ["mean"] * self._has_intercept + unnamed + self._covariates.names()
 
-    def _at_nodes(self, covariates: Any) -> Floats:
-        domain = self._domain
+    def _by_node(self, given: Any) -> Any:
+        """A nodal array of numbers becomes a table with a row for each of this rank's nodes."""
+        domain, terms = self._domain, self._covariates.terms
+        is_array = is_positional(given)
+        require_agreement(domain.comm, **{"covariates is an array": is_array})
+        if not is_array:
+            return given
         with raise_together(domain.comm):
-            array = checks.real_array("covariates", covariates)
+            if any(term.levels is not None for term in terms):
+                return np.atleast_1d(np.array(given, dtype=object))
+            array = checks.real_array("covariates", given)
         # A table with a row for each node is as natural here as a nodal array.
-        is_table = all(domain.comm.allgather(array.shape[1:] == (self._count,)))
+        is_table = all(domain.comm.allgather(array.shape[1:] == (len(terms),)))
         return np.atleast_2d(
             numbering_of(domain).nodal("covariates", array.T if is_table else array)
         ).T
 
+    def _visible(self, at: Any, basis: sparse.csr_array | None) -> Floats:
+        domain, count = self._domain, self._domain.points.shape[1]
+        if basis is None:
+            return domain.points
+        if isinstance(at, EdgePoints):
+            return numbering_of(domain).evaluated(domain.points.T, basis).T
+        return checked_points("at", named_points(at).visible("at", count, domain.crs), count)
+
     def _called(
         self, name: str, function: Callable[[Floats], Any], at: Any, basis: sparse.csr_array | None
     ) -> Floats:
-        points = self._domain.points
-        if isinstance(at, EdgePoints):
-            points = numbering_of(self._domain).evaluated(points.T, basis).T
-        elif basis is not None:
-            points = checked_points("at", at, points.shape[1])
-        values = np.empty((0, 0))
+        points, values = self._visible(at, basis), np.empty((0, 0))
         with raise_together(self._domain.comm):
             if len(points):
-                x = np.pad(points.T, ((0, 3 - points.shape[1]), (0, 0)))
-                result = checks.real_array(f"The result of {name}", function(x))
-                result = np.full(len(points), result) if result.ndim == 0 else result
-                if result.ndim > 2 or result.shape[-1] != len(points):
-                    raise InputError(
-                        f"For x of shape {x.shape}, {name} returned the shape {result.shape}. Its "
-                        "last axis must run over the points, as that of x does."
-                    )
-                values = np.atleast_2d(result).T
+                values = called(name, function, points)
         return values
 
 
-def table_of(name: str, given: Any, rows: int) -> Floats:
-    array = checks.real_array(name, given)
-    if array.ndim not in (1, 2) or len(array) != rows:
-        advice = " Transpose it." if array.ndim == 2 and array.shape[1] == rows else ""
+def is_tied_to_mesh(mean: Any) -> bool:
+    """Whether a mean is a nodal array, a DOLFINx function or a UFL expression."""
+    return isinstance(mean, ufl.core.expr.Expr) or (not callable(mean) and np.ndim(mean) > 0)
+
+
+def require_any_mesh(mean: Any) -> None:
+    if is_tied_to_mesh(mean):
         raise InputError(
-            f"{name} has the shape {array.shape}, but needs a row for each of the {rows} points."
-            + advice
+            Argument("mean"),
+            " is a nodal array or a DOLFINx function, but krige chooses its own mesh. Give a "
+            "number or a function of x, or use fit on your mesh.",
         )
-    return array if array.ndim == 2 else array[:, None]
+
+
+def _nodal_mean(domain: Domain, mean: Any) -> Floats:
+    numbering = numbering_of(domain)
+    if not isinstance(mean, ufl.core.expr.Expr):
+        return numbering.nodal("mean", mean, max_ndim=1).copy()
+    if mean.ufl_shape:
+        raise InputError(
+            Argument("mean"), f" has the shape {mean.ufl_shape}, but must be a scalar."
+        )
+    return numbering.to_nodes(Symbolic(domain, "mean", mean).at_dofs()[: numbering.num_dofs])

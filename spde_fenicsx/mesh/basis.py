@@ -14,6 +14,7 @@ from ..support.arrays import Floats, Indices, Mask
 from ..support.points import checked_points
 from .edge_points import EdgePoints
 from .geometry import Geometry
+from .named_points import named_points
 
 # Smaller weights are rounding errors. They are dropped, or a NaN at such a node would spread.
 _LEAST_WEIGHT = 1e-13
@@ -54,7 +55,9 @@ def placed(geometry: Geometry, at: Any, max_distance: Any) -> Placement:
     comm, num_nodes = geometry.comm, geometry.numbering.num_nodes
     with raise_together(comm):
         if not isinstance(at, EdgePoints):
-            at = checked_points("at", at, geometry.visible_points.shape[1])
+            count = geometry.visible_points.shape[1]
+            at = named_points(at).visible("at", count, geometry.frame.crs)
+            at = checked_points("at", at, count)
             points = geometry.frame.to_mesh(at)
         max_distance = checked_max_distance(max_distance)
     require_agreement(comm, max_distance=max_distance)

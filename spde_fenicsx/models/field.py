@@ -17,8 +17,8 @@ from ..fem.export import NodeOrder
 from ..fractional.plan import Plan
 from ..inference.arguments import agreed_count, allocated, basis_or_nodes
 from ..inference.observations import read_observations
-from ..inference.posterior import Posterior
-from ..inference.regression import Data
+from ..inference.posterior import Posterior, regression_of
+from ..inference.regression import Data, warn_of_far_mean
 from ..inference.resolution import unresolved, warn_of_unresolved
 from ..inference.simulation import VarianceEstimate
 from ..methods import Method
@@ -322,9 +322,9 @@ class Field:
     def condition(
         self,
         at: Any,
-        values: ArrayLike,
+        values: ArrayLike | str,
         *,
-        noise_sd: ArrayLike,
+        noise_sd: ArrayLike | str,
         mean: Any = 0.0,
         covariates: Any = None,
         max_distance: float | None = None,
@@ -333,13 +333,16 @@ class Field:
         """Condition on observations of a trend plus this field plus independent noise.
 
         Args:
-            at: The sites, as (sites, coordinates).
+            at: The sites, as (sites, coordinates), Shapely points or a data frame. With a frame,
+                `values`, `noise_sd` and `covariates` may be the names of its columns.
             values: What was observed, as (sites,) or (replicates, sites). NaN is a missing value.
             noise_sd: The noise's standard deviation: one number, or one for each site. It may be 0.
-            mean: The known mean as a number, a nodal array or a function of x, or "constant" to
-                estimate it.
+            mean: The known mean as a number, a nodal array, a DOLFINx function or a function of x,
+                or "constant" to estimate it.
             covariates: Further terms of the trend, whose coefficients are estimated, as
-                (sites, count) or as a function of x that gives (count, points).
+                (sites, count) or as a function of x that gives (count, points). To name them, pass
+                a data frame, or a dict of columns, raster files and tables of a grid. A column of
+                labels is a factor.
             max_distance: How far outside the domain a site may lie.
             subcell: Whether to add the variance inside cells, which linear elements leave out.
                 Without it, you get a warning if that matters.
@@ -352,6 +355,7 @@ class Field:
         )
         data = Data(seen, self._prior.layout.unscaled(seen.basis))
         posterior = Posterior(self._prior, data, seen.noise_sd)
+        warn_of_far_mean(regression_of(posterior), self.sigma)
         if not subcell and self.nu > 0:
             kappa = typical_kappa(self._model)
             warn_of_unresolved(unresolved(self._prior, seen, seen.noise_sd, kappa))

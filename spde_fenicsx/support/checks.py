@@ -75,6 +75,10 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 def real_array(name: str, values: Any) -> Floats:
     """`values` as float64, not copied if it is that already. Masked entries become NaN."""
+    if isinstance(values, list | tuple) and any(
+        issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, values))
+    ):
+        values = [real_array(name, row) for row in values]  # or NumPy would drop their masks
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:

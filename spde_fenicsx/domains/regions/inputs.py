@@ -11,6 +11,7 @@ from ...coordinates.longitudes import enclosed
 from ...coordinates.polygons import merged, parts_of, rings_of
 from ...errors import InputError
 from ...geometry.polylines import is_vertex
+from ...mesh.named_points import named_points
 from ...support import checks
 from ...support.arrays import Floats
 from ...support.extras import geo_library
@@ -71,18 +72,19 @@ def united(given: Polygons, frame: Frame) -> Any:
     return merged([region, *slivers]) if slivers else region
 
 
-def sites(points: Any) -> Floats:
-    shapely = geo_library("shapely")
-    points = getattr(points, "geometry", points)
-    rows = [points] if isinstance(points, shapely.Geometry) else points
-    if isinstance(rows, Iterable) and any(isinstance(row, shapely.Geometry) for row in rows):
-        if not shapely.is_valid_input(list(rows)).all():
-            raise InputError("points mixes Shapely objects and numbers. Pass one kind.")
-        points = shapely.get_coordinates(list(rows))
-    points = checked_points("points", points, 2)
-    if len(points) == 0:
+def sites(points: Any, crs: Any) -> Floats:
+    """The points that have both coordinates. Any geometry counts with all its vertices."""
+    shapely, named = geo_library("shapely"), named_points(points)
+    if named.shapes is not None and shapely.is_valid_input(named.shapes).all():
+        array = shapely.get_coordinates(named.shapes)
+    else:
+        array = named.visible("points", 2, crs)
+    is_missing = np.isnan(array)
+    array = checked_points("points", np.where(is_missing, 0, array), 2)
+    array = array[~is_missing.reshape(array.shape).any(axis=1)]
+    if len(array) == 0:
         raise InputError("points is empty, but a domain needs at least one site to lie around.")
-    return points
+    return array
 
 
 def _geometry(number: int, row: Any) -> Any:

@@ -15,6 +15,7 @@ from ...mesh.building import mesh_from_parts
 from ...mesh.numbering import Numbering
 from ...parallel import checked_comm, on_root
 from ...support.extras import geo_library
+from ...support.frames import own_crs
 from ..domain import Domain
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
@@ -84,8 +85,8 @@ def around(
     A hull that is thinner than a cell is widened.
 
     Args:
-        points: The sites, as an array of shape (sites, 2), Shapely points or a GeoDataFrame. Only
-            rank 0's sites are used.
+        points: The sites, as an array of shape (sites, 2), Shapely points or a data frame. Those
+            with a missing coordinate are left out. Only rank 0's sites are used.
         h: The length that the edges in the hull should have, roughly.
         buffer: How far the mesh reaches beyond the hull.
         crs: The coordinate system of input that states none, in any form that pyproj takes, or
@@ -105,8 +106,9 @@ def around(
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
     def make() -> tuple[Chart, Any, RegionMesh]:
-        shapely, places = geo_library("shapely"), sites(points)
-        frame = frame_for(chosen_crs(getattr(points, "crs", None), crs), unit, places, buffer)
+        shapely, system = geo_library("shapely"), chosen_crs(own_crs(points), crs)
+        places = sites(points, system)
+        frame = frame_for(system, unit, places, buffer)
         chart = chart_for(frame, shapely.multipoints(places))
         hull = shapely.multipoints(chart.from_visible(places)).convex_hull
         width = min(h, chart.widest_cell)
