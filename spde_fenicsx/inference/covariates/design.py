@@ -133,7 +133,7 @@ def covariates_at_sites(given: Any, spots: Spots) -> tuple[Covariates, Floats]:
     if is_positional(given):
         columns, name = by_position(given, sites), getattr(given, "name", None)
         is_series = isinstance(name, str) and len(columns) == 1
-        sources = {name: given} if is_series else {str(k): x for k, x in enumerate(columns)}
+        sources = {str(name): given} if is_series else {str(k): x for k, x in enumerate(columns)}
     elif frames.is_frame(given) and len(given) != sites and (grid := grid_of(given, spots)):
         sources = grid.maps()
     are_named = list(sources) != [str(k) for k in range(len(sources))]

@@ -53,9 +53,9 @@ class Term:
     def settled(self, codes: Floats, spots: Spots, has_reference: bool) -> tuple["Term", Floats]:
         """The term and its codes for the sites that are used, which may lack some levels."""
         if self.levels is not None:
-            seen, codes = np.unique(codes, return_inverse=True)
+            seen, ranks = np.unique(codes, return_inverse=True)
             levels = tuple(self.levels[int(code)] for code in seen)
-            return replace(self, levels=levels, has_reference=has_reference), codes.astype(float)
+            return replace(self, levels=levels, has_reference=has_reference), ranks.astype(float)
         if self.name.startswith("covariate "):  # unnamed numbers stand as they are
             return self, codes
         axis = next((k for k, x in enumerate(spots.points.T) if np.array_equal(x, codes)), None)
