@@ -6,9 +6,14 @@ and nothing ever has to search or rewrite a finished message:
 
     raise InputError(Argument("h"), f" is {h:g}, but must be below 1.")
 
+Fixed text that mentions arguments is easier to write with `naming`:
+
+    raise InputError(f"{path} has no cells. ", *naming("Lower `h`, or pass `weld=True`."))
+
 An error may be a part of another one, which is how a caller adds what it knows.
 """
 
+import ast
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -76,6 +81,18 @@ class SolverError(_Message, RuntimeError):
 
 class ModelWarning(_Message, UserWarning):
     """The input is legal but doubtful."""
+
+
+def naming(text: str) -> tuple[Part, ...]:
+    """The parts of a text in which arguments stand between backticks, like `h` or `weld=True`.
+
+    The text must be the package's own. Whatever comes from a user or a file goes in another part.
+    """
+    parts: list[Part] = []
+    for index, piece in enumerate(text.split("`")):
+        name, _, value = piece.partition("=")
+        parts.append(Argument(name, ast.literal_eval(value or "...")) if index % 2 else piece)
+    return tuple(parts)
 
 
 def parts_of(message: BaseException) -> tuple[Part, ...]:

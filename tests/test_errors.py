@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import spde_fenicsx as spde
-from spde_fenicsx.errors import Argument, Rows, Wording, parts_of, with_rows
+from spde_fenicsx.errors import Argument, Rows, Wording, naming, parts_of, with_rows
 from spde_fenicsx.parallel import raise_together
 from spde_fenicsx.support import checks
 
@@ -75,3 +75,9 @@ def test_public_calls_name_their_arguments(call, names):
     with pytest.raises(spde.InputError) as caught:
         call()
     assert caught.value.arguments == names
+
+
+def test_arguments_between_backticks_become_data():
+    error = InputError("`x` ", *naming("Leave `h` out, or pass `kind='region'` or `weld=True`."))
+    assert str(error) == "`x` Leave h out, or pass kind='region' or weld=True."
+    assert error.arguments == ("h", "kind", "weld")

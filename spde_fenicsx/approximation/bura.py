@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, naming
 from ..support import checks
 from ..support.arrays import Floats
 from .interpolation import evaluate, interpolate, negative_roots
@@ -43,8 +43,8 @@ def best_uniform(theta: float, order: int) -> PartialFractions:
         raise InputError(f"theta must lie strictly between 0 and 1, but it is {theta:g}.")
     if order > MAX_ORDER:
         raise SolverError(
-            f"The best uniform approximation is available up to order {MAX_ORDER}, not {order}. "
-            'Use a lower order, or method="rational", which needs fewer poles.'
+            f"The best uniform approximation is available up to order {MAX_ORDER}, not {order}. ",
+            *naming("Use a lower `order`, or `method='rational'`, which needs fewer poles."),
         )
     return _best_uniform(theta, order)
 
@@ -56,8 +56,8 @@ def _best_uniform(theta: float, order: int) -> PartialFractions:
             return _equalise(theta, order).partial_fractions()
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise SolverError(
-            f"The best uniform approximation of order {order} to the power {theta!r} did not "
-            'converge. Round so small a power to zero, or use method="rational".'
+            f"The best uniform approximation of order {order} to the power {theta!r} did not ",
+            *naming("converge. Round so small a power to zero, or use `method='rational'`."),
         ) from error
 
 

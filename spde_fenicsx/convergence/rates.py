@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..domains import Domain, summary
-from ..errors import Argument, InputError, warn
+from ..errors import InputError, naming, warn
 from ..models.field import Field
 from ..parallel import on_root, raise_together, require_agreement
 from ..support import checks
@@ -116,11 +116,8 @@ def study(
         raise InputError("One of the fields is the reference itself. Leave it out of the list.")
     if relative < 4 * tol:
         warn(
-            f"The smallest error is {relative:.1e} of the kernel's norm, so ",
-            Argument("tol", tol),
-            " may distort the rate. Use ",
-            Argument("tol", float(f"{relative / 100:.0e}")),
-            " or less.",
+            *naming(f"The smallest error is {relative:.1e} of the kernel's norm, so `tol={tol}` "),
+            *naming(f"may distort the rate. Use `tol={relative / 100:.0e}` or less."),
         )
     nodes = np.array([field.domain.num_nodes for field in sequence])
     theory = min(4 * first.beta - first.domain.dim / 2, 2)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import Argument, InputError, Wording
+from ..errors import InputError, Wording, naming
 from ..support.arrays import Floats
 from ..support.extras import geo_library
 from ..support.points import directions, dots, norms
@@ -136,9 +136,5 @@ def _too_wide() -> InputError:
     return InputError(
         "The region and its buffer cover nearly the whole Earth. Use ",
         Wording("domains.globe", "the shape globe"),
-        ", or check that ",
-        Argument("h"),
-        " and ",
-        Argument("buffer"),
-        " are in the unit that you meant.",
+        *naming(", or check that `h` and `buffer` are in the unit that you meant."),
     )

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..support.arrays import Floats
 from ..support.extras import geo_library
 from ..support.offline import offline
 from ..support.points import directions
 from ..surfaces.ellipsoid import Ellipsoid
 from ..surfaces.surface import project
-from .frame import METRES, PLANAR, Frame
+from .frame import METRES, Frame
 from .longitudes import SEAM, are_degrees, western_limit
 
 
@@ -103,8 +103,6 @@ def _transformer(crs: Any, base: Any) -> Any:
         return pyproj.Transformer.from_crs(crs, base, always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise InputError(
-            f"PROJ cannot compute the projection of {crs.name} ({error}). Convert the input to "
-            "another system, or pass ",
-            PLANAR,
-            " to take its numbers as they stand.",
+            f"PROJ cannot compute the projection of {crs.name} ({error}). Convert the input to ",
+            *naming("another system, or pass `crs='planar'` to take its numbers as they stand."),
         ) from None

@@ -4,14 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Argument, InputError
+from ..errors import InputError, naming
 from ..support.arrays import Floats
 from ..surfaces.surface import Surface
 
 METRES = {"m": 1.0, "km": 1000.0}
-
-# Parts of the messages that tell how to name a coordinate system, or how to do without one.
-CRS, PLANAR = Argument("crs"), Argument("crs", "planar")
 
 
 class Frame:
@@ -36,9 +33,8 @@ class Frame:
         """Return the visible points, but refuse any that lie beyond the projection's edge."""
         if not np.isfinite(points).all():
             raise InputError(
-                f"The domain reaches beyond the edge of the map {self.crs.name}. Use a smaller ",
-                Argument("buffer"),
-                ", or convert the input to longitude and latitude.",
+                f"The domain reaches beyond the edge of the map {self.crs.name}. ",
+                *naming("Use a smaller `buffer`, or convert the input to longitude and latitude."),
             )
         return points
 

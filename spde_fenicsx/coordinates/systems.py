@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Argument, InputError, Part
+from ..errors import Argument, InputError, naming
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.extras import geo_library
 from ..support.offline import offline
 from .earth import Earth
-from .frame import CRS, METRES, PLAIN, PLANAR, Frame, ScaledPlane
+from .frame import METRES, PLAIN, Frame, ScaledPlane
 from .longitudes import are_degrees
 
 # A projection counts as flat if it distorts lengths by no more than this, and so areas by no more
@@ -31,10 +31,10 @@ def chosen_crs(stated: Any, given: Any) -> Any:
     own, other = _parsed(stated), _parsed(given)
     if not own.equals(other, ignore_axis_order=True) and (own.to_epsg() or 0) != other.to_epsg():
         raise InputError(
-            CRS,
-            f" is {checks.shown(given)}, but the input states that it is in {own.name}. Leave ",
-            CRS,
-            " out: it names a system and converts nothing. To convert, use GeoPandas' to_crs.",
+            Argument("crs"),
+            f" is {checks.shown(given)}, but the input states that it is in {own.name}. ",
+            *naming("Leave `crs` out: it names a system and converts nothing. "),
+            "To convert, use GeoPandas' to_crs.",
         )
     return own
 
@@ -44,22 +44,21 @@ def frame_for(crs: Any, unit: str, points: Floats, margin: float = 0) -> Frame:
     if crs is None and unit != "m":
         raise InputError(
             Argument("unit", unit),
-            " needs a coordinate system, but this input has none and is measured in "
-            "its own numbers. Leave it out, or name the system with ",
-            CRS,
-            ".",
+            " needs a coordinate system, but this input has none and is measured in its own ",
+            *naming("numbers. Leave it out, or name the system with `crs`."),
         )
     if crs is None:
         return PLAIN
     if crs.is_geographic and not (is_sound := are_degrees(points)).all():
-        cure: list[Part] = ["Name the right system with ", CRS, ", or pass ", PLANAR]
-        cure.append(" to take them as they stand.")
+        cure = (
+            "Name the right system with `crs`, or pass `crs='planar'` to take them as they stand."
+        )
         if are_degrees(points[:, ::-1]).all():
-            cure = ["They look swapped: longitude comes first, then latitude."]
+            cure = "They look swapped: longitude comes first, then latitude."
         raise InputError(
             f"The input has the point {points[~is_sound][0].tolist()}, but its coordinates should "
             f"be longitude and latitude in {crs.name}. ",
-            *cure,
+            *naming(cure),
         )
     factor = crs.axis_info[0].unit_conversion_factor / METRES[unit]
     if crs.is_engineering:
@@ -113,7 +112,7 @@ def _parsed(value: Any) -> Any:
         crs = pyproj.CRS.from_user_input(value)
     except pyproj.exceptions.CRSError:
         raise InputError(
-            CRS,
+            Argument("crs"),
             f" is {checks.shown(value)}, which names no coordinate system. Use a code such as "
             '"EPSG:4326" for longitude and latitude, or "planar" for plain numbers.',
         ) from None

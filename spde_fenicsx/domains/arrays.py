@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from ..errors import Argument, Part, Wording, warn
+from ..errors import Part, Wording, naming, warn
 from ..mesh.building import mesh_from_parts
 from ..mesh.cleaning import CleanMesh, clean
 from ..parallel import checked_comm, on_root
@@ -71,9 +71,8 @@ def _doubts(mesh: CleanMesh) -> list[Part]:
     if count := mesh.coincident:
         parts += [
             f"The mesh has {count} coincident {'vertex' if count == 1 else 'vertices'}, where it "
-            "is cut and a field jumps. Pass ",
-            Argument("weld", True),
-            " to merge equal vertices, a distance to merge near ones too",
+            "is cut and a field jumps. ",
+            *naming("Pass `weld=True` to merge equal vertices, a distance to merge near ones too"),
             Wording(", or weld=False to keep the cuts.", "."),
         ]
     return parts

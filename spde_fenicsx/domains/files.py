@@ -6,10 +6,10 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..coordinates.frame import CRS, METRES, PLANAR
+from ..coordinates.frame import METRES
 from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
-from ..errors import Argument, InputError, ModelWarning, warn
+from ..errors import Argument, InputError, ModelWarning, naming, warn
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
 from ..support import checks
@@ -186,9 +186,6 @@ def _system(path: Path, features: Any, given: Any) -> tuple[Any, ModelWarning | 
         return chosen_crs(features.crs, None), None
     return None, ModelWarning(
         f"{os.fspath(path)} states no coordinate system, so it should be in longitude and "
-        "latitude, but its numbers cannot be degrees. They are taken as planar. Pass ",
-        PLANAR,
-        " to confirm that, or name the system with ",
-        CRS,
-        ".",
+        "latitude, but its numbers cannot be degrees. They are taken as planar. ",
+        *naming("Pass `crs='planar'` to confirm that, or name the system with `crs`."),
     )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..domains import Domain
 from ..domains.domain import numbering_of
-from ..errors import Argument, InputError, warn
+from ..errors import Argument, InputError, naming, warn
 from ..linalg.pair import MatrixPair
 from ..linalg.rows import SymmetricRows
 from . import forms
@@ -103,9 +103,8 @@ def _with_boundary(domain: Domain, operator: Operator, pair: MatrixPair) -> Matr
         return replace(pair, operator=pair.operator.plus(term, operator.robin_factor))
     if pinned == domain.num_nodes:
         raise InputError(
-            f"All {pinned} nodes lie on the boundary, where ",
-            Argument("boundary", "dirichlet"),
-            " makes the field zero. Use a finer mesh.",
+            f"All {pinned} nodes lie on the boundary, ",
+            *naming("where `boundary='dirichlet'` makes the field zero. Use a finer mesh."),
         )
     free = ~boundary.dofs
     restrict = pair.operator.restriction(free)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..linalg.pair import MatrixPair
 from ..linalg.pencil import Pencil
 from ..linalg.spectrum import Spectrum
@@ -67,6 +67,6 @@ def _require_representable(problem: Problem) -> None:
     if not problem.matrix_rounding <= _MAX_MATRIX_ROUNDING:
         raise InputError(
             f"The operator's condition number is {problem.condition:.1e}, too large for double "
-            f"precision at beta = {problem.beta:g}: the range is too long for the mesh's "
-            "smallest or flattest cells. Shorten the range (raise kappa), or remesh."
+            f"precision at beta = {problem.beta:g}: the range is too long for the mesh's ",
+            *naming("smallest or flattest cells. Shorten the range (raise `kappa`), or remesh."),
         )

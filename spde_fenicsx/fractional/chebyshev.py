@@ -7,7 +7,7 @@ import numpy as np
 
 from ..approximation import chebyshev
 from ..approximation.realisation import RationalPower
-from ..errors import Argument, InputError
+from ..errors import InputError, naming
 from ..linalg.chebyshev import polynomial
 from ..linalg.chebyshev.polynomial import PolynomialSolver, Report
 from ..linalg.pencil import Pencil
@@ -67,11 +67,8 @@ class PolynomialRoute(Route):
         if not self.is_feasible:
             raise InputError(
                 f"At condition number {problem.condition:.1e} a Chebyshev polynomial needs about "
-                f"{self._estimated_degree:.1e} steps. Use ",
-                Argument("method", "auto"),
-                " or ",
-                Argument("method", "rational"),
-                ".",
+                f"{self._estimated_degree:.1e} steps. ",
+                *naming("Use `method='auto'` or `method='rational'`."),
             )
         allowance = problem.allowance(self.rounding)
         return chebyshev.fit_polynomial(problem.power, problem.condition, allowance)

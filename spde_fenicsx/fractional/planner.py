@@ -2,7 +2,7 @@
 
 import math
 
-from ..errors import warn
+from ..errors import naming, warn
 from .interface import Route
 from .plan import Plan
 from .problem import Problem
@@ -23,14 +23,15 @@ class RoundingAlarm:
         else:
             effect = (
                 f"Variances of differences across the smallest or flattest cells may be off by "
-                f"{error:.0e}, relative; those of nodal values are within tol"
+                f"{error:.0e}, relative; those of nodal values are within `tol`"
             )
         is_contrast_the_cause = route.nodal_rounding > max(tol / 2, 100 * problem.matrix_rounding)
         warn(
-            f"Rounding may put tol = {tol:g} out of reach, at condition number "
-            f"{problem.condition:.1e} and beta = {problem.beta:g}. {effect}. "
-            + "With so uneven a kappa, use Rational(solver='direct'). " * is_contrast_the_cause
-            + "Raise tol, or use a lower smoothness, a shorter range or a mesh without such cells."
+            *naming(f"Rounding may put `tol` = {tol:g} out of reach, at condition number "),
+            *naming(f"{problem.condition:.1e} and beta = {problem.beta:g}. {effect}. "),
+            "With so uneven a kappa, use Rational(solver='direct'). " * is_contrast_the_cause,
+            *naming("Raise `tol`, or use a lower smoothness, a shorter range or a mesh without "),
+            "such cells.",
         )
         self._tol = math.inf
 

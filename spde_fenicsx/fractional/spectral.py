@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..approximation.realisation import RationalPower
-from ..errors import Argument, InputError, Wording
+from ..errors import Argument, InputError, Wording, naming
 from ..linalg.chebyshev.polynomial import Report, ignore
 from ..linalg.spectrum import DENSE_LIMIT
 from ..support import checks
@@ -55,12 +55,10 @@ class SpectralMethod(Method):
         modes, nodes = self.options.modes, problem.nodes
         if modes is None and nodes > DENSE_LIMIT:
             raise InputError(
-                f"A spectral expansion cannot meet tol here: that takes all {nodes} modes, and at "
-                f"most {DENSE_LIMIT} are feasible. Fix a count with ",
+                *naming(f"A spectral expansion cannot meet `tol` here: that takes all {nodes} "),
+                f"modes, and at most {DENSE_LIMIT} are feasible. Fix a count with ",
                 Wording("Spectral(modes=)", "--modes"),
-                ", or use ",
-                Argument("method", "auto"),
-                ".",
+                *naming(", or use `method='auto'`."),
             )
         if modes is not None and modes > nodes:
             raise InputError(

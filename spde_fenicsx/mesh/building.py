@@ -18,7 +18,6 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..errors import Argument
 from ..parallel import Lookup, Routing, inverse_permutation, offset_of
 from ..support.arrays import Floats, Indices
 from ..support.limits import require_nodes
@@ -64,7 +63,7 @@ def mesh_from_parts(
 
 def require_feasible(nodes: float, h: float) -> None:
     """Refuse a width `h` that would give more nodes than the limit allows."""
-    require_nodes(nodes, ("The mesh width ", Argument("h"), f" = {h:g}"), "Use a larger width")
+    require_nodes(nodes, f"The mesh width `h` = {h:g}", "Use a larger width")
 
 
 @cache

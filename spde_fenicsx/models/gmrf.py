@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..domains.domain import numbering_of
-from ..errors import InputError, warn
+from ..errors import InputError, naming, warn
 from ..fem.export import NodeOrder
 from ..fractional.power import Powers
 from ..linalg.pair import MatrixPair
@@ -47,17 +47,18 @@ def precision_blocks(model: Model, powers: Powers) -> list[sparse.csr_array]:
     highest = whole + (len(fractions.shifts) > 0)
     if pair.exact_mass and highest > 1:
         raise InputError(
-            f"With lumping={model.operator.lumping!r} and beta = {model.beta:g} the precision is "
-            "dense, as it holds the inverse of the mass. Use lumping='full' or 'partial'."
+            *naming(f"With `lumping='{model.operator.lumping}'` and beta = {model.beta:g} the "),
+            "precision is dense, as it holds the inverse of the mass. ",
+            *naming("Use `lumping='full'` or 'partial'."),
         )
     rounding = (
         4 * np.finfo(float).eps * math.exp(min(2 * model.beta * math.log(pencil.condition), 600))
     )
     if rounding > model.tol:
         warn(
-            f"The precision's condition number is so large that rounding its entries may change "
-            f"variances by {rounding:.0e}, relative, which is beyond tol. Use apply_covariance or "
-            "matrices(), which keep the factors apart, or a lower smoothness."
+            "The precision's condition number is so large that rounding its entries may change ",
+            *naming(f"variances by {rounding:.0e}, relative, which is beyond `tol`. Use "),
+            "apply_covariance or matrices(), which keep the factors apart, or a lower smoothness.",
         )
 
     order = NodeOrder(model.domain, pair)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..domains import Domain
 from ..domains.domain import numbering_of
-from ..errors import SolverError
+from ..errors import SolverError, naming
 from ..linalg.functionals import Functionals
 from ..linalg.pair import MatrixPair
 from ..parallel import raise_together
@@ -54,7 +54,9 @@ class Layout:
             rows = np.empty((columns.shape[1], len(index))) if out is None else out
             source = (index, self._nodal_factors, np.ascontiguousarray(arrived))
             if not self._kernel.to_rows(len(index), len(rows), *source, rows):
-                raise SolverError("The result overflows double precision. Use a larger tau.")
+                raise SolverError(
+                    *naming("The result overflows double precision. Use a larger `tau`.")
+                )
         return rows
 
     def _with_pinned(self, free: Floats) -> Floats:

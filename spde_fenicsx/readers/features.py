@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Argument, InputError
+from ..errors import InputError, naming
 from ..support.arrays import Mask
 from ..support.extras import geo_library
 from ..support.offline import offline
@@ -38,10 +38,8 @@ def named_crs(name: Any) -> str:
         crs = pyproj.CRS.from_user_input(name if re.search(r"[\d=]", str(name)) else "")
     except pyproj.exceptions.CRSError:
         raise InputError(
-            f"its coordinate system {excerpt(str(name))} is unknown. Name it by a code such as "
-            "EPSG:2056, or remove it and pass ",
-            Argument("crs"),
-            ".",
+            f"its coordinate system {excerpt(str(name))} is unknown. ",
+            *naming("Name it by a code such as EPSG:2056, or remove it and pass `crs`."),
         ) from None
     return LON_LAT if crs.equals(LON_LAT, ignore_axis_order=True) else str(crs.to_string())
 
@@ -57,7 +55,7 @@ def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
                 f"Choose among {excerpts(present)}."
             )
         raise InputError(
-            "its lines have no highway attribute. Leave the option ", Argument("highway"), " out."
+            *naming("its lines have no highway attribute. Leave the option `highway` out.")
         )
     return matches
 
@@ -85,22 +83,15 @@ def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | No
         are_incidental = counts["network"] > counts["region"] and _OSM_FIELDS & fields.keys()
         if all(counts.values()) and not are_incidental:
             raise InputError(
-                f"it holds both lines ({counts['network']}) and polygons ({counts['region']}). "
-                "Pass ",
-                Argument("kind", "network"),
-                " for the lines or ",
-                Argument("kind", "region"),
-                " for the polygons.",
+                f"it holds both lines ({counts['network']}) and polygons ({counts['region']}). ",
+                *naming("Pass `kind='network'` for the lines or `kind='region'` for the polygons."),
             )
         kind = "network" if counts["network"] else "region"
     if not counts[kind]:
         missing, held = ("lines", "polygons") if kind == "network" else ("polygons", "lines")
         raise InputError(
-            f"a {kind} needs {missing}, but it holds only {held}. Leave ",
-            Argument("kind"),
-            " and ",
-            Argument("highway"),
-            f" out, or convert the {held}.",
+            f"a {kind} needs {missing}, but it holds only {held}. ",
+            *naming(f"Leave `kind` and `highway` out, or convert the {held}."),
         )
     if kind == "region":
         return Features(polygons[is_polygon], "region", crs)

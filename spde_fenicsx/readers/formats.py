@@ -8,7 +8,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import Argument, InputError, SolverError
+from ..errors import Argument, InputError, SolverError, naming
 from . import files
 from .arrays import MeshArrays
 from .faults import broken, no_cells, shortened
@@ -123,9 +123,8 @@ def _read(file: Path, options: dict[str, Any]) -> MeshArrays | Features:
 def _inapplicable(option: str) -> InputError:
     if option == "h":
         return InputError(
-            "it is a mesh already, so ",
-            Argument("h"),
-            " does not apply. Leave it out; domain.refine() gives a finer mesh.",
+            *naming("it is a mesh already, so `h` does not apply. "),
+            "Leave it out; domain.refine() gives a finer mesh.",
         )
     suffixes = ", ".join(suffix for suffix, known in FORMATS.items() if option in known.options)
     return InputError(Argument(option), f" applies only to {suffixes} files. Leave it out.")

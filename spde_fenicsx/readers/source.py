@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import Argument, InputError
+from ..errors import Argument, InputError, naming
 from ..support import checks
 
 
@@ -43,9 +43,6 @@ def checked_options(h: Any, layer: Any, where: Any, highway: Any, kind: Any) -> 
         options["kind"] = checks.one_of("kind", kind, ("region", "network"))
     if highway is not None and kind == "region":
         raise InputError(
-            Argument("highway"),
-            " selects the lines of a network. Leave it or ",
-            Argument("kind", "region"),
-            " out.",
+            *naming("`highway` selects the lines of a network. Leave it or `kind='region'` out.")
         )
     return options

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from ..errors import InputError, Part
+from ..errors import InputError, Part, naming
 
 _MEMORY = "SPDE_FENICSX_MAX_MEMORY_GB"
 _NODES = "SPDE_FENICSX_MAX_NODES"
@@ -42,14 +42,15 @@ def max_nodes() -> float:
     return _setting(_NODES) or 1e8
 
 
-def require_nodes(nodes: float, cause: Part | tuple[Part, ...], cure: str) -> None:
+def require_nodes(nodes: float, cause: str, cure: str) -> None:
     """Refuse a mesh so large that a mistake in the units is its likely cause.
 
-    The message reads "{cause} would give about ... nodes, ... {cure}, or raise ...".
+    The message reads "{cause} would give about ... nodes, ... {cure}, or raise ...". The cause
+    may have arguments between backticks, as in `naming`.
     """
     if not nodes <= (limit := max_nodes()):
         raise InputError(
-            *(cause if isinstance(cause, tuple) else [cause]),
+            *naming(cause),
             f" would give about {min(nodes, 1e300):.2g} nodes, and the limit is "
             f"{limit:.2g}. {cure}, or raise the environment variable {_NODES}.",
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import Argument, InputError
+from ..errors import InputError, naming
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.points import directions
@@ -60,10 +60,8 @@ class Torus(Surface):
             object.__setattr__(self, name, checks.positive(name, getattr(self, name)))
         if self.minor >= self.major:
             raise InputError(
-                Argument("minor", self.minor),
-                " must be less than ",
-                Argument("major", self.major),
-                ", or the torus cuts itself.",
+                *naming(f"`minor={self.minor}` must be less than `major={self.major}`, "),
+                "or the torus cuts itself.",
             )
 
     def _project(self, points: Floats) -> tuple[Floats, Floats]:

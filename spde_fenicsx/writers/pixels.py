@@ -10,7 +10,7 @@ from scipy import ndimage, sparse
 from ..coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, western_edge
 from ..domains import Domain
 from ..domains.domain import origin_of
-from ..errors import Argument, InputError
+from ..errors import Argument, InputError, naming
 from ..geometry.raster import EMPTY, nearest_triangles
 from ..parallel import gather_on_root, on_root
 from ..support.extras import geo_library
@@ -76,9 +76,8 @@ def pixel_basis(domain: Domain, grid: Grid | None, pixels: NDArray) -> sparse.cs
 def _require_pixels(pixels: NDArray) -> NDArray:
     if not len(pixels):
         raise InputError(
-            "No pixel has its centre in the region. Lower ",
-            Argument("resolution"),
-            ", which is in the domain's coordinates: degrees for longitude and latitude.",
+            *naming("No pixel has its centre in the region. Lower `resolution`, which is in the "),
+            "domain's coordinates: degrees for longitude and latitude.",
         )
     return pixels
 

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...coordinates.frame import PLAIN, Frame
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ...geometry import simplices
 from ...geometry.search import CellSearch
 from ...mesh.building import mesh_from_parts
@@ -76,10 +76,8 @@ class GraphGeometry(Geometry):
         first, stop = network.first_edges[at.edge], network.first_edges[at.edge + 1]
         if len(rows := np.flatnonzero(first == stop)):
             raise InputError(
-                f"The point in row {rows[0]} is on edge {at.edge[rows[0]]}, which has no length "
-                "or was left out by ",
-                Argument("largest"),
-                ". Name another line, or give coordinates.",
+                f"The point in row {rows[0]} is on edge {at.edge[rows[0]]}, which has no length ",
+                *naming("or was left out by `largest`. Name another line, or give coordinates."),
             )
         starts = network.edge_stations(first)
         lengths = network.edge_stations(stop) - starts
@@ -102,9 +100,8 @@ class GraphGeometry(Geometry):
         if len(collapsed := finer.collapsed_edges(self.comm)):
             raise InputError(
                 f"Line {self.network.line_of(collapsed[0])} comes back to the same place at both "
-                "ends of a refined cell, which a mesh cannot hold. Build the graph with another ",
-                Argument("h"),
-                ".",
+                "ends of a refined cell, which a mesh cannot hold. ",
+                *naming("Build the graph with another `h`."),
             )
         return GraphGeometry(self.comm, finer, self.frame, self.slack)
 

@@ -9,7 +9,7 @@ from ...coordinates.earth import Earth
 from ...coordinates.frame import Frame
 from ...coordinates.lines import on_ellipsoid
 from ...coordinates.systems import chosen_crs, frame_for
-from ...errors import Argument, InputError, warn
+from ...errors import Argument, InputError, naming, warn
 from ...geometry.components import components
 from ...geometry.polylines import Polylines, polylines
 from ...mesh.building import require_feasible
@@ -24,7 +24,6 @@ from .subdivision import subdivided
 from .tidying import join_ends, largest_component
 
 _DEFAULT_CELLS = 2000
-_LARGEST = Argument("largest")
 
 
 def graph(
@@ -67,7 +66,7 @@ def graph(
     def make() -> tuple[Network, Frame, float]:
         if not isinstance(largest, bool | np.bool_):
             raise InputError(
-                _LARGEST, f" must be True or False, but it is {checks.shown(largest)}."
+                Argument("largest"), f" must be True or False, but it is {checks.shown(largest)}."
             )
         metric, frame, slack = _measured(lines, crs, unit)
         metric = join_ends(metric, join) if join else metric
@@ -82,11 +81,10 @@ def graph(
         warn(
             f"The graph has {count} components, on which a field is independent; the largest has "
             f"{lengths.max() / lengths.sum():.1%} of the length. Lines join only where they share "
-            "a vertex. Close gaps up to a distance with ",
-            Argument("join"),
-            ", or keep one component with ",
-            _LARGEST,
-            ".",
+            "a vertex. ",
+            *naming(
+                "Close gaps up to a distance with `join`, or keep one component with `largest`."
+            ),
         )
     return Domain(GraphGeometry(comm, subdivided(comm, network, h), frame, slack), Origin(h))
 

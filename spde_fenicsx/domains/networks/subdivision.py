@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ...parallel import allgather, own_range
 from ...support.arrays import Floats, Indices
 from ...support.points import norms
@@ -107,8 +107,6 @@ def subdivided(comm: MPI.Intracomm, network: Network, h: float) -> Subdivision:
             return subdivision
         counts[collapsed] += 1
     raise InputError(
-        "With ",
-        Argument("h", h),
-        f", line {network.line_of(collapsed[0])} has cells whose ends cannot be told "
-        "apart in double precision. Move the origin closer, or use another width.",
+        *naming(f"With `h={h}`, line {network.line_of(collapsed[0])} has cells whose ends cannot "),
+        "be told apart in double precision. Move the origin closer, or use another width.",
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...coordinates.charts import Chart
 from ...coordinates.polygons import rings_of
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ...mesh.building import require_feasible
 from ...support.arrays import Floats, Indices
 from ...support.extras import geo_library
@@ -21,7 +21,7 @@ _MOST_UNASKED_EDGES = 20_000  # gmsh's time grows with their square
 _MOST_GMSH_NODES = 50_000  # beyond this, refining in parallel is much faster
 
 # The cure for a border that the cells cannot follow.
-FINER = ("Use a smaller ", Argument("h"), ", or a buffer.")
+FINER = naming("Use a smaller `h`, or a buffer.")
 
 
 class RegionMesh(NamedTuple):
@@ -57,9 +57,8 @@ def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
     if width < h and perimeter / width > _MOST_UNASKED_EDGES:
         raise InputError(
             f"The region is a sliver, with a border of {perimeter:.3g} around an area of "
-            f"{area:.3g}. Look for a stray vertex, or use a buffer, or ",
-            Argument("h"),
-            f" below {width:.3g}.",
+            f"{area:.3g}. ",
+            *naming(f"Look for a stray vertex, or use a buffer, or `h` below {width:.3g}."),
         )
     border = outline(shape, chart, width)
     if border.is_empty:

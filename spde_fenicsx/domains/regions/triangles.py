@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...coordinates.polygons import rings_of
-from ...errors import Argument, SolverError
+from ...errors import SolverError, naming
 from ...geometry import simplices
 from ...runtime.gmsh_session import gmsh_model
 from ...support.arrays import Floats, Indices
@@ -68,5 +68,5 @@ def triangulated(
 
 
 def _failure(cause: str) -> SolverError:
-    cure = ("Try another ", Argument("h"), ", or a buffer.")
+    cure = naming("Try another `h`, or a buffer.")
     return SolverError(f"gmsh could not mesh the region: {cause}. ", *cure)

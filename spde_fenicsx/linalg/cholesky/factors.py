@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...errors import Argument, SolverError
+from ...errors import SolverError, naming
 from ...parallel import offset_of, raise_together
 from ...runtime.native import aligned_zeros, load_kernel
 from ...support import limits
@@ -88,7 +88,9 @@ def _with_room(
         if (result := attempt(pool := np.empty(room, dtype=np.int32), room)) >= 0:
             return result, pool
         room *= 2
-    raise SolverError("The factor is too large for one rank. Use more, or method='chebyshev'.")
+    raise SolverError(
+        *naming("The factor is too large for one rank. Use more, or `method='chebyshev'`.")
+    )
 
 
 class Factors:
@@ -99,11 +101,7 @@ class Factors:
         self._lanes = lanes = 1 if len(shifts) == 1 else LANES
         self._kernel = load_kernel(self._comm, "linalg/cholesky/cholesky.c", LANES=lanes)
         with raise_together(self._comm):
-            cure = (
-                "Use ",
-                Argument("method", "chebyshev"),
-                " or Rational(solver='cg'), or more machines",
-            )
+            cure = naming("Use `method='chebyshev'` or Rational(solver='cg'), or more machines")
             limits.require_memory(8.0 * lanes * analysis.entries, "A direct solver", *cure)
             self._factor = aligned_zeros(lanes * analysis.entries)
             is_sound = self._kernel.factorise(

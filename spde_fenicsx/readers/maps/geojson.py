@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ..faults import broken, excerpt, excerpts
 from ..features import LON_LAT, Features, named_crs, select
 from ..source import Source
@@ -95,9 +95,8 @@ def _type(member: Any, systems: set[str]) -> str:
         given = crs.get("properties", {}) if isinstance(crs, dict) else {"name": crs}
         if not (system := given.get("name") or given.get("code")):
             raise InputError(
-                "its crs member has no name, and links are never followed. Remove it and pass ",
-                Argument("crs"),
-                ".",
+                "its crs member has no name, and links are never followed. ",
+                *naming("Remove it and pass `crs`."),
             )
         systems.add(named_crs(system))
     return name

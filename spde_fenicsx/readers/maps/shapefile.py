@@ -8,7 +8,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
 import numpy as np
 
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ...support.arrays import Indices
 from .. import files
 from ..faults import broken, shortened
@@ -81,9 +81,7 @@ def _read_parts(source: Source, stem: str, parts: dict[str, bytes]) -> Features:
         layer = read_layer(str(Path(folder, "plain.shp")), source)
     if parts.get(".prj") and layer.crs is None:
         raise InputError(
-            f"{stem}.prj holds no known coordinate system. Remove it and pass ",
-            Argument("crs"),
-            ".",
+            f"{stem}.prj holds no known coordinate system. ", *naming("Remove it and pass `crs`.")
         )
     # GDAL gives no geometry for a damaged record, as it does for one that has none.
     for row, shape in zip(layer.rows, layer.shapes, strict=True):

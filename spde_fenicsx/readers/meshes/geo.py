@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ...runtime.gmsh_session import gmsh_model
 from ...support.janitor import removed_if_killed
 from ...support.limits import max_nodes, require_nodes
@@ -25,18 +25,14 @@ from ..text import decode
 from . import msh
 
 _WORKER = Path(__file__).with_name("geo_worker.py")
-_H = Argument("h")
 
 
 def read(source: Source) -> MeshArrays:
     code = re.sub(r'"[^"]*"|//.*|/\*[\s\S]*?\*/', "", decode(source.content))
     if source.h and (fixed := re.search(r"\b(Transfinite|Layers)\b", code)):
         raise InputError(
-            f"the script fixes numbers of nodes with {fixed[0]}, which ",
-            _H,
-            " cannot change. Leave ",
-            _H,
-            " out, or remove those commands.",
+            f"the script fixes numbers of nodes with {fixed[0]}, ",
+            *naming("which `h` cannot change. Leave `h` out, or remove those commands."),
         )
     with TemporaryDirectory() as name, removed_if_killed(Path(name)):
         folder = Path(name)
@@ -63,15 +59,13 @@ def read(source: Source) -> MeshArrays:
 def _refuse(source: Source, script: Path, cause: str, detail: Any) -> NoReturn:
     """Raise the error for a failure that the worker has reported."""
     if cause == "nodes":
-        sizes = (
-            ("the mesh width ", Argument("h", source.h)) if source.h else "the script's mesh sizes"
-        )
+        sizes = f"the mesh width `h={source.h}`" if source.h else "the script's mesh sizes"
         require_nodes(detail, sizes, "Use a larger width")
     if cause == "empty":
         raise InputError("the script defines no curve, surface or volume. Add one.")
     if cause == "meshed":
         raise InputError(
-            "the script loads a mesh, so ", _H, " does not apply. Set sizes in the script."
+            *naming("the script loads a mesh, so `h` does not apply. Set sizes in the script.")
         )
     report = shortened(detail.replace(str(script), source.path.name))
     raise InputError(

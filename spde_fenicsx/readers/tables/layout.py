@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
-from ...errors import Argument, InputError, listed
+from ...errors import InputError, listed, naming
 from ..faults import excerpt
 from .names import axis_of, matches
 from .numbers import MISSING, is_number
@@ -168,10 +168,8 @@ def _names(header: Record, rows: list[Record], separator: str) -> list[str]:
                 cure = "Write NA for each missing value, or start a comment with #."
             raise InputError(
                 f"line {row.line}, {excerpt(row.text)}, has {count} cell{'s' * (count > 1)}, but "
-                f"the header in line {header.line} has {len(names)}. {cure} If {separator!r} is "
-                "not the separator, add ",
-                Argument("separator"),
-                ".",
+                f"the header in line {header.line} has {len(names)}. {cure} If {separator!r} is ",
+                *naming("not the separator, add `separator`."),
             )
     return names
 

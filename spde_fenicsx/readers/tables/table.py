@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import Argument, InputError, Part
+from ...errors import Argument, InputError, Part, naming
 from ...support.arrays import Floats, Indices
 from ..faults import excerpt
 from ..files import format_suffix, load
@@ -64,10 +64,8 @@ class Table:
         for axis in (axis for system in systems for axis in system if axes.count(axis) > 1):
             rivals = [repr(name) for name, its in zip(self.names, axes, strict=True) if its == axis]
             raise InputError(
-                f"In {self.path}, both {' and '.join(rivals)} could be the coordinate {axis}. "
-                "Name the columns with ",
-                Argument("coordinates"),
-                ".",
+                f"In {self.path}, both {' and '.join(rivals)} could be the coordinate {axis}. ",
+                *naming("Name the columns with `coordinates`."),
             )
         return [[axes.index(axis) for axis in system] for system in systems]
 
@@ -87,10 +85,8 @@ class Table:
         if len(rows := np.flatnonzero(np.isinf(values))):
             more = f", nor are {len(rows) - 1} more of its cells" * (len(rows) > 1)
             raise InputError(
-                f"{self.cell(rows[0], column)}, which is not a finite number{more}. Write it like "
-                "-12.5, with no unit, or add it to ",
-                Argument("missing"),
-                " if it stands for no value.",
+                f"{self.cell(rows[0], column)}, which is not a finite number{more}. Write it like ",
+                *naming("-12.5, with no unit, or add it to `missing` if it stands for no value."),
                 " Categories need a column of 0 and 1 each." * (2 * len(rows) > len(self.lines)),
             )
         codes = [text for word in self.dialect.missing if (text := plain_number(word, "."))]
@@ -124,10 +120,9 @@ class Table:
 
     def _unknown_encoding(self, place: str) -> InputError:
         return InputError(
-            f"{place}, if the file is in the Western code page: it is not UTF-8. If that reads "
-            "right, add ",
-            Argument("encoding", "cp1252"),
-            ", or else name another, such as cp1251, gbk or shift_jis.",
+            f"{place}, if the file is in the Western code page: it is not UTF-8. If that reads ",
+            *naming("right, add `encoding='cp1252'`, or else name another, such as cp1251, "),
+            "gbk or shift_jis.",
         )
 
     def _mark(self, column: int) -> str:
@@ -154,11 +149,8 @@ class Table:
             return next(iter(others))
         point, comma = (plain_number(cells[doubtful[0]], mark) for mark in OTHER_MARK)
         raise InputError(
-            f"{self.cell(doubtful[0], column)}, which can be read in two ways. Add ",
-            Argument("decimal", "point"),
-            f" for {point}, or ",
-            Argument("decimal", "comma"),
-            f" for {comma}.",
+            f"{self.cell(doubtful[0], column)}, which can be read in two ways. ",
+            *naming(f"Add `decimal='point'` for {point}, or `decimal='comma'` for {comma}."),
         )
 
     @cached_property
