@@ -45,6 +45,7 @@ __all__ = [
 ]
 
 # Loaded at first use, so that importing the package, and so --help, starts no MPI and no solver.
+# The public names that are missing here are modules themselves.
 _MODULE_OF = {
     "Domain": "domains",
     "Field": "models.field",
@@ -55,14 +56,9 @@ _MODULE_OF = {
     "VarianceEstimate": "models.marginals",
     "Posterior": "inference.posterior",
     "anisotropy": "models.axes",
-    "convergence": "convergence",
-    "domains": "domains",
-    "exact": "exact",
     "fit": "fitting.fit_matern",
     "matern": "models.field",
-    "methods": "methods",
     "plot": "plotting",
-    "surfaces": "surfaces",
     "write": "writers",
 }
 
@@ -70,11 +66,11 @@ _MODULE_OF = {
 def __getattr__(name: str) -> object:
     if name == "__version__":
         return _import_module("importlib.metadata").version("spde-fenicsx")
-    if name not in _MODULE_OF:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _import_module(".runtime.stack", __name__)
-    module = _import_module(f".{_MODULE_OF[name]}", __name__)
-    return module if name == _MODULE_OF[name] else getattr(module, name)
+    module = _import_module(f".{_MODULE_OF.get(name, name)}", __name__)
+    return getattr(module, name) if name in _MODULE_OF else module
 
 
 def __dir__() -> list[str]:

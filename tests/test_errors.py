@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import spde_fenicsx as spde
-from spde_fenicsx.errors import Argument, Rows, Wording, naming, parts_of, with_rows
+from spde_fenicsx.errors import Argument, InputError, Rows, Wording, naming, parts_of, with_rows
 from spde_fenicsx.parallel import raise_together
 from spde_fenicsx.support import checks
 

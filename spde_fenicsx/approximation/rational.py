@@ -55,9 +55,8 @@ def without_far_poles(fractions: PartialFractions, condition: float) -> PartialF
     """Terms that are constant over the interval but for rounding join the constant."""
     near = fractions.shifts < 1e17 * condition
     constant = fractions.constant + (fractions.residues[~near] / fractions.shifts[~near]).sum()
-    return PartialFractions(
-        constant, fractions.residues[near], fractions.shifts[near], fractions.error
-    )
+    residues, shifts = fractions.residues[near], fractions.shifts[near]
+    return PartialFractions(constant, residues, shifts, fractions.error)
 
 
 def stretched(fractions: PartialFractions, theta: float, factor: float) -> PartialFractions:

@@ -123,11 +123,8 @@ def _single_pole(shift: float) -> RationalPower:
 def _reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floats]:
     """a, b, g and t in 1 / fractions(x) = a + b x + Σ g t x / (x + t). None is negative."""
     order = np.argsort(fractions.shifts)
-    constant, residues, shifts = (
-        fractions.constant,
-        fractions.residues[order],
-        fractions.shifts[order],
-    )
+    constant = fractions.constant
+    residues, shifts = fractions.residues[order], fractions.shifts[order]
     # One zero lies between any two poles, and with a constant one beyond the last.
     beyond = [shifts[-1] + 2 * residues.sum() / constant] if constant and len(shifts) else []
     high = np.r_[shifts[1:], beyond].astype(np.longdouble)
@@ -138,10 +135,8 @@ def _reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floa
             is_below = constant + (residues / (shifts - middle[:, None])).sum(axis=1) < 0
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         gains = 1 / (residues * (high[:, None] / (shifts - high[:, None])) ** 2).sum(axis=1)
-    at_zero, linear = (
-        1 / (constant + (residues / shifts).sum()),
-        0 if constant else 1 / residues.sum(),
-    )
+    at_zero = 1 / (constant + (residues / shifts).sum())
+    linear = 0 if constant else 1 / residues.sum()
     return at_zero, linear, gains.astype(float), high.astype(float)
 
 

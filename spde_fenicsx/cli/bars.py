@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -21,21 +22,15 @@ def progress_bars(wanted: bool | None) -> Iterator[None]:
         return
     from tqdm import tqdm
 
+    new_bar = partial(tqdm, total=1, delay=_DELAY_SECONDS, bar_format=_FORMAT, leave=False)
     bar: Any = None
 
     def listen(activity: str, share: float) -> None:
         nonlocal bar
         if bar is None or bar.desc != activity:
-            if bar is not None:
-                bar.close()
-            bar = tqdm(
-                desc=activity, total=1, delay=_DELAY_SECONDS, bar_format=_FORMAT, leave=False
-            )
+            open_bar.close()
+            bar = open_bar.enter_context(new_bar(desc=activity))
         bar.update(min(share, 1 - bar.n))
 
-    try:
-        with progress.reported_to(listen):
-            yield
-    finally:
-        if bar is not None:
-            bar.close()
+    with ExitStack() as open_bar, progress.reported_to(listen):
+        yield

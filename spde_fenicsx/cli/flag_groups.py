@@ -28,84 +28,66 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--highway", nargs="+", metavar="CLASS", help="the classes of roads to keep")
     add("--largest", action="store_const", const=True, help="keep a network's largest component")
     add("--join", type=number, metavar="DISTANCE", help="join a network's loose ends within it")
-    add(
-        "--weld",
-        type=number,
-        nargs="?",
-        const=True,
-        metavar="DISTANCE",
-        help="merge a mesh's coincident vertices, or those within the distance",
-    )
+    text = "merge a mesh's coincident vertices, or those within the distance"
+    add("--weld", type=number, nargs="?", const=True, metavar="DISTANCE", help=text)
 
 
 def add_domain(parser: argparse.ArgumentParser, default: str | None = None) -> None:
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "domain",
         metavar="DOMAIN",
         nargs="?" if default else None,
         help="a file with a mesh, surface, region or network, or one of the shapes "
         f"{', '.join(SHAPE_FLAGS)}" + (f" (default: {default})" if default else ""),
     )
-    parser.add_argument(
-        "--mesh-size", type=number, metavar="H", help="edge length (default: from the range)"
-    )
+    add("--mesh-size", type=number, metavar="H", help="edge length (default: from the range)")
     _add_file_options(parser)
-    group = parser.add_argument_group("built-in shapes")
+    add = parser.add_argument_group("built-in shapes").add_argument
     for name, end in (("lower", 0), ("upper", 1)):
         text = f"{name} corner of an interval, rectangle or box (default: {end} throughout)"
-        group.add_argument(f"--{name}", type=number, nargs="+", metavar="X", help=text)
-    group.add_argument("--radius", type=number, help="of a disk or sphere (default: 1)")
-    group.add_argument("--frequency", type=int, help="of an icosphere, in place of --mesh-size")
-    group.add_argument("--major", type=number, help="radius of a torus (default: 1)")
-    group.add_argument("--minor", type=number, help="radius of its tube (default: 0.4)")
+        add(f"--{name}", type=number, nargs="+", metavar="X", help=text)
+    add("--radius", type=number, help="of a disk or sphere (default: 1)")
+    add("--frequency", type=int, help="of an icosphere, in place of --mesh-size")
+    add("--major", type=number, help="radius of a torus (default: 1)")
+    add("--minor", type=number, help="radius of its tube (default: 0.4)")
 
 
 def add_model(parser: argparse.ArgumentParser, has_scale: bool = True) -> None:
-    group = parser.add_argument_group("model, in Matern parameters")
-    group.add_argument(
-        "--range", type=number, help="where the correlation is about 0.14, in the mesh's unit"
-    )
-    group.add_argument("--nu", type=number, help="smoothness, any number above 0")
+    add = parser.add_argument_group("model, in Matern parameters").add_argument
+    add("--range", type=number, help="where the correlation is about 0.14, in the mesh's unit")
+    add("--nu", type=number, help="smoothness, any number above 0")
     if has_scale:
-        group.add_argument("--sigma", type=number, help="standard deviation (default: 1)")
-    group = parser.add_argument_group("or in those of (kappa^2 - Laplacian)^beta (tau u) = W")
-    group.add_argument("--kappa", type=number, help="inverse length scale")
-    group.add_argument("--beta", type=number, help="power, any number above 0")
+        add("--sigma", type=number, help="standard deviation (default: 1)")
+    add = parser.add_argument_group(
+        "or in those of (kappa^2 - Laplacian)^beta (tau u) = W"
+    ).add_argument
+    add("--kappa", type=number, help="inverse length scale")
+    add("--beta", type=number, help="power, any number above 0")
     if has_scale:
-        group.add_argument("--tau", type=number, help="inverse scale of the values (default: 1)")
+        add("--tau", type=number, help="inverse scale of the values (default: 1)")
     add_discretisation(parser)
 
 
 def add_discretisation(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("discretisation")
-    group.add_argument(
-        "--boundary", choices=["neumann", "dirichlet", "robin"], help="(default: neumann)"
-    )
-    group.add_argument(
-        "--lumping", choices=["full", "partial", "form", "none"], help="(default: full)"
-    )
+    add = parser.add_argument_group("discretisation").add_argument
+    add("--boundary", choices=["neumann", "dirichlet", "robin"], help="(default: neumann)")
+    add("--lumping", choices=["full", "partial", "form", "none"], help="(default: full)")
 
 
 def add_method(parser: argparse.ArgumentParser, tol: str = "1e-3") -> None:
-    group = parser.add_argument_group("the fractional power")
-    group.add_argument(
-        "--method", help="auto (the default), chebyshev, rational, sinc, bura or spectral"
-    )
-    group.add_argument(
-        "--tol", type=number, help=f"relative error allowed in any variance (default: {tol})"
-    )
-    group.add_argument("--order", type=int, help="a fixed number of poles, for rational or bura")
-    group.add_argument("--step", type=number, help="a fixed step, for sinc")
-    group.add_argument("--modes", type=int, help="a fixed number of modes, for spectral")
-    group.add_argument("--backend", choices=["auto", "petsc"], help="of the solves, for rational")
+    add = parser.add_argument_group("the fractional power").add_argument
+    add("--method", help="auto (the default), chebyshev, rational, sinc, bura or spectral")
+    add("--tol", type=number, help=f"relative error allowed in any variance (default: {tol})")
+    add("--order", type=int, help="a fixed number of poles, for rational or bura")
+    add("--step", type=number, help="a fixed step, for sinc")
+    add("--modes", type=int, help="a fixed number of modes, for spectral")
+    add("--backend", choices=["auto", "petsc"], help="of the solves, for rational")
 
 
 def add_progress(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a bar on long work (default: on a terminal)",
-    )
+    text = "show a bar on long work (default: on a terminal)"
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help=text)
 
 
 def add_tables(parser: argparse.ArgumentParser) -> None:
@@ -113,32 +95,20 @@ def add_tables(parser: argparse.ArgumentParser) -> None:
     add("--at", metavar="TABLE", help="sites to give results for, in -o FILE.csv")
     add("--coordinates", nargs="+", metavar="COLUMN", help="east first (default: by usual names)")
     add("--table-crs", metavar="CRS", help="of the coordinates, if not the domain's")
-    add(
-        "--max-distance",
-        type=number,
-        metavar="DISTANCE",
-        help="move sites onto the domain from this far away, as for sites beside a road",
-    )
+    text = "move sites onto the domain from this far away, as for sites beside a road"
+    add("--max-distance", type=number, metavar="DISTANCE", help=text)
     add("--encoding", help="of a table that is not Unicode, like cp1252 or gbk")
-    add(
-        "--separator",
-        choices=["comma", "semicolon", "tab", "pipe", "space"],
-        help="(default: detected)",
-    )
+    separators = ["comma", "semicolon", "tab", "pipe", "space"]
+    add("--separator", choices=separators, help="(default: detected)")
     add("--decimal", choices=["point", "comma"], help="where a column like 1.234 leaves it open")
     add("--missing", nargs="+", metavar="TEXT", help="further words for no value, like -9999")
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("results")
-    group.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        metavar="FILE",
-        help="with --at, a .csv or .tsv of those sites; else the nodes, as .npz .csv .vtu .xdmf "
-        ".gii .gpkg .geojson or .tif; may be repeated",
-    )
+    text = "with --at, a .csv or .tsv of those sites; else the nodes, as .npz .csv .vtu .xdmf "
+    text += ".gii .gpkg .geojson or .tif; may be repeated"
+    group.add_argument("-o", "--output", action="append", metavar="FILE", help=text)
     add_resolution(group)
     add_plot(group, "a picture")
     add_progress(parser)

@@ -41,7 +41,6 @@ def _rendered_part(part: Part, options: set[str]) -> str:
     if isinstance(part, Argument):
         name = "mesh_size" if part.name == "h" else part.name
         if name in options and part.value is not False and part.value is not None:
-            return flag(name) + (
-                "" if part.value is ... or part.value is True else f" {part.value}"
-            )
+            takes_no_value = part.value is ... or part.value is True
+            return flag(name) if takes_no_value else f"{flag(name)} {part.value}"
     return part.command if isinstance(part, Wording) else str(part)

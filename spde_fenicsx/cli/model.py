@@ -16,6 +16,7 @@ from ..models.field import Field, matern
 from ..models.model import EQUATION, MATERN
 from ..parameters import nu_of, range_or_kappa
 from ..support import checks
+from .messages import flag
 
 _SCALES = {"sigma", "tau"}  # which have a default
 METHOD_FLAGS = ("method", "order", "step", "modes", "backend", "tol")
@@ -45,7 +46,7 @@ def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def flags(names: Any) -> str:
-    return " and ".join("-n" if name == "n" else f"--{name.replace('_', '-')}" for name in names)
+    return " and ".join(map(flag, names))
 
 
 def read_model(arguments: Namespace, needs_power: bool = True) -> Model:
@@ -87,12 +88,11 @@ def _read_method(arguments: Namespace) -> methods.Method:
     kinds = {kind.name: kind for kind in METHODS}
     kind = kinds[checks.one_of("method", name, kinds)]
     settings = given(arguments, {option for x in METHODS for option in options_of(x)})
-    for setting in settings.keys() - options_of(kind).keys():
+    options = options_of(kind)
+    for setting in settings.keys() - options.keys():
         owners = " or ".join(x.name for x in METHODS if setting in options_of(x))
         raise InputError(f"--{setting} needs --method {owners}.")
-    if missing := [
-        x for x, is_needed in options_of(kind).items() if is_needed and x not in settings
-    ]:
+    if missing := [x for x, is_needed in options.items() if is_needed and x not in settings]:
         raise InputError(f"--method {name} needs {flags(missing)}.")
     return kind.Options(**settings) if kind.Options else name
 

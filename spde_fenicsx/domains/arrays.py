@@ -11,6 +11,7 @@ from ..mesh.building import mesh_from_parts
 from ..mesh.cleaning import CleanMesh, clean
 from ..parallel import checked_comm, on_root
 from .domain import Domain, plain_domain
+from .origin import Origin
 
 
 def from_arrays(
@@ -56,8 +57,8 @@ def domain_from_slices(comm: MPI.Intracomm, mesh: CleanMesh) -> Domain:
     """The domain of the ranks' points and cells, joined in the order of ranks."""
     if doubts := _doubts(mesh):
         warn(*doubts)
-    distributed = mesh_from_parts(comm, mesh.points, mesh.cells)
-    return plain_domain(comm, distributed, comm.allreduce(len(mesh.points)), mesh.merged)
+    origin = Origin(num_input_nodes=comm.allreduce(len(mesh.points)), merged=mesh.merged)
+    return plain_domain(comm, mesh_from_parts(comm, mesh.points, mesh.cells), origin)
 
 
 def _doubts(mesh: CleanMesh) -> list[Part]:

@@ -45,9 +45,8 @@ class Domain:
         self._measure = self.comm.allreduce(float(geometry.owned_sizes().sum()))
         self._inside = self._origin.inside(self.comm, self.points)
         last = self.comm.allreduce(int(self.input_indices.max(initial=-1)), op=MPI.MAX)
-        self._origin = replace(
-            self._origin, num_input_nodes=self._origin.num_input_nodes or last + 1
-        )
+        if not self._origin.num_input_nodes:
+            self._origin = replace(self._origin, num_input_nodes=last + 1)
 
     @property
     def comm(self) -> MPI.Intracomm:
@@ -302,14 +301,9 @@ def cell_width(domain: Domain) -> float:
 
 
 def plain_domain(
-    comm: MPI.Intracomm,
-    mesh: dolfinx.mesh.Mesh,
-    num_input_nodes: int = 0,
-    merged: Indices | None = None,
-    width: float | None = None,
+    comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh, origin: Origin | None = None
 ) -> Domain:
-    """The domain that is exactly its mesh. The other arguments are those of `Origin`."""
-    origin = Origin(width, num_input_nodes=num_input_nodes, merged=merged)
+    """The domain that is exactly its mesh."""
     return Domain(Geometry(Numbering(comm, mesh)), origin)
 
 

@@ -77,22 +77,7 @@ def read(
     Raises:
         InputError: If the file cannot be read, or an option does not apply to what it holds.
     """
-    return read_suggested(
-        path,
-        None,
-        h=h,
-        buffer=buffer,
-        crs=crs,
-        unit=unit,
-        largest=largest,
-        join=join,
-        weld=weld,
-        comm=comm,
-        layer=layer,
-        where=where,
-        highway=highway,
-        kind=kind,
-    )
+    return read_suggested(**locals(), suggest=None)  # each argument, under its own name
 
 
 def read_suggested(

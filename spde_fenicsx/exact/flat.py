@@ -39,7 +39,7 @@ def matern(
     The error is below 1e-13 σ². The parameters are those of rSPDE and R-INLA.
     """
     dim = checks.count("dim", dim, least=1)
-    model = read_model(dim, range, nu, sigma, beta, kappa, tau)
+    model = read_model(dim, range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)
     variance, mixture = model.variance, gamma_mixture(model.nu)
     reach = math.sqrt(4 * DECAY * mixture.times[-1])
     table = GradedTable(lambda q: variance * mixture.gaussians(q * reach**2), vanishes=True)
@@ -80,7 +80,7 @@ def folded_matern(
             "lower and upper must be two finite numbers or corners, with lower below upper in "
             f"every coordinate, but they are {checks.shown(lower)} and {checks.shown(upper)}."
         )
-    model = read_model(len(a), range, nu, sigma, beta, kappa, tau)
+    model = read_model(len(a), range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)
     shape = f"the box from {a.tolist()} to {b.tolist()}"
 
     def read(name: str, values: ArrayLike) -> Floats:
@@ -116,7 +116,7 @@ def circle(
     elif radius is not None:
         raise InputError("The circle has both a radius and a length. Give only one of them.")
     period = checks.positive("length", length)
-    model = read_model(1, range, nu, sigma, beta, kappa, tau)
+    model = read_model(1, range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)
     # Seen from its end, a Neumann interval has each image of a circle of twice its length twice.
     half = Box(model, np.zeros(1), np.array([period / 2]), dirichlet=False)
     end = np.zeros((1, 1))

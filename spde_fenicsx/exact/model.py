@@ -52,17 +52,8 @@ def amplitude(log: float) -> float:
     return math.exp(log)
 
 
-def read_model(
-    dim: int,
-    range: float | None,
-    nu: float | None,
-    sigma: float | None,
-    beta: float | None,
-    kappa: float | None,
-    tau: float | None,
-) -> Model:
-    """The model of either set, by the relations in `parameters`."""
-    named = {"range": range, "nu": nu, "sigma": sigma, "beta": beta, "kappa": kappa, "tau": tau}
+def read_model(dim: int, **named: float | None) -> Model:
+    """The model for range, nu and sigma, or for beta, kappa and tau. The others must be None."""
     given = {name: checks.positive(name, v) for name, v in named.items() if v is not None}
     if given.keys() - {"sigma"} == {"range", "nu"}:
         nu = given["nu"]

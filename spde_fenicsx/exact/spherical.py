@@ -42,7 +42,7 @@ def sphere(
     Fractional Elliptic Differential Equations Driven by Gaussian White Noise".
     """
     radius = checks.positive("radius", radius)
-    model = read_model(2, range, nu, sigma, beta, kappa, tau)
+    model = read_model(2, range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)
     if degree is None:
         profile = _whole_series(model, radius, 1e-12 if tol is None else tol)
     elif tol is None:

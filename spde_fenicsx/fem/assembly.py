@@ -1,6 +1,7 @@
 """Assembles forms on one domain, and keeps what no parameter enters."""
 
 import math
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,8 +11,7 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..geometry import simplices
 from ..linalg.rows import SymmetricRows
 from ..support.arrays import Floats
@@ -41,13 +41,11 @@ class Assembler:
         self._pattern = Pattern(self._comm, space)
         # The integrand is constant on each cell, so one point gives what the vertex rule does.
         self.laplacian = self.matrix(forms.stiffness(self.u, self.v, 1, self.stretch, Rule(0).dx()))
-        self._exact_mass: SymmetricRows | None = None
         self.sliver_rounding = _sliver_rounding(domain)
 
+    @cached_property
     def exact_mass(self) -> SymmetricRows:
-        if self._exact_mass is None:
-            self._exact_mass = self.matrix(forms.mass(self.u, self.v, self.stretch, ACCURATE.dx()))
-        return self._exact_mass
+        return self.matrix(forms.mass(self.u, self.v, self.stretch, ACCURATE.dx()))
 
     def vector(self, form: ufl.Form) -> Floats:
         vector = dolfinx.fem.assemble_vector(compiled(self._comm, form))

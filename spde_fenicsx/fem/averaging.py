@@ -7,8 +7,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..support.arrays import Floats
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import numbering_of
+from ..domains.domain import Domain, numbering_of
 from ..parallel import Redistribution
 from ..support.arrays import Mask
 from .averaging import sum_at_dofs
@@ -25,7 +24,7 @@ def find_boundary(domain: Domain) -> Boundary:
     # Facet i lies opposite corner i, except that an interval's facet i is its corner i.
     others = [[i] if corners == 2 else np.delete(range(corners), i) for i in range(corners)]
     facet_dofs = dofs[:, others].reshape(-1, domain.dim)
-    facets = np.sort(numbering.local_nodes()[facet_dofs], axis=1)
+    facets = np.sort(numbering.local_nodes[facet_dofs], axis=1)
 
     # Equal facets meet on the rank that holds their first node.
     meeting = Redistribution(comm, np.ascontiguousarray(facets[:, 0]), domain.num_nodes)

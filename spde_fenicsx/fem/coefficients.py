@@ -8,16 +8,15 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import InputError
 from ..parallel import raise_together
 from ..support import checks
-from ..support.arrays import Mask
+from ..support.arrays import Floats, Mask
 from . import tensors
 from .averaging import average_at_dofs
 from .quadrature import VERTEX, Rule
-from .sources import Nodal, PythonFunction, Symbolic, Values, source_of
+from .sources import Nodal, PythonFunction, Symbolic, source_of
 
 
 class Coefficient:
@@ -34,7 +33,7 @@ class Coefficient:
         self.domain, self.name, self._derive = domain, name, derive
         self._maps: tuple[Callable[[Any], Any], ...] = ()
         self._source = source_of(domain, name, given)
-        self._at_rule: dict[Rule, Values] = {}
+        self._at_rule: dict[Rule, Floats] = {}
 
         if isinstance(self._source, np.ndarray):
             self._at_dofs = self._source
@@ -94,7 +93,7 @@ class Coefficient:
         owned = numbering_of(self.domain).num_dofs
         return self._map(self._at_dofs if self.is_constant else self._at_dofs[:owned])
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         """The values at the rule's points in each local cell."""
         mesh = self.domain.mesh
         shape = (len(mesh.geometry.dofmaps[0]), len(rule.barycentric(mesh)), *self.shape)
@@ -133,7 +132,7 @@ class Coefficient:
         determinants = np.linalg.det(self._tangential(VERTEX, self.at(VERTEX)))
         return average_at_dofs(domain, determinants)[: numbering_of(domain).num_dofs]
 
-    def typical_log_eigenvalues(self) -> Values:
+    def typical_log_eigenvalues(self) -> Floats:
         """Of H on the tangent space, in rising order and averaged over the cells."""
         domain = self.domain
         if self.is_constant and self.shape in ((), (domain.dim, domain.dim)):
@@ -149,14 +148,14 @@ class Coefficient:
         """Whether this is a tensor in east and north, which turn from place to place."""
         return bool(self.shape) and geometry_of(self.domain).frame.surface is not None
 
-    def _in_mesh(self, rule: Rule, values: Values) -> Values:
+    def _in_mesh(self, rule: Rule, values: Floats) -> Floats:
         if not self._is_on_curved_map:
             return values
         points = geometry_of(self.domain).true_points(rule.barycentric(self.domain.mesh))
         axes = geometry_of(self.domain).frame.axes(points.reshape(-1, 3))
         return tensors.in_space(axes.reshape(*points.shape, 2), values)
 
-    def _tangential(self, rule: Rule, values: Values) -> Values:
+    def _tangential(self, rule: Rule, values: Floats) -> Floats:
         if self.shape[0] == self.domain.dim:
             return values
         return tensors.tangential(self.domain.mesh, self._in_mesh(rule, values))
@@ -176,7 +175,7 @@ class Coefficient:
                 )
                 raise self._refusal("finite and greater than zero", values[row], place)
 
-    def _check_points(self, rule: Rule, values: Values) -> None:
+    def _check_points(self, rule: Rule, values: Floats) -> None:
         domain = self.domain
         if self.shape:
             demands = {
@@ -204,9 +203,9 @@ class Coefficient:
         )
 
 
-def _is_positive(values: Values) -> Mask:
+def _is_positive(values: Floats) -> Mask:
     return np.isfinite(values) & (values > 0)
 
 
-def _shown(point: Values) -> str:
+def _shown(point: Floats) -> str:
     return f"x = ({', '.join(f'{coordinate:.9g}' for coordinate in point)})"

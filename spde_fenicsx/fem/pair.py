@@ -6,8 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import numbering_of
+from ..domains.domain import Domain, numbering_of
 from ..errors import Argument, InputError, naming, warn
 from ..linalg.pair import MatrixPair
 from ..linalg.rows import SymmetricRows
@@ -38,7 +37,7 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
     least, greatest = operator.kappa.extremes(lumping.form)
     pair = MatrixPair(
         lumped_mass=assembler.lumped_mass,
-        exact_mass=None if lumping.inner_product == VERTEX else assembler.exact_mass(),
+        exact_mass=None if lumping.inner_product == VERTEX else assembler.exact_mass,
         stiffness=stiffness,
         operator=_plus_reaction(domain, stiffness, operator.kappa, lumping.form),
         # The other terms are semidefinite, so K is at least min κ² times the form's own mass.
@@ -50,7 +49,7 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
         contrast=(greatest / least) ** 2,
         sliver_rounding=assembler.sliver_rounding,
         dim=domain.dim,
-        nodes=numbering_of(domain).local_nodes()[: numbering_of(domain).num_dofs],
+        nodes=numbering_of(domain).local_nodes[: numbering_of(domain).num_dofs],
         free=slice(None),
     )
     is_sound = np.isfinite(pair.operator.csr.data).all() and (pair.lumped_mass > 0).all()
@@ -82,7 +81,7 @@ def _plus_reaction(
         square = float(kappa.at_dofs()) ** 2
         if rule == VERTEX:
             return stiffness.plus_diagonal(square * assembler.lumped_mass)
-        return stiffness.plus(assembler.exact_mass(), square)
+        return stiffness.plus(assembler.exact_mass, square)
     u, v, stretch = assembler.u, assembler.v, assembler.stretch
     return stiffness.plus(
         assembler.matrix(forms.reaction(u, v, kappa.in_form(rule), stretch, rule.dx()))

@@ -5,46 +5,38 @@ The trailing shape is () for a scalar and (g, g) for a tensor.
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
-from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import InputError
 from ..mesh.numbering import with_ghosts
 from ..parallel import raise_together, require_agreement
 from ..support import checks
+from ..support.arrays import Floats
 from .averaging import average_at_dofs
 from .compilation import compiled_expression
 from .quadrature import VERTEX, Rule
-
-type Values = NDArray[np.float64]
 
 # With so many points, no axis of a function's result can be mistaken for a tensor's.
 _LEAST_POINTS = 10
 
 
-class Source(Protocol):
-    def at_dofs(self) -> Values: ...
-    def at(self, rule: Rule) -> Values: ...
-
-
 class Nodal:
     """Values at the nodes, linear in between."""
 
-    def __init__(self, domain: Domain, node_rows: Values) -> None:
+    def __init__(self, domain: Domain, node_rows: Floats) -> None:
         self._domain = domain
         numbering = numbering_of(domain)
         self._values = with_ghosts(numbering.space.dofmap.index_map, numbering.to_dofs(node_rows))
 
-    def at_dofs(self) -> Values:
+    def at_dofs(self) -> Floats:
         return self._values
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         corners = self._values[numbering_of(self._domain).space.dofmap.list]
         if rule == VERTEX:
             return corners
@@ -54,12 +46,12 @@ class Nodal:
 class PythonFunction(Nodal):
     """A function of the coordinates, read on the true surface or curve."""
 
-    def __init__(self, domain: Domain, name: str, function: Callable[[Values], Any]) -> None:
+    def __init__(self, domain: Domain, name: str, function: Callable[[Floats], Any]) -> None:
         self._domain, self._name, self._function = domain, name, function
         self._first_reading = self._call(domain.points)
         super().__init__(domain, self._first_reading)
 
-    def unchanged_function(self) -> Callable[[Values], Any]:
+    def unchanged_function(self) -> Callable[[Floats], Any]:
         """A closure may have changed since it was first read, which would mix two models."""
         now, before = self._call(self._domain.points), self._first_reading
         is_same = now.shape == before.shape and np.allclose(now, before, 1e-12, 0, equal_nan=True)
@@ -70,7 +62,7 @@ class PythonFunction(Nodal):
             )
         return self._function
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         if rule == VERTEX:
             return super().at(rule)
         self.unchanged_function()
@@ -78,7 +70,7 @@ class PythonFunction(Nodal):
         values = self._call(points.reshape(-1, points.shape[2]))
         return values.reshape(*points.shape[:2], *values.shape[1:])
 
-    def _call(self, points: Values) -> Values:
+    def _call(self, points: Floats) -> Floats:
         comm, (count, size) = self._domain.comm, points.shape
         values = None
         with raise_together(comm):
@@ -93,7 +85,7 @@ class PythonFunction(Nodal):
         return np.empty((0, *shapes.pop())) if values is None else np.array(values)
 
 
-def _by_point(name: str, result: Values, count: int, size: int) -> Values:
+def _by_point(name: str, result: Floats, count: int, size: int) -> Floats:
     if result.shape in ((), (size, size)):
         return np.broadcast_to(result, (count, *result.shape))
     if result.shape in ((count,), (count, size, size)):
@@ -136,10 +128,10 @@ class Symbolic:
         self._domain = domain
         self._expression = _frozen(domain, expression)
 
-    def at_dofs(self) -> Values:
+    def at_dofs(self) -> Floats:
         return average_at_dofs(self._domain, self.at(VERTEX))
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         mesh = self._domain.mesh
         points = np.ascontiguousarray(rule.barycentric(mesh)[:, 1:])
         cells = np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
@@ -157,7 +149,7 @@ def _frozen(domain: Domain, expression: ufl.core.expr.Expr) -> ufl.core.expr.Exp
     return ufl.replace(expression, copies) if copies else expression
 
 
-def source_of(domain: Domain, name: str, given: Any) -> Source | Values:
+def source_of(domain: Domain, name: str, given: Any) -> Nodal | Symbolic | Floats:
     """What `given` spells: a source, or the value of a constant."""
     comm, size = domain.comm, domain.points.shape[1]
     with raise_together(comm):

@@ -10,14 +10,7 @@ from ..errors import InputError
 from ..linalg.chebyshev.polynomial import Report, in_parts
 from ..linalg.cholesky import factors as cholesky
 from ..linalg.pencil import Pencil
-from ..linalg.petsc.ksp import (
-    JACOBI_CONDITION,
-    LinearSystem,
-    cg_options,
-    direct_options,
-    set_near_kernel,
-    to_petsc,
-)
+from ..linalg.petsc import ksp
 from ..runtime.scratch import Scratch
 from ..support import progress
 from ..support.arrays import Floats
@@ -41,19 +34,19 @@ class PetscSolver:
         self._pencil, self._function = pencil, function
         shifts = [*function.fractions.shifts, *([0.0] if function.whole else [])]
         rtol = max(residual / pencil.mass_condition, EPSILON)
-        self._systems: list[LinearSystem] = []
+        self._systems: list[ksp.LinearSystem] = []
         for shift in shifts:
-            matrix = to_petsc(pencil.comm, pencil.shifted(shift).with_global_columns())
+            matrix = ksp.to_petsc(pencil.comm, pencil.shifted(shift).with_global_columns())
             if solver == "direct":
-                defaults = direct_options(pencil.pair.dim)
+                defaults = ksp.direct_options(pencil.pair.dim)
             else:
                 # Options may be meant for multigrid, so with them every system gets it.
-                is_easy = (pencil.condition + shift) / (1 + shift) <= JACOBI_CONDITION
-                defaults = cg_options("jacobi" if is_easy and not options else "gamg", rtol)
-                set_near_kernel(matrix, 1 / pencil.weights)
+                is_easy = (pencil.condition + shift) / (1 + shift) <= ksp.JACOBI_CONDITION
+                defaults = ksp.cg_options("jacobi" if is_easy and not options else "gamg", rtol)
+                ksp.set_near_kernel(matrix, 1 / pencil.weights)
             # A factorisation needs no check of its residual, unless options have replaced it.
             checked = rtol if solver == "cg" or options else None
-            self._systems.append(LinearSystem(matrix, defaults, options, checked))
+            self._systems.append(ksp.LinearSystem(matrix, defaults, options, checked))
             progress.advance("preparing solvers", 1 / len(shifts))
 
         unused = set(options).intersection(*(system.unused_options for system in self._systems))

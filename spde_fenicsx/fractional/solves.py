@@ -108,13 +108,8 @@ def _lanes(problem: Problem, function: RationalPower) -> Cost:
 def _mumps(problem: Problem, function: RationalPower) -> Cost:
     one, poles = factorisation(problem), len(function.shifts)
     factors, solves = poles + bool(function.whole), poles + function.whole
-    return Cost(
-        factors * one.setup,
-        solves * one.block,
-        solves * one.sample,
-        one.block_size,
-        factors * one.memory,
-    )
+    setup, memory = factors * one.setup, factors * one.memory
+    return Cost(setup, solves * one.block, solves * one.sample, one.block_size, memory)
 
 
 def _multigrid(problem: Problem, function: RationalPower, error: float) -> Cost:

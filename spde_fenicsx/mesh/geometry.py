@@ -69,10 +69,8 @@ class Geometry:
 
     def quadrature(self, kind: str) -> tuple[Any, Floats]:
         """Like `visible_quadrature`, but in mesh coordinates."""
-        points, cells = (
-            allgather(self.comm, self.numbering.points),
-            allgather(self.comm, self.cells),
-        )
+        points = allgather(self.comm, self.numbering.points)
+        cells = allgather(self.comm, self.cells)
         corners = points[cells]
         sizes = simplices.sizes(corners)
         return (corners.mean(axis=1), sizes) if kind == "cells" else (points, lumped(cells, sizes))
@@ -152,7 +150,7 @@ class Geometry:
         search = CellSearch(
             geometry.x[:, : geometry.dim], geometry.dofmaps[0][order], self.rounding, margins[order]
         )
-        nodes = self.numbering.local_nodes()[self.numbering.space.dofmap.list[order]]
+        nodes = self.numbering.local_nodes[self.numbering.space.dofmap.list[order]]
         return Locator(self.comm, search, numbers[order], nodes)
 
 

@@ -10,17 +10,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .. import parallel
 from ..errors import InputError
-from ..parallel import (
-    Redistribution,
-    Routing,
-    offset_of,
-    own_range,
-    raise_together,
-    reduced,
-    require_agreement,
-    slice_bounds,
-)
 from ..support import checks
 from ..support.arrays import Floats, Indices
 
@@ -48,7 +39,7 @@ class Numbering:
         dof_map = self.space.dofmap.index_map
         self.num_dofs: int = dof_map.size_local
         self.num_nodes: int = dof_map.size_global
-        self.local_range = own_range(comm, self.num_nodes)
+        self.local_range = parallel.own_range(comm, self.num_nodes)
 
         # Geometry nodes and dofs are numbered apart, but each cell lists both in the same order.
         geometry_nodes = np.empty(self.num_dofs + dof_map.num_ghosts, dtype=np.int32)
@@ -57,16 +48,16 @@ class Numbering:
         inputs = np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)[owned]
 
         nodes, self.redistribution = self._node_numbers(inputs)
-        self._local_nodes = with_ghosts(dof_map, nodes)
-        self._local_nodes.flags.writeable = False
+        self.local_nodes = with_ghosts(dof_map, nodes)  # the node of each dof on this rank
+        self.local_nodes.flags.writeable = False
         self._cell_range, self._received_cells = self._exchange_cells()
         self.input_indices = self.to_nodes(inputs)
         self.points = self.to_nodes(mesh.geometry.x[:, : mesh.geometry.dim].take(owned, axis=0))
 
-    def _node_numbers(self, inputs: Indices) -> tuple[Indices, Redistribution]:
+    def _node_numbers(self, inputs: Indices) -> tuple[Indices, parallel.Redistribution]:
         """The node of each owned dof, given its input vertex, and the way from dofs to nodes."""
         total = self.comm.allreduce(int(inputs.max(initial=-1)), op=MPI.MAX) + 1
-        ordered = Redistribution(self.comm, inputs, total)
+        ordered = parallel.Redistribution(self.comm, inputs, total)
         if self.comm.allreduce(bool((np.diff(ordered.keys) == 0).any()), op=MPI.LOR):
             raise InputError(
                 "The mesh holds one input vertex twice, as happens when a branching mesh is "
@@ -76,8 +67,10 @@ class Numbering:
         if total == self.num_nodes:  # no vertex is unused
             return inputs, ordered
         count = len(ordered.keys)
-        nodes = ordered.from_slices(offset_of(self.comm, count) + np.arange(count, dtype=np.int64))
-        return nodes, Redistribution(self.comm, nodes, self.num_nodes)
+        nodes = ordered.from_slices(
+            parallel.offset_of(self.comm, count) + np.arange(count, dtype=np.int64)
+        )
+        return nodes, parallel.Redistribution(self.comm, nodes, self.num_nodes)
 
     def _exchange_cells(self) -> tuple[Indices, NDArray[Any]]:
         """Receive those cells of this rank's slice that other ranks own.
@@ -87,12 +80,12 @@ class Numbering:
         """
         comm, numbers = self.comm, self.cell_numbers()
         total = comm.allreduce(int(numbers.max(initial=-1)), op=MPI.MAX) + 1
-        bounds = slice_bounds(total, comm.size)
+        bounds = parallel.slice_bounds(total, comm.size)
         start, stop = own = bounds[comm.rank : comm.rank + 2]
         leaving = np.flatnonzero((numbers < start) | (numbers >= stop))
         numbers, kind = numbers.take(leaving), np.min_scalar_type(max(total, self.num_nodes))
-        nodes = self._local_nodes.astype(kind).take(self.space.dofmap.list.take(leaving, axis=0))
-        routing = Routing(comm, np.searchsorted(bounds, numbers, side="right") - 1)
+        nodes = self.local_nodes.astype(kind).take(self.space.dofmap.list.take(leaving, axis=0))
+        routing = parallel.Routing(comm, np.searchsorted(bounds, numbers, side="right") - 1)
         return own, routing.forward(np.column_stack([numbers.astype(kind), nodes]))
 
     def to_nodes(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
@@ -102,10 +95,6 @@ class Numbering:
     def to_dofs(self, node_rows: NDArray[Any]) -> NDArray[Any]:
         """Turn a node array into a dof array."""
         return self.redistribution.from_slices(node_rows)
-
-    def local_nodes(self) -> Indices:
-        """The node of each dof on this rank, ghosts included."""
-        return self._local_nodes
 
     def cell_numbers(self) -> Indices:
         """The place of each owned cell in the input."""
@@ -131,7 +120,7 @@ class Numbering:
         """
         numbers, (start, stop) = self.cell_numbers(), self._cell_range
         kept = np.flatnonzero((numbers >= start) & (numbers < stop))
-        own = self._local_nodes.take(self.space.dofmap.list.take(kept, axis=0))
+        own = self.local_nodes.take(self.space.dofmap.list.take(kept, axis=0))
         cells = np.vstack([own, self._received_cells[:, 1:]], dtype=np.int64)
         return cells.take(np.argsort(np.append(numbers[kept], self._received_cells[:, 0])), axis=0)
 
@@ -139,11 +128,11 @@ class Numbering:
         """The values at the points of `basis`, on every rank. Without one, `values` as given."""
         if basis is None:
             return values
-        return reduced(self.comm, (basis[:, slice(*self.local_range)] @ values.T).T)
+        return parallel.reduced(self.comm, (basis[:, slice(*self.local_range)] @ values.T).T)
 
     def nodal(self, name: str, values: Any, max_ndim: int = 2) -> Floats:
         """This rank's slice of a nodal argument, as real numbers."""
-        with raise_together(self.comm):
+        with parallel.raise_together(self.comm):
             array = checks.real_array(name, values)
             if array.ndim > max_ndim:
                 shapes = "(nodes,)" if max_ndim == 1 else "(nodes,) or (n, nodes)"
@@ -153,10 +142,10 @@ class Numbering:
     def local_part(self, name: str, values: Any) -> NDArray[Any]:
         """This rank's slice of a nodal array that is given either in slices or whole."""
         start, stop = self.local_range
-        with raise_together(self.comm):
+        with parallel.raise_together(self.comm):
             array = np.asarray(values)
         is_whole = self.comm.allreduce(array.shape[-1:] == (self.num_nodes,), op=MPI.LAND)
-        with raise_together(self.comm):
+        with parallel.raise_together(self.comm):
             if not is_whole and array.shape[-1:] != (stop - start,):
                 wanted = f"the domain's {self.num_nodes} nodes"
                 if self.comm.size > 1:
@@ -166,7 +155,7 @@ class Numbering:
                     f"{name} has the shape {array.shape}, but its last axis must run over {wanted}."
                     + (" Transpose it." if transposed else "")
                 )
-        require_agreement(self.comm, **{f"The leading shape of {name}": array.shape[:-1]})
+        parallel.require_agreement(self.comm, **{f"The leading shape of {name}": array.shape[:-1]})
         return array[..., start:stop] if is_whole else array
 
 

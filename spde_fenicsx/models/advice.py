@@ -7,8 +7,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from ..domains import Domain
-from ..domains.domain import cell_width, origin_of
+from ..domains.domain import Domain, cell_width, origin_of
 from ..errors import warn
 from ..parameters import log_volume, range_or_kappa
 from .model import Model

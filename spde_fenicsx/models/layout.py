@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..domains import Domain
-from ..domains.domain import numbering_of
+from ..domains.domain import Domain, numbering_of
 from ..errors import SolverError, naming
 from ..linalg.functionals import Functionals
 from ..linalg.pair import MatrixPair

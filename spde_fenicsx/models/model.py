@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import InputError, warn
 from ..fem.coefficients import Coefficient
 from ..fem.pair import BOUNDARIES, Operator
@@ -60,8 +59,7 @@ def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
         }
         method = checked_method(arguments["method"])
     require_agreement(
-        domain.comm,
-        **{**settings, "method": repr(method), "H is None": arguments["H"] is None},
+        domain.comm, **{**settings, "method": repr(method), "H is None": arguments["H"] is None}
     )
     names = ("range", "sigma") if smoothness == "nu" else ("kappa", "tau")
     given = {name: _coefficient(domain, name, arguments[name]) for name in names}

@@ -99,14 +99,10 @@ def _laid_out(
     rows, columns = math.ceil(fields / across), across * views
     inches = float(np.clip(6.4 / (rows * columns) ** 0.35, 2.6, 6.0))
     bars = 1 if is_shared else across
-    figure = Figure(
-        figsize=(
-            columns * (inches * shape[0] + 0.6) + 0.9 * bars,
-            rows * (inches * shape[1] + 0.7) + 0.1,
-        ),
-        dpi=DPI,
-        layout=ConstrainedLayoutEngine(compress=True, w_pad=0.08, h_pad=0.08),
-    )
+    width = columns * (inches * shape[0] + 0.6) + 0.9 * bars
+    height = rows * (inches * shape[1] + 0.7) + 0.1
+    layout = ConstrainedLayoutEngine(compress=True, w_pad=0.08, h_pad=0.08)
+    figure = Figure(figsize=(width, height), dpi=DPI, layout=layout)
     groups = figure.subplots(rows, columns, squeeze=False).reshape(-1, views)
     for axes in groups.flat:
         axes.tick_params(labelsize="medium" if rows * columns == 1 else "x-small")
@@ -120,18 +116,17 @@ def _draw_scene(
 ) -> None:
     """Draw one field in one panel. `size` is the panel's width and height, in units of x."""
     values = field if scene.weights is None else scene.weights @ field
-    box = scene.corners()
     if scene.cells.shape[1] == 2:
-        draw_network(axes, scene.points, scene.cells, values, scale, inches)
+        draw_network(axes, scene, values, scale, inches)
     else:
         pixels = inches * DPI * scene.extent() / (size.max() / (1 + _MARGIN))
-        image = draw_triangles(axes, scene.points, scene.cells, values, scale, box, pixels)
+        image = draw_triangles(axes, scene, values, scale, pixels)
         if scene.rings:
             border = Path.make_compound_path(*(Path(ring, closed=True) for ring in scene.rings))
             image.set_clip_path(border, axes.transData)
     if scene.outline is not None:
         axes.plot(*scene.outline.T, color="0.15", lw=0.11 * inches)
-    limits = box.mean(axis=0) + np.outer([-0.5, 0.5], size / [1, scene.aspect])
+    limits = scene.corners().mean(axis=0) + np.outer([-0.5, 0.5], size / [1, scene.aspect])
     if scene.limits is not None:
         limits = limits.clip(*scene.limits)
     axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=scene.aspect)

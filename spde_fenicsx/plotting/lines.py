@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
 from .colours import MASKED
+from .scenes import Scene
 
 COLOUR_STEPS = 64
 PIECES_PER_PANEL = 400  # shorter pieces are only a pixel or two
@@ -34,14 +35,10 @@ def draw_graph(
 
 
 def draw_network(
-    axes: Axes,
-    points: NDArray,
-    cells: NDArray,
-    values: NDArray,
-    scale: ScalarMappable,
-    inches: float,
+    axes: Axes, scene: Scene, values: NDArray, scale: ScalarMappable, inches: float
 ) -> None:
     """Draw lines coloured by value. Points in space are seen from +z."""
+    points, cells = scene.points, scene.cells
     length = np.linalg.norm(points[cells[:, 1]] - points[cells[:, 0]], axis=1).sum()
     width = _line_width(length / (np.ptp(points, axis=0).max() or 1.0), 3.5) * inches / 6
     _draw_segments(axes, points, cells, values, scale, width)

@@ -9,14 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
-from ..coordinates.flat_maps import (
-    AT_POLE,
-    degrees_per_unit,
-    flat_region,
-    laid_flat,
-    shortest,
-    western_edge,
-)
+from ..coordinates import flat_maps
 from ..support.extras import geo_library
 from .scenes import Scene
 
@@ -25,7 +18,7 @@ _UNITS = {"metre": "m", "kilometre": "km"}
 
 
 def map_scene(points: NDArray, cells: NDArray, crs: Any, region: Any) -> Scene:
-    if scale := degrees_per_unit(crs):
+    if scale := flat_maps.degrees_per_unit(crs):
         if region is not None:
             region = geo_library("shapely").transform(region, lambda xy: xy * scale)
         return _geographic(scale * points, cells, region)
@@ -51,18 +44,18 @@ def _clipped(scene: Scene, rings: list[NDArray], lines: list[NDArray] | None = N
 
 def _geographic(points: NDArray, cells: NDArray, region: Any) -> Scene:
     if region is None:
-        west = western_edge(points[:, 0], cells)
+        west = flat_maps.western_edge(points[:, 0], cells)
         is_ring, south, north = west is None, points[:, 1].min(), points[:, 1].max()
         west = -180 if west is None else west
     else:
-        region, west = flat_region(region)
+        region, west = flat_maps.flat_region(region)
         left, south, right, north = region.bounds
         is_ring = right - left > 359
     is_polar = (south > 0 or north < 0) and (is_ring or max(-south, north) > 88)
     if is_polar:
         return _polar(points, cells, region, west, np.sign(south))
 
-    scene = Scene(*laid_flat(points, cells, west), label=_label_degrees)
+    scene = Scene(*flat_maps.laid_flat(points, cells, west), label=_label_degrees)
     if region is not None:
         scene = _clipped(scene, _rings(region))
     elif is_ring:
@@ -90,12 +83,14 @@ def _from_pole(points: NDArray, side: float) -> NDArray:
 
 def _without_seam(ring: NDArray, west: float) -> NDArray:
     """Break a ring where it runs along the map's edge, which is no border on the Earth."""
-    on_edge = (np.abs(shortest(ring[:, 0] - west)) < 1e-6) | (np.abs(ring[:, 1]) > AT_POLE)
+    on_edge = (np.abs(flat_maps.shortest(ring[:, 0] - west)) < 1e-6) | (
+        np.abs(ring[:, 1]) > flat_maps.AT_POLE
+    )
     return np.insert(ring, np.flatnonzero(on_edge[1:] & on_edge[:-1]) + 1, np.nan, axis=0)
 
 
 def _degrees(sides: str, angle: float, _: Any = None) -> str:
-    angle = round(float(shortest(np.array(angle))), 8)
+    angle = round(float(flat_maps.shortest(np.array(angle))), 8)
     return f"{abs(angle):.10g}°" + ("" if angle % 180 == 0 else sides[int(angle > 0)])
 
 

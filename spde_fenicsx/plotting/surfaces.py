@@ -7,6 +7,7 @@ from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 
 from ..geometry.raster import EMPTY, interpolate, nearest_triangles
+from .scenes import Scene
 from .shading import brightness
 
 SUPERSAMPLING = 2
@@ -14,18 +15,13 @@ _BAND = 16 * SUPERSAMPLING
 
 
 def draw_triangles(
-    axes: Axes,
-    points: NDArray,
-    triangles: NDArray,
-    values: NDArray,
-    scale: ScalarMappable,
-    box: NDArray,
-    pixels: NDArray,
+    axes: Axes, scene: Scene, values: NDArray, scale: ScalarMappable, pixels: NDArray
 ) -> AxesImage:
-    """Draw the part within `box` as an image that is `pixels` wide and high.
+    """Draw the scene as an image that is `pixels` wide and high.
 
     Points in three dimensions are seen from +z, and their triangles are shaded.
     """
+    points, triangles, box = scene.points, scene.cells, scene.corners()
     lit = points.shape[1] == 3
     width, height = np.ceil(pixels).clip(min=1).astype(int)
     size = np.ptp(box, axis=0)

@@ -50,6 +50,16 @@ def _argument(value: Any) -> Any:
     return ctypes.c_double(value) if isinstance(value, float) else value
 
 
+def struct_pointer(*members: Any) -> Any:
+    """A pointer to a C struct of these members, which are converted like a kernel's arguments.
+
+    The caller must keep the arrays among them alive.
+    """
+    values = [_argument(member) for member in members]
+    fields = [(f"member_{k}", type(value)) for k, value in enumerate(values)]
+    return ctypes.byref(type("Struct", (ctypes.Structure,), {"_fields_": fields})(*values))
+
+
 def aligned_zeros(size: int) -> Floats:
     """An array of zeros that starts at the beginning of a memory page."""
     memory = np.zeros(size + 512)

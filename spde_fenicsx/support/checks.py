@@ -93,3 +93,12 @@ def real_array(name: str, values: Any) -> Floats:
         raise InputError(Argument(name), f" must hold real numbers, but it is {shown(values)}.")
     array = array.astype(np.float64, copy=False)
     return np.where(np.ma.getmask(values), np.nan, array) if np.ma.is_masked(values) else array
+
+
+def point(name: str, value: Any, dim: int) -> list[float]:
+    array = real_array(name, value)
+    if array.shape != (dim,) or not np.isfinite(array).all():
+        raise InputError(
+            Argument(name), f" must be {dim} finite numbers, but it is {array.tolist()}."
+        )
+    return array.tolist()

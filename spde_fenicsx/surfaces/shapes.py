@@ -28,11 +28,8 @@ class Sphere(Surface):
     centre: ArrayLike = (0, 0, 0)
 
     def __post_init__(self) -> None:
-        centre = checks.real_array("centre", self.centre)
-        if centre.shape != (3,) or not np.isfinite(centre).all():
-            raise InputError(f"centre must be 3 finite numbers, but it is {centre.tolist()}.")
+        object.__setattr__(self, "centre", tuple(checks.point("centre", self.centre, 3)))
         object.__setattr__(self, "radius", checks.positive("radius", self.radius))
-        object.__setattr__(self, "centre", tuple(centre.tolist()))
 
     def _project(self, points: Floats) -> tuple[Floats, Floats]:
         centre = np.asarray(self.centre, dtype=float)

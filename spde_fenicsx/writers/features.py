@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..coordinates.flat_maps import shortest
-from ..domains import Domain
-from ..domains.domain import geometry_of
+from ..domains.domain import Domain, geometry_of
 from ..domains.networks.graph_geometry import GraphGeometry
 from ..errors import InputError
 from ..parallel import gather_on_root

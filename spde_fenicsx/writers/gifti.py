@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import origin_of
+from ..domains.domain import Domain, origin_of
 from ..errors import InputError
 from ..parallel import gather_on_root, on_root
 from ..support.arrays import Floats

@@ -16,14 +16,7 @@ from ..errors import InputError
 from ..parallel import on_root
 from ..support.outputs import drafted
 from .record import FORMAT_VERSION
-from .series import (
-    Request,
-    Series,
-    entered_on_root,
-    require_distinct,
-    require_printable,
-    send_to_root,
-)
+from .series import Request, Series, entered_on_root, require_distinct, send_to_root
 
 
 def write_npy(request: Request) -> None:
@@ -47,8 +40,7 @@ def write_npz(request: Request) -> None:
         "inside": (nodes, domain.inside),
     }
     scalars = {"format_version": FORMAT_VERSION, "metadata": request.record}
-    for series in request.arrays:
-        require_printable(series.name)
+    request.require_printable_names()
     require_distinct([*mesh, *scalars, *(series.name for series in request.arrays)])
 
     archive: Any

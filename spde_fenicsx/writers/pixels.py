@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from ..coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, western_edge
-from ..domains import Domain
-from ..domains.domain import origin_of
+from ..domains.domain import Domain, origin_of
 from ..errors import Argument, InputError, naming
 from ..geometry.raster import EMPTY, nearest_triangles
 from ..parallel import gather_on_root, on_root

@@ -31,9 +31,8 @@ def record_of(domain: Domain, metadata: Any) -> str:
         "crs": None if domain.crs is None else domain.crs.to_string(),
         "unit": domain.unit,
     }
-    for key in given:
-        if key in own:
-            raise InputError(f"metadata has the key {key!r}, which every file sets. Rename it.")
+    if taken := [key for key in given if key in own]:
+        raise InputError(f"metadata has the key {taken[0]!r}, which every file sets. Rename it.")
     try:
         return json.dumps({**own, **given}, default=_plain, allow_nan=False)
     except (TypeError, ValueError) as error:

@@ -55,17 +55,15 @@ class Request:
 
     def labels(self, taken: Collection[str] = ()) -> list[str]:
         """A name for each row, for formats that hold only single fields."""
-        labels = []
-        for series in self.arrays:
-            require_printable(series.name)
-            labels += series.labels()
+        self.require_printable_names()
+        labels = [label for series in self.arrays for label in series.labels()]
         require_distinct([*taken, *labels])
         return labels
 
-
-def require_printable(name: str) -> None:
-    if not name.strip() or not name.isprintable():
-        raise InputError(f"{name!r} cannot name a field. Use printable characters.")
+    def require_printable_names(self) -> None:
+        for name in (series.name for series in self.arrays):
+            if not name.strip() or not name.isprintable():
+                raise InputError(f"{name!r} cannot name a field. Use printable characters.")
 
 
 def require_distinct(names: Iterable[str]) -> None:

@@ -18,9 +18,7 @@ _FORMULA = re.compile(r'(^|[,;\t\n])(?=[\s"]*[-=+@－＝＋＠])')
 
 
 def write_sites(
-    path: Path,
-    carried: Sequence[tuple[str, Sequence[str]]],
-    results: Mapping[str, Floats],
+    path: Path, carried: Sequence[tuple[str, Sequence[str]]], results: Mapping[str, Floats]
 ) -> list[str]:
     """Write the `carried` columns and the results, and return the results' names in the file.
 

@@ -77,15 +77,9 @@ def _index(data_name: str, domain: Domain, labels: list[str]) -> Iterator[str]:
     nodes, cells, corners = domain.num_nodes, count_cells(domain), domain.dim + 1
     yield '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n  <Domain>\n'
     yield '    <Grid Name="mesh" GridType="Uniform">\n'
-    yield entry(
-        "Topology",
-        "cells",
-        f"{cells} {corners}",
-        "Int",
-        TopologyType=_TOPOLOGIES[domain.dim],
-        NumberOfElements=str(cells),
-        NodesPerElement=str(corners),
-    )
+    sizes = {"NumberOfElements": str(cells), "NodesPerElement": str(corners)}
+    topology = {"TopologyType": _TOPOLOGIES[domain.dim], **sizes}
+    yield entry("Topology", "cells", f"{cells} {corners}", "Int", **topology)
     yield entry("Geometry", "points", f"{nodes} 3", "Float", GeometryType="XYZ")
     for index, label in enumerate(labels):
         attributes = {"Name": label, "AttributeType": "Scalar", "Center": "Node"}

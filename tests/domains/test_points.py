@@ -114,7 +114,7 @@ def test_quadrature_and_true_points(name):
     np.testing.assert_allclose(geometry_of(domain).visible_quadrature("nodes")[1], mass)
     at, sizes = geometry_of(domain).visible_quadrature("cells")
     np.testing.assert_allclose(sizes @ domain.basis(at), mass)
-    nodes = numbering_of(domain).local_nodes()[numbering_of(domain).space.dofmap.list]
+    nodes = numbering_of(domain).local_nodes[numbering_of(domain).space.dofmap.list]
     np.testing.assert_array_equal(
         geometry_of(domain).visible_true_points(np.eye(domain.dim + 1)), points[nodes]
     )

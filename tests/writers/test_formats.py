@@ -12,6 +12,7 @@ from PIL import Image
 
 import spde_fenicsx as spde
 from spde_fenicsx.domains.domain import plain_domain
+from spde_fenicsx.domains.origin import Origin
 from spde_fenicsx.writers.formats import require_writable
 from tests import reference
 from tests.writers import decoding
@@ -72,7 +73,9 @@ def test_gifti_lines_up_with_dropped_and_welded_vertices(folder, comm):
     points = np.random.default_rng(0).random((7, 3))
     with pytest.warns(spde.ModelWarning):
         mesh = spde.domains.from_arrays(points, [[1, 2, 3], [2, 3, 5]]).mesh
-    domain = plain_domain(comm, mesh, 7, np.array([0, 1, 2, 3, 2, 5, 6]))
+    domain = plain_domain(
+        comm, mesh, Origin(num_input_nodes=7, merged=np.array([0, 1, 2, 3, 2, 5, 6]))
+    )
     metadata = {**METADATA, "AnatomicalStructurePrimary": "CortexLeft"}
     spde.write(folder / "u.func.gii", domain, metadata=metadata, u=[[1, 2, 3, 4], [5, 6, 7, 8]])
     arrays, meta = decoding.gifti(folder / "u.func.gii")

@@ -43,8 +43,5 @@ def operator_record(arguments: Namespace, field: Field) -> dict[str, Any]:
     unused = {"tau", "sigma", "method", "tol"}
     if arguments.beta is None and arguments.nu is None:
         unused.add("beta")
-    return {
-        name: value
-        for name, value in model_record(prior_of(field).model).items()
-        if name not in unused
-    }
+    record = model_record(prior_of(field).model)
+    return {name: value for name, value in record.items() if name not in unused}

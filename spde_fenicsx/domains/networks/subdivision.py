@@ -69,9 +69,8 @@ class Subdivision:
         start, end = (
             self.network.positions(edges, (steps + side) / self.counts[edges]) for side in (0, 1)
         )
-        return np.unique(
-            allgather(comm, edges[norms(end - start) <= _LEAST_CHORD * self.arcs(edges)])
-        )
+        is_collapsed = norms(end - start) <= _LEAST_CHORD * self.arcs(edges)
+        return np.unique(allgather(comm, edges[is_collapsed]))
 
     def _nodes_before(self, level: int) -> int:
         """The number of nodes after `level` halvings."""

@@ -127,25 +127,16 @@ class _Grid:
         rows = ((np.sqrt(8 * places + 1) - 1) // 2).astype(np.int64)
         columns = places - rows * (rows + 1) // 2
         across = np.column_stack([self._frequency - 2 - rows, rows - columns + 1, columns + 1])
-        return np.vstack(
-            [
-                self._vertices[nodes[nodes < 12]],
-                combined(along, self._vertices[self._edges[edges]]),
-                combined(across.astype(float), self._vertices[self._faces[faces]]),
-            ]
-        )
+        edge_points = combined(along, self._vertices[self._edges[edges]])
+        face_points = combined(across.astype(float), self._vertices[self._faces[faces]])
+        return np.vstack([self._vertices[nodes[nodes < 12]], edge_points, face_points])
 
     def cells(self, numbers: Indices) -> Indices:
         faces, places = np.divmod(numbers, self._frequency**2)
         rows = np.sqrt(places).astype(np.int64)
         columns, is_down = np.divmod(places - rows**2, 2)
-        cells = np.column_stack(
-            [
-                self._node(faces, rows, columns),
-                self._node(faces, rows + 1, columns + is_down),
-                self._node(faces, rows + 1 - is_down, columns + 1),
-            ]
-        )
+        steps = [(rows, columns), (rows + 1, columns + is_down), (rows + 1 - is_down, columns + 1)]
+        cells = np.column_stack([self._node(faces, *step) for step in steps])
         faces_inwards = (np.linalg.det(self._vertices[self._faces]) < 0)[faces]
         cells[faces_inwards] = cells[faces_inwards, ::-1]
         return cells
@@ -162,9 +153,6 @@ class _Grid:
             inner = 12 + self._edge_between[start, end] * self._per_edge + steps - 1
             return np.select([steps == 0, steps == last], [start, end], inner)
 
-        nodes[rim] = np.select(
-            [columns == 0, columns == rows],
-            [on_edge(a, b, rows), on_edge(a, c, rows)],
-            on_edge(b, c, columns),
-        )
+        sides = [on_edge(a, b, rows), on_edge(a, c, rows)]
+        nodes[rim] = np.select([columns == 0, columns == rows], sides, on_edge(b, c, columns))
         return nodes

@@ -14,6 +14,7 @@ from ...parallel import checked_comm, own_range, raise_together, require_agreeme
 from ...support import checks
 from ...support.arrays import Floats, Indices
 from ..domain import Domain, plain_domain
+from ..origin import Origin
 
 
 def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None) -> Domain:
@@ -80,18 +81,9 @@ def box(
     return _grid(3, lower, upper, h, checked_comm(comm))
 
 
-def _corner(name: str, value: Any, dim: int) -> list[float]:
-    corner = checks.real_array(name, value)
-    if corner.shape != (dim,) or not np.isfinite(corner).all():
-        raise InputError(
-            Argument(name), f" must be {dim} finite numbers, but it is {corner.tolist()}."
-        )
-    return corner.tolist()
-
-
 def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Domain:
     with raise_together(comm):
-        lower, upper = _corner("lower", lower, dim), _corner("upper", upper, dim)
+        lower, upper = checks.point("lower", lower, dim), checks.point("upper", upper, dim)
         h = checks.positive("h", h)
         sides = [high - low for low, high in zip(lower, upper, strict=True)]
         if min(sides) <= 0:
@@ -117,7 +109,7 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
     del nodes, index
 
     mesh = mesh_from_parts(comm, points, _own_cells(comm, steps, shape), is_banded=True)
-    return plain_domain(comm, mesh, width=min(h, max(sides)))
+    return plain_domain(comm, mesh, Origin(min(h, max(sides))))
 
 
 def _positions(index: Indices, a: float, b: float, steps: int) -> Floats:

@@ -36,10 +36,7 @@ def block_size(entries: int, rows: int) -> int:
 
 
 def in_parts(
-    apply: Callable[[Floats, Report], Floats],
-    block: Floats,
-    size: int,
-    report: Report,
+    apply: Callable[[Floats, Report], Floats], block: Floats, size: int, report: Report
 ) -> Floats:
     parts = np.split(block, range(size, block.shape[1], size), axis=1)
     return np.hstack([apply(part, lambda share: report(share / len(parts))) for part in parts])
@@ -104,7 +101,7 @@ class PolynomialSolver:
         depth = _sweep_depth(matrix, total.shape[1])
         done = (ctypes.c_int64 * depth)()
         state = (
-            ctypes.byref(matrix.struct),
+            matrix.struct,
             (ctypes.c_void_p * 2)(*(term.ctypes.data for term in terms)),
             ctypes.c_void_p(total.ctypes.data),
             ctypes.c_void_p(self._coefficients.ctypes.data),

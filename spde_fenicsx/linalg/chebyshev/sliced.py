@@ -1,13 +1,11 @@
 """A matrix in the layout of recurrence.c, with the exchange of its halo."""
 
-import ctypes
-
 import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
 from ...parallel import inverse_permutation
-from ...runtime.native import Kernel, aligned_zeros
+from ...runtime.native import Kernel, aligned_zeros, struct_pointer
 from ...support.arrays import Floats, Indices
 from ..banding import band_order, interface_rows
 from ..rows import SymmetricRows
@@ -16,16 +14,6 @@ CHUNK = 8
 
 # Sorting by length within so many rows spares most of the padding and barely widens the band.
 _SORTING_WINDOW = 64
-
-
-class _Matrix(ctypes.Structure):
-    _fields_ = [
-        ("chunks", ctypes.c_int64),
-        *[
-            (name, ctypes.c_void_p)
-            for name in ("first_slot", "columns", "entries", "diagonal", "ready")
-        ],
-    ]
 
 
 def _sorted_in_windows(lengths: NDArray[np.integer]) -> Indices:
@@ -79,7 +67,7 @@ class SlicedMatrix:
         self.bytes_per_row = 8 + 12 * len(columns) / max(self.size, 1)
 
         self._arrays = (first_slot, columns, entries, diagonal, ready)
-        self.struct = _Matrix(self.chunks, *(array.ctypes.data for array in self._arrays))
+        self.struct = struct_pointer(self.chunks, *self._arrays)
         self._interface = self.position[interface]
         # The halo goes through vectors of its own, as DOLFINx's lack the kernel's alignment.
         self._halo_map = matrix.submap(interface, ghosts) if self.comm.size > 1 else None

@@ -4,7 +4,6 @@ Each rank eliminates its inner rows with cholesky.c. What that leaves on the row
 ranks, and on hubs, is a small distributed system for MUMPS.
 """
 
-import ctypes
 import math
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +14,7 @@ from scipy import sparse
 
 from ...errors import SolverError, naming
 from ...parallel import offset_of, raise_together
-from ...runtime.native import aligned_zeros, load_kernel
+from ...runtime.native import aligned_zeros, load_kernel, struct_pointer
 from ...support import limits
 from ...support.arrays import Floats
 from ..banding import interface_rows
@@ -24,16 +23,6 @@ from ..petsc.ksp import LinearSystem, direct_options, to_petsc
 from ..rows import SymmetricRows
 
 LANES = COLUMNS = 8
-
-
-class _Structure(ctypes.Structure):
-    _fields_ = [
-        *[(name, ctypes.c_int64) for name in ("count", "supernodes", "eliminated")],
-        *[
-            (name, ctypes.c_void_p)
-            for name in ("order", "position", "first", "rows", "row_start", "entry_start")
-        ],
-    ]
 
 
 class Analysis:
@@ -65,8 +54,7 @@ class Analysis:
         self.entries = int(self._entry_start[-1])
         self._eliminated = int(np.searchsorted(self._first, free))
         self._arrays = (order, position, first, self._rows, row_start, self._entry_start)
-        pointers = (array.ctypes.data for array in self._arrays)
-        self.struct = _Structure(count, supernodes, self._eliminated, *pointers)
+        self.struct = struct_pointer(count, supernodes, self._eliminated, *self._arrays)
         self.any_kept: bool = matrix.comm.allreduce(len(self.kept)) > 0
 
     def complement(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
@@ -105,7 +93,7 @@ class Factors:
             limits.require_memory(8.0 * lanes * analysis.entries, "A direct solver", *cure)
             self._factor = aligned_zeros(lanes * analysis.entries)
             is_sound = self._kernel.factorise(
-                ctypes.byref(analysis.struct),
+                analysis.struct,
                 *analysis.pattern,
                 pencil.operator.csr.data,
                 pencil.mass.csr.data if pencil.mass else None,
@@ -125,7 +113,7 @@ class Factors:
         `work` is aligned, with room for as many lanes and columns of each row.
         """
         analysis, (size, given) = self._analysis, right.shape
-        shared = (ctypes.byref(analysis.struct), self._factor)
+        shared = (analysis.struct, self._factor)
         shape = (size, 1 if given == 1 else COLUMNS, self._lanes)
         self._kernel.forward(*shared, right, given, work)
         kept = work[: math.prod(shape)].reshape(shape)[analysis.free :, :given]

@@ -5,6 +5,7 @@ private copies, whose prefix or checked first bytes admit one driver.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from ...errors import Argument, InputError, Part
 from ...support.extras import geo_library
 from ..faults import broken, excerpts, layer_advice, shortened
 from ..source import Source
+
+_READING = {"force_2d": True, "return_fids": True, "datetime_as_string": True}
 
 
 class Layer(NamedTuple):
@@ -38,16 +41,7 @@ def read_layer(dataset: str, source: Source, layer: str | None = None, **options
     """The features of one layer that match `source.where`, in the file's order."""
     pyogrio, shapely = geo_library("pyogrio"), geo_library("shapely")
 
-    def read(**choice: Any) -> Any:
-        return pyogrio.raw.read(
-            dataset,
-            layer=layer,
-            force_2d=True,
-            return_fids=True,
-            datetime_as_string=True,
-            **choice,
-            **options,
-        )
+    read = partial(pyogrio.raw.read, dataset, layer=layer, **_READING, **options)
 
     def advice() -> tuple[Part, ...]:
         meta, _, _, columns = read(read_geometry=False, max_features=200)
@@ -58,10 +52,8 @@ def read_layer(dataset: str, source: Source, layer: str | None = None, **options
         if not shown:
             return "It has no fields: leave ", Argument("where"), " out."
         names = shortened(", ".join([*shown[:20], *meta["fields"][20:]]))
-        return (
-            "Check names and letter case, and put text in single quotes. ",
-            f"The fields: {names}.",
-        )
+        cure = "Check names and letter case, and put text in single quotes. "
+        return cure, f"The fields: {names}."
 
     where = Argument("where", source.where)
     try:

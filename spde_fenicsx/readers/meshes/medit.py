@@ -12,13 +12,13 @@ from .blocks import simplices, unusable
 
 _KEYWORD = re.compile(r"(?<!\S)(?!(?i:nan|inf)\s)([A-Za-z]\w+)(?!\S)")
 _ELEMENT = re.compile(r"(Edges|Triangles|Quadrilaterals|Tetrahedra)([pq]\d)?")
+# The shape of each kind of element, and its number of corners.
 _SHAPES = {
-    "Edges": "line",
-    "Triangles": "triangle",
-    "Quadrilaterals": "quad",
-    "Tetrahedra": "tetra",
+    "Edges": ("line", 2),
+    "Triangles": ("triangle", 3),
+    "Quadrilaterals": ("quad", 4),
+    "Tetrahedra": ("tetra", 4),
 }
-_CORNERS = {"Edges": 2, "Triangles": 3, "Quadrilaterals": 4, "Tetrahedra": 4}
 
 
 def read(content: bytes) -> MeshArrays:
@@ -48,13 +48,13 @@ def read(content: bytes) -> MeshArrays:
             raise unusable(shortened(name.lower()))
         elif count or rest:
             # Each entry ends with a tag. An element of higher order has more nodes than corners.
-            needed = 1 + (_CORNERS[element[1]] if element else dimension)
+            needed = 1 + (_SHAPES[element[1]][1] if element else dimension)
             width = len(numbers) // count if element and element[2] else needed
             if len(numbers) != count * width or width < needed:
                 raise broken(f"its {name} section does not hold {count} whole entries")
             table = numbers.reshape(count, width)
             if element:
-                blocks.append((_SHAPES[element[1]], integers(table[:, :needed])[:, :-1] - 1))
+                blocks.append((_SHAPES[element[1]][0], integers(table[:, :needed])[:, :-1] - 1))
             else:
                 points = table[:, :-1]
     if not blocks:

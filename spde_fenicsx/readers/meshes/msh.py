@@ -224,10 +224,8 @@ def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices]:
     ends = np.cumsum(lengths)
     _, types, tags = integers(numbers.take(ends - lengths + [[0], [1], [2]], mode="clip"))
     for number in np.unique(types).tolist():
-        if (
-            tags.min() < 0
-            or (lengths - 3 - tags != _element_type(number)[1])[types == number].any()
-        ):
+        node_counts = (lengths - 3 - tags)[types == number]
+        if tags.min() < 0 or (node_counts != _element_type(number)[1]).any():
             raise broken("an element has the wrong number of nodes for its type")
     return types, ends
 

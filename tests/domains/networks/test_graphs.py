@@ -58,7 +58,7 @@ def test_cells_are_equal_in_arc_length_however_the_line_is_drawn(scale, origin):
 
 def test_true_points_and_stretch_follow_the_curve():
     domain = graph(ZIGZAG, h=1.3)
-    nodes = numbering_of(domain).local_nodes()[numbering_of(domain).space.dofmap.list]
+    nodes = numbering_of(domain).local_nodes[numbering_of(domain).space.dofmap.list]
     ends = np.array([0, 5, 1.25, 2.5, 3.75])[nodes]
     expected = along(ZIGZAG, ends @ [0.3, 0.7])
     np.testing.assert_allclose(
