@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError, Wording, naming
 from ..support.arrays import Floats
-from ..support.extras import geo_library
+from ..support.extras import shapely
 from ..support.points import directions, dots, norms
 from .earth import Earth
 from .frame import Frame
@@ -44,11 +44,11 @@ class Chart:
 
     def drawn(self, shape: Any, h: float) -> Any:
         """A visible region on the chart. Edges that bend there are followed to well within `h`."""
-        return merged(geo_library("shapely").transform(shape, self.from_visible))
+        return merged(shapely.transform(shape, self.from_visible))
 
     def visible(self, polygon: Any) -> Any:
         """The visible form of a polygon on the chart that has no holes."""
-        return geo_library("shapely").transform(polygon, self.frame.to_visible)
+        return shapely.transform(polygon, self.frame.to_visible)
 
 
 class Stereographic(Chart):
@@ -91,7 +91,6 @@ class Stereographic(Chart):
         return super().drawn(self._dense(shape, angle), h)
 
     def visible(self, polygon: Any) -> Any:
-        shapely = geo_library("shapely")
         ring = shapely.get_coordinates(shapely.segmentize(polygon, polygon.length / 2000))
         ring = self.frame.to_visible(self.to_mesh(ring))
         if not self.frame.is_lonlat:
@@ -108,11 +107,10 @@ class Stereographic(Chart):
         crs = self.frame.crs
         size = 1 if self.frame.is_lonlat else crs.ellipsoid.semi_major_metre
         step = angle * size / crs.axis_info[0].unit_conversion_factor
-        return geo_library("shapely").segmentize(shape, max(step, shape.length / _MOST_PIECES))
+        return shapely.segmentize(shape, max(step, shape.length / _MOST_PIECES))
 
     def _furthest_from(self, shape: Any) -> Floats:
         """The unit normal of a place on the Earth that is far from all of the shape."""
-        shapely = geo_library("shapely")
         border = self.frame.normals(shapely.get_coordinates(self._dense(shape, 0.02)))
         # A Fibonacci lattice, and the antipode of the shape's middle.
         z, lon = np.linspace(-1, 1, 501), np.arange(501) * np.pi * (3 - np.sqrt(5))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, naming
 from ..support.arrays import Floats
-from ..support.extras import geo_library
+from ..support.extras import pyproj
 from ..support.offline import offline
 from ..support.points import directions
 from ..surfaces.ellipsoid import Ellipsoid
@@ -98,7 +98,6 @@ class Earth(Frame):
 
 @offline()
 def _transformer(crs: Any, base: Any) -> Any:
-    pyproj = geo_library("pyproj")
     try:
         return pyproj.Transformer.from_crs(crs, base, always_xy=True)
     except pyproj.exceptions.ProjError as error:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..parallel import allgather, fetched
-from ..support.extras import geo_library
+from ..support.extras import geo_library, shapely
 from .polygons import merged
 
 AT_POLE = 90 - 1e-9
@@ -114,7 +114,6 @@ def _opened_at_poles(
 
 def flat_region(region: Any) -> tuple[Any, float]:
     """A region with its parts side by side across 180°, and the western edge of its map."""
-    shapely = geo_library("shapely")
     parts = shapely.get_parts(region)
     bounds = shapely.bounds(parts)
     west = _in_widest_gap(bounds[:, 0], bounds[:, 2])

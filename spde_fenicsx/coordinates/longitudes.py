@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Floats, Mask
-from ..support.extras import geo_library
+from ..support.extras import geo_library, shapely
 from .polygons import merged
 
 SEAM = 1e-6  # degrees by which files overshoot the 180° meridian and the poles
@@ -30,7 +30,6 @@ def enclosed(ring: Floats, west: float) -> Any:
 
     Edges go the short way round, and a ring around the axis encloses the nearer pole.
     """
-    shapely = geo_library("shapely")
     steps = np.diff(ring[:, 0])
     # A map's frame runs down the seam and then right across, as below Antarctica.
     is_down_seam = (np.abs(steps) <= SEAM) & (np.diff(ring[:, 1]) != 0)

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..support.extras import geo_library
+from ..support.extras import shapely
 
 
 def parts_of(shapes: Any) -> Any:
     """An array of the single geometries in collections of any depth, without the empty ones."""
-    shapely = geo_library("shapely")
     parts = shapely.get_parts(shapes)
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
         parts = shapely.get_parts(parts)
@@ -18,7 +17,6 @@ def parts_of(shapes: Any) -> Any:
 
 def merged(shapes: Any) -> Any:
     """The union of the areas in `shapes`. Where a ring crosses itself, every lobe counts."""
-    shapely = geo_library("shapely")
     parts = parts_of(shapes)
     broken = ~shapely.is_valid(parts)
     parts[broken] = shapely.make_valid(parts[broken], method="structure", keep_collapsed=False)
@@ -29,7 +27,6 @@ def merged(shapes: Any) -> Any:
 
 def rings_of(shape: Any) -> list[list[np.ndarray]]:
     """For each polygon its shell and then its holes, with the first vertex repeated last."""
-    shapely = geo_library("shapely")
     return [
         [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
         for part in parts_of(shape)

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import Argument, InputError, naming
 from ..support import checks
 from ..support.arrays import Floats
-from ..support.extras import geo_library
+from ..support.extras import pyproj
 from ..support.offline import offline
 from .earth import Earth
 from .frame import METRES, PLAIN, Frame, ScaledPlane
@@ -107,7 +107,6 @@ def _distortion(earth: Earth, points: Floats, margin: float, factor: float) -> f
 
 @offline()
 def _parsed(value: Any) -> Any:
-    pyproj = geo_library("pyproj")
     try:
         crs = pyproj.CRS.from_user_input(value)
     except pyproj.exceptions.CRSError:

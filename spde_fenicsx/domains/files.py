@@ -13,7 +13,7 @@ from ..errors import Argument, InputError, ModelWarning, naming, warn
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
 from ..support import checks
-from ..support.extras import geo_library
+from ..support.extras import shapely
 from .arrays import domain_from_root, domain_from_slices
 from .domain import Domain
 from .mesh_files import own_share, whole_mesh
@@ -167,7 +167,7 @@ def _system(path: Path, features: Any, given: Any) -> tuple[Any, ModelWarning | 
         return chosen_crs(features.crs, given), None
     if given is not None:
         return chosen_crs(None, given), None
-    if are_degrees(geo_library("shapely").get_coordinates(features.geometries)).all():
+    if are_degrees(shapely.get_coordinates(features.geometries)).all():
         return chosen_crs(features.crs, None), None
     return None, ModelWarning(
         f"{os.fspath(path)} states no coordinate system, so it should be in longitude and "

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..support.arrays import Floats, Indices, Mask
-from ..support.extras import geo_library
+from ..support.extras import shapely
 from ..support.points import norms
 
 
@@ -27,7 +27,6 @@ class Origin:
             return (points[:, 0] >= self.span[0]) & (points[:, 0] <= self.span[1])
         if not self.is_buffered:
             return np.ones(len(points), dtype=bool)
-        shapely = geo_library("shapely")
         shapely.prepare(self.region)
         inside = shapely.intersects_xy(self.region, points)
         if comm.allreduce(bool(inside.any()), op=MPI.LOR):

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from ..coordinates import flat_maps
-from ..support.extras import geo_library
+from ..support.extras import shapely
 from .scenes import Scene
 
 _WORLD = np.array([[-180.0, -90], [180, 90]])
@@ -20,14 +20,13 @@ _UNITS = {"metre": "m", "kilometre": "km"}
 def map_scene(points: NDArray, cells: NDArray, crs: Any, region: Any) -> Scene:
     if scale := flat_maps.degrees_per_unit(crs):
         if region is not None:
-            region = geo_library("shapely").transform(region, lambda xy: xy * scale)
+            region = shapely.transform(region, lambda xy: xy * scale)
         return _geographic(scale * points, cells, region)
     scene = Scene(points, cells, label=None if crs is None else partial(_label_projected, crs))
     return scene if region is None else _clipped(scene, _rings(region))
 
 
 def _rings(region: Any) -> list[NDArray]:
-    shapely = geo_library("shapely")
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region)))
     return [shapely.get_coordinates(ring) for ring in rings]
 

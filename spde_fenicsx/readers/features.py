@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, naming
 from ..support.arrays import Mask
-from ..support.extras import geo_library
+from ..support.extras import pyproj, shapely
 from ..support.offline import offline
 from .faults import excerpt, excerpts
 from .source import Source
@@ -32,7 +32,6 @@ class Features(NamedTuple):
 @offline()
 def named_crs(name: Any) -> str:
     """The standard name of a coordinate system that a file names."""
-    pyproj = geo_library("pyproj")
     try:
         # For a mere word, PROJ would pick any system with a similar name.
         crs = pyproj.CRS.from_user_input(name if re.search(r"[\d=]", str(name)) else "")
@@ -62,7 +61,6 @@ def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
 
 def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | None) -> Features:
     """Choose the lines or the polygons among geometries of any type, as the options ask."""
-    shapely = geo_library("shapely")
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
     if len(bad := np.flatnonzero(~np.isfinite(vertices).all(axis=1))):
         raise InputError(
@@ -106,7 +104,6 @@ def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | No
 
 def _of_dimension(shapes: Any, dimension: int) -> Any:
     """For each geometry, its part of this dimension, or None if it has none."""
-    shapely = geo_library("shapely")
     fits = (shapely.get_dimensions(shapes) == dimension) & ~shapely.is_empty(shapes)
     result: Any = np.where(fits, shapes, None)
     for row in np.flatnonzero(

@@ -10,7 +10,7 @@ from ..domains.domain import Domain, geometry_of
 from ..domains.networks.graph_geometry import GraphGeometry
 from ..errors import InputError
 from ..parallel import gather_on_root
-from ..support.extras import geo_library
+from ..support.extras import geo_library, shapely
 
 
 def require_features(path: Path, domain: Domain) -> None:
@@ -59,7 +59,7 @@ def half_cells(domain: Domain) -> tuple[NDArray, NDArray, NDArray]:
 
 def lines_of_nodes(vertices: NDArray, halves: NDArray, nodes: NDArray, in_degrees: bool) -> NDArray:
     """Join the results of `half_cells` into one Shapely multiline for each node."""
-    shapely, parts = geo_library("shapely"), halves
+    parts = halves
     if in_degrees:
         vertices, halves, parts = _cut_at_180(vertices, halves)
     owners = nodes[halves[np.unique(parts, return_index=True)[1]]]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..coordinates.flat_maps import shortest
 from ..errors import InputError
 from ..parallel import on_root
-from ..support.extras import geo_library
+from ..support.extras import pyproj
 from ..support.outputs import drafted
 from .features import half_cells, lines_of_nodes
 from .series import Request
@@ -52,7 +52,6 @@ def write_geojson(request: Request) -> None:
 def _lon_lat(points: NDArray, crs: Any) -> NDArray:
     if crs is None:
         return points
-    pyproj = geo_library("pyproj")
     try:
         transformer = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
         lon, lat = transformer.transform(*points.T, errcheck=True)

@@ -11,7 +11,7 @@ from ..coordinates.flat_maps import degrees_per_unit
 from ..domains import Domain
 from ..errors import InputError
 from ..parallel import on_root
-from ..support.extras import geo_library
+from ..support.extras import geo_library, pyogrio, shapely
 from ..support.outputs import drafted
 from .features import half_cells, lines_of_nodes, require_features
 from .series import Request, require_distinct
@@ -55,7 +55,6 @@ def write_geopackage(request: Request) -> None:
     columns = [*nodes.values(), *request.gathered_rows()]
 
     def save() -> None:
-        shapely = geo_library("shapely")
         if halves:
             shapes = lines_of_nodes(*halves, in_degrees=degrees_per_unit(domain.crs) == 1)
         else:
@@ -64,7 +63,7 @@ def write_geopackage(request: Request) -> None:
         content = BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            geo_library("pyogrio.raw").write(
+            pyogrio.raw.write(
                 content,
                 shapely.to_wkb(shapes),
                 columns,

@@ -12,7 +12,7 @@ from ..domains.domain import Domain, origin_of
 from ..errors import Argument, InputError, naming
 from ..geometry.raster import EMPTY, nearest_triangles
 from ..parallel import gather_on_root, on_root
-from ..support.extras import geo_library
+from ..support.extras import shapely
 from ..support.limits import max_pixels
 
 _MAX_DEFAULT_PIXELS = 1_000_000
@@ -49,7 +49,7 @@ class Grid:
         # The mesh cuts the border's corners, which get the nearest value. Far islets get none.
         reach = min(int(np.ceil(self.cell_width / self.size)), max(self.shape))
         pixels = np.flatnonzero(ndimage.maximum_filter(on_mesh, 2 * reach + 1))
-        return pixels[geo_library("shapely").intersects_xy(self.region, self.centres(pixels))]
+        return pixels[shapely.intersects_xy(self.region, self.centres(pixels))]
 
 
 def pixel_grid(domain: Domain, resolution: float | None) -> tuple[Any, Any]:
@@ -121,9 +121,8 @@ def _on_a_map(
         west = western_edge(points[:, 0], cells)
         west = -180 if west is None else west
     else:
-        transform = geo_library("shapely").transform
-        region, west = flat_region(transform(region, lambda xy: xy * scale))
-        region = transform(region, lambda xy: xy / scale)
+        region, west = flat_region(shapely.transform(region, lambda xy: xy * scale))
+        region = shapely.transform(region, lambda xy: xy / scale)
     points, cells, _ = laid_flat(points, cells, west)
     return points / scale, cells, region, np.array([[west, -90], [west + 360, 90]]) / scale
 

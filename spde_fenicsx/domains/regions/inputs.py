@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...geometry.polylines import is_vertex
 from ...support import checks
 from ...support.arrays import Floats
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ...support.points import checked_points
 
 _FORMS = "Shapely polygons, a GeoDataFrame, or rings of shape (vertices, 2)"
@@ -28,7 +28,6 @@ class Polygons(NamedTuple):
 
 
 def polygons(shape: Any) -> Polygons:
-    shapely = geo_library("shapely")
     shape = getattr(shape, "geometry", shape)
     if isinstance(shape, shapely.Geometry):
         shape = [shape]
@@ -52,7 +51,7 @@ def polygons(shape: Any) -> Polygons:
 
 def united(given: Polygons, frame: Frame) -> Any:
     """One valid region in visible coordinates, with no slivers between its features."""
-    shapely, parts = geo_library("shapely"), given.parts
+    parts = given.parts
     if isinstance(frame, Earth) and frame.is_lonlat:
         rings = ([enclosed(ring, frame.west) for ring in part] for part in rings_of(parts))
         parts = [shell - merged(holes) if holes else shell for shell, *holes in rings]
@@ -72,7 +71,6 @@ def united(given: Polygons, frame: Frame) -> Any:
 
 
 def sites(points: Any) -> Floats:
-    shapely = geo_library("shapely")
     points = getattr(points, "geometry", points)
     rows = [points] if isinstance(points, shapely.Geometry) else points
     if isinstance(rows, Iterable) and any(isinstance(row, shapely.Geometry) for row in rows):
@@ -86,7 +84,6 @@ def sites(points: Any) -> Floats:
 
 
 def _geometry(number: int, row: Any) -> Any:
-    shapely = geo_library("shapely")
     if isinstance(row, shapely.Geometry):
         return shapely.Polygon(row) if row.geom_type == "LinearRing" else row
     ring = checked_points(f"ring {number}", row, 2)

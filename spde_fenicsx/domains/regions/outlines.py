@@ -8,7 +8,7 @@ import numpy as np
 from ...coordinates.charts import Chart
 from ...coordinates.polygons import merged, parts_of, rings_of
 from ...support.arrays import Floats
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ...support.points import norms
 
 # As shares of the width.
@@ -21,7 +21,6 @@ _REPAIRS = 4
 
 def outline(shape: Any, chart: Chart, width: float) -> Any:
     """A valid shape near `shape`, with edges of about the true length `width` and no slits."""
-    shapely = geo_library("shapely")
     scales = chart.scale(shapely.get_coordinates(shape))
     typical = width * float(np.quantile(scales, 0.25))
 
@@ -44,7 +43,6 @@ def outline(shape: Any, chart: Chart, width: float) -> Any:
 
 def grown(shape: Any, chart: Chart, distance: float) -> Any:
     """All that lies within a true `distance` of the shape, and little more."""
-    shapely = geo_library("shapely")
     radii = chart.reach(shapely.get_coordinates(shape), distance)
     if radii.max() <= 1.05 * radii.min():
         return shape.simplify(radii.min() / 100).buffer(1.01 * radii.max())
@@ -64,7 +62,7 @@ def _without_slits(shape: Any, width: float) -> Any:
 
 
 def _ring_by_ring(shape: Any, change: Callable[[Floats], Floats]) -> Any:
-    shapely, parts = geo_library("shapely"), []
+    parts = []
     for rings in rings_of(shape):
         shell, *holes = (change(ring[:-1]) for ring in rings)
         if len(shell) >= 3:
@@ -75,7 +73,6 @@ def _ring_by_ring(shape: Any, change: Callable[[Floats], Floats]) -> Any:
 
 def _resampled(ring: Floats, widths: Callable[[Floats], Floats]) -> Floats:
     """Points of the ring: its corners, and between them as few as the width allows."""
-    shapely = geo_library("shapely")
     # The vertex furthest from the middle is surely a corner.
     ring = np.roll(ring, -np.argmax(norms(ring - ring.mean(axis=0))), axis=0)
     ring = np.vstack([ring, ring[:1]])

@@ -14,7 +14,7 @@ from ...errors import warn
 from ...mesh.building import mesh_from_parts
 from ...mesh.numbering import Numbering
 from ...parallel import checked_comm, on_root
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ..domain import Domain
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
@@ -105,7 +105,7 @@ def around(
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
     def make() -> tuple[Chart, Any, RegionMesh]:
-        shapely, places = geo_library("shapely"), sites(points)
+        places = sites(points)
         frame = frame_for(chosen_crs(getattr(points, "crs", None), crs), unit, places, buffer)
         chart = chart_for(frame, shapely.multipoints(places))
         hull = shapely.multipoints(chart.from_visible(places)).convex_hull

@@ -10,7 +10,7 @@ from ...coordinates.polygons import rings_of
 from ...errors import InputError, naming
 from ...mesh.building import require_feasible
 from ...support.arrays import Floats, Indices
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ...support.points import norms
 from .outlines import grown, outline
 from .triangles import triangulated
@@ -36,7 +36,7 @@ def true_size(shape: Any, chart: Chart) -> tuple[float, float]:
     """The area and the perimeter of a shape on the chart, on the Earth to within its flattening."""
     if chart.is_flat:
         return shape.area, shape.length
-    shapely, area, perimeter = geo_library("shapely"), 0.0, 0.0
+    area, perimeter = 0.0, 0.0
     for rings in rings_of(shapely.orient_polygons(shape.segmentize(chart.widest_cell / 10))):
         for ring in rings:
             middles, steps = (ring[1:] + ring[:-1]) / 2, np.diff(ring, axis=0)
@@ -76,7 +76,6 @@ def buffered_mesh(shape: Any, chart: Chart, h: float, buffer: float) -> RegionMe
 
     It need not follow the border, so an intricate border does not harm it.
     """
-    shapely = geo_library("shapely")
     h = min(h, chart.widest_cell)
     area, perimeter = true_size(shape, chart)
     nodes = _NODES_PER_SQUARE * area / h / h + 3 * perimeter / h

@@ -12,7 +12,7 @@ from ...errors import SolverError, naming
 from ...geometry import simplices
 from ...runtime.gmsh_session import gmsh_model
 from ...support.arrays import Floats, Indices
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ..gmsh_triangles import OPTIONS, generate_triangles
 
 _OPTIONS = OPTIONS | {
@@ -30,7 +30,7 @@ def triangulated(
 
     Inner edges are about `h` long, or about `width_at(point)` if that function is given.
     """
-    outline = geo_library("shapely").orient_polygons(outline)
+    outline = shapely.orient_polygons(outline)
     # gmsh's tolerances suit numbers near 1. A power of two scales them without rounding.
     centre, unit = np.reshape(outline.bounds, (2, 2)).mean(axis=0), 2.0 ** round(np.log2(h))
 

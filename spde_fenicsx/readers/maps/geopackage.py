@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ...errors import InputError
-from ...support.extras import geo_library
+from ...support.extras import pyogrio
 from ..faults import excerpts
 from ..features import Features, select
 from ..source import Source
@@ -29,7 +29,7 @@ def read(source: Source) -> Features:
             shutil.copyfile(log, f"{plain}-wal")
         computed = _drop_computed(plain)
         dataset = f"GPKG:{plain}"
-        layers = geo_library("pyogrio").list_layers(dataset)
+        layers = pyogrio.list_layers(dataset)
         names = [name for name, shape in layers if shape and name not in computed]
         if source.layer in computed or (computed and not names):
             raise InputError(

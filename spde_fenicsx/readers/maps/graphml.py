@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...errors import InputError
-from ...support.extras import geo_library
+from ...support.extras import geo_library, shapely
 from .. import markup
 from ..faults import shortened
 from ..features import Features, named_crs, select
@@ -30,7 +30,7 @@ def read(source: Source) -> Features:
             unpaired[twin, ways] -= 1
             continue
         unpaired[course, ways] += 1
-        lines.append(geo_library("shapely").LineString(course))
+        lines.append(shapely.LineString(course))
         classes.append(values.get("highway"))
     crs = named_crs(graph.graph["crs"]) if graph.graph.get("crs") else None
     fields = {"highway": np.array(classes, dtype=object)}
@@ -57,7 +57,6 @@ def _course(graph: Any, start: str, end: str, geometry: str | None) -> tuple[Any
     first, last = _place(graph, start), _place(graph, end)
     if not geometry:
         return first, last
-    shapely = geo_library("shapely")
     points = shapely.get_coordinates(shapely.from_wkt(geometry))
     if np.hypot(*(points[0] - first)) > np.hypot(*(points[-1] - first)):
         points = points[::-1]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import Argument, InputError, Part
-from ...support.extras import geo_library
+from ...support.extras import pyogrio, shapely
 from ..faults import broken, excerpts, layer_advice, shortened
 from ..source import Source
 
@@ -39,8 +39,6 @@ def choose_layer(names: Sequence[str], layer: str | None) -> str:
 
 def read_layer(dataset: str, source: Source, layer: str | None = None, **options: str) -> Layer:
     """The features of one layer that match `source.where`, in the file's order."""
-    pyogrio, shapely = geo_library("pyogrio"), geo_library("shapely")
-
     read = partial(pyogrio.raw.read, dataset, layer=layer, **_READING, **options)
 
     def advice() -> tuple[Part, ...]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...support.extras import geo_library
+from ...support.extras import pyogrio, shapely
 from .. import markup
 from ..faults import shortened
 from ..features import LON_LAT, Features, select
@@ -59,7 +59,6 @@ def read_xml(source: Source) -> Features:
 
 
 def read_pbf(source: Source) -> Features:
-    pyogrio, shapely = geo_library("pyogrio"), geo_library("shapely")
     references = pbf_guards.way_references(source.content)
     with TemporaryDirectory() as folder:
         (plain := Path(folder, "plain.osm.pbf")).write_bytes(source.content)
@@ -83,7 +82,6 @@ def read_pbf(source: Source) -> Features:
 
 def _cut(stops: Iterable[tuple[float, float] | None]) -> Any:
     """The line through the stops, interrupted where one is missing, or None if nothing is left."""
-    shapely = geo_library("shapely")
     runs = [list(run) for is_known, run in groupby(stops, key=bool) if is_known]
     runs = [run for run in runs if len(run) > 1]
     if not runs:
@@ -93,7 +91,7 @@ def _cut(stops: Iterable[tuple[float, float] | None]) -> Any:
 
 def _roads(source: Source, lines: Any, classes: Any) -> Features:
     lines = np.array(lines, dtype=object)
-    is_road = geo_library("shapely").is_geometry(lines)
+    is_road = shapely.is_geometry(lines)
     if not is_road.any():
         raise InputError(
             "it holds no way tagged highway together with its nodes. Download the nodes too "
