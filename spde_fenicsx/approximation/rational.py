@@ -13,9 +13,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..support.arrays import Floats
-from .elliptic import zolotarev_points
 from .interpolation import partial_fractions
 
 MAX_ORDER = 100
@@ -122,3 +122,13 @@ def _interpolant(function: _Function, condition: float, order: int) -> PartialFr
     x = zolotarev_points(np.linspace(0, 1, _SAMPLES_PER_ARCH * count + 1), condition)
     error = np.abs(PartialFractions(*terms, 0)(x) / function(x) - 1).max()
     return PartialFractions(*terms, _SAMPLING_MARGIN * float(error))
+
+
+def zolotarev_points(fractions: Floats, condition: float) -> Floats:
+    """Map [0, 1] onto [1, condition] by 1 / dn²(K t), for a condition of at least 2."""
+    real, imaginary = special.ellipkm1(1 / condition), special.ellipk(1 / condition)
+    scale = math.pi / (2 * imaginary)
+    # The series of hyperbolic secants keeps its relative accuracy as the modulus nears 1.
+    images = fractions[:, None] - 2 * np.arange(-12, 13)
+    dn = scale * (1 / np.cosh(np.minimum(np.abs(scale * real * images), 700))).sum(axis=1)
+    return dn**-2

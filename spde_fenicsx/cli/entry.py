@@ -1,21 +1,23 @@
 """Runs a command, and turns its failures into one message and an exit status."""
 
 import os
+import signal
 import sys
 import traceback
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 from ..errors import InputError, ModelWarning, SolverError
 from .arguments import build_parser
 from .messages import rendered
-from .signals import ended_by_signals
 
 _BAD_INPUT, _FAILURE = 2, 1
 _SAVING = "Use a coarser mesh, or write many samples as .npy, .npz or .xdmf."
+_ENDING = (signal.SIGINT, signal.SIGTERM)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -84,3 +86,20 @@ def _failed(status: int, message: str) -> int:
         abort(status)
     world.barrier()  # or mpirun may end rank 0 before it has printed
     return status
+
+
+@contextmanager
+def ended_by_signals() -> Iterator[None]:
+    """Let the system end the process on these signals, without running a Python handler.
+
+    A handler could not run while DOLFINx or MUMPS holds the interpreter, which may last minutes.
+    """
+    # A container's first process is deaf to signals that have no handler.
+    ending = signal.SIG_DFL if os.getpid() != 1 else lambda number, _: sys.exit(128 + number)
+    earlier = {number: signal.signal(number, ending) for number in _ENDING}
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler or signal.SIG_DFL)

@@ -16,8 +16,7 @@ from ..parallel import on_root, raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
-from .kernels import Kernel
-from .norms import checked_fields, checked_options, kernel_errors
+from .norms import Kernel, checked_fields, checked_options, kernel_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,22 +1,26 @@
-"""Domains from files."""
+"""Domains from files. A mesh is read whole on rank 0 or, from XDMF, in a share on each rank."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from ..coordinates.frame import METRES
 from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
 from ..errors import Argument, InputError, ModelWarning, naming, warn
+from ..mesh.cleaning import CleanMesh, clean, clean_slices
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
+from ..readers.meshes.xdmf.grids import stored_mesh
 from ..support import checks
+from ..support.arrays import Floats
 from ..support.extras import shapely
 from .arrays import domain_from_root, domain_from_slices
 from .domain import Domain
-from .mesh_files import own_share, whole_mesh
 from .networks import graphs
 from .regions import polygons
 
@@ -174,3 +178,51 @@ def _system(path: Path, features: Any, given: Any) -> tuple[Any, ModelWarning | 
         "latitude, but its numbers cannot be degrees. They are taken as planar. ",
         *naming("Pass `crs='planar'` to confirm that, or name the system with `crs`."),
     )
+
+
+def whole_mesh(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:
+    with _naming_file(os.fspath(path)):
+        return clean(_trimmed(MPI.COMM_SELF, mesh), mesh.cells, weld)
+
+
+def own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMesh | None:
+    """This rank's share of the mesh in an XDMF file, which each rank reads for itself.
+
+    If any rank cannot do so, all get None. Rank 0 then reads the whole file, or reports the fault.
+    """
+
+    def find() -> Any:
+        # Welding needs all the points in one place.
+        stored = stored_mesh(path, layer) if weld is None or weld is False else None
+        return stored and (os.fspath(path), stored, stored.stamps(), weld)
+
+    if not (found := comm.bcast(on_root(comm, find))):
+        return None
+    name, stored, stamps, weld = found
+    mesh: Any = None
+    with suppress(Exception):
+        if stored.stamps() == stamps:
+            mesh = stored.share(comm.rank, comm.size)
+    if comm.allreduce(mesh is None, op=MPI.LOR):
+        return None
+    with _naming_file(name):
+        return clean_slices(comm, _trimmed(comm, mesh), mesh.cells, is_cut_meant=weld is False)
+
+
+def _trimmed(comm: MPI.Intracomm, mesh: MeshArrays) -> Floats:
+    """Drop trailing coordinates that are all zero, since files store three for any mesh."""
+    points, corners = mesh.points, mesh.cells.shape[1]
+    while points.shape[1] >= corners and not comm.allreduce(bool(points[:, -1].any()), op=MPI.LOR):
+        points = points[:, :-1]
+    return np.ascontiguousarray(points)
+
+
+@contextmanager
+def _naming_file(name: str) -> Iterator[None]:
+    """Add the name of the file to an error, unless the fault lies in the argument `weld`."""
+    try:
+        yield
+    except InputError as error:
+        if "weld" in error.arguments:
+            raise
+        raise InputError(f"The mesh in {name} is broken. ", error) from None

@@ -5,21 +5,24 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import fft
 from scipy.spatial.distance import cdist
 
 from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats
 from .kernel import Kernel, in_blocks, make_kernel, read_directions
-from .legendre import LegendreSeries
 from .mixture import DECAY, gamma_mixture
 from .model import Model, amplitude, read_model
-from .table import TOLERANCE, GradedTable
+from .table import TOLERANCE, GradedTable, horner
 
 MAX_DEGREE = 20_000
 
 # Up to this time the expansion of the unit sphere's heat kernel errs by t³/200 = 5e-15.
 _SHORT_TIME = 1e-4
+# Within half a cell, the Taylor series of the fastest wave errs by (π/192)⁶ / 6! = 3e-14.
+_CELLS_PER_DEGREE = 96
+_TAYLOR_TERMS = 6
 
 
 def sphere(
@@ -103,3 +106,34 @@ def _whole_series(model: Model, radius: float, tol: float) -> Callable[[Floats],
         return variance * (series(angles) + near / np.sqrt(np.sinc(angles / math.pi)))
 
     return GradedTable(profile, tol)
+
+
+class LegendreSeries:
+    """The function γ ↦ Σ coefficients[l] P_l(cos γ) on [0, π].
+
+    Its cost for each angle does not depend on the degree. It never takes the cosine of an angle,
+    which would round a small angle away.
+    """
+
+    def __init__(self, coefficients: Floats) -> None:
+        # P_l(cos γ) = Σ_k g_k g_(l-k) cos((l - 2k)γ), where g_k = (2k choose k) / 4^k.
+        count = len(coefficients)
+        waves = np.arange(count)
+        g = np.cumprod(np.r_[1, 1 - 0.5 / waves[1:]])
+        cosines = np.zeros(count)
+        for k in range((count + 1) // 2):
+            cosines[: count - 2 * k] += 2 * g[k] * g[k : count - k] * coefficients[2 * k :]
+        cosines[0] /= 2
+
+        cells = fft.next_fast_len(_CELLS_PER_DEGREE * count)
+        self._width = math.pi / cells
+        self._taylor = np.empty((_TAYLOR_TERMS, cells + 1))
+        for power, row in enumerate(self._taylor):
+            terms = cosines * (-1j * self._width * waves) ** power / math.factorial(power)
+            row[:] = fft.fft(terms, 2 * cells)[: cells + 1].real
+
+    def __call__(self, angles: Floats) -> Floats:
+        places = angles * (1 / self._width)
+        nearest = np.rint(places)
+        places -= nearest
+        return horner(self._taylor, nearest.astype(np.intp), places)

@@ -1,13 +1,14 @@
 """The matrix pair, scaled so that its algebra is free of units."""
 
+import math
 from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..approximation.chebyshev import fit_polynomial
 from ..support.arrays import Floats
-from .bounds import upper_bound
 from .chebyshev.polynomial import PolynomialSolver
 from .pair import MatrixPair
 from .rows import SymmetricRows
@@ -16,6 +17,8 @@ from .rows import SymmetricRows
 _LEAST_CONDITION = 1.001
 
 _MASS_ERROR = 4e-15
+_POWER_STEPS = 12
+_GRID_STEPS_PER_DOUBLING = 64
 
 
 class Pencil:
@@ -72,3 +75,30 @@ class Pencil:
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
             words = (words ^ (words >> shift)) * factor
         return np.sqrt(12) * ((words ^ (words >> 31)) / 2.0**64 - 0.5)
+
+
+def upper_bound(matrix: SymmetricRows) -> float:
+    """A true upper bound on the spectrum of a symmetric matrix, the same at any rank count.
+
+    By Collatz and Wielandt, no eigenvalue exceeds max (abs(A) x)ᵢ / xᵢ for any positive x. Steps of
+    the power method tighten that from Gershgorin's bound, which is the case x = 1.
+    """
+    magnitudes = matrix.with_entries(np.abs(matrix.csr.data)).csr
+    x = np.ones(matrix.size)
+    for _ in range(_POWER_STEPS):
+        image = magnitudes @ matrix.with_ghosts(x)
+        bound = matrix.comm.allreduce(float(np.divide(image, x, out=x).max(initial=0)), op=MPI.MAX)
+        if not math.isfinite(bound):
+            return math.inf
+        np.maximum(np.multiply(image, 1 / bound, out=x), 1e-150, out=x)
+    return _rounded_up(bound)
+
+
+def _rounded_up(bound: float) -> float:
+    """Snap to a coarse grid, so that the order of summation has no say in the plan.
+
+    The grid is offset from the powers of two, which uniform meshes would hit exactly.
+    """
+    offset = 1 / math.pi
+    level = math.ceil(_GRID_STEPS_PER_DOUBLING * math.log2(bound) - offset + 1e-9)
+    return 2 ** ((level + offset) / _GRID_STEPS_PER_DOUBLING)

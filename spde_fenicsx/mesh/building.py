@@ -21,8 +21,7 @@ from numpy.typing import NDArray
 from ..parallel import Lookup, Routing, inverse_permutation, offset_of
 from ..support.arrays import Floats, Indices
 from ..support.limits import require_nodes
-from .locality import Order, banded_order
-from .partition import cell_ranks
+from .partition import Order, banded_order, cell_ranks
 
 _CELL_NAMES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 

@@ -12,8 +12,7 @@ from ..parallel import Lookup, offset_of, raise_together
 from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.points import LARGEST, require_point_numbers
-from .repeats import repeated_cells, repeated_points
-from .welding import first_rows, weld_distance
+from .repeats import first_rows, repeated_cells, repeated_points, weld_distance
 
 
 class CleanMesh(NamedTuple):

@@ -1,12 +1,20 @@
-"""Finds equal rows across all ranks. It compares hashes first, which sort much faster than rows."""
+"""Finds equal cells and points across all ranks, and nearly equal points within one process.
 
+It compares hashes first, which sort much faster than rows.
+"""
+
+import numbers
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
+from ..errors import Argument, InputError
+from ..geometry.components import components
 from ..parallel import Routing, inverse_permutation
+from ..support import checks
 from ..support.arrays import Floats, Indices, Mask
 
 type Hashes = NDArray[np.uint64]
@@ -79,3 +87,39 @@ def firsts_by_sorting(rows: NDArray[Any]) -> Indices:
     ordered = rows[order]
     is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))[: len(rows)]
     return order[is_new][np.cumsum(is_new) - 1][inverse_permutation(order)]
+
+
+def weld_distance(weld: Any) -> float | None:
+    """The distance within which the argument `weld` merges vertices, or None for no welding."""
+    if weld is None or isinstance(weld, bool | np.bool_):
+        return 0.0 if weld else None
+    if not isinstance(weld, numbers.Real) or not 0 <= float(weld) < np.inf:
+        raise InputError(
+            Argument("weld"),
+            f" is {checks.shown(weld)}, but must be True (merge equal vertices), a distance "
+            "(merge those within it) or False (keep them apart).",
+        )
+    return float(weld)
+
+
+def first_rows(points: Floats, distance: float, *, is_weld: bool = False) -> Indices:
+    """For each point, the first row that is linked to it by steps of at most `distance`.
+
+    With `is_weld` the distance is the user's, and is refused if it links far too many pairs.
+    """
+    firsts = first_equals(points) if is_weld else firsts_by_sorting(points)
+    if not distance:
+        return firsts
+    rows = np.flatnonzero(firsts == np.arange(len(points)))
+    tree = KDTree(points[rows], balanced_tree=False)
+    if is_weld and tree.count_neighbors(tree, distance) > 100 * len(rows) + 10**6:
+        raise InputError(
+            Argument("weld", distance),
+            " would merge whole patches of the mesh. Use a distance well below the cells' size.",
+        )
+    count, labels = components(tree.query_pairs(distance, output_type="ndarray"), len(rows))
+    leaders = np.full(count, len(points))
+    np.minimum.at(leaders, labels, rows)
+    nearby = np.empty_like(firsts)
+    nearby[rows] = leaders[labels]
+    return nearby[firsts]

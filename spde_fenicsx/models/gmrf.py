@@ -11,7 +11,7 @@ from ..errors import InputError, naming, warn
 from ..fem.export import NodeOrder
 from ..fractional.power import Powers
 from ..linalg.pair import MatrixPair
-from ..linalg.petsc.products import scaled_powers
+from ..linalg.petsc.ksp import scaled_powers
 from ..parallel import raise_together
 from ..support.arrays import Indices
 from .model import Model

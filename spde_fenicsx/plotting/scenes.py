@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from .slices import central_slice
-from .views import normalised, opposite_views
+
+TURN, TILT = np.radians([18.0, 15.0])
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,30 @@ def _slice(points: NDArray, cells: NDArray, axis: int) -> Scene:
         box=np.array([flat.min(axis=0), flat.max(axis=0)]),
         label=lambda axes: axes.set(xlabel=f"{across}, at {'xyz'[axis]} = {shown:.12g}", ylabel=up),
     )
+
+
+class View(NamedTuple):
+    label: str
+    frame: NDArray  # rows: right, up, towards the viewer
+
+
+def opposite_views(points: NDArray) -> tuple[View, View]:
+    """Two opposite views, roughly along the axis of least extent."""
+    extent = np.ptp(points, axis=0)
+    # Near ties go to the first axis, so that a sphere has z up however it is meshed.
+    axis = int(np.argmax(extent <= 1.05 * extent.min()))
+    along, upright = np.eye(3)[[axis, 1 if axis == 2 else 2]]
+    level = np.cos(TURN) * along + np.sin(TURN) * np.cross(upright, along)
+    towards = np.cos(TILT) * level + np.sin(TILT) * upright
+    right = np.cross(upright, level)
+    up = np.cross(towards, right)
+    return (
+        View(f"from +{'xyz'[axis]}", np.array([right, up, towards])),
+        View(f"from −{'xyz'[axis]}", np.array([-right, up, -towards])),
+    )
+
+
+def normalised(points: NDArray) -> NDArray:
+    """The same shape, centred and of unit size."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (points - (low + high) / 2) / ((high - low).max() or 1.0)

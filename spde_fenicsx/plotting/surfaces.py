@@ -1,5 +1,7 @@
 """Pictures of triangles, in the plane and in space."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -8,10 +10,12 @@ from numpy.typing import NDArray
 
 from ..geometry.raster import EMPTY, interpolate, nearest_triangles
 from .scenes import Scene
-from .shading import brightness
 
 SUPERSAMPLING = 2
 _BAND = 16 * SUPERSAMPLING
+LIGHT = np.array([-2.0, 3.0, 6.0]) / 7
+AMBIENT = 0.62
+SMOOTH, SHARP = np.cos(np.radians([25.0, 45.0]))
 
 
 def draw_triangles(
@@ -75,3 +79,35 @@ def _downsample(samples: NDArray) -> NDArray:
     total[..., :3] /= total[..., 3:].clip(min=1)
     total[..., 3] /= 255 * SUPERSAMPLING**2
     return total
+
+
+def brightness(screen: NDArray, triangles: NDArray, visible: NDArray) -> NDArray:
+    """The light, at most 1, at the three corners of each of `triangles[visible]`.
+
+    Both sides are lit alike, so the orientation of the triangles does not matter.
+    """
+    a, b, c = screen.take(triangles.T, axis=0)
+    normals = np.cross(b - a, c - a)
+    areas = np.linalg.norm(normals, axis=1)
+    normals = _unit(normals)
+
+    # A vertex's sum of area * n n^T, applied to one face's normal, averages the normals around
+    # it weighted by their cosines: flipped faces count alike, and those at right angles not at all.
+    tensors = np.empty((len(screen), 3, 3))
+    for i, j in combinations_with_replacement(range(3), 2):
+        weights = np.repeat(areas * normals[:, i] * normals[:, j], 3)
+        tensors[:, i, j] = tensors[:, j, i] = np.bincount(triangles.ravel(), weights, len(screen))
+
+    flat = normals[visible]
+    flat[flat[:, 2] < 0] *= -1
+    light = np.empty((len(flat), 3))
+    for corner, vertices in enumerate(triangles[visible].T):
+        smooth = _unit(np.einsum("tij,tj->ti", tensors[vertices], flat))
+        blend = np.interp(np.einsum("ti,ti->t", smooth, flat), [SHARP, SMOOTH], [0, 1])
+        light[:, corner] = blend * (smooth @ LIGHT) + (1 - blend) * (flat @ LIGHT)
+    return AMBIENT + (1 - AMBIENT) * light.clip(0, 1)
+
+
+def _unit(vectors: NDArray) -> NDArray:
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1.0)

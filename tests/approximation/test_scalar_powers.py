@@ -5,8 +5,7 @@ import pytest
 from scipy import special
 
 from spde_fenicsx.approximation.chebyshev import estimate_degree, fit_polynomial
-from spde_fenicsx.approximation.elliptic import zolotarev_points
-from spde_fenicsx.approximation.rational import fit_rational, rational_of_order
+from spde_fenicsx.approximation.rational import fit_rational, rational_of_order, zolotarev_points
 
 
 def probes(condition):

@@ -7,8 +7,7 @@ from mpi4py import MPI
 
 import spde_fenicsx as spde
 from spde_fenicsx.domains.domain import origin_of
-from spde_fenicsx.readers.meshes.xdmf.hdf5 import StoredArray
-from spde_fenicsx.readers.meshes.xdmf.stored import StoredMesh
+from spde_fenicsx.readers.meshes.xdmf.hdf5 import StoredArray, StoredMesh
 
 pytestmark = pytest.mark.mpi
 

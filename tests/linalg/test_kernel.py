@@ -7,8 +7,8 @@ from scipy import sparse
 import spde_fenicsx as spde
 from spde_fenicsx.approximation.chebyshev import PolynomialPower
 from spde_fenicsx.fem.assembly import assembler_of
-from spde_fenicsx.linalg.bounds import upper_bound
 from spde_fenicsx.linalg.chebyshev import polynomial
+from spde_fenicsx.linalg.pencil import upper_bound
 from spde_fenicsx.runtime import native
 from tests import reference
 

@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from spde_fenicsx.plotting.colours import MASKED
 from spde_fenicsx.plotting.figure import draw
-from spde_fenicsx.plotting.shading import AMBIENT
+from spde_fenicsx.plotting.surfaces import AMBIENT
 
 VIRIDIS = colormaps["viridis"]
 SQUARE = np.array([[-1.0, -1], [1, -1], [1, 1], [-1, 1]])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import trimesh
 
-from spde_fenicsx.plotting.shading import AMBIENT, LIGHT, brightness
+from spde_fenicsx.plotting.scenes import opposite_views
 from spde_fenicsx.plotting.slices import central_slice
-from spde_fenicsx.plotting.views import opposite_views
+from spde_fenicsx.plotting.surfaces import AMBIENT, LIGHT, brightness
 
 
 def lambert(normals):

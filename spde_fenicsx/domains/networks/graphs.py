@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ...coordinates.earth import Earth
+from ...coordinates.earth import Earth, on_ellipsoid
 from ...coordinates.frame import Frame
-from ...coordinates.lines import on_ellipsoid
 from ...coordinates.systems import chosen_crs, frame_for
 from ...errors import Argument, InputError, naming, warn
 from ...geometry.components import components

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.polylines import Polylines
-from ...mesh.welding import first_rows
+from ...mesh.repeats import first_rows
 from ...support.arrays import Floats, Indices
 from ...support.points import EPSILON, norms, rounding
 

@@ -10,10 +10,9 @@ import numpy as np
 from ...coordinates.polygons import rings_of
 from ...errors import SolverError, naming
 from ...geometry import simplices
-from ...runtime.gmsh_session import gmsh_model
+from ...runtime.gmsh_session import OPTIONS, generate_triangles, gmsh_model
 from ...support.arrays import Floats, Indices
 from ...support.extras import shapely
-from ..gmsh_triangles import OPTIONS, generate_triangles
 
 _OPTIONS = OPTIONS | {
     "Mesh.MeshSizeExtendFromBoundary": 0,

@@ -13,12 +13,11 @@ from ...mesh.geometry import Geometry
 from ...mesh.numbering import Numbering
 from ...mesh.refinement import split
 from ...parallel import checked_comm, evened, on_root, raise_together
-from ...runtime.gmsh_session import gmsh_model
+from ...runtime.gmsh_session import OPTIONS, generate_triangles, gmsh_model
 from ...support.arrays import Floats, Indices
 from ...support.points import norms
 from ...surfaces import Sphere, Torus
 from ..domain import Domain
-from ..gmsh_triangles import OPTIONS, generate_triangles
 from ..lengths import checked_lengths
 from ..origin import Origin
 

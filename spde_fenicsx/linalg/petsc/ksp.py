@@ -1,4 +1,4 @@
-"""One positive definite system in PETSc, solved for blocks of right-hand sides."""
+"""Matrices in PETSc: their products, and positive definite systems for blocks of columns."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -193,3 +193,31 @@ class LinearSystem:
 def _cause(error: PETSc.Error) -> str:
     """The end of PETSc's message, after its call stack."""
     return str(error).strip().splitlines()[-1].split("] ", 1)[-1].rstrip(".") + "."
+
+
+def scaled_powers(
+    comm: MPI.Intracomm,
+    mass: sparse.csr_array,
+    operator: sparse.csr_array,
+    scaling: Floats,
+    powers: range,
+) -> list[sparse.csr_array]:
+    """T B (B⁻¹K)ⁿ T for each n, with T = diag(scaling). Beyond n = 1, B must be diagonal."""
+    terms = [to_petsc(comm, mass), to_petsc(comm, operator)]
+    step, inverse_mass = terms[1].copy(), terms[0].getDiagonal()
+    inverse_mass.reciprocal()
+    step.diagonalScale(R=inverse_mass)
+    while len(terms) < powers.stop:
+        terms.append(step.matMult(terms[-1]))
+
+    diagonal = step.createVecRight()
+    diagonal.array[:] = scaling
+    results = []
+    for power in powers:
+        term = terms[power]
+        term.diagonalScale(diagonal, diagonal)
+        # Exactly symmetric, as Cholesky codes check.
+        term.axpy(1, term.transpose(PETSc.Mat()))
+        starts, columns, entries = term.getValuesCSR()
+        results.append(sparse.csr_array((entries / 2, columns, starts), shape=operator.shape))
+    return results

@@ -16,8 +16,7 @@ from ...faults import broken, layer_advice, no_cells, shortened
 from ...source import Source
 from ..blocks import Block, concatenated, simplices, unusable
 from .data_items import Items
-from .hdf5 import StoredArray
-from .stored import StoredMesh, loaded
+from .hdf5 import StoredArray, StoredMesh, loaded
 
 type Mesh = MeshArrays | StoredMesh
 
