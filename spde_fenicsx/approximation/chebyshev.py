@@ -99,9 +99,8 @@ def _interpolate(power: float, condition: float, degree: int) -> tuple[Floats, f
     count = degree + 1
     index = np.arange(count, dtype=np.longdouble)
     spectrum = np.fft.rfft(exact(pi * (index + 0.5) / count), 2 * count)[:count]
-    coefficients = (
-        2 / index.dtype.type(count) * spectrum * np.exp(-0.5j * pi * index / count)
-    ).real
+    phases = np.exp(-0.5j * pi * index / count)
+    coefficients = (2 / index.dtype.type(count) * spectrum * phases).real
     coefficients[0] /= 2
     stored = coefficients.astype(np.float64)
 

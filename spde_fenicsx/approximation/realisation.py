@@ -71,16 +71,13 @@ class RationalPower:
         one = constant_function(1, 0)
         for power in range(1, whole + 1) if len(shifts) else ():
             weight = -residues @ (-1 / shifts) ** (whole + 1 - power)
-            terms.append(
-                (weight + fractions.constant * (power == whole), RationalPower(power, one))
-            )
+            weight += fractions.constant * (power == whole)
+            terms.append((weight, RationalPower(power, one)))
         if fractions.constant and not (whole and len(shifts)):
             terms.append((fractions.constant, RationalPower(whole, one)))
         if len(shifts) < len(fractions.shifts):
-            kept = PartialFractions(
-                0, fractions.residues[~is_split], fractions.shifts[~is_split], 0
-            )
-            terms.append((1.0, RationalPower(whole, kept)))
+            kept = fractions.residues[~is_split], fractions.shifts[~is_split]
+            terms.append((1.0, RationalPower(whole, PartialFractions(0, *kept, 0))))
         return terms
 
 
@@ -166,9 +163,8 @@ def _over_second_power(fractions: PartialFractions) -> Realisation:
     scales = 1 / (1 + fractions.shifts)
     slope = np.diag(np.r_[0, 0, scales])
     slope[0, 1] = slope[1, 0] = 1
-    inner = _arrow(
-        -fractions.constant, np.sqrt(fractions.residues * scales), fractions.shifts * scales
-    )
+    edge = np.sqrt(fractions.residues * scales)
+    inner = _arrow(-fractions.constant, edge, fractions.shifts * scales)
     return Realisation(slope, np.pad(inner, (1, 0)))
 
 

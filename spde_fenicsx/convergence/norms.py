@@ -148,10 +148,9 @@ def _integrate(
     share: float,
 ) -> Errors:
     comm = on.comm
-    y, y_weights = geometry_of(on).visible_quadrature("nodes")
-    x, x_weights = (
-        (y, y_weights) if quadrature == "nodes" else geometry_of(on).visible_quadrature("cells")
-    )
+    rule = geometry_of(on).visible_quadrature
+    y, y_weights = rule("nodes")
+    x, x_weights = (y, y_weights) if quadrature == "nodes" else rule("cells")
     rows, scales = slice(*own_range(comm, len(x))), np.sqrt(y_weights)
     if probes is None or probes >= len(y):
         columns, random = sparse.diags_array(scales, format="csc"), 0

@@ -50,12 +50,10 @@ class Study:
 
     def __str__(self) -> str:
         lines = [f"{'h':>10} {'nodes':>10} {'error':>10}"]
-        for h, nodes, error, spread in zip(
-            self.h, self.nodes, self.errors, self.standard_errors, strict=True
-        ):
-            lines.append(
-                f"{h:10.4g} {nodes:10d} {error:10.3e}" + f" +- {spread:.1e}" * bool(spread)
-            )
+        columns = self.h, self.nodes, self.errors, self.standard_errors
+        for h, nodes, error, spread in zip(*columns, strict=True):
+            margin = f" +- {spread:.1e}" if spread else ""
+            lines.append(f"{h:10.4g} {nodes:10d} {error:10.3e}{margin}")
         lines.append(f"rate {self.rate:.2f} observed, {self.theoretical_rate:.2f} in theory")
         return "\n".join(lines)
 

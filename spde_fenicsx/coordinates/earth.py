@@ -137,13 +137,12 @@ def on_ellipsoid(frame: Earth, vertices: Floats, parts: Indices) -> tuple[Floats
     starts = rows[new]
     shares = ((places[new] + _PHASE) / counts[starts])[:, None]
     ways = vertices[starts + 1] - vertices[starts]
-    between = vertices[starts] + shares * ways
-    is_geodesic = np.zeros(len(new), dtype=bool)
     if frame.is_lonlat:
         ways[:, 0] -= 360 * np.round(ways[:, 0] / 360)
-        between = vertices[starts] + shares * ways
+    between = vertices[starts] + shares * ways
+    if frame.is_lonlat:
         between[:, 0] %= 360
-        is_geodesic = np.abs(ways[:, 0]) > _WIDEST_STRAIGHT
+    is_geodesic = frame.is_lonlat & (np.abs(ways[:, 0]) > _WIDEST_STRAIGHT)
     angle = angles[starts, None]
     arcs = np.sin((1 - shares) * angle) * normals[starts]
     arcs += np.sin(shares * angle) * normals[starts + 1]

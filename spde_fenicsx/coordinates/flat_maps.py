@@ -130,6 +130,5 @@ def flat_region(region: Any) -> tuple[Any, float]:
 def _snapped(points: NDArray) -> NDArray:
     """Files stop just short of 180°, which would leave a crack between the two sides."""
     seam = 180 * np.round(points[:, 0] / 180)
-    return np.column_stack(
-        [np.where(np.abs(points[:, 0] - seam) < 2e-5, seam, points[:, 0]), points[:, 1]]
-    )
+    lon = np.where(np.abs(points[:, 0] - seam) < 2e-5, seam, points[:, 0])
+    return np.column_stack([lon, points[:, 1]])

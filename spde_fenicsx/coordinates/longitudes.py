@@ -33,9 +33,8 @@ def enclosed(ring: Floats, west: float) -> Any:
     steps = np.diff(ring[:, 0])
     # A map's frame runs down the seam and then right across, as below Antarctica.
     is_down_seam = (np.abs(steps) <= SEAM) & (np.diff(ring[:, 1]) != 0)
-    is_frame = (np.abs(steps) >= 360 - 2 * SEAM) & (
-        np.roll(is_down_seam, 1) | np.roll(is_down_seam, -1)
-    )
+    adjoins_seam = np.roll(is_down_seam, 1) | np.roll(is_down_seam, -1)
+    is_frame = (np.abs(steps) >= 360 - 2 * SEAM) & adjoins_seam
     is_frame |= np.abs(ring[1:, 1] + ring[:-1, 1]) >= 180 - 2 * SEAM
     turns = np.where(is_frame, 0, np.round(steps / 360))
     ring = ring - np.outer(np.append(0, np.cumsum(turns)), [360, 0])
@@ -50,6 +49,5 @@ def enclosed(ring: Floats, west: float) -> Any:
         return shape
     window = shapely.box(west, -91, west + 360, 91)
     translate = geo_library("shapely.affinity").translate
-    return merged(
-        [translate(shape, -360 * turn) & window for turn in range(int(first), int(last) + 1)]
-    )
+    pieces = [translate(shape, -360 * turn) & window for turn in range(int(first), int(last) + 1)]
+    return merged(pieces)

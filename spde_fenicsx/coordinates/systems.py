@@ -80,9 +80,8 @@ def _require_on_map(earth: Earth, points: Floats, placed: Floats, factor: float)
     radius = earth.surface.radius
     is_wound = np.abs(earth.to_visible(placed) - points).max(axis=1) * factor > 3 * np.pi * radius
     # Mercator's maps put a pole at any great distance.
-    is_pole = (np.hypot(*placed[:, :2].T) < 1e-6 * radius) & (
-        np.abs(points).max(axis=1) * factor < 100 * radius
-    )
+    is_on_axis = np.hypot(*placed[:, :2].T) < 1e-6 * radius
+    is_pole = is_on_axis & (np.abs(points).max(axis=1) * factor < 100 * radius)
     if (is_stray := is_wound & ~is_pole).any():
         raise InputError(
             f"The input has the point {points[is_stray][0].tolist()}, which is far beyond the map "

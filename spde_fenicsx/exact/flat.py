@@ -10,15 +10,7 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats
 from .box import Box
-from .kernel import (
-    SLACK,
-    Kernel,
-    in_blocks,
-    make_kernel,
-    read_directions,
-    read_points,
-    refuse_strays,
-)
+from .kernel import Kernel, in_blocks, make_kernel, read_directions, read_points, refuse_strays
 from .mixture import DECAY, gamma_mixture
 from .model import read_model
 from .table import GradedTable
@@ -88,7 +80,7 @@ def folded_matern(
         inside = np.clip(points, a, b)
         distances = np.hypot.reduce(np.abs(points - inside), axis=1)
         cure = "Leave such points out, or enlarge the box."
-        refuse_strays(name, distances, SLACK * (b - a).max(), shape, cure)
+        refuse_strays(name, distances, (b - a).max(), shape, cure)
         return inside
 
     return make_kernel(read, Box(model, a, b, dirichlet))

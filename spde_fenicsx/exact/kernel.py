@@ -12,7 +12,7 @@ from ..support.arrays import Floats
 from ..support.limits import require_memory
 
 # As a share of the domain's size. Points stored in single precision pass.
-SLACK = 1e-6
+_SLACK = 1e-6
 
 _PAIRS_AT_ONCE = 12_000
 
@@ -54,17 +54,15 @@ def read_points(name: str, values: ArrayLike, coordinates: int) -> Floats:
             f"{name} must have the shape (points, {coordinates}), but it has {points.shape}. "
             "Give one row for each point, even for a single one."
         )
-    bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
-    if bad.size:
+    if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
         raise InputError(
             f"Row {bad[0]} of {name} is {points[bad[0]].tolist()}. Coordinates must be finite."
         )
     return points
 
 
-def refuse_strays(name: str, distances: Floats, allowed: float, shape: str, cure: str) -> None:
-    bad = np.flatnonzero(distances > allowed)
-    if bad.size:
+def refuse_strays(name: str, distances: Floats, size: float, shape: str, cure: str) -> None:
+    if len(bad := np.flatnonzero(distances > _SLACK * size)):
         raise InputError(
             f"Row {bad[0]} of {name} is at a distance of {distances[bad[0]]:.3g} from {shape} "
             f"({bad.size} of {len(distances)} rows are off it). {cure}"
@@ -77,5 +75,5 @@ def read_directions(name: str, values: ArrayLike, coordinates: int, radius: floa
     lengths = np.hypot.reduce(points, axis=1)
     shape = f"the {'circle' if coordinates == 2 else 'sphere'} of radius {radius:g}"
     cure = "Check the radius, or scale each point onto it from the origin."
-    refuse_strays(name, np.abs(lengths - radius), SLACK * radius, shape, cure)
+    refuse_strays(name, np.abs(lengths - radius), radius, shape, cure)
     return points / lengths[:, None]

@@ -170,9 +170,8 @@ class Coefficient:
         with raise_together(self.domain.comm):
             if len(faults := np.flatnonzero(~_is_positive(values))):
                 row = faults[0]
-                place = (
-                    f"node {self.domain.local_range[0] + row}, {_shown(self.domain.points[row])}"
-                )
+                node, point = self.domain.local_range[0] + row, self.domain.points[row]
+                place = f"node {node}, {_shown(point)}"
                 raise self._refusal("finite and greater than zero", values[row], place)
 
     def _check_points(self, rule: Rule, values: Floats) -> None:

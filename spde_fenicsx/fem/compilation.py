@@ -3,6 +3,7 @@
 import platform
 import sysconfig
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +25,8 @@ from ..support.arrays import Floats
 
 def compiled(comm: MPI.Intracomm, form: ufl.Form, subdomains: Any = None) -> dolfinx.fem.Form:
     """A form ready for assembly. Its code does not depend on its coefficients' values."""
-    code = _through_cache(
-        comm,
-        form.signature(),
-        lambda options: dolfinx.fem.compile_form(
-            MPI.COMM_SELF, form, {"scalar_type": np.float64}, options
-        ),
-    )
+    compile = partial(dolfinx.fem.compile_form, MPI.COMM_SELF, form, {"scalar_type": np.float64})
+    code = _through_cache(comm, form.signature(), compile)
     spaces = [argument.ufl_function_space() for argument in form.arguments()]
     functions, constants = ({x: x for x in xs} for xs in (form.coefficients(), form.constants()))
     mesh = spaces[0].mesh
@@ -46,19 +42,14 @@ def kernel_address(form: dolfinx.fem.Form) -> int:
 def compiled_expression(
     comm: MPI.Intracomm, expression: ufl.core.expr.Expr, points: Floats
 ) -> dolfinx.fem.Expression:
-    return _through_cache(
-        comm,
-        compute_signature([(expression, points)], ""),
-        lambda options: dolfinx.fem.Expression(
-            expression, points, MPI.COMM_SELF, jit_options=options, dtype=np.float64
-        ),
-    )
+    compile = partial(dolfinx.fem.Expression, expression, points, MPI.COMM_SELF, dtype=np.float64)
+    return _through_cache(comm, compute_signature([(expression, points)], ""), compile)
 
 
-def _through_cache(comm: MPI.Intracomm, signature: str, compile: Callable[[Any], Any]) -> Any:
+def _through_cache(comm: MPI.Intracomm, signature: str, compile: Callable[..., Any]) -> Any:
     def compile_in(folder: Path) -> Any:
         try:
-            return compile({"cache_dir": folder})
+            return compile(jit_options={"cache_dir": folder})
         except Exception as error:
             advice = system.install_advice() or f"Check the C compiler, or remove {folder}."
             raise SolverError(f"FFCx could not compile a form: {error}\n{advice}") from error

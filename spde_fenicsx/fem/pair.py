@@ -68,9 +68,8 @@ def _stiffness(domain: Domain, H: Coefficient | None, rule: Rule) -> SymmetricRo
     if H.is_constant and not H.shape:
         return assembler.laplacian.times(float(H.at_dofs()))
     tensor = forms.symmetric(H.in_form(rule))
-    return assembler.matrix(
-        forms.stiffness(assembler.u, assembler.v, tensor, assembler.stretch, rule.dx())
-    )
+    form = forms.stiffness(assembler.u, assembler.v, tensor, assembler.stretch, rule.dx())
+    return assembler.matrix(form)
 
 
 def _plus_reaction(
@@ -83,9 +82,8 @@ def _plus_reaction(
             return stiffness.plus_diagonal(square * assembler.lumped_mass)
         return stiffness.plus(assembler.exact_mass, square)
     u, v, stretch = assembler.u, assembler.v, assembler.stretch
-    return stiffness.plus(
-        assembler.matrix(forms.reaction(u, v, kappa.in_form(rule), stretch, rule.dx()))
-    )
+    form = forms.reaction(u, v, kappa.in_form(rule), stretch, rule.dx())
+    return stiffness.plus(assembler.matrix(form))
 
 
 def _with_boundary(domain: Domain, operator: Operator, pair: MatrixPair) -> MatrixPair:

@@ -64,9 +64,8 @@ class Pattern:
 
     def _ghost_entries(self) -> _Indices:
         """The pairs of row and column that this rank's cells give to rows of others."""
-        cells = self._cells[
-            np.unique(np.flatnonzero(self._cells >= self._owned) // self._cells.shape[1])
-        ]
+        ghost_corners = np.flatnonzero(self._cells >= self._owned)
+        cells = self._cells[np.unique(ghost_corners // self._cells.shape[1])]
         rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None, :])
         is_foreign = rows >= self._owned
         keys = np.unique(rows[is_foreign].astype(np.int64) << 32 | columns[is_foreign])
@@ -82,9 +81,7 @@ class Pattern:
         ghosts = np.r_[ghosts, np.setdiff1d(wanted, ghosts)]
         by_number = np.argsort(ghosts)
         pairs[is_ghost, 1] = owned + by_number[np.searchsorted(ghosts, wanted, sorter=by_number)]
-        owners: Any = np.array(self._comm.allgather(first + owned)).searchsorted(
-            ghosts, side="right"
-        )
+        owners: Any = np.searchsorted(self._comm.allgather(first + owned), ghosts, side="right")
         self._column_map = index_map(dof_map.comm, owned, ghosts, owners.astype(np.int32))
         return pairs.astype(np.int32)
 

@@ -116,9 +116,8 @@ class Symbolic:
             functions = ufl.algorithms.extract_coefficients(expression)
             if any(getattr(function, "dtype", None) != np.float64 for function in functions):
                 raise InputError(f"The functions in {name} must be DOLFINx functions of float64.")
-            if not geometry_of(domain).frame.is_identity and ufl.algorithms.extract_type(
-                expression, ufl.SpatialCoordinate
-            ):
+            coordinates = ufl.algorithms.extract_type(expression, ufl.SpatialCoordinate)
+            if coordinates and not geometry_of(domain).frame.is_identity:
                 raise InputError(
                     f"{name} uses ufl.SpatialCoordinate, but the coordinates of domain.mesh are "
                     f"not those of {domain.crs.name}. Give a Python function of x."

@@ -32,6 +32,7 @@ class Bura:
 
 class BuraMethod(Method):
     name, Options = "bura", Bura
+    fixes_covariance = True
 
     def routes(self, problem: Problem, algebra: Algebra) -> list[Route]:
         return [_BuraRoute(problem, solver, self.options.order) for solver in ("direct", "cg")]
@@ -39,21 +40,14 @@ class BuraMethod(Method):
     def rational_function(self, problem: Problem) -> RationalPower:
         return _BuraRoute(problem, "direct", self.options.order).function
 
-    @property
-    def fixes_covariance(self) -> bool:
-        return True
-
 
 class _BuraRoute(CovarianceRoute):
-    method, is_fixed = "bura", True
-
-    def __init__(self, problem: Problem, solver: str, order: int) -> None:
-        self._order, self._poles = order, 0
-        super().__init__(problem, solver)
+    method = "bura"
+    _poles = 0  # unless 2β has a fractional part
 
     def rule(self, theta: float, spread: float) -> PartialFractions:
-        self._poles = self._order
-        return rational.without_far_poles(bura.best_uniform(theta, self._order), spread)
+        self._poles = self.fixed
+        return rational.without_far_poles(bura.best_uniform(theta, self.fixed), spread)
 
     def details(self) -> dict[str, Any]:
         return {**super().details(), "poles": self._poles}

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
 
 from ..approximation import rational
 from ..approximation.realisation import RationalPower
@@ -63,7 +62,7 @@ class RationalMethod(Method):
         return [RationalRoute(problem, solver, given.order, options) for solver in solvers]
 
     def rational_function(self, problem: Problem) -> RationalPower:
-        return RationalRoute(problem, order=self.options.order).function
+        return RationalRoute(problem, fixed=self.options.order).function
 
     @property
     def fixes_root(self) -> bool:
@@ -73,16 +72,6 @@ class RationalMethod(Method):
 class RationalRoute(ShiftedRoute):
     method = "rational"
 
-    def __init__(
-        self,
-        problem: Problem,
-        solver: str = "direct",
-        order: int | None = None,
-        petsc_options: Mapping[str, Any] | None = None,
-    ) -> None:
-        self._order, self.is_fixed = order, order is not None
-        super().__init__(problem, solver, petsc_options)
-
     def approximation(self) -> RationalPower:
         power, condition = self.problem.power, self.problem.condition
         allowance = self.problem.allowance(self.rounding) - self.solve_error
@@ -90,9 +79,9 @@ class RationalRoute(ShiftedRoute):
         whole = round(power)
         half_width = (power - whole) * math.log(condition) / 2
         error = math.expm1(abs(half_width))
-        if whole == power or (self._order is None and error <= allowance):
+        if whole == power or (not self.is_fixed and error <= allowance):
             return RationalPower(whole, rational.constant_function(math.exp(-half_width), error))
         whole, theta = math.floor(power), power % 1
-        if self._order is None:
+        if not self.is_fixed:
             return RationalPower(whole, rational.fit_rational(theta, condition, allowance))
-        return RationalPower(whole, rational.rational_of_order(theta, condition, self._order))
+        return RationalPower(whole, rational.rational_of_order(theta, condition, self.fixed))

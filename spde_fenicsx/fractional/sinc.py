@@ -70,14 +70,10 @@ class SincMethod(Method):
 
 class _SincRoute(CovarianceRoute):
     method = "sinc"
-
-    def __init__(self, problem: Problem, solver: str, step: float | None) -> None:
-        self._given_step, self.is_fixed = step, step is not None
-        self._step: float | None = None
-        super().__init__(problem, solver)
+    _step: float | None = None
 
     def rule(self, theta: float, spread: float) -> PartialFractions:
-        self._step = self._given_step or step_for(theta, spread, self.problem.tol / 4)
+        self._step = self.fixed or step_for(theta, spread, self.problem.tol / 4)
         return sinc_rule(theta, spread, self._step)
 
     def shortened(self, rule: PartialFractions, fidelity: float) -> PartialFractions:

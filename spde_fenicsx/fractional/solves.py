@@ -24,11 +24,20 @@ _SOLVE_SHARE = 0.1
 
 
 class ShiftedRoute(Route):
-    """`solver` is "direct" or "cg". With `petsc_options`, even none, PETSc does the solves."""
+    """A route whose `solver` is "direct" or "cg".
+
+    `fixed` is the order or the step, if the user has chosen one. With `petsc_options`, even empty
+    ones, PETSc does the solves.
+    """
 
     def __init__(
-        self, problem: Problem, solver: str, petsc_options: Mapping[str, Any] | None = None
+        self,
+        problem: Problem,
+        solver: str = "direct",
+        fixed: Any = None,
+        petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
+        self.fixed, self.is_fixed = fixed, fixed is not None
         self.problem, self.name, self._petsc_options = problem, solver, petsc_options
         operations = problem.beta + (4 if solver == "direct" else 64)
         self.rounding = problem.rounding(operations, solver == "direct")
@@ -89,9 +98,7 @@ def _lanes(problem: Problem, function: RationalPower) -> Cost:
     (fill, operations), nodes = factor_size(problem), problem.nodes
     groups = lane_groups(len(function.shifts))
     # One lane takes nearly as long as eight.
-    factors, solves = (
-        len(groups) + 0.8 * whole for whole in (bool(function.whole), function.whole)
-    )
+    factors, solves = len(groups) + 0.8 * bool(function.whole), len(groups) + 0.8 * function.whole
     lanes = sum(8 if group.stop - group.start > 1 else 1 for group in groups) + bool(function.whole)
     beyond_cache = 1 + nodes / 2e5 * (problem.dim > 1)
     block = solves * (1e-4 + 0.25e-6 * nodes + 14e-9 * fill * beyond_cache)

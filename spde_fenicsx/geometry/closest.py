@@ -62,8 +62,7 @@ def _project(corners: Floats) -> tuple[Floats, Floats, Floats]:
 
     weights = np.empty((dim + 1, corners.shape[2]))
     for i in reversed(range(dim)):
-        weights[i + 1] = along[i, dim] - sum(
-            along[i, j] * weights[j + 1] for j in range(i + 1, dim)
-        )
+        known = sum(along[i, j] * weights[j + 1] for j in range(i + 1, dim))
+        weights[i + 1] = along[i, dim] - known
     weights[0] = 1 - sum(weights[1:])
     return weights, np.sqrt(_dot(vectors[dim], vectors[dim])), thickness

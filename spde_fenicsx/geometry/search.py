@@ -78,10 +78,9 @@ class CellSearch:
     @cached_property
     def _centroids(self) -> KDTree:
         total = sum(self._axes.take(corner, axis=1) for corner in self._corners)
+        centroids = np.transpose(total) / len(self._corners)
         # Shrunk boxes make SciPy's search crawl for points that are far from a surface.
-        return KDTree(
-            np.transpose(total) / len(self._corners), balanced_tree=False, compact_nodes=False
-        )
+        return KDTree(centroids, balanced_tree=False, compact_nodes=False)
 
     def _offsets(self, points: Floats, cells: Indices) -> Floats:
         """(corners, coordinates, pairs), as seen from each pair's point."""
@@ -110,9 +109,8 @@ class CellSearch:
         count, (corners, no_cell) = len(points), self._corners.shape
         best = Hits(np.full(count, np.inf), np.full(count, no_cell), np.zeros((count, corners)))
         order = _coherent_order(points)
-        for sorted_rows, cells in self._tree.pairs(
-            points[order], None if reach is None else reach[order]
-        ):
+        sorted_reach = None if reach is None else reach[order]
+        for sorted_rows, cells in self._tree.pairs(points[order], sorted_reach):
             rows = order[sorted_rows]
             scores, weights = judge(rows, self._offsets(points.take(rows, axis=0), cells))
             kept = np.flatnonzero(scores < np.inf)

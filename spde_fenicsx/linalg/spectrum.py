@@ -90,9 +90,8 @@ class Spectrum:
             values = np.r_[values, new_values][order]
             vectors = np.hstack([vectors, new_vectors])[:, order]
 
-            end = next(
-                end for end in self._cluster_ends(Eigenpairs(values, vectors)) if end >= count
-            )
+            ends = self._cluster_ends(Eigenpairs(values, vectors))
+            end = next(end for end in ends if end >= count)
             if end == len(values):
                 wanted = max(end - count, 1)  # no gap is in sight yet
                 continue

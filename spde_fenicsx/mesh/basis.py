@@ -57,7 +57,7 @@ def _is_every_node(geometry: Geometry, points: Floats) -> bool:
 
     That is the only case in which coincident nodes can be told apart.
     """
-    numbering = geometry.numbering
-    return len(points) == numbering.num_nodes and geometry.comm.allreduce(
-        np.array_equal(points[slice(*numbering.local_range)], geometry.visible_points), op=MPI.LAND
-    )
+    if len(points) != geometry.numbering.num_nodes:
+        return False
+    own = points[slice(*geometry.numbering.local_range)]
+    return geometry.comm.allreduce(np.array_equal(own, geometry.visible_points), op=MPI.LAND)

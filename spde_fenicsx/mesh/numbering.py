@@ -67,9 +67,8 @@ class Numbering:
         if total == self.num_nodes:  # no vertex is unused
             return inputs, ordered
         count = len(ordered.keys)
-        nodes = ordered.from_slices(
-            parallel.offset_of(self.comm, count) + np.arange(count, dtype=np.int64)
-        )
+        first = parallel.offset_of(self.comm, count)
+        nodes = ordered.from_slices(first + np.arange(count, dtype=np.int64))
         return nodes, parallel.Redistribution(self.comm, nodes, self.num_nodes)
 
     def _exchange_cells(self) -> tuple[Indices, NDArray[Any]]:

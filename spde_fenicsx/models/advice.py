@@ -53,9 +53,8 @@ def advise(model: Model) -> bool:
     is_dwarfed = size is not None and mean > _MOST_SIZES_PER_RANGE * size
     if buffer is None and is_neumann and nu > 0:
         size = domain.measure ** (1 / domain.dim)
-        log_ratio = -domain.dim * math.log(range_or_kappa(nu, mean) * size) + log_volume(
-            domain.dim, nu
-        )
+        kappa = range_or_kappa(nu, mean)
+        log_ratio = log_volume(domain.dim, nu) - domain.dim * math.log(kappa * size)
         is_dwarfed = log_ratio > math.log(_MOST_VARIANCE_OF_MEAN)
     if is_dwarfed:
         faults.append(

@@ -51,9 +51,8 @@ def precision_blocks(model: Model, powers: Powers) -> list[sparse.csr_array]:
             "precision is dense, as it holds the inverse of the mass. ",
             *naming("Use `lumping='full'` or 'partial'."),
         )
-    rounding = (
-        4 * np.finfo(float).eps * math.exp(min(2 * model.beta * math.log(pencil.condition), 600))
-    )
+    log_condition = 2 * model.beta * math.log(pencil.condition)
+    rounding = 4 * np.finfo(float).eps * math.exp(min(log_condition, 600))
     if rounding > model.tol:
         warn(
             "The precision's condition number is so large that rounding its entries may change ",

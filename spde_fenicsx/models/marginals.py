@@ -53,9 +53,8 @@ def estimate_variance(
             plain = streams[max(first, colours) : block.stop]
             white = noise.standard_normal(key, plain, domain.local_range).T
             within = white - boxes @ reduced(domain.comm, boxes.T @ white)
-            between = boxes @ (
-                signs[:, None] * (colour_of[:, None] == range(first, min(block.stop, colours)))
-            )
+            has_colour = colour_of[:, None] == range(first, min(block.stop, colours))
+            between = boxes @ (signs[:, None] * has_colour)
             fields = transform(np.c_[between, within / np.sqrt(size - colours)].T)
             estimate = estimate + (fields**2).sum(axis=0)
         deviation = estimate - mean

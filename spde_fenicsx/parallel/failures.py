@@ -94,9 +94,8 @@ def require_same(comm: MPI.Intracomm, name: str, *arrays: NDArray[Any]) -> None:
     digests = comm.allgather([(array.shape, zlib.crc32(array.tobytes())) for array in arrays])
     for rank, digest in enumerate(digests):
         if digest != digests[0]:
+            advice = " For all nodes, pass domain.gather(domain.points.T).T." * (name == "at")
             raise InputError(
                 f"{name} differs between rank 0 and rank {rank}, but every rank must pass the "
-                "same. Seed random numbers alike."
-                + " For all nodes, pass domain.gather(domain.points.T).T."
-                * (name == "at")
+                f"same. Seed random numbers alike.{advice}"
             )

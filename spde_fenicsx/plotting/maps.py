@@ -82,9 +82,8 @@ def _from_pole(points: NDArray, side: float) -> NDArray:
 
 def _without_seam(ring: NDArray, west: float) -> NDArray:
     """Break a ring where it runs along the map's edge, which is no border on the Earth."""
-    on_edge = (np.abs(flat_maps.shortest(ring[:, 0] - west)) < 1e-6) | (
-        np.abs(ring[:, 1]) > flat_maps.AT_POLE
-    )
+    on_edge = np.abs(flat_maps.shortest(ring[:, 0] - west)) < 1e-6
+    on_edge |= np.abs(ring[:, 1]) > flat_maps.AT_POLE
     return np.insert(ring, np.flatnonzero(on_edge[1:] & on_edge[:-1]) + 1, np.nan, axis=0)
 
 

@@ -92,9 +92,8 @@ def plot(
 def _checked_titles(titles: Any, count: int) -> list[str] | None:
     if titles is None:
         return None
-    names = (
-        list(titles) if isinstance(titles, Iterable) and not isinstance(titles, str) else [titles]
-    )
+    are_several = isinstance(titles, Iterable) and not isinstance(titles, str)
+    names = list(titles) if are_several else [titles]
     if len(names) != count:
         raise InputError(
             f"titles is {checks.shown(titles)}, but values holds {count} field{'s' * (count > 1)}. "

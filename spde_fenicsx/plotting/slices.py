@@ -32,9 +32,8 @@ def central_slice(
     low, high = heights[ends].T
     shares = (level - low) / (high - low)
     entries = np.column_stack([1 - shares, shares]).ravel()
-    weights = sparse.csr_array(
-        (entries, ends.ravel(), 2 * np.arange(len(ends) + 1)), shape=(len(ends), len(points))
-    )
+    starts = 2 * np.arange(len(ends) + 1)
+    weights = sparse.csr_array((entries, ends.ravel(), starts), shape=(len(ends), len(points)))
     weights.eliminate_zeros()
     return level, np.arange(len(ends)).reshape(-1, 3), weights
 

@@ -106,9 +106,8 @@ def _of_dimension(shapes: Any, dimension: int) -> Any:
     """For each geometry, its part of this dimension, or None if it has none."""
     fits = (shapely.get_dimensions(shapes) == dimension) & ~shapely.is_empty(shapes)
     result: Any = np.where(fits, shapes, None)
-    for row in np.flatnonzero(
-        shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
-    ):
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for row in np.flatnonzero(is_collection):
         parts = shapely.get_parts(_of_dimension(shapely.get_parts(shapes[row]), dimension))
         collect = shapely.multilinestrings if dimension == 1 else shapely.multipolygons
         result[row] = collect(parts) if len(parts) else None

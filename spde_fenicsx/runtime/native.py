@@ -105,9 +105,8 @@ def load_kernel(comm: MPI.Intracomm, name: str, **macros: int) -> Kernel:
     """Compile and load the C file with the path `name` within the package. Collective."""
     source = Path(__file__).parents[1] / name
     flags = [*_FLAGS, *(f"-D{macro}={value}" for macro, value in macros.items())]
-    key = repr(
-        [source.read_text("utf-8"), flags, platform.system(), platform.machine(), _processor()]
-    )
+    machine = platform.system(), platform.machine(), _processor()
+    key = repr([source.read_text("utf-8"), flags, *machine])
     folder = cached_folder(comm, "kernel", key, lambda draft: _compile(source, draft, flags))
     with raise_together(comm):
         try:

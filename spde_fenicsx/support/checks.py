@@ -82,12 +82,8 @@ def real_array(name: str, values: Any) -> Floats:
             "domain's own system, as from points.get_coordinates() or shapely.get_coordinates.",
         )
     # A data frame whose columns are numbers of several kinds.
-    kinds = (
-        (getattr(kind, "kind", "O") for kind in getattr(values, "dtypes", "O"))
-        if array.ndim == 2
-        else "O"
-    )
-    if array.dtype == object and all(kind in "biuf" for kind in kinds):
+    dtypes = getattr(values, "dtypes", "O") if array.ndim == 2 else "O"
+    if array.dtype == object and all(getattr(x, "kind", "O") in "biuf" for x in dtypes):
         array = values.to_numpy(dtype=float, na_value=np.nan)
     if array.dtype.kind not in "biuf":
         raise InputError(Argument(name), f" must hold real numbers, but it is {shown(values)}.")

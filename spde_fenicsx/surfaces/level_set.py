@@ -208,9 +208,8 @@ def _newton_steps(
         slope = dots(ways, axis)
         is_level = np.abs(slope) <= _ANGLE * distances + noise
         is_ridge = second < -_FLAT  # the distance is stationary there too, but not least
-        length = np.where(
-            is_ridge, np.copysign(distances / 2, slope), slope / np.maximum(second, _FLAT)
-        )
+        newton = slope / np.maximum(second, _FLAT)
+        length = np.where(is_ridge, np.copysign(distances / 2, slope), newton)
         steps += np.clip(length, -distances, distances)[:, None] * axis
         is_last &= is_level & ~is_ridge
     return steps, is_last

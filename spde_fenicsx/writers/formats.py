@@ -78,9 +78,8 @@ def write(
     series = []
     for name, given in arrays.items():
         values = numbering_of(domain).nodal(name, given)
-        series.append(
-            Series(name, len(values) if values.ndim == 2 else None, np.atleast_2d(values))
-        )
+        count = len(values) if values.ndim == 2 else None
+        series.append(Series(name, count, np.atleast_2d(values)))
     write_series(path, domain, series, metadata=metadata, resolution=resolution)
 
 

@@ -34,10 +34,9 @@ def _layers(path: Path) -> list[str]:
     """Through SQLite, since GDAL would open whatever a file of this name really is."""
     import sqlite3  # not in every build of Python
 
+    uri = f"{path.resolve().as_uri()}?immutable=1&mode=ro"
     try:
-        with closing(
-            sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1&mode=ro", uri=True)
-        ) as file:
+        with closing(sqlite3.connect(uri, uri=True)) as file:
             return [name for (name,) in file.execute("SELECT table_name FROM gpkg_contents")]
     except sqlite3.Error:
         return []

@@ -26,9 +26,8 @@ def write_vtu(request: Request) -> None:
             mesh = meshio.Mesh(points, [(_CELL_NAMES[domain.dim], cells)], point_data=fields)
             meshio.vtu.write(draft, mesh)
             # meshio writes no field data.
-            draft.write_bytes(
-                draft.read_bytes().replace(_GRID, _GRID + _field_data(request.record), 1)
-            )
+            extended = _GRID + _field_data(request.record)
+            draft.write_bytes(draft.read_bytes().replace(_GRID, extended, 1))
 
     on_root(comm, save)
 

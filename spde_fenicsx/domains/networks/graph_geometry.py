@@ -121,10 +121,8 @@ class GraphGeometry(Geometry):
         first, second = (column[cells] for column in values[subdivision.nodes(edges, steps).T])
         with np.errstate(invalid="ignore"):  # infinite values are drawn like NaN
             at_ends = first + share(pieces, cuts[cells], cuts[cells + 1]) * (second - first)
-        points = self.frame.to_visible(
-            network.on_segments(segments, pieces).reshape(pieces.size, -1)
-        )
-        return points, np.arange(pieces.size).reshape(-1, 2), at_ends.ravel()
+        ends = network.on_segments(segments, pieces).reshape(pieces.size, -1)
+        return self.frame.to_visible(ends), np.arange(pieces.size).reshape(-1, 2), at_ends.ravel()
 
     @cached_property
     def locator(self) -> Locator:
@@ -142,10 +140,8 @@ class GraphGeometry(Geometry):
         network, counts = self.network, self.subdivision.counts[edges]
         start, stop = network.edge_stations(edges), network.edge_stations(edges + 1)
         steps = share(stations, start, stop) * counts
-        at_node = np.abs(steps - steps.round()) * (stop - start) <= (
-            2 * network.station_rounding * counts
-        )
-        steps = np.where(at_node, steps.round(), steps)
+        miss = np.abs(steps - steps.round()) * (stop - start)
+        steps = np.where(miss <= 2 * network.station_rounding * counts, steps.round(), steps)
         whole = np.minimum(steps.astype(np.int64), counts - 1)
         weights = np.column_stack([1 - (steps - whole), steps - whole])
         return Located(self.subdivision.nodes(edges, whole), weights, np.zeros(len(edges)))

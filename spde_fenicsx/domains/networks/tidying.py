@@ -113,9 +113,8 @@ class _LooseEnds:
         gaps = norms(offsets - shares[:, None] * sides)
         # A vertex within reach is preferred, since a new one beside it would make a tiny edge.
         corners = shares.round()
-        shares = np.where(
-            norms(offsets - corners[:, None] * sides) <= self.distance, corners, shares
-        )
+        is_in_reach = norms(offsets - corners[:, None] * sides) <= self.distance
+        shares = np.where(is_in_reach, corners, shares)
         order = np.lexsort([rows, ends, gaps])
         order = order[gaps[order] <= self.distance]
         best = order[np.unique(groups[ends[order]], return_index=True)[1]]

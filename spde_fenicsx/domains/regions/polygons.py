@@ -25,6 +25,8 @@ from .region_mesh import FINER, RegionMesh, bare_mesh, buffered_mesh, true_size
 
 _LARGEST_AREA_ERROR = 0.05
 
+type _Made = tuple[Frame, Any, RegionMesh]  # with the region in visible coordinates
+
 
 def polygon(
     shape: Any,
@@ -61,11 +63,11 @@ def polygon(
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
-    def make() -> tuple[Chart, Any, RegionMesh]:
+    def make() -> _Made:
         chart, region = _charted(shape, crs, unit, buffer)
         drawn = chart.drawn(region, h)
         mesh = buffered_mesh(drawn, chart, h, buffer) if buffer else bare_mesh(drawn, chart, h)
-        return chart, region, mesh
+        return chart.frame, region, mesh
 
     return _domain(comm, make, buffer, is_buffered=buffer > 0)
 
@@ -104,7 +106,7 @@ def around(
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
-    def make() -> tuple[Chart, Any, RegionMesh]:
+    def make() -> _Made:
         places = sites(points)
         frame = frame_for(chosen_crs(getattr(points, "crs", None), crs), unit, places, buffer)
         chart = chart_for(frame, shapely.multipoints(places))
@@ -114,7 +116,7 @@ def around(
             hull = hull.buffer(width / 2)
         elif not chart.frame.is_identity:  # the way back must not leave a site outside
             hull = grown(hull, chart, width / 100)
-        return chart, chart.visible(hull), buffered_mesh(hull, chart, h, buffer)
+        return frame, chart.visible(hull), buffered_mesh(hull, chart, h, buffer)
 
     return _domain(comm, make, buffer, is_buffered=True)
 
@@ -135,15 +137,11 @@ def _charted(shape: Any, crs: Any, unit: str, buffer: float) -> tuple[Chart, Any
 
 
 def _domain(
-    comm: MPI.Intracomm,
-    make: Callable[[], tuple[Chart, Any, RegionMesh]],
-    buffer: float,
-    is_buffered: bool,
+    comm: MPI.Intracomm, make: Callable[[], _Made], buffer: float, is_buffered: bool
 ) -> Domain:
     """Make the mesh on rank 0, share it out, and refine it on all ranks where that is due."""
-    frame: Frame
     made = on_root(comm, make)
-    frame, region, mesh = comm.bcast(made and (made[0].frame, made[1], _emptied(made[2])))
+    frame, region, mesh = comm.bcast(made and (*made[:2], _emptied(made[2])))
     mesh = made[2] if made else mesh
     if abs(mesh.area_ratio - 1) > _LARGEST_AREA_ERROR:
         warn(

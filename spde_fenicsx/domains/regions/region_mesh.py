@@ -80,10 +80,8 @@ def buffered_mesh(shape: Any, chart: Chart, h: float, buffer: float) -> RegionMe
     area, perimeter = true_size(shape, chart)
     nodes = _NODES_PER_SQUARE * area / h / h + 3 * perimeter / h
     require_feasible(nodes, h)
-    refinements = 0
-    while nodes / 4**refinements > _MOST_GMSH_NODES and (
-        2 * h * 2**refinements <= min(buffer, chart.widest_cell)
-    ):
+    refinements, widest = 0, min(buffer, chart.widest_cell)
+    while nodes / 4**refinements > _MOST_GMSH_NODES and 2 * h * 2**refinements <= widest:
         refinements += 1
     fine = h * 2**refinements
 

@@ -16,6 +16,7 @@ from .sliced import SlicedMatrix
 
 BLOCK_SIZE = 8
 
+_RECURRENCE = "linalg/chebyshev/recurrence.c"
 _MAX_DEPTH = 24
 
 # A sweep moves on by so many chunks of one vector at a time, which stay in the first cache.
@@ -64,9 +65,7 @@ class PolynomialSolver:
         block, count = np.ascontiguousarray(block, dtype=float), block.shape[1]
         width = 1 << (count - 1).bit_length()
         if width not in self._kernels:
-            self._kernels[width] = load_kernel(
-                self._source.comm, "linalg/chebyshev/recurrence.c", WIDTH=width
-            )
+            self._kernels[width] = load_kernel(self._source.comm, _RECURRENCE, WIDTH=width)
         kernel = self._kernels[width]
         if self._matrix is None:
             span = self._condition - 1

@@ -17,9 +17,8 @@ _SORTING_WINDOW = 64
 
 
 def _sorted_in_windows(lengths: NDArray[np.integer]) -> Indices:
-    keys = np.pad(
-        np.minimum(lengths, 254), (0, -len(lengths) % _SORTING_WINDOW), constant_values=255
-    )
+    padding = (0, -len(lengths) % _SORTING_WINDOW)
+    keys = np.pad(np.minimum(lengths, 254), padding, constant_values=255)
     places = np.argsort(keys.astype(np.uint8).reshape(-1, _SORTING_WINDOW), axis=1, kind="stable")
     return (places + _SORTING_WINDOW * np.arange(len(places))[:, None]).ravel()[: len(lengths)]
 

@@ -142,13 +142,11 @@ class Factors:
         systems = []
         for lane, shift in enumerate(shifts):
             inner = self._factor[self._lanes * places + lane]
-            outer = matrix.csr.data[links] + (
-                shift * pencil.mass.csr.data[links] if pencil.mass else 0
-            )
+            mass = pencil.mass.csr.data[links] if pencil.mass else 0
+            outer = matrix.csr.data[links] + shift * mass
             entries = np.r_[inner, inner[mirrored], outer]
             complement = sparse.csr_array((entries, coordinates), (len(kept), total))
             complement.eliminate_zeros()
-            systems.append(
-                LinearSystem(to_petsc(self._comm, complement), direct_options(2), {}, None)
-            )
+            distributed = to_petsc(self._comm, complement)
+            systems.append(LinearSystem(distributed, direct_options(2), {}, None))
         return systems

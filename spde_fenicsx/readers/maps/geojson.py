@@ -66,11 +66,9 @@ def _features(document: Any, systems: set[str]) -> list[dict[str, Any]]:
     """The features, reduced to geometry and properties. Every CRS named is added to `systems`."""
     if isinstance(document, dict) and "elements" in document:
         raise InputError("it is raw Overpass JSON. Export it as GeoJSON or as OSM XML.")
-    members = (
-        document["features"] if _type(document, systems) == "FeatureCollection" else [document]
-    )
+    is_collection = _type(document, systems) == "FeatureCollection"
     features = []
-    for number, member in enumerate(members):
+    for number, member in enumerate(document["features"] if is_collection else [document]):
         feature = member if _type(member, systems) == "Feature" else {"geometry": member}
         properties = feature.get("properties") or {}
         if "id" in feature:

@@ -51,9 +51,8 @@ def read_xml(source: Source) -> Features:
         if "highway" in tags and tags.get("area") != "yes":
             # Overpass may put the coordinates on the references themselves.
             stops = [nodes.get(stop.get("ref"), stop).attrib for stop in way.findall("nd")]
-            lines.append(
-                _cut((float(s["lon"]), float(s["lat"])) if "lon" in s else None for s in stops)
-            )
+            places = ((float(s["lon"]), float(s["lat"])) if "lon" in s else None for s in stops)
+            lines.append(_cut(places))
             classes.append(tags["highway"])
     return _roads(source, lines, classes)
 

@@ -28,9 +28,8 @@ def read(content: bytes) -> MeshArrays:
         raise no_cells()
     if len(point_sets) > 1 or len(triangle_sets) > 1:
         raise InputError("it holds several surfaces. Save each in a file of its own.")
-    return MeshArrays(
-        _three_columns(point_sets[0]).astype(np.float64), integers(_three_columns(triangle_sets[0]))
-    )
+    points, triangles = _three_columns(point_sets[0]), _three_columns(triangle_sets[0])
+    return MeshArrays(points.astype(np.float64), integers(triangles))
 
 
 def _surface_alone(content: bytes) -> bytes:

@@ -32,9 +32,8 @@ def read(content: bytes) -> MeshArrays:
     if "End" not in names:
         raise broken("it lacks the closing keyword End")
     points, blocks, dimension = None, [], 3
-    for name, keyword, following in zip(
-        names[: names.index("End")], keywords, keywords[1:], strict=False
-    ):
+    sections = names[: names.index("End")]
+    for name, keyword, following in zip(sections, keywords, keywords[1:], strict=False):
         element = _ELEMENT.fullmatch(name)
         is_solid = name.startswith(("Hexa", "Prisms", "Pyramids"))
         if not (element or is_solid or name in ("Dimension", "Vertices")):

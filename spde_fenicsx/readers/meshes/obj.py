@@ -26,9 +26,8 @@ def _joined(lines: re.Match[str]) -> str:
 
 def read(content: bytes) -> MeshArrays:
     text = _CONTINUED.sub(_joined, without_comments(decode(content)).lower())
-    check_lines(
-        text, _STATEMENT, "a whole OBJ statement, with vertices counted from 1 or back from -1,"
-    )
+    expected = "a whole OBJ statement, with vertices counted from 1 or back from -1,"
+    check_lines(text, _STATEMENT, expected)
     if re.search(r"(?m)^ *surf\b", text):
         raise InputError("it holds free-form (NURBS) surfaces. Export them as polygons.")
     records = _GEOMETRY.findall(text)

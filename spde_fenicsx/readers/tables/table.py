@@ -143,9 +143,8 @@ class Table:
         others = self._proven_marks or ({"."} if separator in (",", " ") else set())
         # Columns may come from different sources, so the others can show that a mark is decimal,
         # but hardly that it groups thousands.
-        if len(others) == 1 and (
-            written == others or (separator == "," and "." in self._proven_marks)
-        ):
+        is_confirmed = written == others or (separator == "," and "." in self._proven_marks)
+        if len(others) == 1 and is_confirmed:
             return next(iter(others))
         point, comma = (plain_number(cells[doubtful[0]], mark) for mark in OTHER_MARK)
         raise InputError(
