@@ -67,7 +67,8 @@ class LiftedGeometry(Geometry):
         closest, normals = (allgather(self.comm, part) for part in own)
         gaps, allowed = norms(points - closest), max(self.slack, max_distance or 0)
 
-        located = Located.nowhere(len(points), 3)
+        shape = (len(points), 3)
+        located = Located(np.zeros(shape, np.int64), np.zeros(shape), np.full(len(points), np.inf))
         rows = np.flatnonzero(gaps <= allowed)
         # A rough surface can bulge beyond the cells' margins, so a second search reaches further.
         # It stops at a few gaps, since a cell beyond that belongs to another fold of the surface.

@@ -22,6 +22,7 @@ ORDER = [
 # Names with an underscore that other modules may use, and why.
 SHARED = {
     "_asdict": "It is a public method of every named tuple.",
+    "_fields": "It is a public member of every named tuple.",
     "_replace": "It is a public method of every named tuple.",
     "_cpp_object": "DOLFINx offers no other way to its compiled objects.",
 }

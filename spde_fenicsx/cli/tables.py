@@ -12,15 +12,7 @@ from ..readers.tables.layout import SEPARATORS
 from ..readers.tables.numbers import MARKS
 from ..readers.tables.table import Dialect, Table, read_table
 
-TABLE_FLAGS = (
-    "coordinates",
-    "table_crs",
-    "max_distance",
-    "encoding",
-    "separator",
-    "decimal",
-    "missing",
-)
+TABLE_FLAGS = ("coordinates", "table_crs", "max_distance", *Dialect._fields)
 
 
 def load_table(arguments: Namespace, path: str, wanted: Sequence[str] = ()) -> Table:

@@ -10,8 +10,7 @@ from ..errors import Part, Wording, naming, warn
 from ..mesh.building import mesh_from_parts
 from ..mesh.cleaning import CleanMesh, clean
 from ..parallel import checked_comm, on_root
-from .domain import Domain, plain_domain
-from .origin import Origin
+from .domain import Domain, Origin, plain_domain
 
 
 def from_arrays(

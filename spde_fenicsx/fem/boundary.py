@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..domains.domain import Domain, numbering_of
 from ..parallel import Redistribution
 from ..support.arrays import Mask
-from .averaging import sum_at_dofs
+from .assembly import sum_at_dofs
 
 
 class Boundary(NamedTuple):

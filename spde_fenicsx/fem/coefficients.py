@@ -14,7 +14,7 @@ from ..parallel import raise_together
 from ..support import checks
 from ..support.arrays import Floats, Mask
 from . import tensors
-from .averaging import average_at_dofs
+from .assembly import average_at_dofs
 from .quadrature import VERTEX, Rule
 from .sources import Nodal, PythonFunction, Symbolic, source_of
 

@@ -41,20 +41,12 @@ class Pattern:
         """The form has one integral: over the cells, or over these pairs of cell and facet."""
         geometry, entries = self._space.mesh.geometry, np.zeros(len(self._columns))
         coefficients = next(iter(dolfinx.fem.pack_coefficients(form).values()), np.empty((0, 0)))
-        self._kernel.assemble(
-            ctypes.c_void_p(kernel_address(form)),
-            len(self._cells if facets is None else facets),
-            facets,
-            coefficients,
-            coefficients.shape[1],
-            dolfinx.fem.pack_constants(form),
-            geometry.x,
-            geometry.dofmaps[0],
-            self._cells,
-            self._starts,
-            self._columns,
-            entries,
-        )
+        address = ctypes.c_void_p(kernel_address(form))
+        count = len(self._cells if facets is None else facets)
+        values = (coefficients, coefficients.shape[1], dolfinx.fem.pack_constants(form))
+        mesh = (geometry.x, geometry.dofmaps[0], self._cells)
+        matrix = (self._starts, self._columns, entries)
+        self._kernel.assemble(address, count, facets, *values, *mesh, *matrix)
         if self._routing:
             np.add.at(entries, self._received, self._routing.forward(entries[self._sent]))
         starts = self._starts[: self._owned + 1]

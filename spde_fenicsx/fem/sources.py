@@ -17,7 +17,7 @@ from ..mesh.numbering import with_ghosts
 from ..parallel import raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats
-from .averaging import average_at_dofs
+from .assembly import average_at_dofs
 from .compilation import compiled_expression
 from .quadrature import VERTEX, Rule
 

@@ -15,6 +15,9 @@ from .closest import closest_in_simplices
 # A line that grazes a cell by rounding must lose against one that passes through its neighbour.
 _MISS_PENALTY = 1e3
 
+# Gives the scores and the weights of pairs, from their rows and the offsets of their corners.
+type _Judge = Callable[[Indices, Floats], tuple[Floats, Floats]]
+
 
 class Hits(NamedTuple):
     """For each point, the cell with the lowest score. An infinite score means none."""
@@ -100,12 +103,7 @@ class CellSearch:
 
         return self._best(points, box_reach, judge)
 
-    def _best(
-        self,
-        points: Floats,
-        reach: Floats | None,
-        judge: Callable[[Indices, Floats], tuple[Floats, Floats]],
-    ) -> Hits:
+    def _best(self, points: Floats, reach: Floats | None, judge: _Judge) -> Hits:
         count, (corners, no_cell) = len(points), self._corners.shape
         best = Hits(np.full(count, np.inf), np.full(count, no_cell), np.zeros((count, corners)))
         order = _coherent_order(points)

@@ -23,11 +23,6 @@ class Located:
     weights: Floats
     scores: Floats  # infinite where no cell was found
 
-    @classmethod
-    def nowhere(cls, count: int, corners: int) -> "Located":
-        shape = (count, corners)
-        return cls(np.zeros(shape, dtype=np.int64), np.zeros(shape), np.full(count, np.inf))
-
     def missing(self) -> Indices:
         return np.flatnonzero(np.isinf(self.scores))
 

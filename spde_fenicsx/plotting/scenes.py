@@ -7,10 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
-
-from .slices import central_slice
+from scipy import sparse
 
 TURN, TILT = np.radians([18.0, 15.0])
+# With corners sorted by height: for 1, 2 or 3 below the plane, the cut's triangles as edges.
+_CUTS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
 
 
 @dataclass(frozen=True)
@@ -85,3 +90,40 @@ def normalised(points: NDArray) -> NDArray:
     """The same shape, centred and of unit size."""
     low, high = points.min(axis=0), points.max(axis=0)
     return (points - (low + high) / 2) / ((high - low).max() or 1.0)
+
+
+def central_slice(
+    points: NDArray, cells: NDArray, axis: int
+) -> tuple[float, NDArray, sparse.csr_array]:
+    """Cut the mesh across `axis`.
+
+    The results are the cut's coordinate on that axis, its triangles, and the matrix that
+    interpolates nodal values to their corners.
+    """
+    heights = points[:, axis]
+    level = _level(points, cells, axis)
+    below = (heights[cells] <= level).sum(axis=1)
+    pieces = []
+    for count, edges in _CUTS.items():
+        cut = cells[below == count]
+        cut = np.take_along_axis(cut, heights[cut].argsort(axis=1), axis=1)
+        pieces.append(cut[:, np.array(edges)].reshape(-1, 2))
+    ends = np.vstack(pieces)
+    low, high = heights[ends].T
+    shares = (level - low) / (high - low)
+    entries = np.column_stack([1 - shares, shares]).ravel()
+    starts = 2 * np.arange(len(ends) + 1)
+    weights = sparse.csr_array((entries, ends.ravel(), starts), shape=(len(ends), len(points)))
+    weights.eliminate_zeros()
+    return level, np.arange(len(ends)).reshape(-1, 3), weights
+
+
+def _level(points: NDArray, cells: NDArray, axis: int) -> float:
+    """Where to cut: in the middle, unless little of the volume is there, as between two bodies."""
+    heights = points[cells, axis]
+    low, high = heights.min(axis=1), heights.max(axis=1)
+    areas = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])) / (high - low)
+    middle = (low.min() + high.max()) / 2
+    levels = np.r_[middle, np.quantile((low + high) / 2, np.linspace(0.1, 0.9, 9), method="lower")]
+    cut = np.array([areas[(low <= level) & (level < high)].sum() for level in levels])
+    return float(levels[0 if cut[0] >= 0.3 * cut.max() else cut.argmax()])

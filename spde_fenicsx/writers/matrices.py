@@ -91,12 +91,8 @@ def _save_market(
         for draft, matrix in zip(drafts, matrices.values(), strict=False):
             with draft.open("wb") as file:
                 io.mmwrite(file, sparse.tril(matrix), comment=record, symmetry="symmetric")
-        np.savetxt(
-            drafts[-1],
-            np.column_stack(list(rows.values())),
-            fmt=["%d", "%d", "%d", *["%.17g"] * len(axes)],
-            delimiter=",",
-            header=",".join(["node", "input_index", "inside", *axes]),
-            comments="",
-        )
+        table = np.column_stack(list(rows.values()))
+        header = ",".join(["node", "input_index", "inside", *axes])
+        formats = ["%d", "%d", "%d", *["%.17g"] * len(axes)]
+        np.savetxt(drafts[-1], table, fmt=formats, delimiter=",", header=header, comments="")
     return paths

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from spde_fenicsx.plotting.scenes import opposite_views
-from spde_fenicsx.plotting.slices import central_slice
+from spde_fenicsx.plotting.scenes import central_slice, opposite_views
 from spde_fenicsx.plotting.surfaces import AMBIENT, LIGHT, brightness
 
 

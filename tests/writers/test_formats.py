@@ -11,8 +11,7 @@ from mpi4py import MPI
 from PIL import Image
 
 import spde_fenicsx as spde
-from spde_fenicsx.domains.domain import plain_domain
-from spde_fenicsx.domains.origin import Origin
+from spde_fenicsx.domains.domain import Origin, plain_domain
 from spde_fenicsx.writers.formats import require_writable
 from tests import reference
 from tests.writers import decoding

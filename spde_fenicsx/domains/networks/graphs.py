@@ -14,9 +14,8 @@ from ...geometry.polylines import Polylines, polylines
 from ...mesh.building import require_feasible
 from ...parallel import checked_comm, on_root
 from ...support import checks
-from ..domain import Domain
+from ..domain import Domain, Origin
 from ..lengths import checked_lengths, rounded
-from ..origin import Origin
 from .graph_geometry import GraphGeometry
 from .network import Network, network_of
 from .subdivision import subdivided

@@ -15,10 +15,9 @@ from ...mesh.building import mesh_from_parts
 from ...mesh.numbering import Numbering
 from ...parallel import checked_comm, on_root
 from ...support.extras import shapely
-from ..domain import Domain
+from ..domain import Domain, Origin
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
-from ..origin import Origin
 from .inputs import polygons, sites, united
 from .outlines import grown
 from .region_mesh import FINER, RegionMesh, bare_mesh, buffered_mesh, true_size

@@ -17,9 +17,8 @@ from ...runtime.gmsh_session import OPTIONS, generate_triangles, gmsh_model
 from ...support.arrays import Floats, Indices
 from ...support.points import norms
 from ...surfaces import Sphere, Torus
-from ..domain import Domain
+from ..domain import Domain, Origin
 from ..lengths import checked_lengths
-from ..origin import Origin
 
 # Whatever h is, a circle gets about ten cells, so that the shape stays recognisable.
 _WIDEST_CELL_PER_RADIUS = 0.6

@@ -19,10 +19,9 @@ from ...support.arrays import Floats, Indices
 from ...support.limits import require_nodes
 from ...support.points import combined, directions
 from ...surfaces import Sphere
-from ..domain import Domain
+from ..domain import Domain, Origin
 from ..earth_geometry import EarthGeometry
 from ..lengths import checked_lengths
-from ..origin import Origin
 
 _BLOCK = 2**15
 _MEAN_EDGE = 1.204  # on the unit sphere, times the frequency

@@ -13,8 +13,7 @@ from ...mesh.building import mesh_from_parts, require_feasible
 from ...parallel import checked_comm, own_range, raise_together, require_agreement
 from ...support import checks
 from ...support.arrays import Floats, Indices
-from ..domain import Domain, plain_domain
-from ..origin import Origin
+from ..domain import Domain, Origin, plain_domain
 
 
 def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None) -> Domain:

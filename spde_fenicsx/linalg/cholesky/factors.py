@@ -92,16 +92,10 @@ class Factors:
             cure = naming("Use `method='chebyshev'` or Rational(solver='cg'), or more machines")
             limits.require_memory(8.0 * lanes * analysis.entries, "A direct solver", *cure)
             self._factor = aligned_zeros(lanes * analysis.entries)
-            is_sound = self._kernel.factorise(
-                analysis.struct,
-                *analysis.pattern,
-                pencil.operator.csr.data,
-                pencil.mass.csr.data if pencil.mass else None,
-                self._in_lanes(shifts),
-                self._factor,
-                np.empty(5 * analysis.matrix.size, dtype=np.int32),
-            )
-            if not is_sound:
+            mass = pencil.mass.csr.data if pencil.mass else None
+            matrices = (*analysis.pattern, pencil.operator.csr.data, mass, self._in_lanes(shifts))
+            work = np.empty(5 * analysis.matrix.size, dtype=np.int32)
+            if not self._kernel.factorise(analysis.struct, *matrices, self._factor, work):
                 raise SolverError(
                     "The operator is singular to rounding. Use a shorter range or a more even mesh."
                 )

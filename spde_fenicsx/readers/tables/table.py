@@ -170,12 +170,8 @@ def read_table(
         separator, names, rows, notes = layout_of(text, dialect.separator, wanted)
     except InputError as error:
         raise InputError(f"Cannot read {name}: ", error) from None
-    return Table(
-        name,
-        names,
-        [[row.cells[column] for row in rows] for column in range(len(names))],
-        np.array([row.line for row in rows]),
-        [f"In {name}, {note}." for note in notes],
-        dialect._replace(separator=separator),
-        is_guess,
-    )
+    columns = [[row.cells[column] for row in rows] for column in range(len(names))]
+    lines = np.array([row.line for row in rows])
+    notes = [f"In {name}, {note}." for note in notes]
+    dialect = dialect._replace(separator=separator)
+    return Table(name, names, columns, lines, notes, dialect, is_guess)
