@@ -147,7 +147,10 @@ class _Interpolant:
 
 
 def _first_gaps(theta: float, order: int) -> Floats:
-    """From the nodes' limits for many poles, and for a small θ, where r is a staircase."""
+    """A first guess of the gaps between the nodes' logarithms.
+
+    It combines their limit for many poles with that for a small θ, where r is a staircase.
+    """
     count = 2 * order + 1
     shares = np.arange(count, 0, -1) / (count + 1)
     tapered = math.pi * math.sqrt(2 * count / theta) * (1 - np.sqrt(shares))

@@ -48,7 +48,11 @@ def _estimate_factor_degree(power: float, condition: float, error: float) -> flo
 
 
 def _reachable_error(power: float, condition: float) -> float:
-    """Coefficients are rounded relative to the largest value, and the smallest one suffers."""
+    """The least relative error that double precision allows.
+
+    The coefficients are rounded relative to the function's largest value, which costs digits at its
+    smallest.
+    """
     return _SMALLEST_ERROR * math.exp(min(power * math.log(condition), 700))
 
 

@@ -52,7 +52,7 @@ def constant_function(value: float, error: float) -> PartialFractions:
 
 
 def without_far_poles(fractions: PartialFractions, condition: float) -> PartialFractions:
-    """Terms that are constant over the interval but for rounding join the constant."""
+    """Move into the constant those terms that, to rounding, do not vary over the interval."""
     near = fractions.shifts < 1e17 * condition
     constant = fractions.constant + (fractions.residues[~near] / fractions.shifts[~near]).sum()
     residues, shifts = fractions.residues[near], fractions.shifts[near]
@@ -98,7 +98,7 @@ def rational_of_order(theta: float, condition: float, order: int) -> PartialFrac
 
 
 def fit_stieltjes(function: _Function, condition: float, error: float) -> PartialFractions:
-    """An interpolant within `error`. A rational `function` must have poles to spare."""
+    """An interpolant within `error`. If `function` is rational, it must have more poles."""
     order = 0
     while True:
         fit = _interpolant(function, condition, order)
@@ -109,7 +109,7 @@ def fit_stieltjes(function: _Function, condition: float, error: float) -> Partia
 
 
 def most_poles_needed(condition: float, error: float) -> int:
-    """With so many, any Stieltjes function is within `error`."""
+    """A number of poles with which any Stieltjes function is approximated within `error`."""
     return math.ceil(_estimate_order(0.5, max(condition, 2), error)) + 2
 
 
@@ -125,7 +125,10 @@ def _interpolant(function: _Function, condition: float, order: int) -> PartialFr
 
 
 def zolotarev_points(fractions: Floats, condition: float) -> Floats:
-    """Map [0, 1] onto [1, condition] by 1 / dn²(K t), for a condition of at least 2."""
+    """Zolotarev's points, the natural nodes for rational interpolation on [1, condition].
+
+    They are 1 / dn²(K t) for the `fractions` t in [0, 1]. The condition must be at least 2.
+    """
     real, imaginary = special.ellipkm1(1 / condition), special.ellipk(1 / condition)
     scale = math.pi / (2 * imaginary)
     # The series of hyperbolic secants keeps its relative accuracy as the modulus nears 1.

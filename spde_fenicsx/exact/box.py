@@ -1,4 +1,7 @@
-"""The covariance in a box: images for the short times, and eigenfunctions for the long ones."""
+"""The covariance in a box, as a mixture of heat kernels.
+
+The short times of the mixture are summed over mirror images, and the long ones over eigenfunctions.
+"""
 
 import functools
 import itertools

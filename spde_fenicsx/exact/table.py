@@ -33,7 +33,10 @@ def horner(coefficients: Floats, cells: np.ndarray, places: Floats) -> Floats:
 
 
 class GradedTable:
-    """`profile` to `tol` times its value at 0. From 1 on it is constant, or zero if `vanishes`."""
+    """A table of `profile`, accurate to `tol` times its value at 0.
+
+    For arguments from 1 on it is constant, or zero if `vanishes` is set.
+    """
 
     def __init__(
         self, profile: Callable[[Floats], Floats], tol: float = TOLERANCE, *, vanishes: bool = False

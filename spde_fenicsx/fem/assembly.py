@@ -1,4 +1,4 @@
-"""Assembles forms on one domain, and keeps what no parameter enters."""
+"""Assembles matrices and vectors on one domain, and keeps those that depend on no parameter."""
 
 import math
 from functools import cached_property
@@ -25,7 +25,10 @@ FACETS = 1
 
 
 class Assembler:
-    """All its matrices share one pattern. It holds no reference to its domain."""
+    """Assembles forms into matrices that all share one sparsity pattern.
+
+    It holds no reference to its domain, so that a dropped domain is freed at once.
+    """
 
     def __init__(self, domain: Domain) -> None:
         self._comm, self._owned = domain.comm, numbering_of(domain).num_dofs
@@ -53,7 +56,7 @@ class Assembler:
         return vector.array[: self._owned].copy()
 
     def matrix(self, form: ufl.Form, facets: NDArray[np.int32] | None = None) -> SymmetricRows:
-        """Over the cells, or over `facets` for a form whose measure is marked with `FACETS`."""
+        """Assemble a form over the cells, or over `facets` if its measure is marked `FACETS`."""
         kind = dolfinx.fem.IntegralType.exterior_facet
         subdomains = None if facets is None else {kind: [(FACETS, facets.ravel())]}
         return self._pattern.assembled(compiled(self._comm, form, subdomains), facets)
@@ -87,7 +90,7 @@ def assembler_of(domain: Domain) -> Assembler:
 
 
 def sum_at_dofs(domain: Domain, dofs: NDArray[np.int32], values: Any) -> Floats:
-    """All ranks' `values` added up at their local `dofs`, with the sums on the ghosts too."""
+    """Add up all ranks' `values` at their local `dofs`. The ghosts get the sums too."""
     dof_map, shape = numbering_of(domain).space.dofmap.index_map, np.shape(values)[dofs.ndim :]
     vector = dolfinx.la.vector(dof_map, math.prod(shape))
     rows = vector.array.reshape(dof_map.size_local + dof_map.num_ghosts, *shape)
@@ -98,7 +101,10 @@ def sum_at_dofs(domain: Domain, dofs: NDArray[np.int32], values: Any) -> Floats:
 
 
 def average_at_dofs(domain: Domain, corner_values: Floats) -> Floats:
-    """The mean, weighted by size, of what the cells around a node have at that corner."""
+    """At each dof, the mean of the values that the surrounding cells have at that corner.
+
+    Each cell is weighted by its size.
+    """
     sizes = geometry_of(domain).owned_sizes()
     dofs = numbering_of(domain).space.dofmap.list[: len(sizes)]
     weights = sizes.reshape(-1, *[1] * (corner_values.ndim - 1))

@@ -1,4 +1,4 @@
-"""The boundary: facets of exactly one cell, which on a graph are its leaves."""
+"""Finds the boundary: the facets that belong to exactly one cell. On a graph they are leaves."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,11 @@ class Boundary(NamedTuple):
 
 
 def find_boundary(domain: Domain) -> Boundary:
-    """Counts cells by node numbers, which holds at junctions between any number of ranks."""
+    """Find the facets and the dofs on the boundary. Collective.
+
+    The cells at each facet are counted by global node numbers, which is right even where a junction
+    is shared by many ranks.
+    """
     comm, numbering = domain.comm, numbering_of(domain)
     corners = domain.dim + 1
     dofs = numbering.space.dofmap.list[: domain.mesh.topology.index_map(domain.dim).size_local]

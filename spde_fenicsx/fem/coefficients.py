@@ -20,7 +20,10 @@ from .sources import Nodal, PythonFunction, Symbolic, source_of
 
 
 class Coefficient:
-    """A snapshot of `given`. Only the one named H may be a tensor. All methods are collective."""
+    """A checked copy of the coefficient `given`, which later changes by the user do not affect.
+
+    Only the coefficient named H may be a tensor. All methods are collective.
+    """
 
     def __init__(
         self,
@@ -65,7 +68,7 @@ class Coefficient:
         return self._source is other._source and self._maps == other._maps
 
     def on(self, domain: Domain) -> "Coefficient":
-        """The same coefficient on another domain, as far as its spelling allows."""
+        """The same coefficient on another domain. It must be a constant or a function of x."""
         if domain is self.domain:
             return self
         if self._derive:
@@ -107,7 +110,7 @@ class Coefficient:
         return self._map(self._at_rule[rule])
 
     def extremes(self, rule: Rule) -> tuple[float, float]:
-        """The least and the greatest value of a scalar that the rule sees."""
+        """The least and the greatest value of a scalar coefficient at the rule's points."""
         if self.is_constant:
             return float(self.at_dofs()), float(self.at_dofs())
         values, comm = self.at(rule), self.domain.comm
@@ -133,7 +136,7 @@ class Coefficient:
         return average_at_dofs(domain, determinants)[: numbering_of(domain).num_dofs]
 
     def typical_log_eigenvalues(self) -> Floats:
-        """Of H on the tangent space, in rising order and averaged over the cells."""
+        """The logarithms of H's tangential eigenvalues, ascending and averaged over the cells."""
         domain = self.domain
         if self.is_constant and self.shape in ((), (domain.dim, domain.dim)):
             return np.log(np.linalg.eigvalsh(np.atleast_2d(self.at_dofs())))

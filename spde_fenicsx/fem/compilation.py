@@ -34,7 +34,7 @@ def compiled(comm: MPI.Intracomm, form: ufl.Form, subdomains: Any = None) -> dol
 
 
 def kernel_address(form: dolfinx.fem.Form) -> int:
-    """Of the C function that gives the element tensor of a form's one integral."""
+    """The address of the C function that computes the element tensor of a form's one integral."""
     kernel = form.ufcx_form.form_integrals[0].tabulate_tensor_float64
     return int(cffi.FFI().cast("uintptr_t", kernel))
 

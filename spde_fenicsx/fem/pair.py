@@ -21,7 +21,7 @@ BOUNDARIES = ("neumann", "dirichlet", "robin")
 
 @dataclass(frozen=True)
 class Operator:
-    """All that B and K depend on. Equal operators have equal matrices."""
+    """Everything that B and K depend on. Equal operators have equal matrices."""
 
     kappa: Coefficient
     H: Coefficient | None

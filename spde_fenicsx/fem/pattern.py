@@ -1,6 +1,7 @@
-"""The one pattern of a mesh's matrices, into which FFCx's kernels are summed.
+"""The sparsity pattern that all matrices of a mesh share, and the assembly into it.
 
-DOLFINx's own pattern and insertion serve any element, and take longer than a whole sample.
+DOLFINx's own assembly serves any element, and takes longer than drawing a sample. So a small C
+kernel adds up FFCx's element tensors instead.
 """
 
 import ctypes
@@ -21,7 +22,7 @@ type _Indices = NDArray[np.int32]
 
 
 class Pattern:
-    """A rank sums its own cells, and hands what falls into the rows of ghosts to their owners."""
+    """Each rank assembles its own cells, and sends the entries in ghost rows to their owners."""
 
     def __init__(self, comm: MPI.Intracomm, space: dolfinx.fem.FunctionSpace) -> None:
         mesh, dof_map = space.mesh, space.dofmap.index_map
@@ -38,7 +39,7 @@ class Pattern:
         self._sent, self._received = self._places(sent), self._places(received)
 
     def assembled(self, form: dolfinx.fem.Form, facets: _Indices | None = None) -> SymmetricRows:
-        """The form has one integral: over the cells, or over these pairs of cell and facet."""
+        """Assemble a form with one integral, over the cells or over these (cell, facet) pairs."""
         geometry, entries = self._space.mesh.geometry, np.zeros(len(self._columns))
         coefficients = next(iter(dolfinx.fem.pack_coefficients(form).values()), np.empty((0, 0)))
         address = ctypes.c_void_p(kernel_address(form))
@@ -64,7 +65,10 @@ class Pattern:
         return np.c_[keys >> 32, keys & 0xFFFFFFFF].astype(np.int32)
 
     def _exchange_places(self, routing: Routing, sent: _Indices) -> _Indices:
-        """The pairs that arrive, in local numbers. Their new columns join the column map."""
+        """Send the (row, column) pairs to the rows' owners, and return those that arrive.
+
+        They are returned in local numbers. Columns that are new to this rank join the column map.
+        """
         dof_map, owned = self._column_map, self._owned
         first, ghosts = dof_map.local_range[0], np.asarray(dof_map.ghosts)
         pairs = routing.forward(dof_map.local_to_global(sent.ravel()).reshape(sent.shape)) - first

@@ -1,7 +1,7 @@
-"""Each spelling of a coefficient becomes values at the nodes and at quadrature points.
+"""Turns each form of a coefficient into values at the nodes and at quadrature points.
 
-Values at a rule's points are (local cells, points, ...), and values at dofs include the ghosts.
-The trailing shape is () for a scalar and (g, g) for a tensor.
+Values at a rule's points have the shape (local cells, points, ...), and values at dofs include the
+ghosts. The trailing shape is () for a scalar, and (g, g) for a tensor in g coordinates.
 """
 
 from collections.abc import Callable
@@ -52,7 +52,10 @@ class PythonFunction(Nodal):
         super().__init__(domain, self._first_reading)
 
     def unchanged_function(self) -> Callable[[Floats], Any]:
-        """A closure may have changed since it was first read, which would mix two models."""
+        """Return the function, after checking that it still gives the values it first gave.
+
+        A closure may have changed since then, which would mix two models.
+        """
         now, before = self._call(self._domain.points), self._first_reading
         is_same = now.shape == before.shape and np.allclose(now, before, 1e-12, 0, equal_nan=True)
         if not all(self._domain.comm.allgather(is_same)):
@@ -149,7 +152,7 @@ def _frozen(domain: Domain, expression: ufl.core.expr.Expr) -> ufl.core.expr.Exp
 
 
 def source_of(domain: Domain, name: str, given: Any) -> Nodal | Symbolic | Floats:
-    """What `given` spells: a source, or the value of a constant."""
+    """The object that evaluates the user's coefficient, or its value if it is constant."""
     comm, size = domain.comm, domain.points.shape[1]
     with raise_together(comm):
         given = _without_constant_wrappers(given)

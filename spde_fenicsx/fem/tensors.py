@@ -15,7 +15,7 @@ def is_symmetric(values: Floats) -> Mask:
 
 
 def is_positive_definite(values: Floats) -> Mask:
-    """By the leading minors. One that is all rounding counts as zero."""
+    """Test the leading minors. A minor that is as small as its rounding error counts as zero."""
     diagonal = np.einsum("...ii->...i", values)
     result = (diagonal > 0).all(axis=-1)
     for size in range(2, values.shape[-1] + 1):

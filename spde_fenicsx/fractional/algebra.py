@@ -35,7 +35,7 @@ class Algebra:
             nodes=pencil.size,
             entries=pencil.entries,
             is_lumped=pencil.mass is None,
-            contrast=float(f"{pair.contrast:.3e}"),  # cut short, so that the rank count has no say
+            contrast=float(f"{pair.contrast:.3e}"),  # rounded, to be the same at any rank count
             sliver_rounding=pair.sliver_rounding,
         )
 
@@ -58,7 +58,7 @@ class Algebra:
         safe = 0.99 * least - 100 * np.finfo(float).eps * self.pencil.condition
         if safe < 2:
             return None
-        # A power of two, so that the rank count has no say.
+        # A power of two, so that the bound is the same at any rank count.
         bound = self.pencil.lower * 2.0 ** math.floor(math.log2(safe))
         return Algebra(replace(self.pencil.pair, lower_bound=bound))
 

@@ -16,7 +16,7 @@ MAX_FACTOR_BYTES = 8e9
 
 
 class Cost(NamedTuple):
-    """Work done once, for each block of samples, and for each sample."""
+    """The seconds that are spent once, for each block of samples, and for each sample."""
 
     setup: float
     block: float

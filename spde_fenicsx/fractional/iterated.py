@@ -1,4 +1,7 @@
-"""The posterior mean for an integer power by conjugate gradients, which dense data make quick."""
+"""The posterior mean for an integer power, by conjugate gradients.
+
+These converge quickly if the observations are dense.
+"""
 
 from scipy import sparse
 from scipy.sparse.linalg import matrix_power
@@ -28,7 +31,7 @@ class Iteration:
         self._matrix = to_petsc(pencil.comm, precision.sorted_indices()) if self._steps else None
 
     def solve(self, block: Floats) -> Floats | None:
-        """None if a factorisation should take over."""
+        """The solutions for the columns of `block`, or None if a factorisation must take over."""
         if (steps := self._steps // block.shape[1]) == 0:
             return None
         options = {**cg_options("jacobi", _RESIDUAL / 2), "ksp_max_it": steps}

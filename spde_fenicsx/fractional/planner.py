@@ -9,7 +9,7 @@ from .problem import Problem
 
 
 class RoundingAlarm:
-    """Warns once that `tol` is out of reach, however many planners find it so."""
+    """Warns that rounding puts `tol` out of reach, but only once for all planners that share it."""
 
     def __init__(self, tol: float) -> None:
         self._tol = tol
@@ -37,7 +37,7 @@ class RoundingAlarm:
 
 
 class Planner:
-    """Its choice depends on the problem and the sample count alone. It never communicates."""
+    """Chooses a route from the problem and the number of samples alone. It never communicates."""
 
     def __init__(
         self, problem: Problem, routes: list[Route], alarm: RoundingAlarm | None = None

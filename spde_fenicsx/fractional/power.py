@@ -62,7 +62,7 @@ class Powers:
         self.pencil, self.method, self.alarm = algebra.pencil, method, RoundingAlarm(tol)
         problem = algebra.problem(beta, tol)
         if method.fixes_covariance and not algebra.pencil.pair.is_bound_attained:
-            # Cut short, so that the rank count has no say.
+            # Rounded, so that it is the same at any rank count.
             least = float(f"{algebra.spectrum.lowest(1).values[0]:.9e}")
             problem = replace(problem, least=min(max(least, 1), problem.condition))
         self.problem = problem

@@ -68,7 +68,7 @@ class SpectralMethod(Method):
 
 
 class _SpectralRoute(Route):
-    """It has no rival, and so needs no cost. Its error is known only with the eigenpairs."""
+    """The only route of its method, so it needs no cost. Its error depends on the eigenpairs."""
 
     name = method = "spectral"
     backend, cost = "slepc", Cost(0, 0, 0, 1)

@@ -50,7 +50,10 @@ def padded_rows(basis: sparse.csr_array) -> tuple[Indices, Floats]:
 def variances_from(
     entries: sparse.csr_array, at: Functionals | None, own: tuple[int, int]
 ) -> Floats:
-    """From a covariance's entries within cells: at points, or else of this rank's unknowns."""
+    """The variances at the points `at`, or else of this rank's unknowns.
+
+    `entries` holds the covariances between the nodes of each cell.
+    """
     if at is None:
         return entries.diagonal()[slice(*own)]
     rows = at.whole()

@@ -8,7 +8,7 @@ from .rows import SymmetricRows
 
 @dataclass(frozen=True, eq=False)
 class MatrixPair:
-    """The matrices on the free dofs: all of them, but for those that Dirichlet's condition pins."""
+    """The matrices on the free dofs, which are those that no Dirichlet condition pins to zero."""
 
     lumped_mass: Floats
     exact_mass: SymmetricRows | None  # B, unless that is the lumped one

@@ -95,7 +95,7 @@ def upper_bound(matrix: SymmetricRows) -> float:
 
 
 def _rounded_up(bound: float) -> float:
-    """Snap to a coarse grid, so that the order of summation has no say in the plan.
+    """Snap to a coarse grid, so that the order of summation cannot change the plan.
 
     The grid is offset from the powers of two, which uniform meshes would hit exactly.
     """

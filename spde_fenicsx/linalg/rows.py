@@ -94,7 +94,10 @@ class SymmetricRows:
         return index_map(self.column_map.comm, len(rows), ghost_numbers, owners)
 
     def restriction(self, kept: Mask) -> Callable[["SymmetricRows"], "SymmetricRows"]:
-        """What takes a matrix of this pattern to its `kept` rows and columns. Collective."""
+        """A function that cuts any matrix of this pattern down to the `kept` rows and columns.
+
+        This method is collective, but the function is not.
+        """
         is_column_kept = self.with_ghosts(kept.astype(np.int32)) > 0
         rows, columns = np.flatnonzero(kept), np.flatnonzero(is_column_kept)
         column_map = self.submap(rows, columns[len(rows) :])

@@ -115,7 +115,7 @@ class Spectrum:
         return max(float(typical) / pencil.size ** (2 / pair.dim), 1e-12)
 
     def _cluster_ends(self, pairs: Eigenpairs) -> list[int]:
-        """Where each group of eigenvalues ends that rounding cannot tell apart."""
+        """The index after each cluster of eigenvalues that rounding cannot tell apart."""
         values, pencil = pairs.values, self._pencil
         # Rounding the entries moves an eigenvalue by what its own vector meets of them.
         met = pencil.comm.allreduce(pencil.operator.diagonal() @ pairs.vectors**2)

@@ -1,4 +1,4 @@
-"""One warning where the mesh or the domain does not suit the range."""
+"""Gives one warning if the mesh or the domain does not suit the range."""
 
 import math
 from collections.abc import Iterator
@@ -85,7 +85,10 @@ def _region_size(domain: Domain) -> float | None:
 
 
 def typical_ranges(model: Model) -> np.ndarray:
-    """Geometric means over the domain, stretched by H's least, mean and greatest axis."""
+    """The typical range along H's shortest axis, on average, and along its longest axis.
+
+    Each is a geometric mean over the domain.
+    """
     domain, operator = model.domain, model.operator
     # Fields too rough to have a range get that of ν = 1/2.
     logarithms = np.log(range_or_kappa(model.nu if model.nu > 0 else 0.5, operator.kappa.at_dofs()))

@@ -61,7 +61,7 @@ def _tensor(along: Any, across: Any, angle: Any = None, direction: Any = None) -
 
 
 def _length(name: str, value: Any) -> Floats:
-    """What is not positive becomes NaN, which a field refuses along with its place."""
+    """Lengths that are not positive become NaN, so that a field can report where they are."""
     lengths = checks.real_array(name, value)
     if lengths.ndim == 0:
         checks.positive(name, lengths)

@@ -40,7 +40,10 @@ def matrices(pair: MatrixPair, order: NodeOrder) -> Matrices:
 
 
 def precision_blocks(model: Model, powers: Powers) -> list[sparse.csr_array]:
-    """With λ^(−2β) ≈ λ^(−n) (k + Σ rᵢ / (λ + sᵢ)), one block for each term."""
+    """The precision matrices of independent fields whose sum is the model.
+
+    There is one for each term of λ^(−2β) ≈ λ^(−n) (k + Σ rᵢ / (λ + sᵢ)).
+    """
     pencil = powers.pencil
     function, pair, lower = powers.covariance_function(), pencil.pair, pencil.lower
     fractions, whole = function.fractions, function.whole

@@ -1,4 +1,8 @@
-"""Between the user's nodal rows and the algebra's columns, which are scaled and in its order."""
+"""Converts between the user's nodal arrays and the solvers' vectors.
+
+The user has a row for each field, in the order of the input. The solvers have a column for each
+field, which is scaled, is in the order of the dofs, and lacks the pinned nodes.
+"""
 
 import itertools
 import math
@@ -32,7 +36,7 @@ class Layout:
     def through(
         self, function: Callable[[Floats], Floats], rows: Floats, out: Floats | None
     ) -> Floats:
-        """Rows become columns without the factors, and the function of those becomes rows."""
+        """Apply a function of columns to nodal rows. Only its result is scaled by `factors`."""
         size = len(rows) * max(rows.shape[1], self._numbering.num_dofs)
         with self._scratch.borrowed(2 * size) as halves:
             memory = _Halves(self._kernel, halves)
@@ -43,7 +47,7 @@ class Layout:
         return Functionals(self._comm, basis[:, self._pair.nodes])
 
     def functionals(self, basis: sparse.csr_array) -> Functionals:
-        """What takes columns to the values at the points of a basis."""
+        """The linear map from columns to the values at the points of `basis`."""
         return Functionals(self._comm, sparse.csr_array(self.unscaled(basis).local * self.factors))
 
     def to_rows(self, columns: Floats, out: Floats | None = None, memory: Memory = FRESH) -> Floats:
@@ -67,7 +71,7 @@ class Layout:
 
 
 class _Halves(Memory):
-    """Each step reads one half and writes the other."""
+    """Memory in two halves, so that each step can read one and write the other."""
 
     def __init__(self, kernel: Kernel, memory: Floats) -> None:
         self._kernel, self._halves = kernel, itertools.cycle(np.split(memory, 2))

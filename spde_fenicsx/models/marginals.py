@@ -36,7 +36,7 @@ class VarianceEstimate(NamedTuple):
 def estimate_variance(
     model: Model, transform: Callable[[Floats], Floats], count: int, key: NDArray[np.uint64]
 ) -> VarianceEstimate:
-    """From independent rounds of at most `count` transforms in all."""
+    """Estimate the variances from independent rounds, with at most `count` transforms in all."""
     domain = model.domain
     rounds = max(_LEAST_ROUNDS, -(-count // _LARGEST_ROUND))
     size = count // rounds
@@ -64,7 +64,10 @@ def estimate_variance(
 
 
 def _boxes(model: Model, colours: int) -> tuple[sparse.csr_array, Indices]:
-    """Orthonormal indicators as (this rank's nodes, boxes), and each box's colour."""
+    """The boxes' orthonormal indicator vectors, and the colour of each box.
+
+    The vectors are the columns of a matrix with a row for each of this rank's nodes.
+    """
     domain, comm = model.domain, model.domain.comm
     points = numbering_of(domain).points
     steps, spacing = _lattice(colours, points.shape[1])
@@ -80,7 +83,11 @@ def _boxes(model: Model, colours: int) -> tuple[sparse.csr_array, Indices]:
 
 
 def _lattice(colours: int, dim: int) -> tuple[Indices, float]:
-    """The steps of colour along the axes that keep equal colours farthest apart, and how far."""
+    """A colouring of boxes that keeps equal colours far apart.
+
+    The results are the change of colour for one step along each axis, and the least distance
+    between boxes of one colour.
+    """
     if dim == 1:
         return np.ones(1, dtype=np.int64), colours
     reach = range(-(limit := int(1.2 * colours ** (1 / dim)) + 1), limit + 1)

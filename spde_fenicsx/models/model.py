@@ -48,7 +48,7 @@ def require_one_set(caller: str, names: Any, allowed: Any) -> None:
 
 
 def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
-    """Collective. `arguments` holds all options and one whole set of parameters."""
+    """Check `arguments`, which holds all options and one whole set of parameters. Collective."""
     smoothness = "nu" if "nu" in arguments else "beta"
     with raise_together(domain.comm):
         settings: dict[str, Any] = {
@@ -135,7 +135,10 @@ def model_record(model: Model) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class _RangeOrKappa:
-    """Equal maps of one coefficient are equal, so that set-up can be reused."""
+    """Converts a range to κ and back. Unlike closures, two with the same ν compare equal.
+
+    That lets a changed field reuse the matrices of the original.
+    """
 
     nu: float
 

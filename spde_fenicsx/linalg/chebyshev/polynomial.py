@@ -23,7 +23,7 @@ _MAX_DEPTH = 24
 _STRIDE_CHUNKS = 48
 
 
-# Hears each share of a product that is done.
+# A function that is told of each further share of the work that is done.
 type Report = Callable[[float], None]
 
 
@@ -32,7 +32,10 @@ def ignore(share: float) -> None:
 
 
 def block_size(entries: int, rows: int) -> int:
-    """In a volume the band outgrows the cache, so more vectors share each pass over the matrix."""
+    """The number of vectors that share one pass over the matrix.
+
+    It is larger for a volume mesh, whose band does not fit in the cache.
+    """
     return 2 * BLOCK_SIZE if entries > 10 * rows else BLOCK_SIZE
 
 
@@ -117,7 +120,7 @@ class PolynomialSolver:
 
 
 def _sweep_depth(matrix: SlicedMatrix, width: int) -> int:
-    """The steps per pass whose bands fit in a core's own cache together."""
+    """How many steps one pass over the matrix makes: as many as have room in a core's cache."""
     band_bytes = matrix.band_rows * (matrix.bytes_per_row + 3 * 8 * width)
     depth = min(max(int(0.9 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
     return matrix.comm.allreduce(depth, op=MPI.MIN)

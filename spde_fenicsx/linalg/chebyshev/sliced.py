@@ -24,7 +24,10 @@ def _sorted_in_windows(lengths: NDArray[np.integer]) -> Indices:
 
 
 class SlicedMatrix:
-    """scale · A + shift · I. A vector for it has the rows in `order`, padding, then the ghosts."""
+    """The matrix scale · A + shift · I, stored in chunks of rows.
+
+    A vector for it holds the owned rows in `order`, then padding, and then the ghosts.
+    """
 
     def __init__(self, matrix: SymmetricRows, scale: float, shift: float, kernel: Kernel) -> None:
         self.comm, self.size = matrix.comm, matrix.size

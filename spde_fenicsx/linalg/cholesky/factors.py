@@ -1,7 +1,7 @@
-"""Direct solves for several shifts of a pencil, with one analysis and one pass for eight of them.
+"""Direct solves for several shifts of a pencil. One pass over the factor serves eight shifts.
 
-Each rank eliminates its inner rows with cholesky.c. What that leaves on the rows next to other
-ranks, and on hubs, is a small distributed system for MUMPS.
+Each rank eliminates its inner rows with cholesky.c. It keeps the rows that touch other ranks, and
+those with very many entries. Their Schur complement is a small distributed system for MUMPS.
 """
 
 import math
@@ -26,7 +26,10 @@ LANES = COLUMNS = 8
 
 
 class Analysis:
-    """The order and the supernodes of a rank's rows. The `kept` ones come last, ascending."""
+    """The elimination order and the supernodes of one rank's rows.
+
+    The `kept` rows, which are not eliminated, come last and in ascending order.
+    """
 
     def __init__(self, matrix: SymmetricRows) -> None:
         self.matrix, count, csr = matrix, matrix.size, matrix.csr
@@ -58,7 +61,10 @@ class Analysis:
         self.any_kept: bool = matrix.comm.allreduce(len(self.kept)) > 0
 
     def complement(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-        """Of the Schur complement's lower triangle: rows and columns among the kept, and places."""
+        """The entries of the Schur complement's lower triangle.
+
+        The results are their rows and columns among the kept rows, and their places in the factor.
+        """
         parts = [np.empty((3, 0), dtype=np.int64)]
         for s in range(self._eliminated, len(self._first) - 1):
             rows = self._rows[self._row_start[s] : self._row_start[s + 1]] - self.free
@@ -82,7 +88,7 @@ def _with_room(
 
 
 class Factors:
-    """Of operator + shift · mass, for one shift or for up to `LANES`."""
+    """The Cholesky factors of operator + shift · mass, for one shift or for up to `LANES`."""
 
     def __init__(self, pencil: Pencil, analysis: Analysis, shifts: Floats) -> None:
         self._analysis, self._comm = analysis, pencil.comm

@@ -55,7 +55,7 @@ def _dense(matrix: PETSc.Mat, columns: Floats) -> PETSc.Mat:
 def solved(
     matrix: PETSc.Mat, solve: Callable[[PETSc.Mat, PETSc.Mat], None], block: Floats
 ) -> Floats:
-    """What `solve` makes of columns that are laid out as the rows of `matrix`."""
+    """Call `solve(right, solution)` on the columns of `block`, distributed like `matrix`."""
     solution = np.zeros(block.shape, order="F")
     right, left = _dense(matrix, block), _dense(matrix, solution)
     solve(right, left)
@@ -88,7 +88,10 @@ def petsc_failures(advice: str) -> Iterator[None]:
 
 @contextmanager
 def options_in_force(options: Mapping[str, Any], advice: str) -> Iterator[PETSc.Options]:
-    """PETSc reads options from one global table, some of them as late as the first solve."""
+    """Put the options into PETSc's global table for the duration of the block.
+
+    PETSc reads some of them as late as the first solve.
+    """
     database = PETSc.Options()
     for name, value in options.items():
         database.setValue(PREFIX + name, value)
@@ -121,7 +124,7 @@ def cg_options(preconditioner: str, rtol: float) -> dict[str, Any]:
 
 
 class LinearSystem:
-    """A x = b. Where `rtol` is given, no solution is returned whose true residual exceeds it."""
+    """Solves A x = b. If `rtol` is given, a larger true residual raises an error."""
 
     def __init__(
         self,
@@ -174,7 +177,7 @@ class LinearSystem:
 
     @property
     def iterations(self) -> int:
-        """Of the last column's solve."""
+        """The number of iterations that the last column took."""
         return self._ksp.getIterationNumber()
 
     def _verify(self, rtol: float, *blocks: Floats) -> None:

@@ -117,7 +117,7 @@ def count_below(pencil: Pencil, value: float) -> int:
 
 
 def _just_below_spectrum(pencil: Pencil, gap: float) -> float:
-    """By bisection on the count of eigenvalues."""
+    """A shift just below the lowest eigenvalue, by bisection on the count of eigenvalues."""
     low, high = 1.0, pencil.condition
     while high - low > max(gap, 1e-12 * high):
         middle = math.sqrt(low * high)
