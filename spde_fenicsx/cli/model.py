@@ -45,7 +45,7 @@ def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def flags(names: Any) -> str:
+def flags(names: Iterable[str]) -> str:
     return " and ".join(map(flag, names))
 
 

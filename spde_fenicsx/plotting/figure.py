@@ -59,10 +59,10 @@ def draw(
     scenes: list[Scene] = []
     shape = np.array([1.0, 0.6])
     if points.shape[1] > 1:
-        is_map = points.shape[1] == 2
-        scenes = (
-            [map_scene(points, cells, crs, region)] if is_map else scenes_in_space(points, cells)
-        )
+        if points.shape[1] == 2:
+            scenes = [map_scene(points, cells, crs, region)]
+        else:
+            scenes = scenes_in_space(points, cells)
         longest = max(scene.extent().max() for scene in scenes) or 1.0
         extents = np.array([scene.extent() for scene in scenes]) / longest
         shape = extents.max(axis=0).clip(min=_LEAST_SIDE) + _MARGIN

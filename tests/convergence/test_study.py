@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import spde_fenicsx as spde
 from spde_fenicsx import convergence
-from spde_fenicsx.convergence import kernels, norms
+from spde_fenicsx.convergence import norms
 
 
 def line_field(cells, beta=0.5, comm=None, **options):
@@ -67,8 +67,7 @@ def test_every_lumping_has_the_theoretical_rate(lumping, beta):
 
 
 def test_no_square_matrix_of_the_reference_mesh_is_held(monkeypatch):
-    for module in (norms, kernels):
-        monkeypatch.setattr(module, "BLOCK_ENTRIES", 50_000)
+    monkeypatch.setattr(norms, "BLOCK_ENTRIES", 50_000)
     field, reference = line_field(20, tol=1e-6), line_field(2000, tol=1e-6)
     tracemalloc.start()
     error = convergence.kernel_error(field, reference)

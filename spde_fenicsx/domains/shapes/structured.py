@@ -101,10 +101,8 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
         for axis, (index, *line) in enumerate(zip(nodes, lower, upper, steps, strict=True)):
             points[:, axis] = _positions(index, *line)
             if (_positions(index - 1, *line) >= points[:, axis]).any(where=index > 0):
-                raise InputError(
-                    Argument("h", h),
-                    f" is lost in the rounding of {upper}. Move the origin closer.",
-                )
+                fault = f" is lost in the rounding of {upper}. Move the origin closer."
+                raise InputError(Argument("h", h), fault)
     del nodes, index
 
     mesh = mesh_from_parts(comm, points, _own_cells(comm, steps, shape), is_banded=True)

@@ -50,11 +50,8 @@ class Table:
                 f"{self.path} has no column {name!r} for ", argument, ". ", *self.contents()
             )
         if len(found) > 1:
-            raise InputError(
-                f"{self.path} has {len(found)} columns named like {name!r}, which ",
-                argument,
-                " asks for. Rename all but one.",
-            )
+            cause = f"{self.path} has {len(found)} columns named like {name!r}"
+            raise InputError(cause, ", which ", argument, " asks for. Rename all but one.")
         return found[0]
 
     def coordinates(self, count: int, taken: Collection[int] = ()) -> list[list[int]]:

@@ -55,11 +55,8 @@ def _chosen(source: Source) -> Mesh:
     width = max(_corners(mesh) for _, mesh in meshes)
     first, *others = [mesh for _, mesh in meshes if _corners(mesh) == width]
     if not all(_are_equal(first, other) for other in others):
-        raise InputError(
-            "it holds several meshes. ",
-            *choice,
-            ", after giving each Grid a Name of its own if it has none.",
-        )
+        advice = ", after giving each Grid a Name of its own if it has none."
+        raise InputError("it holds several meshes. ", *choice, advice)
     return first
 
 
