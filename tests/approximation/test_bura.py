@@ -71,5 +71,5 @@ def test_failure_names_the_cure(monkeypatch):
     with pytest.raises(SolverError, match="lower order"):
         best_uniform(0.5, 1000)
     monkeypatch.setattr(bura, "_MAX_STEPS", 1)
-    with pytest.raises(SolverError, match='method="rational"'):
+    with pytest.raises(SolverError, match="method='rational'"):
         best_uniform(0.4321, 3)
