@@ -48,7 +48,11 @@ def _estimate_factor_degree(power: float, condition: float, error: float) -> flo
 
 
 def _reachable_error(power: float, condition: float) -> float:
-    """Coefficients are rounded relative to the largest value, and the smallest one suffers."""
+    """The least relative error that double precision allows.
+
+    The coefficients are rounded relative to the function's largest value, which costs digits at its
+    smallest.
+    """
     return _SMALLEST_ERROR * math.exp(min(power * math.log(condition), 700))
 
 
@@ -99,9 +103,8 @@ def _interpolate(power: float, condition: float, degree: int) -> tuple[Floats, f
     count = degree + 1
     index = np.arange(count, dtype=np.longdouble)
     spectrum = np.fft.rfft(exact(pi * (index + 0.5) / count), 2 * count)[:count]
-    coefficients = (
-        2 / index.dtype.type(count) * spectrum * np.exp(-0.5j * pi * index / count)
-    ).real
+    phases = np.exp(-0.5j * pi * index / count)
+    coefficients = (2 / index.dtype.type(count) * spectrum * phases).real
     coefficients[0] /= 2
     stored = coefficients.astype(np.float64)
 

@@ -13,9 +13,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..support.arrays import Floats
-from .elliptic import zolotarev_points
 from .interpolation import partial_fractions
 
 MAX_ORDER = 100
@@ -52,12 +52,11 @@ def constant_function(value: float, error: float) -> PartialFractions:
 
 
 def without_far_poles(fractions: PartialFractions, condition: float) -> PartialFractions:
-    """Terms that are constant over the interval but for rounding join the constant."""
+    """Move into the constant those terms that, to rounding, do not vary over the interval."""
     near = fractions.shifts < 1e17 * condition
     constant = fractions.constant + (fractions.residues[~near] / fractions.shifts[~near]).sum()
-    return PartialFractions(
-        constant, fractions.residues[near], fractions.shifts[near], fractions.error
-    )
+    residues, shifts = fractions.residues[near], fractions.shifts[near]
+    return PartialFractions(constant, residues, shifts, fractions.error)
 
 
 def stretched(fractions: PartialFractions, theta: float, factor: float) -> PartialFractions:
@@ -99,7 +98,7 @@ def rational_of_order(theta: float, condition: float, order: int) -> PartialFrac
 
 
 def fit_stieltjes(function: _Function, condition: float, error: float) -> PartialFractions:
-    """An interpolant within `error`. A rational `function` must have poles to spare."""
+    """An interpolant within `error`. If `function` is rational, it must have more poles."""
     order = 0
     while True:
         fit = _interpolant(function, condition, order)
@@ -110,7 +109,7 @@ def fit_stieltjes(function: _Function, condition: float, error: float) -> Partia
 
 
 def most_poles_needed(condition: float, error: float) -> int:
-    """With so many, any Stieltjes function is within `error`."""
+    """A number of poles with which any Stieltjes function is approximated within `error`."""
     return math.ceil(_estimate_order(0.5, max(condition, 2), error)) + 2
 
 
@@ -123,3 +122,16 @@ def _interpolant(function: _Function, condition: float, order: int) -> PartialFr
     x = zolotarev_points(np.linspace(0, 1, _SAMPLES_PER_ARCH * count + 1), condition)
     error = np.abs(PartialFractions(*terms, 0)(x) / function(x) - 1).max()
     return PartialFractions(*terms, _SAMPLING_MARGIN * float(error))
+
+
+def zolotarev_points(fractions: Floats, condition: float) -> Floats:
+    """Zolotarev's points, the natural nodes for rational interpolation on [1, condition].
+
+    They are 1 / dn²(K t) for the `fractions` t in [0, 1]. The condition must be at least 2.
+    """
+    real, imaginary = special.ellipkm1(1 / condition), special.ellipk(1 / condition)
+    scale = math.pi / (2 * imaginary)
+    # The series of hyperbolic secants keeps its relative accuracy as the modulus nears 1.
+    images = fractions[:, None] - 2 * np.arange(-12, 13)
+    dn = scale * (1 / np.cosh(np.minimum(np.abs(scale * real * images), 700))).sum(axis=1)
+    return dn**-2

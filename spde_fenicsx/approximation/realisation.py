@@ -71,16 +71,13 @@ class RationalPower:
         one = constant_function(1, 0)
         for power in range(1, whole + 1) if len(shifts) else ():
             weight = -residues @ (-1 / shifts) ** (whole + 1 - power)
-            terms.append(
-                (weight + fractions.constant * (power == whole), RationalPower(power, one))
-            )
+            weight += fractions.constant * (power == whole)
+            terms.append((weight, RationalPower(power, one)))
         if fractions.constant and not (whole and len(shifts)):
             terms.append((fractions.constant, RationalPower(whole, one)))
         if len(shifts) < len(fractions.shifts):
-            kept = PartialFractions(
-                0, fractions.residues[~is_split], fractions.shifts[~is_split], 0
-            )
-            terms.append((1.0, RationalPower(whole, kept)))
+            kept = fractions.residues[~is_split], fractions.shifts[~is_split]
+            terms.append((1.0, RationalPower(whole, PartialFractions(0, *kept, 0))))
         return terms
 
 
@@ -123,11 +120,8 @@ def _single_pole(shift: float) -> RationalPower:
 def _reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floats]:
     """a, b, g and t in 1 / fractions(x) = a + b x + Σ g t x / (x + t). None is negative."""
     order = np.argsort(fractions.shifts)
-    constant, residues, shifts = (
-        fractions.constant,
-        fractions.residues[order],
-        fractions.shifts[order],
-    )
+    constant = fractions.constant
+    residues, shifts = fractions.residues[order], fractions.shifts[order]
     # One zero lies between any two poles, and with a constant one beyond the last.
     beyond = [shifts[-1] + 2 * residues.sum() / constant] if constant and len(shifts) else []
     high = np.r_[shifts[1:], beyond].astype(np.longdouble)
@@ -138,10 +132,8 @@ def _reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floa
             is_below = constant + (residues / (shifts - middle[:, None])).sum(axis=1) < 0
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         gains = 1 / (residues * (high[:, None] / (shifts - high[:, None])) ** 2).sum(axis=1)
-    at_zero, linear = (
-        1 / (constant + (residues / shifts).sum()),
-        0 if constant else 1 / residues.sum(),
-    )
+    at_zero = 1 / (constant + (residues / shifts).sum())
+    linear = 0 if constant else 1 / residues.sum()
     return at_zero, linear, gains.astype(float), high.astype(float)
 
 
@@ -171,9 +163,8 @@ def _over_second_power(fractions: PartialFractions) -> Realisation:
     scales = 1 / (1 + fractions.shifts)
     slope = np.diag(np.r_[0, 0, scales])
     slope[0, 1] = slope[1, 0] = 1
-    inner = _arrow(
-        -fractions.constant, np.sqrt(fractions.residues * scales), fractions.shifts * scales
-    )
+    edge = np.sqrt(fractions.residues * scales)
+    inner = _arrow(-fractions.constant, edge, fractions.shifts * scales)
     return Realisation(slope, np.pad(inner, (1, 0)))
 
 

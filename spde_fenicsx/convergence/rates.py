@@ -10,14 +10,13 @@ import numpy as np
 from mpi4py import MPI
 
 from ..domains import Domain, summary
-from ..errors import Argument, InputError, warn
+from ..errors import InputError, naming, warn
 from ..models.field import Field
 from ..parallel import on_root, raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
-from .kernels import Kernel
-from .norms import checked_fields, checked_options, kernel_errors
+from .norms import Kernel, checked_fields, checked_options, kernel_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,12 +50,10 @@ class Study:
 
     def __str__(self) -> str:
         lines = [f"{'h':>10} {'nodes':>10} {'error':>10}"]
-        for h, nodes, error, spread in zip(
-            self.h, self.nodes, self.errors, self.standard_errors, strict=True
-        ):
-            lines.append(
-                f"{h:10.4g} {nodes:10d} {error:10.3e}" + f" +- {spread:.1e}" * bool(spread)
-            )
+        columns = self.h, self.nodes, self.errors, self.standard_errors
+        for h, nodes, error, spread in zip(*columns, strict=True):
+            margin = f" +- {spread:.1e}" if spread else ""
+            lines.append(f"{h:10.4g} {nodes:10d} {error:10.3e}{margin}")
         lines.append(f"rate {self.rate:.2f} observed, {self.theoretical_rate:.2f} in theory")
         return "\n".join(lines)
 
@@ -116,11 +113,8 @@ def study(
         raise InputError("One of the fields is the reference itself. Leave it out of the list.")
     if relative < 4 * tol:
         warn(
-            f"The smallest error is {relative:.1e} of the kernel's norm, so ",
-            Argument("tol", tol),
-            " may distort the rate. Use ",
-            Argument("tol", float(f"{relative / 100:.0e}")),
-            " or less.",
+            *naming(f"The smallest error is {relative:.1e} of the kernel's norm, so `tol={tol}` "),
+            *naming(f"may distort the rate. Use `tol={relative / 100:.0e}` or less."),
         )
     nodes = np.array([field.domain.num_nodes for field in sequence])
     theory = min(4 * first.beta - first.domain.dim / 2, 2)

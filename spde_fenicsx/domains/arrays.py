@@ -6,11 +6,11 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from ..errors import Argument, Part, Wording, warn
+from ..errors import Part, Wording, naming, warn
 from ..mesh.building import mesh_from_parts
 from ..mesh.cleaning import CleanMesh, clean
 from ..parallel import checked_comm, on_root
-from .domain import Domain, plain_domain
+from .domain import Domain, Origin, plain_domain
 
 
 def from_arrays(
@@ -56,8 +56,8 @@ def domain_from_slices(comm: MPI.Intracomm, mesh: CleanMesh) -> Domain:
     """The domain of the ranks' points and cells, joined in the order of ranks."""
     if doubts := _doubts(mesh):
         warn(*doubts)
-    distributed = mesh_from_parts(comm, mesh.points, mesh.cells)
-    return plain_domain(comm, distributed, comm.allreduce(len(mesh.points)), mesh.merged)
+    origin = Origin(num_input_nodes=comm.allreduce(len(mesh.points)), merged=mesh.merged)
+    return plain_domain(comm, mesh_from_parts(comm, mesh.points, mesh.cells), origin)
 
 
 def _doubts(mesh: CleanMesh) -> list[Part]:
@@ -71,9 +71,8 @@ def _doubts(mesh: CleanMesh) -> list[Part]:
     if count := mesh.coincident:
         parts += [
             f"The mesh has {count} coincident {'vertex' if count == 1 else 'vertices'}, where it "
-            "is cut and a field jumps. Pass ",
-            Argument("weld", True),
-            " to merge equal vertices, a distance to merge near ones too",
+            "is cut and a field jumps. ",
+            *naming("Pass `weld=True` to merge equal vertices, a distance to merge near ones too"),
             Wording(", or weld=False to keep the cuts.", "."),
         ]
     return parts

@@ -1,6 +1,7 @@
-"""Assembles forms on one domain, and keeps what no parameter enters."""
+"""Assembles matrices and vectors on one domain, and keeps those that depend on no parameter."""
 
 import math
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,8 +11,7 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..geometry import simplices
 from ..linalg.rows import SymmetricRows
 from ..support.arrays import Floats
@@ -25,7 +25,10 @@ FACETS = 1
 
 
 class Assembler:
-    """All its matrices share one pattern. It holds no reference to its domain."""
+    """Assembles forms into matrices that all share one sparsity pattern.
+
+    It holds no reference to its domain, so that a dropped domain is freed at once.
+    """
 
     def __init__(self, domain: Domain) -> None:
         self._comm, self._owned = domain.comm, numbering_of(domain).num_dofs
@@ -41,13 +44,11 @@ class Assembler:
         self._pattern = Pattern(self._comm, space)
         # The integrand is constant on each cell, so one point gives what the vertex rule does.
         self.laplacian = self.matrix(forms.stiffness(self.u, self.v, 1, self.stretch, Rule(0).dx()))
-        self._exact_mass: SymmetricRows | None = None
         self.sliver_rounding = _sliver_rounding(domain)
 
+    @cached_property
     def exact_mass(self) -> SymmetricRows:
-        if self._exact_mass is None:
-            self._exact_mass = self.matrix(forms.mass(self.u, self.v, self.stretch, ACCURATE.dx()))
-        return self._exact_mass
+        return self.matrix(forms.mass(self.u, self.v, self.stretch, ACCURATE.dx()))
 
     def vector(self, form: ufl.Form) -> Floats:
         vector = dolfinx.fem.assemble_vector(compiled(self._comm, form))
@@ -55,7 +56,7 @@ class Assembler:
         return vector.array[: self._owned].copy()
 
     def matrix(self, form: ufl.Form, facets: NDArray[np.int32] | None = None) -> SymmetricRows:
-        """Over the cells, or over `facets` for a form whose measure is marked with `FACETS`."""
+        """Assemble a form over the cells, or over `facets` if its measure is marked `FACETS`."""
         kind = dolfinx.fem.IntegralType.exterior_facet
         subdomains = None if facets is None else {kind: [(FACETS, facets.ravel())]}
         return self._pattern.assembled(compiled(self._comm, form, subdomains), facets)
@@ -86,3 +87,26 @@ def assembler_of(domain: Domain) -> Assembler:
     if domain not in _assemblers:
         _assemblers[domain] = Assembler(domain)
     return _assemblers[domain]
+
+
+def sum_at_dofs(domain: Domain, dofs: NDArray[np.int32], values: Any) -> Floats:
+    """Add up all ranks' `values` at their local `dofs`. The ghosts get the sums too."""
+    dof_map, shape = numbering_of(domain).space.dofmap.index_map, np.shape(values)[dofs.ndim :]
+    vector = dolfinx.la.vector(dof_map, math.prod(shape))
+    rows = vector.array.reshape(dof_map.size_local + dof_map.num_ghosts, *shape)
+    np.add.at(rows, dofs, values)
+    vector.scatter_reverse(dolfinx.la.InsertMode.add)
+    vector.scatter_forward()
+    return rows.copy()
+
+
+def average_at_dofs(domain: Domain, corner_values: Floats) -> Floats:
+    """At each dof, the mean of the values that the surrounding cells have at that corner.
+
+    Each cell is weighted by its size.
+    """
+    sizes = geometry_of(domain).owned_sizes()
+    dofs = numbering_of(domain).space.dofmap.list[: len(sizes)]
+    weights = sizes.reshape(-1, *[1] * (corner_values.ndim - 1))
+    totals = sum_at_dofs(domain, dofs, weights * corner_values[: len(sizes)])
+    return (totals.T / sum_at_dofs(domain, dofs, sizes[:, None])).T

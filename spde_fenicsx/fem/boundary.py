@@ -1,15 +1,14 @@
-"""The boundary: facets of exactly one cell, which on a graph are its leaves."""
+"""Finds the boundary: the facets that belong to exactly one cell. On a graph they are leaves."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import numbering_of
+from ..domains.domain import Domain, numbering_of
 from ..parallel import Redistribution
 from ..support.arrays import Mask
-from .averaging import sum_at_dofs
+from .assembly import sum_at_dofs
 
 
 class Boundary(NamedTuple):
@@ -18,14 +17,18 @@ class Boundary(NamedTuple):
 
 
 def find_boundary(domain: Domain) -> Boundary:
-    """Counts cells by node numbers, which holds at junctions between any number of ranks."""
+    """Find the facets and the dofs on the boundary. Collective.
+
+    The cells at each facet are counted by global node numbers, which is right even where a junction
+    is shared by many ranks.
+    """
     comm, numbering = domain.comm, numbering_of(domain)
     corners = domain.dim + 1
     dofs = numbering.space.dofmap.list[: domain.mesh.topology.index_map(domain.dim).size_local]
     # Facet i lies opposite corner i, except that an interval's facet i is its corner i.
     others = [[i] if corners == 2 else np.delete(range(corners), i) for i in range(corners)]
     facet_dofs = dofs[:, others].reshape(-1, domain.dim)
-    facets = np.sort(numbering.local_nodes()[facet_dofs], axis=1)
+    facets = np.sort(numbering.local_nodes[facet_dofs], axis=1)
 
     # Equal facets meet on the rank that holds their first node.
     meeting = Redistribution(comm, np.ascontiguousarray(facets[:, 0]), domain.num_nodes)

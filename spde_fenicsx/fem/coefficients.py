@@ -8,20 +8,22 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import InputError
 from ..parallel import raise_together
 from ..support import checks
-from ..support.arrays import Mask
+from ..support.arrays import Floats, Mask
 from . import tensors
-from .averaging import average_at_dofs
+from .assembly import average_at_dofs
 from .quadrature import VERTEX, Rule
-from .sources import Nodal, PythonFunction, Symbolic, Values, source_of
+from .sources import Nodal, PythonFunction, Symbolic, source_of
 
 
 class Coefficient:
-    """A snapshot of `given`. Only the one named H may be a tensor. All methods are collective."""
+    """A checked copy of the coefficient `given`, which later changes by the user do not affect.
+
+    Only the coefficient named H may be a tensor. All methods are collective.
+    """
 
     def __init__(
         self,
@@ -34,7 +36,7 @@ class Coefficient:
         self.domain, self.name, self._derive = domain, name, derive
         self._maps: tuple[Callable[[Any], Any], ...] = ()
         self._source = source_of(domain, name, given)
-        self._at_rule: dict[Rule, Values] = {}
+        self._at_rule: dict[Rule, Floats] = {}
 
         if isinstance(self._source, np.ndarray):
             self._at_dofs = self._source
@@ -66,7 +68,7 @@ class Coefficient:
         return self._source is other._source and self._maps == other._maps
 
     def on(self, domain: Domain) -> "Coefficient":
-        """The same coefficient on another domain, as far as its spelling allows."""
+        """The same coefficient on another domain. It must be a constant or a function of x."""
         if domain is self.domain:
             return self
         if self._derive:
@@ -94,7 +96,7 @@ class Coefficient:
         owned = numbering_of(self.domain).num_dofs
         return self._map(self._at_dofs if self.is_constant else self._at_dofs[:owned])
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         """The values at the rule's points in each local cell."""
         mesh = self.domain.mesh
         shape = (len(mesh.geometry.dofmaps[0]), len(rule.barycentric(mesh)), *self.shape)
@@ -108,7 +110,7 @@ class Coefficient:
         return self._map(self._at_rule[rule])
 
     def extremes(self, rule: Rule) -> tuple[float, float]:
-        """The least and the greatest value of a scalar that the rule sees."""
+        """The least and the greatest value of a scalar coefficient at the rule's points."""
         if self.is_constant:
             return float(self.at_dofs()), float(self.at_dofs())
         values, comm = self.at(rule), self.domain.comm
@@ -133,8 +135,8 @@ class Coefficient:
         determinants = np.linalg.det(self._tangential(VERTEX, self.at(VERTEX)))
         return average_at_dofs(domain, determinants)[: numbering_of(domain).num_dofs]
 
-    def typical_log_eigenvalues(self) -> Values:
-        """Of H on the tangent space, in rising order and averaged over the cells."""
+    def typical_log_eigenvalues(self) -> Floats:
+        """The logarithms of H's tangential eigenvalues, ascending and averaged over the cells."""
         domain = self.domain
         if self.is_constant and self.shape in ((), (domain.dim, domain.dim)):
             return np.log(np.linalg.eigvalsh(np.atleast_2d(self.at_dofs())))
@@ -149,14 +151,14 @@ class Coefficient:
         """Whether this is a tensor in east and north, which turn from place to place."""
         return bool(self.shape) and geometry_of(self.domain).frame.surface is not None
 
-    def _in_mesh(self, rule: Rule, values: Values) -> Values:
+    def _in_mesh(self, rule: Rule, values: Floats) -> Floats:
         if not self._is_on_curved_map:
             return values
         points = geometry_of(self.domain).true_points(rule.barycentric(self.domain.mesh))
         axes = geometry_of(self.domain).frame.axes(points.reshape(-1, 3))
         return tensors.in_space(axes.reshape(*points.shape, 2), values)
 
-    def _tangential(self, rule: Rule, values: Values) -> Values:
+    def _tangential(self, rule: Rule, values: Floats) -> Floats:
         if self.shape[0] == self.domain.dim:
             return values
         return tensors.tangential(self.domain.mesh, self._in_mesh(rule, values))
@@ -171,12 +173,11 @@ class Coefficient:
         with raise_together(self.domain.comm):
             if len(faults := np.flatnonzero(~_is_positive(values))):
                 row = faults[0]
-                place = (
-                    f"node {self.domain.local_range[0] + row}, {_shown(self.domain.points[row])}"
-                )
+                node, point = self.domain.local_range[0] + row, self.domain.points[row]
+                place = f"node {node}, {_shown(point)}"
                 raise self._refusal("finite and greater than zero", values[row], place)
 
-    def _check_points(self, rule: Rule, values: Values) -> None:
+    def _check_points(self, rule: Rule, values: Floats) -> None:
         domain = self.domain
         if self.shape:
             demands = {
@@ -204,9 +205,9 @@ class Coefficient:
         )
 
 
-def _is_positive(values: Values) -> Mask:
+def _is_positive(values: Floats) -> Mask:
     return np.isfinite(values) & (values > 0)
 
 
-def _shown(point: Values) -> str:
+def _shown(point: Floats) -> str:
     return f"x = ({', '.join(f'{coordinate:.9g}' for coordinate in point)})"

@@ -6,9 +6,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import numbering_of
-from ..errors import Argument, InputError, warn
+from ..domains.domain import Domain, numbering_of
+from ..errors import Argument, InputError, naming, warn
 from ..linalg.pair import MatrixPair
 from ..linalg.rows import SymmetricRows
 from . import forms
@@ -22,7 +21,7 @@ BOUNDARIES = ("neumann", "dirichlet", "robin")
 
 @dataclass(frozen=True)
 class Operator:
-    """All that B and K depend on. Equal operators have equal matrices."""
+    """Everything that B and K depend on. Equal operators have equal matrices."""
 
     kappa: Coefficient
     H: Coefficient | None
@@ -38,7 +37,7 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
     least, greatest = operator.kappa.extremes(lumping.form)
     pair = MatrixPair(
         lumped_mass=assembler.lumped_mass,
-        exact_mass=None if lumping.inner_product == VERTEX else assembler.exact_mass(),
+        exact_mass=None if lumping.inner_product == VERTEX else assembler.exact_mass,
         stiffness=stiffness,
         operator=_plus_reaction(domain, stiffness, operator.kappa, lumping.form),
         # The other terms are semidefinite, so K is at least min κ² times the form's own mass.
@@ -50,7 +49,7 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
         contrast=(greatest / least) ** 2,
         sliver_rounding=assembler.sliver_rounding,
         dim=domain.dim,
-        nodes=numbering_of(domain).local_nodes()[: numbering_of(domain).num_dofs],
+        nodes=numbering_of(domain).local_nodes[: numbering_of(domain).num_dofs],
         free=slice(None),
     )
     is_sound = np.isfinite(pair.operator.csr.data).all() and (pair.lumped_mass > 0).all()
@@ -69,9 +68,8 @@ def _stiffness(domain: Domain, H: Coefficient | None, rule: Rule) -> SymmetricRo
     if H.is_constant and not H.shape:
         return assembler.laplacian.times(float(H.at_dofs()))
     tensor = forms.symmetric(H.in_form(rule))
-    return assembler.matrix(
-        forms.stiffness(assembler.u, assembler.v, tensor, assembler.stretch, rule.dx())
-    )
+    form = forms.stiffness(assembler.u, assembler.v, tensor, assembler.stretch, rule.dx())
+    return assembler.matrix(form)
 
 
 def _plus_reaction(
@@ -82,11 +80,10 @@ def _plus_reaction(
         square = float(kappa.at_dofs()) ** 2
         if rule == VERTEX:
             return stiffness.plus_diagonal(square * assembler.lumped_mass)
-        return stiffness.plus(assembler.exact_mass(), square)
+        return stiffness.plus(assembler.exact_mass, square)
     u, v, stretch = assembler.u, assembler.v, assembler.stretch
-    return stiffness.plus(
-        assembler.matrix(forms.reaction(u, v, kappa.in_form(rule), stretch, rule.dx()))
-    )
+    form = forms.reaction(u, v, kappa.in_form(rule), stretch, rule.dx())
+    return stiffness.plus(assembler.matrix(form))
 
 
 def _with_boundary(domain: Domain, operator: Operator, pair: MatrixPair) -> MatrixPair:
@@ -103,9 +100,8 @@ def _with_boundary(domain: Domain, operator: Operator, pair: MatrixPair) -> Matr
         return replace(pair, operator=pair.operator.plus(term, operator.robin_factor))
     if pinned == domain.num_nodes:
         raise InputError(
-            f"All {pinned} nodes lie on the boundary, where ",
-            Argument("boundary", "dirichlet"),
-            " makes the field zero. Use a finer mesh.",
+            f"All {pinned} nodes lie on the boundary, ",
+            *naming("where `boundary='dirichlet'` makes the field zero. Use a finer mesh."),
         )
     free = ~boundary.dofs
     restrict = pair.operator.restriction(free)

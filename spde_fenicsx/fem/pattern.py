@@ -1,6 +1,7 @@
-"""The one pattern of a mesh's matrices, into which FFCx's kernels are summed.
+"""The sparsity pattern that all matrices of a mesh share, and the assembly into it.
 
-DOLFINx's own pattern and insertion serve any element, and take longer than a whole sample.
+DOLFINx's own assembly serves any element, and takes longer than drawing a sample. So a small C
+kernel adds up FFCx's element tensors instead.
 """
 
 import ctypes
@@ -21,7 +22,7 @@ type _Indices = NDArray[np.int32]
 
 
 class Pattern:
-    """A rank sums its own cells, and hands what falls into the rows of ghosts to their owners."""
+    """Each rank assembles its own cells, and sends the entries in ghost rows to their owners."""
 
     def __init__(self, comm: MPI.Intracomm, space: dolfinx.fem.FunctionSpace) -> None:
         mesh, dof_map = space.mesh, space.dofmap.index_map
@@ -38,23 +39,15 @@ class Pattern:
         self._sent, self._received = self._places(sent), self._places(received)
 
     def assembled(self, form: dolfinx.fem.Form, facets: _Indices | None = None) -> SymmetricRows:
-        """The form has one integral: over the cells, or over these pairs of cell and facet."""
+        """Assemble a form with one integral, over the cells or over these (cell, facet) pairs."""
         geometry, entries = self._space.mesh.geometry, np.zeros(len(self._columns))
         coefficients = next(iter(dolfinx.fem.pack_coefficients(form).values()), np.empty((0, 0)))
-        self._kernel.assemble(
-            ctypes.c_void_p(kernel_address(form)),
-            len(self._cells if facets is None else facets),
-            facets,
-            coefficients,
-            coefficients.shape[1],
-            dolfinx.fem.pack_constants(form),
-            geometry.x,
-            geometry.dofmaps[0],
-            self._cells,
-            self._starts,
-            self._columns,
-            entries,
-        )
+        address = ctypes.c_void_p(kernel_address(form))
+        count = len(self._cells if facets is None else facets)
+        values = (coefficients, coefficients.shape[1], dolfinx.fem.pack_constants(form))
+        mesh = (geometry.x, geometry.dofmaps[0], self._cells)
+        matrix = (self._starts, self._columns, entries)
+        self._kernel.assemble(address, count, facets, *values, *mesh, *matrix)
         if self._routing:
             np.add.at(entries, self._received, self._routing.forward(entries[self._sent]))
         starts = self._starts[: self._owned + 1]
@@ -64,16 +57,18 @@ class Pattern:
 
     def _ghost_entries(self) -> _Indices:
         """The pairs of row and column that this rank's cells give to rows of others."""
-        cells = self._cells[
-            np.unique(np.flatnonzero(self._cells >= self._owned) // self._cells.shape[1])
-        ]
+        ghost_corners = np.flatnonzero(self._cells >= self._owned)
+        cells = self._cells[np.unique(ghost_corners // self._cells.shape[1])]
         rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None, :])
         is_foreign = rows >= self._owned
         keys = np.unique(rows[is_foreign].astype(np.int64) << 32 | columns[is_foreign])
         return np.c_[keys >> 32, keys & 0xFFFFFFFF].astype(np.int32)
 
     def _exchange_places(self, routing: Routing, sent: _Indices) -> _Indices:
-        """The pairs that arrive, in local numbers. Their new columns join the column map."""
+        """Send the (row, column) pairs to the rows' owners, and return those that arrive.
+
+        They are returned in local numbers. Columns that are new to this rank join the column map.
+        """
         dof_map, owned = self._column_map, self._owned
         first, ghosts = dof_map.local_range[0], np.asarray(dof_map.ghosts)
         pairs = routing.forward(dof_map.local_to_global(sent.ravel()).reshape(sent.shape)) - first
@@ -82,9 +77,7 @@ class Pattern:
         ghosts = np.r_[ghosts, np.setdiff1d(wanted, ghosts)]
         by_number = np.argsort(ghosts)
         pairs[is_ghost, 1] = owned + by_number[np.searchsorted(ghosts, wanted, sorter=by_number)]
-        owners: Any = np.array(self._comm.allgather(first + owned)).searchsorted(
-            ghosts, side="right"
-        )
+        owners: Any = np.searchsorted(self._comm.allgather(first + owned), ghosts, side="right")
         self._column_map = index_map(dof_map.comm, owned, ghosts, owners.astype(np.int32))
         return pairs.astype(np.int32)
 

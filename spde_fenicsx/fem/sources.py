@@ -1,50 +1,42 @@
-"""Each spelling of a coefficient becomes values at the nodes and at quadrature points.
+"""Turns each form of a coefficient into values at the nodes and at quadrature points.
 
-Values at a rule's points are (local cells, points, ...), and values at dofs include the ghosts.
-The trailing shape is () for a scalar and (g, g) for a tensor.
+Values at a rule's points have the shape (local cells, points, ...), and values at dofs include the
+ghosts. The trailing shape is () for a scalar, and (g, g) for a tensor in g coordinates.
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
-from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import InputError
 from ..mesh.numbering import with_ghosts
 from ..parallel import raise_together, require_agreement
 from ..support import checks
-from .averaging import average_at_dofs
+from ..support.arrays import Floats
+from .assembly import average_at_dofs
 from .compilation import compiled_expression
 from .quadrature import VERTEX, Rule
-
-type Values = NDArray[np.float64]
 
 # With so many points, no axis of a function's result can be mistaken for a tensor's.
 _LEAST_POINTS = 10
 
 
-class Source(Protocol):
-    def at_dofs(self) -> Values: ...
-    def at(self, rule: Rule) -> Values: ...
-
-
 class Nodal:
     """Values at the nodes, linear in between."""
 
-    def __init__(self, domain: Domain, node_rows: Values) -> None:
+    def __init__(self, domain: Domain, node_rows: Floats) -> None:
         self._domain = domain
         numbering = numbering_of(domain)
         self._values = with_ghosts(numbering.space.dofmap.index_map, numbering.to_dofs(node_rows))
 
-    def at_dofs(self) -> Values:
+    def at_dofs(self) -> Floats:
         return self._values
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         corners = self._values[numbering_of(self._domain).space.dofmap.list]
         if rule == VERTEX:
             return corners
@@ -54,13 +46,16 @@ class Nodal:
 class PythonFunction(Nodal):
     """A function of the coordinates, read on the true surface or curve."""
 
-    def __init__(self, domain: Domain, name: str, function: Callable[[Values], Any]) -> None:
+    def __init__(self, domain: Domain, name: str, function: Callable[[Floats], Any]) -> None:
         self._domain, self._name, self._function = domain, name, function
         self._first_reading = self._call(domain.points)
         super().__init__(domain, self._first_reading)
 
-    def unchanged_function(self) -> Callable[[Values], Any]:
-        """A closure may have changed since it was first read, which would mix two models."""
+    def unchanged_function(self) -> Callable[[Floats], Any]:
+        """Return the function, after checking that it still gives the values it first gave.
+
+        A closure may have changed since then, which would mix two models.
+        """
         now, before = self._call(self._domain.points), self._first_reading
         is_same = now.shape == before.shape and np.allclose(now, before, 1e-12, 0, equal_nan=True)
         if not all(self._domain.comm.allgather(is_same)):
@@ -70,7 +65,7 @@ class PythonFunction(Nodal):
             )
         return self._function
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         if rule == VERTEX:
             return super().at(rule)
         self.unchanged_function()
@@ -78,7 +73,7 @@ class PythonFunction(Nodal):
         values = self._call(points.reshape(-1, points.shape[2]))
         return values.reshape(*points.shape[:2], *values.shape[1:])
 
-    def _call(self, points: Values) -> Values:
+    def _call(self, points: Floats) -> Floats:
         comm, (count, size) = self._domain.comm, points.shape
         values = None
         with raise_together(comm):
@@ -93,7 +88,7 @@ class PythonFunction(Nodal):
         return np.empty((0, *shapes.pop())) if values is None else np.array(values)
 
 
-def _by_point(name: str, result: Values, count: int, size: int) -> Values:
+def _by_point(name: str, result: Floats, count: int, size: int) -> Floats:
     if result.shape in ((), (size, size)):
         return np.broadcast_to(result, (count, *result.shape))
     if result.shape in ((count,), (count, size, size)):
@@ -124,9 +119,8 @@ class Symbolic:
             functions = ufl.algorithms.extract_coefficients(expression)
             if any(getattr(function, "dtype", None) != np.float64 for function in functions):
                 raise InputError(f"The functions in {name} must be DOLFINx functions of float64.")
-            if not geometry_of(domain).frame.is_identity and ufl.algorithms.extract_type(
-                expression, ufl.SpatialCoordinate
-            ):
+            coordinates = ufl.algorithms.extract_type(expression, ufl.SpatialCoordinate)
+            if coordinates and not geometry_of(domain).frame.is_identity:
                 raise InputError(
                     f"{name} uses ufl.SpatialCoordinate, but the coordinates of domain.mesh are "
                     f"not those of {domain.crs.name}. Give a Python function of x."
@@ -136,10 +130,10 @@ class Symbolic:
         self._domain = domain
         self._expression = _frozen(domain, expression)
 
-    def at_dofs(self) -> Values:
+    def at_dofs(self) -> Floats:
         return average_at_dofs(self._domain, self.at(VERTEX))
 
-    def at(self, rule: Rule) -> Values:
+    def at(self, rule: Rule) -> Floats:
         mesh = self._domain.mesh
         points = np.ascontiguousarray(rule.barycentric(mesh)[:, 1:])
         cells = np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
@@ -157,8 +151,8 @@ def _frozen(domain: Domain, expression: ufl.core.expr.Expr) -> ufl.core.expr.Exp
     return ufl.replace(expression, copies) if copies else expression
 
 
-def source_of(domain: Domain, name: str, given: Any) -> Source | Values:
-    """What `given` spells: a source, or the value of a constant."""
+def source_of(domain: Domain, name: str, given: Any) -> Nodal | Symbolic | Floats:
+    """The object that evaluates the user's coefficient, or its value if it is constant."""
     comm, size = domain.comm, domain.points.shape[1]
     with raise_together(comm):
         given = _without_constant_wrappers(given)

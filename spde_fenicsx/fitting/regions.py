@@ -14,17 +14,16 @@ from ..coordinates.conversion import converted_shapes, needs_conversion
 from ..coordinates.earth import Earth
 from ..coordinates.frame import PLANAR
 from ..coordinates.systems import chosen_crs, frame_for, is_planar
-from ..domains.domain import Domain, cell_width, geometry_of, origin_of
+from ..domains.domain import Domain, Origin, cell_width, geometry_of, origin_of
 from ..domains.networks.graph_geometry import GraphGeometry
 from ..domains.networks.subdivision import subdivided
-from ..domains.origin import Origin
 from ..domains.regions import graded, inputs
 from ..errors import Argument, InputError
 from ..mesh.building import require_feasible
 from ..mesh.named_points import named_points
 from ..parallel import raise_together, require_same
 from ..support.arrays import Floats
-from ..support.extras import geo_library
+from ..support.extras import shapely
 from ..support.frames import own_crs
 from ..support.points import checked_points
 from .site_mesh import FreeSpace, Meshed
@@ -133,9 +132,7 @@ def _even_width(wishes: Wishes, measure: float, dim: int) -> tuple[float, float]
 def _bordered(space: FreeSpace, wishes: Wishes) -> Meshed:
     """The region or the hull itself, meshed evenly."""
     frame, points = space.frame, np.vstack([space.sites, space.targets])
-    outline = (
-        points if space.polygon is None else geo_library("shapely").get_coordinates(space.polygon)
-    )
+    outline = points if space.polygon is None else shapely.get_coordinates(space.polygon)
     sides = np.sort(np.ptp(frame.to_mesh(outline), axis=0))[-space.dim :]
     h, coarsening = _even_width(wishes, float(sides.prod()), space.dim)
     options: dict[str, Any] = {"h": h, "comm": space.comm}

@@ -10,9 +10,8 @@ from mpi4py import MPI
 from ..coordinates.charts import chart_for
 from ..coordinates.earth import Earth
 from ..coordinates.frame import METRES, Frame
-from ..domains.domain import Domain
+from ..domains.domain import Domain, Origin
 from ..domains.earth_geometry import geometry_in
-from ..domains.origin import Origin
 from ..domains.regions import graded
 from ..errors import Argument, InputError
 from ..geometry.bisection import Simplices
@@ -21,7 +20,7 @@ from ..mesh.numbering import Numbering
 from ..parallel import on_root
 from ..support import limits
 from ..support.arrays import Floats
-from ..support.extras import geo_library
+from ..support.extras import shapely
 from ..support.points import directions
 from .sizes import Wishes
 
@@ -90,7 +89,6 @@ class FreeSpace:
 
     def hull(self, points: Floats, margin: float) -> Any:
         """The convex hull of visible points in the plane or on the Earth, a little widened."""
-        shapely = geo_library("shapely")
         chart = chart_for(self.frame, shapely.multipoints(points[:: len(points) // 5000 + 1]))
         hull = shapely.linestrings(chart.from_visible(np.vstack([points, points[:1]]))).convex_hull
         return chart.visible(hull.buffer(margin, quad_segs=2))
@@ -139,11 +137,7 @@ class FreeSpace:
             polygon = self.hull(points, width / 10) if polygon is None else polygon
             return graded.in_polygon(polygon, frame, width), {"region": polygon}
 
-        outline = (
-            self.sites
-            if self.polygon is None
-            else geo_library("shapely").get_coordinates(self.polygon)
-        )
+        outline = self.sites if self.polygon is None else shapely.get_coordinates(self.polygon)
         extent = float(np.ptp(true := frame.to_mesh(outline), axis=0).max()) or math.inf
         width = wishes.h or within_budget(min(finest, extent / _CELLS_ACROSS[dim]), true)
         demand, shown = over(outline, width, self.polygon)

@@ -90,9 +90,8 @@ class Spectrum:
             values = np.r_[values, new_values][order]
             vectors = np.hstack([vectors, new_vectors])[:, order]
 
-            end = next(
-                end for end in self._cluster_ends(Eigenpairs(values, vectors)) if end >= count
-            )
+            ends = self._cluster_ends(Eigenpairs(values, vectors))
+            end = next(end for end in ends if end >= count)
             if end == len(values):
                 wanted = max(end - count, 1)  # no gap is in sight yet
                 continue
@@ -116,7 +115,7 @@ class Spectrum:
         return max(float(typical) / pencil.size ** (2 / pair.dim), 1e-12)
 
     def _cluster_ends(self, pairs: Eigenpairs) -> list[int]:
-        """Where each group of eigenvalues ends that rounding cannot tell apart."""
+        """The index after each cluster of eigenvalues that rounding cannot tell apart."""
         values, pencil = pairs.values, self._pencil
         # Rounding the entries moves an eigenvalue by what its own vector meets of them.
         met = pencil.comm.allreduce(pencil.operator.diagonal() @ pairs.vectors**2)

@@ -24,11 +24,6 @@ class Located:
     scores: Floats  # infinite where no cell was found
     arcs: Floats | float = np.nan  # the lengths of cells that stand for curves
 
-    @classmethod
-    def nowhere(cls, count: int, corners: int) -> "Located":
-        shape = (count, corners)
-        return cls(np.zeros(shape, dtype=np.int64), np.zeros(shape), np.full(count, np.inf))
-
     def missing(self) -> Indices:
         return np.flatnonzero(np.isinf(self.scores))
 

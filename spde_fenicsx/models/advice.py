@@ -1,4 +1,4 @@
-"""One warning where the mesh or the domain does not suit the range."""
+"""Gives one warning if the mesh or the domain does not suit the range."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from ..domains import Domain
-from ..domains.domain import cell_width, numbering_of, origin_of
+from ..domains.domain import Domain, cell_width, numbering_of, origin_of
 from ..errors import warn
 from ..parameters import log_volume, range_or_kappa
 from .model import Model
@@ -54,9 +53,8 @@ def advise(model: Model) -> bool:
     is_dwarfed = size is not None and mean > _MOST_SIZES_PER_RANGE * size
     if buffer is None and is_neumann and nu > 0:
         size = domain.measure ** (1 / domain.dim)
-        log_ratio = -domain.dim * math.log(range_or_kappa(nu, mean) * size) + log_volume(
-            domain.dim, nu
-        )
+        kappa = range_or_kappa(nu, mean)
+        log_ratio = log_volume(domain.dim, nu) - domain.dim * math.log(kappa * size)
         is_dwarfed = log_ratio > math.log(_MOST_VARIANCE_OF_MEAN)
     if is_dwarfed:
         faults.append(
@@ -88,7 +86,10 @@ def _region_size(domain: Domain) -> float | None:
 
 
 def typical_ranges(model: Model) -> np.ndarray:
-    """Geometric means over the domain, stretched by H's least, mean and greatest axis."""
+    """The typical range along H's shortest axis, on average, and along its longest axis.
+
+    Each is a geometric mean over the domain.
+    """
     domain, operator = model.domain, model.operator
     # Fields too rough to have a range get that of ν = 1/2.
     logarithms = np.log(range_or_kappa(model.nu if model.nu > 0 else 0.5, operator.kappa.at_dofs()))

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..domains import Domain
-from ..domains.domain import geometry_of, numbering_of
+from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import InputError, warn
 from ..fem.coefficients import Coefficient
 from ..fem.pair import BOUNDARIES, Operator
@@ -49,7 +48,7 @@ def require_one_set(caller: str, names: Any, allowed: Any) -> None:
 
 
 def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
-    """Collective. `arguments` holds all options and one whole set of parameters."""
+    """Check `arguments`, which holds all options and one whole set of parameters. Collective."""
     smoothness = "nu" if "nu" in arguments else "beta"
     with raise_together(domain.comm):
         settings: dict[str, Any] = {
@@ -60,8 +59,7 @@ def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
         }
         method = checked_method(arguments["method"])
     require_agreement(
-        domain.comm,
-        **{**settings, "method": repr(method), "H is None": arguments["H"] is None},
+        domain.comm, **{**settings, "method": repr(method), "H is None": arguments["H"] is None}
     )
     names = ("range", "sigma") if smoothness == "nu" else ("kappa", "tau")
     given = {name: _coefficient(domain, name, arguments[name]) for name in names}
@@ -137,7 +135,10 @@ def model_record(model: Model) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class _RangeOrKappa:
-    """Equal maps of one coefficient are equal, so that set-up can be reused."""
+    """Converts a range to κ and back. Unlike closures, two with the same ν compare equal.
+
+    That lets a changed field reuse the matrices of the original.
+    """
 
     nu: float
 

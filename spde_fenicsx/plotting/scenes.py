@@ -2,14 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
+from scipy import sparse
 
-from .slices import central_slice
-from .views import normalised, opposite_views
+TURN, TILT = np.radians([18.0, 15.0])
+# With corners sorted by height: for 1, 2 or 3 below the plane, the cut's triangles as edges.
+_CUTS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
 
 
 @dataclass(frozen=True)
@@ -57,3 +63,67 @@ def _slice(points: NDArray, cells: NDArray, axis: int) -> Scene:
         box=np.array([flat.min(axis=0), flat.max(axis=0)]),
         label=lambda axes: axes.set(xlabel=f"{across}, at {'xyz'[axis]} = {shown:.12g}", ylabel=up),
     )
+
+
+class View(NamedTuple):
+    label: str
+    frame: NDArray  # rows: right, up, towards the viewer
+
+
+def opposite_views(points: NDArray) -> tuple[View, View]:
+    """Two opposite views, roughly along the axis of least extent."""
+    extent = np.ptp(points, axis=0)
+    # Near ties go to the first axis, so that a sphere has z up however it is meshed.
+    axis = int(np.argmax(extent <= 1.05 * extent.min()))
+    along, upright = np.eye(3)[[axis, 1 if axis == 2 else 2]]
+    level = np.cos(TURN) * along + np.sin(TURN) * np.cross(upright, along)
+    towards = np.cos(TILT) * level + np.sin(TILT) * upright
+    right = np.cross(upright, level)
+    up = np.cross(towards, right)
+    return (
+        View(f"from +{'xyz'[axis]}", np.array([right, up, towards])),
+        View(f"from −{'xyz'[axis]}", np.array([-right, up, -towards])),
+    )
+
+
+def normalised(points: NDArray) -> NDArray:
+    """The same shape, centred and of unit size."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (points - (low + high) / 2) / ((high - low).max() or 1.0)
+
+
+def central_slice(
+    points: NDArray, cells: NDArray, axis: int
+) -> tuple[float, NDArray, sparse.csr_array]:
+    """Cut the mesh across `axis`.
+
+    The results are the cut's coordinate on that axis, its triangles, and the matrix that
+    interpolates nodal values to their corners.
+    """
+    heights = points[:, axis]
+    level = _level(points, cells, axis)
+    below = (heights[cells] <= level).sum(axis=1)
+    pieces = []
+    for count, edges in _CUTS.items():
+        cut = cells[below == count]
+        cut = np.take_along_axis(cut, heights[cut].argsort(axis=1), axis=1)
+        pieces.append(cut[:, np.array(edges)].reshape(-1, 2))
+    ends = np.vstack(pieces)
+    low, high = heights[ends].T
+    shares = (level - low) / (high - low)
+    entries = np.column_stack([1 - shares, shares]).ravel()
+    starts = 2 * np.arange(len(ends) + 1)
+    weights = sparse.csr_array((entries, ends.ravel(), starts), shape=(len(ends), len(points)))
+    weights.eliminate_zeros()
+    return level, np.arange(len(ends)).reshape(-1, 3), weights
+
+
+def _level(points: NDArray, cells: NDArray, axis: int) -> float:
+    """Where to cut: in the middle, unless little of the volume is there, as between two bodies."""
+    heights = points[cells, axis]
+    low, high = heights.min(axis=1), heights.max(axis=1)
+    areas = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])) / (high - low)
+    middle = (low.min() + high.max()) / 2
+    levels = np.r_[middle, np.quantile((low + high) / 2, np.linspace(0.1, 0.9, 9), method="lower")]
+    cut = np.array([areas[(low <= level) & (level < high)].sum() for level in levels])
+    return float(levels[0 if cut[0] >= 0.3 * cut.max() else cut.argmax()])

@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Argument, InputError
+from ..errors import InputError, naming
 from ..support.arrays import Mask
-from ..support.extras import geo_library
+from ..support.extras import pyproj, shapely
 from ..support.offline import offline
 from .faults import excerpt, excerpts
 from .source import Source
@@ -32,16 +32,13 @@ class Features(NamedTuple):
 @offline()
 def named_crs(name: Any) -> str:
     """The standard name of a coordinate system that a file names."""
-    pyproj = geo_library("pyproj")
     try:
         # For a mere word, PROJ would pick any system with a similar name.
         crs = pyproj.CRS.from_user_input(name if re.search(r"[\d=]", str(name)) else "")
     except pyproj.exceptions.CRSError:
         raise InputError(
-            f"its coordinate system {excerpt(str(name))} is unknown. Name it by a code such as "
-            "EPSG:2056, or remove it and pass ",
-            Argument("crs"),
-            ".",
+            f"its coordinate system {excerpt(str(name))} is unknown. ",
+            *naming("Name it by a code such as EPSG:2056, or remove it and pass `crs`."),
         ) from None
     return LON_LAT if crs.equals(LON_LAT, ignore_axis_order=True) else str(crs.to_string())
 
@@ -57,14 +54,13 @@ def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
                 f"Choose among {excerpts(present)}."
             )
         raise InputError(
-            "its lines have no highway attribute. Leave the option ", Argument("highway"), " out."
+            *naming("its lines have no highway attribute. Leave the option `highway` out.")
         )
     return matches
 
 
 def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | None) -> Features:
     """Choose the lines or the polygons among geometries of any type, as the options ask."""
-    shapely = geo_library("shapely")
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
     if len(bad := np.flatnonzero(~np.isfinite(vertices).all(axis=1))):
         raise InputError(
@@ -85,22 +81,15 @@ def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | No
         are_incidental = counts["network"] > counts["region"] and _OSM_FIELDS & fields.keys()
         if all(counts.values()) and not are_incidental:
             raise InputError(
-                f"it holds both lines ({counts['network']}) and polygons ({counts['region']}). "
-                "Pass ",
-                Argument("kind", "network"),
-                " for the lines or ",
-                Argument("kind", "region"),
-                " for the polygons.",
+                f"it holds both lines ({counts['network']}) and polygons ({counts['region']}). ",
+                *naming("Pass `kind='network'` for the lines or `kind='region'` for the polygons."),
             )
         kind = "network" if counts["network"] else "region"
     if not counts[kind]:
         missing, held = ("lines", "polygons") if kind == "network" else ("polygons", "lines")
         raise InputError(
-            f"a {kind} needs {missing}, but it holds only {held}. Leave ",
-            Argument("kind"),
-            " and ",
-            Argument("highway"),
-            f" out, or convert the {held}.",
+            f"a {kind} needs {missing}, but it holds only {held}. ",
+            *naming(f"Leave `kind` and `highway` out, or convert the {held}."),
         )
     if kind == "region":
         return Features(polygons[is_polygon], "region", crs)
@@ -115,12 +104,10 @@ def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | No
 
 def _of_dimension(shapes: Any, dimension: int) -> Any:
     """For each geometry, its part of this dimension, or None if it has none."""
-    shapely = geo_library("shapely")
     fits = (shapely.get_dimensions(shapes) == dimension) & ~shapely.is_empty(shapes)
     result: Any = np.where(fits, shapes, None)
-    for row in np.flatnonzero(
-        shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
-    ):
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for row in np.flatnonzero(is_collection):
         parts = shapely.get_parts(_of_dimension(shapely.get_parts(shapes[row]), dimension))
         collect = shapely.multilinestrings if dimension == 1 else shapely.multipolygons
         result[row] = collect(parts) if len(parts) else None

@@ -50,6 +50,16 @@ def _argument(value: Any) -> Any:
     return ctypes.c_double(value) if isinstance(value, float) else value
 
 
+def struct_pointer(*members: Any) -> Any:
+    """A pointer to a C struct of these members, which are converted like a kernel's arguments.
+
+    The caller must keep the arrays among them alive.
+    """
+    values = [_argument(member) for member in members]
+    fields = [(f"member_{k}", type(value)) for k, value in enumerate(values)]
+    return ctypes.byref(type("Struct", (ctypes.Structure,), {"_fields_": fields})(*values))
+
+
 def aligned_zeros(size: int) -> Floats:
     """An array of zeros that starts at the beginning of a memory page."""
     memory = np.zeros(size + 512)
@@ -95,9 +105,8 @@ def load_kernel(comm: MPI.Intracomm, name: str, **macros: int) -> Kernel:
     """Compile and load the C file with the path `name` within the package. Collective."""
     source = Path(__file__).parents[1] / name
     flags = [*_FLAGS, *(f"-D{macro}={value}" for macro, value in macros.items())]
-    key = repr(
-        [source.read_text("utf-8"), flags, platform.system(), platform.machine(), _processor()]
-    )
+    machine = platform.system(), platform.machine(), _processor()
+    key = repr([source.read_text("utf-8"), flags, *machine])
     folder = cached_folder(comm, "kernel", key, lambda draft: _compile(source, draft, flags))
     with raise_together(comm):
         try:

@@ -92,14 +92,19 @@ def real_array(name: str, values: Any) -> Floats:
             "domain's own system, as from points.get_coordinates() or shapely.get_coordinates.",
         )
     # A data frame whose columns are numbers of several kinds.
-    kinds = (
-        (getattr(kind, "kind", "O") for kind in getattr(values, "dtypes", "O"))
-        if array.ndim == 2
-        else "O"
-    )
-    if array.dtype == object and all(kind in "biuf" for kind in kinds):
+    dtypes = getattr(values, "dtypes", "O") if array.ndim == 2 else "O"
+    if array.dtype == object and all(getattr(x, "kind", "O") in "biuf" for x in dtypes):
         array = values.to_numpy(dtype=float, na_value=np.nan)
     if array.dtype.kind not in "biuf":
         raise InputError(Argument(name), f" must hold real numbers, but it is {shown(values)}.")
     array = array.astype(np.float64, copy=False)
     return np.where(np.ma.getmask(values), np.nan, array) if np.ma.is_masked(values) else array
+
+
+def point(name: str, value: Any, dim: int) -> list[float]:
+    array = real_array(name, value)
+    if array.shape != (dim,) or not np.isfinite(array).all():
+        raise InputError(
+            Argument(name), f" must be {dim} finite numbers, but it is {array.tolist()}."
+        )
+    return array.tolist()

@@ -11,7 +11,7 @@ from ..coordinates.flat_maps import degrees_per_unit
 from ..domains import Domain
 from ..errors import InputError
 from ..parallel import on_root
-from ..support.extras import geo_library
+from ..support.extras import geo_library, pyogrio, shapely
 from ..support.outputs import drafted
 from .features import half_cells, lines_of_nodes, require_features
 from .series import Request, require_distinct
@@ -34,10 +34,9 @@ def _layers(path: Path) -> list[str]:
     """Through SQLite, since GDAL would open whatever a file of this name really is."""
     import sqlite3  # not in every build of Python
 
+    uri = f"{path.resolve().as_uri()}?immutable=1&mode=ro"
     try:
-        with closing(
-            sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1&mode=ro", uri=True)
-        ) as file:
+        with closing(sqlite3.connect(uri, uri=True)) as file:
             return [name for (name,) in file.execute("SELECT table_name FROM gpkg_contents")]
     except sqlite3.Error:
         return []
@@ -55,7 +54,6 @@ def write_geopackage(request: Request) -> None:
     columns = [*nodes.values(), *request.gathered_rows()]
 
     def save() -> None:
-        shapely = geo_library("shapely")
         if halves:
             shapes = lines_of_nodes(*halves, in_degrees=degrees_per_unit(domain.crs) == 1)
         else:
@@ -64,7 +62,7 @@ def write_geopackage(request: Request) -> None:
         content = BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            geo_library("pyogrio.raw").write(
+            pyogrio.raw.write(
                 content,
                 shapely.to_wkb(shapes),
                 columns,

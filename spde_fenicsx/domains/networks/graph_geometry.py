@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...coordinates.frame import PLAIN, Frame
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ...geometry import simplices
 from ...geometry.search import CellSearch
 from ...mesh.building import mesh_from_parts
@@ -76,10 +76,8 @@ class GraphGeometry(Geometry):
         first, stop = network.first_edges[at.edge], network.first_edges[at.edge + 1]
         if len(rows := np.flatnonzero(first == stop)):
             raise InputError(
-                f"The point in row {rows[0]} is on edge {at.edge[rows[0]]}, which has no length "
-                "or was left out by ",
-                Argument("largest"),
-                ". Name another line, or give coordinates.",
+                f"The point in row {rows[0]} is on edge {at.edge[rows[0]]}, which has no length ",
+                *naming("or was left out by `largest`. Name another line, or give coordinates."),
             )
         starts = network.edge_stations(first)
         lengths = network.edge_stations(stop) - starts
@@ -102,9 +100,8 @@ class GraphGeometry(Geometry):
         if len(collapsed := finer.collapsed_edges(self.comm)):
             raise InputError(
                 f"Line {self.network.line_of(collapsed[0])} comes back to the same place at both "
-                "ends of a refined cell, which a mesh cannot hold. Build the graph with another ",
-                Argument("h"),
-                ".",
+                "ends of a refined cell, which a mesh cannot hold. ",
+                *naming("Build the graph with another `h`."),
             )
         return GraphGeometry(self.comm, finer, self.frame, self.slack)
 
@@ -124,10 +121,8 @@ class GraphGeometry(Geometry):
         first, second = (column[cells] for column in values[subdivision.nodes(edges, steps).T])
         with np.errstate(invalid="ignore"):  # infinite values are drawn like NaN
             at_ends = first + share(pieces, cuts[cells], cuts[cells + 1]) * (second - first)
-        points = self.frame.to_visible(
-            network.on_segments(segments, pieces).reshape(pieces.size, -1)
-        )
-        return points, np.arange(pieces.size).reshape(-1, 2), at_ends.ravel()
+        ends = network.on_segments(segments, pieces).reshape(pieces.size, -1)
+        return self.frame.to_visible(ends), np.arange(pieces.size).reshape(-1, 2), at_ends.ravel()
 
     @cached_property
     def locator(self) -> Locator:
@@ -145,10 +140,8 @@ class GraphGeometry(Geometry):
         network, counts = self.network, self.subdivision.counts[edges]
         start, stop = network.edge_stations(edges), network.edge_stations(edges + 1)
         steps = share(stations, start, stop) * counts
-        at_node = np.abs(steps - steps.round()) * (stop - start) <= (
-            2 * network.station_rounding * counts
-        )
-        steps = np.where(at_node, steps.round(), steps)
+        miss = np.abs(steps - steps.round()) * (stop - start)
+        steps = np.where(miss <= 2 * network.station_rounding * counts, steps.round(), steps)
         whole = np.minimum(steps.astype(np.int64), counts - 1)
         weights = np.column_stack([1 - (steps - whole), steps - whole])
         corners, arcs = self.subdivision.nodes(edges, whole), self.subdivision.arcs(edges)

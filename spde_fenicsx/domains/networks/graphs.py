@@ -5,26 +5,23 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ...coordinates.earth import Earth
+from ...coordinates.earth import Earth, on_ellipsoid
 from ...coordinates.frame import Frame
-from ...coordinates.lines import on_ellipsoid
 from ...coordinates.systems import chosen_crs, frame_for
-from ...errors import Argument, InputError, warn
+from ...errors import Argument, InputError, naming, warn
 from ...geometry.components import components
 from ...geometry.polylines import Polylines, polylines
 from ...mesh.building import require_feasible
 from ...parallel import checked_comm, on_root
 from ...support import checks
-from ..domain import Domain
+from ..domain import Domain, Origin
 from ..lengths import checked_lengths, rounded
-from ..origin import Origin
 from .graph_geometry import GraphGeometry
 from .network import Network, network_of
 from .subdivision import subdivided
 from .tidying import join_ends, largest_component
 
 _DEFAULT_CELLS = 2000
-_LARGEST = Argument("largest")
 
 
 def graph(
@@ -67,7 +64,7 @@ def graph(
     def make() -> tuple[Network, Frame, float]:
         if not isinstance(largest, bool | np.bool_):
             raise InputError(
-                _LARGEST, f" must be True or False, but it is {checks.shown(largest)}."
+                Argument("largest"), f" must be True or False, but it is {checks.shown(largest)}."
             )
         metric, frame, slack = _measured(lines, crs, unit)
         metric = join_ends(metric, join) if join else metric
@@ -82,11 +79,10 @@ def graph(
         warn(
             f"The graph has {count} components, on which a field is independent; the largest has "
             f"{lengths.max() / lengths.sum():.1%} of the length. Lines join only where they share "
-            "a vertex. Close gaps up to a distance with ",
-            Argument("join"),
-            ", or keep one component with ",
-            _LARGEST,
-            ".",
+            "a vertex. ",
+            *naming(
+                "Close gaps up to a distance with `join`, or keep one component with `largest`."
+            ),
         )
     return Domain(GraphGeometry(comm, subdivided(comm, network, h), frame, slack), Origin(h))
 

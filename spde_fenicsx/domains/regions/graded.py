@@ -14,7 +14,7 @@ from ...coordinates.frame import Frame
 from ...geometry import bisection
 from ...geometry.bisection import Simplices
 from ...support.arrays import Floats
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ...support.points import directions, norms
 
 # On the Earth no cell is wider than this share of the radius, or it would cut far below ground.
@@ -58,7 +58,6 @@ def in_polygon(polygon: Any, frame: Frame, width: float) -> Demand:
         return Demand(
             lambda x: np.full(len(x), width), lambda x: np.zeros(len(x)), np.empty((0, 3))
         )
-    shapely = geo_library("shapely")
     shapely.prepare(polygon)
     step = polygon.length / 500
     while True:  # until the border's points are dense in true lengths

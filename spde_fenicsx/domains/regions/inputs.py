@@ -14,7 +14,7 @@ from ...geometry.polylines import is_vertex
 from ...mesh.named_points import named_points
 from ...support import checks
 from ...support.arrays import Floats
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ...support.points import checked_points
 
 _FORMS = "Shapely polygons, a GeoDataFrame, or rings of shape (vertices, 2)"
@@ -29,7 +29,6 @@ class Polygons(NamedTuple):
 
 
 def polygons(shape: Any) -> Polygons:
-    shapely = geo_library("shapely")
     shape = getattr(shape, "geometry", shape)
     if isinstance(shape, shapely.Geometry):
         shape = [shape]
@@ -53,7 +52,7 @@ def polygons(shape: Any) -> Polygons:
 
 def united(given: Polygons, frame: Frame) -> Any:
     """One valid region in visible coordinates, with no slivers between its features."""
-    shapely, parts = geo_library("shapely"), given.parts
+    parts = given.parts
     if isinstance(frame, Earth) and frame.is_lonlat:
         rings = ([enclosed(ring, frame.west) for ring in part] for part in rings_of(parts))
         parts = [shell - merged(holes) if holes else shell for shell, *holes in rings]
@@ -74,7 +73,7 @@ def united(given: Polygons, frame: Frame) -> Any:
 
 def sites(points: Any, crs: Any) -> Floats:
     """The points that have both coordinates. Any geometry counts with all its vertices."""
-    shapely, named = geo_library("shapely"), named_points(points)
+    named = named_points(points)
     if named.shapes is not None and shapely.is_valid_input(named.shapes).all():
         array = shapely.get_coordinates(named.shapes)
     else:
@@ -88,7 +87,6 @@ def sites(points: Any, crs: Any) -> Floats:
 
 
 def _geometry(number: int, row: Any) -> Any:
-    shapely = geo_library("shapely")
     if isinstance(row, shapely.Geometry):
         return shapely.Polygon(row) if row.geom_type == "LinearRing" else row
     ring = checked_points(f"ring {number}", row, 2)

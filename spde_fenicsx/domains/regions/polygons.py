@@ -14,17 +14,18 @@ from ...errors import warn
 from ...mesh.building import mesh_from_parts
 from ...mesh.numbering import Numbering
 from ...parallel import checked_comm, on_root
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ...support.frames import own_crs
-from ..domain import Domain
+from ..domain import Domain, Origin
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
-from ..origin import Origin
 from .inputs import polygons, sites, united
 from .outlines import grown
 from .region_mesh import FINER, RegionMesh, bare_mesh, buffered_mesh, true_size
 
 _LARGEST_AREA_ERROR = 0.05
+
+type _Made = tuple[Frame, Any, RegionMesh]  # with the region in visible coordinates
 
 
 def polygon(
@@ -62,11 +63,11 @@ def polygon(
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
-    def make() -> tuple[Chart, Any, RegionMesh]:
+    def make() -> _Made:
         chart, region = _charted(shape, crs, unit, buffer)
         drawn = chart.drawn(region, h)
         mesh = buffered_mesh(drawn, chart, h, buffer) if buffer else bare_mesh(drawn, chart, h)
-        return chart, region, mesh
+        return chart.frame, region, mesh
 
     return _domain(comm, make, buffer, is_buffered=buffer > 0)
 
@@ -105,8 +106,8 @@ def around(
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
-    def make() -> tuple[Chart, Any, RegionMesh]:
-        shapely, system = geo_library("shapely"), chosen_crs(own_crs(points), crs)
+    def make() -> _Made:
+        system = chosen_crs(own_crs(points), crs)
         places = sites(points, system)
         frame = frame_for(system, unit, places, buffer)
         chart = chart_for(frame, shapely.multipoints(places))
@@ -116,7 +117,7 @@ def around(
             hull = hull.buffer(width / 2)
         elif not chart.frame.is_identity:  # the way back must not leave a site outside
             hull = grown(hull, chart, width / 100)
-        return chart, chart.visible(hull), buffered_mesh(hull, chart, h, buffer)
+        return frame, chart.visible(hull), buffered_mesh(hull, chart, h, buffer)
 
     return _domain(comm, make, buffer, is_buffered=True)
 
@@ -137,15 +138,11 @@ def _charted(shape: Any, crs: Any, unit: str, buffer: float) -> tuple[Chart, Any
 
 
 def _domain(
-    comm: MPI.Intracomm,
-    make: Callable[[], tuple[Chart, Any, RegionMesh]],
-    buffer: float,
-    is_buffered: bool,
+    comm: MPI.Intracomm, make: Callable[[], _Made], buffer: float, is_buffered: bool
 ) -> Domain:
     """Make the mesh on rank 0, share it out, and refine it on all ranks where that is due."""
-    frame: Frame
     made = on_root(comm, make)
-    frame, region, mesh = comm.bcast(made and (made[0].frame, made[1], _emptied(made[2])))
+    frame, region, mesh = comm.bcast(made and (*made[:2], _emptied(made[2])))
     mesh = made[2] if made else mesh
     if abs(mesh.area_ratio - 1) > _LARGEST_AREA_ERROR:
         warn(

@@ -1,19 +1,23 @@
 """The mesh of a region, alone or within a buffer. Everything here is serial."""
 
 import math
+from collections.abc import Callable
+from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...coordinates.charts import Chart
 from ...coordinates.polygons import rings_of
-from ...errors import Argument, InputError
+from ...errors import InputError, SolverError, naming
+from ...geometry import simplices
 from ...mesh.building import require_feasible
+from ...runtime.gmsh_session import OPTIONS, generate_triangles, gmsh_model
 from ...support.arrays import Floats, Indices
-from ...support.extras import geo_library
+from ...support.extras import shapely
 from ...support.points import norms
 from .outlines import grown, outline
-from .triangles import triangulated
 
 _NODES_PER_SQUARE = 2 / math.sqrt(3)
 _GROWTH = 0.3  # of the width, per distance from the region
@@ -21,7 +25,13 @@ _MOST_UNASKED_EDGES = 20_000  # gmsh's time grows with their square
 _MOST_GMSH_NODES = 50_000  # beyond this, refining in parallel is much faster
 
 # The cure for a border that the cells cannot follow.
-FINER = ("Use a smaller ", Argument("h"), ", or a buffer.")
+FINER = naming("Use a smaller `h`, or a buffer.")
+_OPTIONS = OPTIONS | {
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.RandomSeed": 1,
+}
 
 
 class RegionMesh(NamedTuple):
@@ -36,7 +46,7 @@ def true_size(shape: Any, chart: Chart) -> tuple[float, float]:
     """The area and the perimeter of a shape on the chart, on the Earth to within its flattening."""
     if chart.is_flat:
         return shape.area, shape.length
-    shapely, area, perimeter = geo_library("shapely"), 0.0, 0.0
+    area, perimeter = 0.0, 0.0
     for rings in rings_of(shapely.orient_polygons(shape.segmentize(chart.widest_cell / 10))):
         for ring in rings:
             middles, steps = (ring[1:] + ring[:-1]) / 2, np.diff(ring, axis=0)
@@ -57,9 +67,8 @@ def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
     if width < h and perimeter / width > _MOST_UNASKED_EDGES:
         raise InputError(
             f"The region is a sliver, with a border of {perimeter:.3g} around an area of "
-            f"{area:.3g}. Look for a stray vertex, or use a buffer, or ",
-            Argument("h"),
-            f" below {width:.3g}.",
+            f"{area:.3g}. ",
+            *naming(f"Look for a stray vertex, or use a buffer, or `h` below {width:.3g}."),
         )
     border = outline(shape, chart, width)
     if border.is_empty:
@@ -77,15 +86,12 @@ def buffered_mesh(shape: Any, chart: Chart, h: float, buffer: float) -> RegionMe
 
     It need not follow the border, so an intricate border does not harm it.
     """
-    shapely = geo_library("shapely")
     h = min(h, chart.widest_cell)
     area, perimeter = true_size(shape, chart)
     nodes = _NODES_PER_SQUARE * area / h / h + 3 * perimeter / h
     require_feasible(nodes, h)
-    refinements = 0
-    while nodes / 4**refinements > _MOST_GMSH_NODES and (
-        2 * h * 2**refinements <= min(buffer, chart.widest_cell)
-    ):
+    refinements, widest = 0, min(buffer, chart.widest_cell)
+    while nodes / 4**refinements > _MOST_GMSH_NODES and 2 * h * 2**refinements <= widest:
         refinements += 1
     fine = h * 2**refinements
 
@@ -115,3 +121,52 @@ def _placed(points: Floats, chart: Chart) -> Floats:
     points = chart.to_mesh(points)
     chart.frame.on_map(chart.frame.to_visible(points))
     return points
+
+
+def triangulated(
+    outline: Any, h: float, width_at: Callable[[Floats], float] | None = None
+) -> tuple[Floats, Indices]:
+    """The points and cells that fill an outline, whose own edges are not divided.
+
+    Inner edges are about `h` long, or about `width_at(point)` if that function is given.
+    """
+    outline = shapely.orient_polygons(outline)
+    # gmsh's tolerances suit numbers near 1. A power of two scales them without rounding.
+    centre, unit = np.reshape(outline.bounds, (2, 2)).mean(axis=0), 2.0 ** round(np.log2(h))
+
+    @cache
+    def size_in_square(i: int, j: int) -> float:
+        return width_at(centre + unit * np.array([i, j])) / unit if width_at else h / unit
+
+    with gmsh_model({**_OPTIONS, "Mesh.MeshSizeMax": 1e22 if width_at else h / unit}) as gmsh:
+        geo, mesh = gmsh.model.geo, gmsh.model.mesh
+        point = cache(lambda x, y: geo.addPoint(x, y, 0))  # rings that touch share a point
+
+        def loop(ring: Floats) -> int:
+            tags = [point(x, y) for x, y in ((ring - centre) / unit).tolist()]
+            lines = [geo.addLine(*ends) for ends in pairwise(tags)]
+            for line in lines:
+                geo.mesh.setTransfiniteCurve(line, 2)
+            return geo.addCurveLoop(lines)
+
+        for rings in rings_of(outline):
+            geo.addPlaneSurface([loop(ring) for ring in rings])
+        geo.synchronize()
+        if width_at:
+            mesh.setSizeCallback(lambda _d, _t, x, y, _z, _s: size_in_square(round(x), round(y)))
+        try:
+            points, cells = generate_triangles(gmsh)
+        except Exception as error:  # gmsh raises no narrower kind
+            raise _failure(str(error)) from None
+        finally:
+            mesh.removeSizeCallback()
+
+    points = centre + unit * points[:, :2]
+    if not np.isclose(simplices.sizes(points[cells]).sum(), outline.area, rtol=1e-6, atol=0):
+        raise _failure("its triangles do not fill the outline")
+    return points, cells
+
+
+def _failure(cause: str) -> SolverError:
+    cure = naming("Try another `h`, or a buffer.")
+    return SolverError(f"gmsh could not mesh the region: {cause}. ", *cure)

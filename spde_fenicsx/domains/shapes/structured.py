@@ -13,7 +13,7 @@ from ...mesh.building import mesh_from_parts, require_feasible
 from ...parallel import checked_comm, own_range, raise_together, require_agreement
 from ...support import checks
 from ...support.arrays import Floats, Indices
-from ..domain import Domain, plain_domain
+from ..domain import Domain, Origin, plain_domain
 
 
 def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None) -> Domain:
@@ -80,18 +80,9 @@ def box(
     return _grid(3, lower, upper, h, checked_comm(comm))
 
 
-def _corner(name: str, value: Any, dim: int) -> list[float]:
-    corner = checks.real_array(name, value)
-    if corner.shape != (dim,) or not np.isfinite(corner).all():
-        raise InputError(
-            Argument(name), f" must be {dim} finite numbers, but it is {corner.tolist()}."
-        )
-    return corner.tolist()
-
-
 def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Domain:
     with raise_together(comm):
-        lower, upper = _corner("lower", lower, dim), _corner("upper", upper, dim)
+        lower, upper = checks.point("lower", lower, dim), checks.point("upper", upper, dim)
         h = checks.positive("h", h)
         sides = [high - low for low, high in zip(lower, upper, strict=True)]
         if min(sides) <= 0:
@@ -110,14 +101,12 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
         for axis, (index, *line) in enumerate(zip(nodes, lower, upper, steps, strict=True)):
             points[:, axis] = _positions(index, *line)
             if (_positions(index - 1, *line) >= points[:, axis]).any(where=index > 0):
-                raise InputError(
-                    Argument("h", h),
-                    f" is lost in the rounding of {upper}. Move the origin closer.",
-                )
+                fault = f" is lost in the rounding of {upper}. Move the origin closer."
+                raise InputError(Argument("h", h), fault)
     del nodes, index
 
     mesh = mesh_from_parts(comm, points, _own_cells(comm, steps, shape), is_banded=True)
-    return plain_domain(comm, mesh, width=min(h, max(sides)))
+    return plain_domain(comm, mesh, Origin(min(h, max(sides))))
 
 
 def _positions(index: Indices, a: float, b: float, steps: int) -> Floats:

@@ -16,13 +16,14 @@ from .sliced import SlicedMatrix
 
 BLOCK_SIZE = 8
 
+_RECURRENCE = "linalg/chebyshev/recurrence.c"
 _MAX_DEPTH = 24
 
 # A sweep moves on by so many chunks of one vector at a time, which stay in the first cache.
 _STRIDE_CHUNKS = 48
 
 
-# Hears each share of a product that is done.
+# A function that is told of each further share of the work that is done.
 type Report = Callable[[float], None]
 
 
@@ -31,15 +32,15 @@ def ignore(share: float) -> None:
 
 
 def block_size(entries: int, rows: int) -> int:
-    """In a volume the band outgrows the cache, so more vectors share each pass over the matrix."""
+    """The number of vectors that share one pass over the matrix.
+
+    It is larger for a volume mesh, whose band does not fit in the cache.
+    """
     return 2 * BLOCK_SIZE if entries > 10 * rows else BLOCK_SIZE
 
 
 def in_parts(
-    apply: Callable[[Floats, Report], Floats],
-    block: Floats,
-    size: int,
-    report: Report,
+    apply: Callable[[Floats, Report], Floats], block: Floats, size: int, report: Report
 ) -> Floats:
     parts = np.split(block, range(size, block.shape[1], size), axis=1)
     return np.hstack([apply(part, lambda share: report(share / len(parts))) for part in parts])
@@ -67,9 +68,7 @@ class PolynomialSolver:
         block, count = np.ascontiguousarray(block, dtype=float), block.shape[1]
         width = 1 << (count - 1).bit_length()
         if width not in self._kernels:
-            self._kernels[width] = load_kernel(
-                self._source.comm, "linalg/chebyshev/recurrence.c", WIDTH=width
-            )
+            self._kernels[width] = load_kernel(self._source.comm, _RECURRENCE, WIDTH=width)
         kernel = self._kernels[width]
         if self._matrix is None:
             span = self._condition - 1
@@ -104,7 +103,7 @@ class PolynomialSolver:
         depth = _sweep_depth(matrix, total.shape[1])
         done = (ctypes.c_int64 * depth)()
         state = (
-            ctypes.byref(matrix.struct),
+            matrix.struct,
             (ctypes.c_void_p * 2)(*(term.ctypes.data for term in terms)),
             ctypes.c_void_p(total.ctypes.data),
             ctypes.c_void_p(self._coefficients.ctypes.data),
@@ -121,7 +120,7 @@ class PolynomialSolver:
 
 
 def _sweep_depth(matrix: SlicedMatrix, width: int) -> int:
-    """The steps per pass whose bands fit in a core's own cache together."""
+    """How many steps one pass over the matrix makes: as many as have room in a core's cache."""
     band_bytes = matrix.band_rows * (matrix.bytes_per_row + 3 * 8 * width)
     depth = min(max(int(0.9 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
     return matrix.comm.allreduce(depth, op=MPI.MIN)

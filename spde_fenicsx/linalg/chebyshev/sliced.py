@@ -1,13 +1,11 @@
 """A matrix in the layout of recurrence.c, with the exchange of its halo."""
 
-import ctypes
-
 import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
 from ...parallel import inverse_permutation
-from ...runtime.native import Kernel, aligned_zeros
+from ...runtime.native import Kernel, aligned_zeros, struct_pointer
 from ...support.arrays import Floats, Indices
 from ..banding import band_order, interface_rows
 from ..rows import SymmetricRows
@@ -18,26 +16,18 @@ CHUNK = 8
 _SORTING_WINDOW = 64
 
 
-class _Matrix(ctypes.Structure):
-    _fields_ = [
-        ("chunks", ctypes.c_int64),
-        *[
-            (name, ctypes.c_void_p)
-            for name in ("first_slot", "columns", "entries", "diagonal", "ready")
-        ],
-    ]
-
-
 def _sorted_in_windows(lengths: NDArray[np.integer]) -> Indices:
-    keys = np.pad(
-        np.minimum(lengths, 254), (0, -len(lengths) % _SORTING_WINDOW), constant_values=255
-    )
+    padding = (0, -len(lengths) % _SORTING_WINDOW)
+    keys = np.pad(np.minimum(lengths, 254), padding, constant_values=255)
     places = np.argsort(keys.astype(np.uint8).reshape(-1, _SORTING_WINDOW), axis=1, kind="stable")
     return (places + _SORTING_WINDOW * np.arange(len(places))[:, None]).ravel()[: len(lengths)]
 
 
 class SlicedMatrix:
-    """scale · A + shift · I. A vector for it has the rows in `order`, padding, then the ghosts."""
+    """The matrix scale · A + shift · I, stored in chunks of rows.
+
+    A vector for it holds the owned rows in `order`, then padding, and then the ghosts.
+    """
 
     def __init__(self, matrix: SymmetricRows, scale: float, shift: float, kernel: Kernel) -> None:
         self.comm, self.size = matrix.comm, matrix.size
@@ -79,7 +69,7 @@ class SlicedMatrix:
         self.bytes_per_row = 8 + 12 * len(columns) / max(self.size, 1)
 
         self._arrays = (first_slot, columns, entries, diagonal, ready)
-        self.struct = _Matrix(self.chunks, *(array.ctypes.data for array in self._arrays))
+        self.struct = struct_pointer(self.chunks, *self._arrays)
         self._interface = self.position[interface]
         # The halo goes through vectors of its own, as DOLFINx's lack the kernel's alignment.
         self._halo_map = matrix.submap(interface, ghosts) if self.comm.size > 1 else None

@@ -1,10 +1,9 @@
-"""Direct solves for several shifts of a pencil, with one analysis and one pass for eight of them.
+"""Direct solves for several shifts of a pencil. One pass over the factor serves eight shifts.
 
-Each rank eliminates its inner rows with cholesky.c. What that leaves on the rows next to other
-ranks, and on hubs, is a small distributed system for MUMPS.
+Each rank eliminates its inner rows with cholesky.c. It keeps the rows that touch other ranks, and
+those with very many entries. Their Schur complement is a small distributed system for MUMPS.
 """
 
-import ctypes
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...errors import Argument, SolverError
+from ...errors import SolverError, naming
 from ...parallel import offset_of, raise_together
-from ...runtime.native import aligned_zeros, load_kernel
+from ...runtime.native import aligned_zeros, load_kernel, struct_pointer
 from ...support import limits
 from ...support.arrays import Floats
 from ..banding import interface_rows
@@ -26,18 +25,11 @@ from ..rows import SymmetricRows
 LANES = COLUMNS = 8
 
 
-class _Structure(ctypes.Structure):
-    _fields_ = [
-        *[(name, ctypes.c_int64) for name in ("count", "supernodes", "eliminated")],
-        *[
-            (name, ctypes.c_void_p)
-            for name in ("order", "position", "first", "rows", "row_start", "entry_start")
-        ],
-    ]
-
-
 class Analysis:
-    """The order and the supernodes of a rank's rows. The `kept` ones come last, ascending."""
+    """The elimination order and the supernodes of one rank's rows.
+
+    The `kept` rows, which are not eliminated, come last and in ascending order.
+    """
 
     def __init__(self, matrix: SymmetricRows) -> None:
         self.matrix, count, csr = matrix, matrix.size, matrix.csr
@@ -65,12 +57,14 @@ class Analysis:
         self.entries = int(self._entry_start[-1])
         self._eliminated = int(np.searchsorted(self._first, free))
         self._arrays = (order, position, first, self._rows, row_start, self._entry_start)
-        pointers = (array.ctypes.data for array in self._arrays)
-        self.struct = _Structure(count, supernodes, self._eliminated, *pointers)
+        self.struct = struct_pointer(count, supernodes, self._eliminated, *self._arrays)
         self.any_kept: bool = matrix.comm.allreduce(len(self.kept)) > 0
 
     def complement(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-        """Of the Schur complement's lower triangle: rows and columns among the kept, and places."""
+        """The entries of the Schur complement's lower triangle.
+
+        The results are their rows and columns among the kept rows, and their places in the factor.
+        """
         parts = [np.empty((3, 0), dtype=np.int64)]
         for s in range(self._eliminated, len(self._first) - 1):
             rows = self._rows[self._row_start[s] : self._row_start[s + 1]] - self.free
@@ -88,34 +82,26 @@ def _with_room(
         if (result := attempt(pool := np.empty(room, dtype=np.int32), room)) >= 0:
             return result, pool
         room *= 2
-    raise SolverError("The factor is too large for one rank. Use more, or method='chebyshev'.")
+    raise SolverError(
+        *naming("The factor is too large for one rank. Use more, or `method='chebyshev'`.")
+    )
 
 
 class Factors:
-    """Of operator + shift · mass, for one shift or for up to `LANES`."""
+    """The Cholesky factors of operator + shift · mass, for one shift or for up to `LANES`."""
 
     def __init__(self, pencil: Pencil, analysis: Analysis, shifts: Floats) -> None:
         self._analysis, self._comm = analysis, pencil.comm
         self._lanes = lanes = 1 if len(shifts) == 1 else LANES
         self._kernel = load_kernel(self._comm, "linalg/cholesky/cholesky.c", LANES=lanes)
         with raise_together(self._comm):
-            cure = (
-                "Use ",
-                Argument("method", "chebyshev"),
-                " or Rational(solver='cg'), or more machines",
-            )
+            cure = naming("Use `method='chebyshev'` or Rational(solver='cg'), or more machines")
             limits.require_memory(8.0 * lanes * analysis.entries, "A direct solver", *cure)
             self._factor = aligned_zeros(lanes * analysis.entries)
-            is_sound = self._kernel.factorise(
-                ctypes.byref(analysis.struct),
-                *analysis.pattern,
-                pencil.operator.csr.data,
-                pencil.mass.csr.data if pencil.mass else None,
-                self._in_lanes(shifts),
-                self._factor,
-                np.empty(5 * analysis.matrix.size, dtype=np.int32),
-            )
-            if not is_sound:
+            mass = pencil.mass.csr.data if pencil.mass else None
+            matrices = (*analysis.pattern, pencil.operator.csr.data, mass, self._in_lanes(shifts))
+            work = np.empty(5 * analysis.matrix.size, dtype=np.int32)
+            if not self._kernel.factorise(analysis.struct, *matrices, self._factor, work):
                 raise SolverError(
                     "The operator is singular to rounding. Use a shorter range or a more even mesh."
                 )
@@ -127,7 +113,7 @@ class Factors:
         `work` is aligned, with room for as many lanes and columns of each row.
         """
         analysis, (size, given) = self._analysis, right.shape
-        shared = (ctypes.byref(analysis.struct), self._factor)
+        shared = (analysis.struct, self._factor)
         shape = (size, 1 if given == 1 else COLUMNS, self._lanes)
         self._kernel.forward(*shared, right, given, work)
         kept = work[: math.prod(shape)].reshape(shape)[analysis.free :, :given]
@@ -156,13 +142,11 @@ class Factors:
         systems = []
         for lane, shift in enumerate(shifts):
             inner = self._factor[self._lanes * places + lane]
-            outer = matrix.csr.data[links] + (
-                shift * pencil.mass.csr.data[links] if pencil.mass else 0
-            )
+            mass = pencil.mass.csr.data[links] if pencil.mass else 0
+            outer = matrix.csr.data[links] + shift * mass
             entries = np.r_[inner, inner[mirrored], outer]
             complement = sparse.csr_array((entries, coordinates), (len(kept), total))
             complement.eliminate_zeros()
-            systems.append(
-                LinearSystem(to_petsc(self._comm, complement), direct_options(2), {}, None)
-            )
+            distributed = to_petsc(self._comm, complement)
+            systems.append(LinearSystem(distributed, direct_options(2), {}, None))
         return systems

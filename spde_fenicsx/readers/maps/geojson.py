@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...errors import Argument, InputError
+from ...errors import InputError, naming
 from ..faults import broken, excerpt, excerpts
 from ..features import LON_LAT, Features, named_crs, select
 from ..source import Source
@@ -66,11 +66,9 @@ def _features(document: Any, systems: set[str]) -> list[dict[str, Any]]:
     """The features, reduced to geometry and properties. Every CRS named is added to `systems`."""
     if isinstance(document, dict) and "elements" in document:
         raise InputError("it is raw Overpass JSON. Export it as GeoJSON or as OSM XML.")
-    members = (
-        document["features"] if _type(document, systems) == "FeatureCollection" else [document]
-    )
+    is_collection = _type(document, systems) == "FeatureCollection"
     features = []
-    for number, member in enumerate(members):
+    for number, member in enumerate(document["features"] if is_collection else [document]):
         feature = member if _type(member, systems) == "Feature" else {"geometry": member}
         properties = feature.get("properties") or {}
         if "id" in feature:
@@ -95,9 +93,8 @@ def _type(member: Any, systems: set[str]) -> str:
         given = crs.get("properties", {}) if isinstance(crs, dict) else {"name": crs}
         if not (system := given.get("name") or given.get("code")):
             raise InputError(
-                "its crs member has no name, and links are never followed. Remove it and pass ",
-                Argument("crs"),
-                ".",
+                "its crs member has no name, and links are never followed. ",
+                *naming("Remove it and pass `crs`."),
             )
         systems.add(named_crs(system))
     return name

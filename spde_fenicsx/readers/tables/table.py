@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import Argument, InputError, Part
+from ...errors import Argument, InputError, Part, naming
 from ...support.arrays import Floats, Indices
 from ..faults import excerpt
 from ..files import format_suffix, load
@@ -50,11 +50,8 @@ class Table:
                 f"{self.path} has no column {name!r} for ", argument, ". ", *self.contents()
             )
         if len(found) > 1:
-            raise InputError(
-                f"{self.path} has {len(found)} columns named like {name!r}, which ",
-                argument,
-                " asks for. Rename all but one.",
-            )
+            cause = f"{self.path} has {len(found)} columns named like {name!r}"
+            raise InputError(cause, ", which ", argument, " asks for. Rename all but one.")
         return found[0]
 
     def coordinates(self, count: int, taken: Collection[int] = ()) -> list[list[int]]:
@@ -64,10 +61,8 @@ class Table:
         for axis in (axis for system in systems for axis in system if axes.count(axis) > 1):
             rivals = [repr(name) for name, its in zip(self.names, axes, strict=True) if its == axis]
             raise InputError(
-                f"In {self.path}, both {' and '.join(rivals)} could be the coordinate {axis}. "
-                "Name the columns with ",
-                Argument("coordinates"),
-                ".",
+                f"In {self.path}, both {' and '.join(rivals)} could be the coordinate {axis}. ",
+                *naming("Name the columns with `coordinates`."),
             )
         return [[axes.index(axis) for axis in system] for system in systems]
 
@@ -87,10 +82,8 @@ class Table:
         if len(rows := np.flatnonzero(np.isinf(values))):
             more = f", nor are {len(rows) - 1} more of its cells" * (len(rows) > 1)
             raise InputError(
-                f"{self.cell(rows[0], column)}, which is not a finite number{more}. Write it like "
-                "-12.5, with no unit, or add it to ",
-                Argument("missing"),
-                " if it stands for no value.",
+                f"{self.cell(rows[0], column)}, which is not a finite number{more}. Write it like ",
+                *naming("-12.5, with no unit, or add it to `missing` if it stands for no value."),
                 " Categories need a column of 0 and 1 each." * (2 * len(rows) > len(self.lines)),
             )
         codes = [text for word in self.dialect.missing if (text := plain_number(word, "."))]
@@ -124,10 +117,9 @@ class Table:
 
     def _unknown_encoding(self, place: str) -> InputError:
         return InputError(
-            f"{place}, if the file is in the Western code page: it is not UTF-8. If that reads "
-            "right, add ",
-            Argument("encoding", "cp1252"),
-            ", or else name another, such as cp1251, gbk or shift_jis.",
+            f"{place}, if the file is in the Western code page: it is not UTF-8. If that reads ",
+            *naming("right, add `encoding='cp1252'`, or else name another, such as cp1251, "),
+            "gbk or shift_jis.",
         )
 
     def _mark(self, column: int) -> str:
@@ -148,17 +140,13 @@ class Table:
         others = self._proven_marks or ({"."} if separator in (",", " ") else set())
         # Columns may come from different sources, so the others can show that a mark is decimal,
         # but hardly that it groups thousands.
-        if len(others) == 1 and (
-            written == others or (separator == "," and "." in self._proven_marks)
-        ):
+        is_confirmed = written == others or (separator == "," and "." in self._proven_marks)
+        if len(others) == 1 and is_confirmed:
             return next(iter(others))
         point, comma = (plain_number(cells[doubtful[0]], mark) for mark in OTHER_MARK)
         raise InputError(
-            f"{self.cell(doubtful[0], column)}, which can be read in two ways. Add ",
-            Argument("decimal", "point"),
-            f" for {point}, or ",
-            Argument("decimal", "comma"),
-            f" for {comma}.",
+            f"{self.cell(doubtful[0], column)}, which can be read in two ways. ",
+            *naming(f"Add `decimal='point'` for {point}, or `decimal='comma'` for {comma}."),
         )
 
     @cached_property
@@ -179,12 +167,8 @@ def read_table(
         separator, names, rows, notes = layout_of(text, dialect.separator, wanted)
     except InputError as error:
         raise InputError(f"Cannot read {name}: ", error) from None
-    return Table(
-        name,
-        names,
-        [[row.cells[column] for row in rows] for column in range(len(names))],
-        np.array([row.line for row in rows]),
-        [f"In {name}, {note}." for note in notes],
-        dialect._replace(separator=separator),
-        is_guess,
-    )
+    columns = [[row.cells[column] for row in rows] for column in range(len(names))]
+    lines = np.array([row.line for row in rows])
+    notes = [f"In {name}, {note}." for note in notes]
+    dialect = dialect._replace(separator=separator)
+    return Table(name, names, columns, lines, notes, dialect, is_guess)

@@ -16,8 +16,7 @@ from ...faults import broken, layer_advice, no_cells, shortened
 from ...source import Source
 from ..blocks import Block, concatenated, simplices, unusable
 from .data_items import Items
-from .hdf5 import StoredArray
-from .stored import StoredMesh, loaded
+from .hdf5 import StoredArray, StoredMesh, loaded
 
 type Mesh = MeshArrays | StoredMesh
 
@@ -56,11 +55,8 @@ def _chosen(source: Source) -> Mesh:
     width = max(_corners(mesh) for _, mesh in meshes)
     first, *others = [mesh for _, mesh in meshes if _corners(mesh) == width]
     if not all(_are_equal(first, other) for other in others):
-        raise InputError(
-            "it holds several meshes. ",
-            *choice,
-            ", after giving each Grid a Name of its own if it has none.",
-        )
+        advice = ", after giving each Grid a Name of its own if it has none."
+        raise InputError("it holds several meshes. ", *choice, advice)
     return first
 
 
