@@ -7,4 +7,4 @@ trap 'rm -r "$scratch"' EXIT
 cd "$scratch"
 
 mpirun -n 2 spde-fenicsx sample sphere --range 0.5 --nu 0.8 -o u.xdmf --plot u.png
-python3 -m pytest -q -p no:cacheprovider "$root/tests/test_field.py" "$root/tests/linalg"
+python3 -m pytest -q -p no:cacheprovider "$root/tests/models/test_field.py" "$root/tests/linalg"

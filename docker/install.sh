@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-python3 -m pip install --no-cache-dir '.[geo]' pytest
+python3 -m pip install --no-cache-dir '.[geo]' pytest pytest-xdist
 
 missing=$(python3 -c 'from spde_fenicsx import system; print(*system.missing_packages())')
 if [[ -n $missing ]]; then

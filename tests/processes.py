@@ -10,8 +10,9 @@ ROOT = Path(__file__).parent.parent
 
 # Copied before MPI starts, since it leaves variables that would confuse another mpirun.
 _ENVIRONMENT = dict(os.environ)
+_ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # as in conftest.py
 
-# With more ranks than cores, MPICH's waiting ranks must sleep, or they starve the working ones.
+# Ranks share the cores with pytest's workers, so those that wait must sleep instead of spinning.
 _CROWDED = {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
@@ -23,7 +24,6 @@ def start_python(*arguments, ranks=1, cwd=ROOT, env=None):
     if ranks > 1:
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         command = [shutil.which("mpirun", path=path), "-n", str(ranks), *command]
-    if ranks > (os.cpu_count() or 1):
         env = {**_CROWDED, **(env or {})}
     return subprocess.Popen(
         command,

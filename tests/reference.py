@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -85,8 +85,9 @@ def mesh(name):
 
 
 def _size(corners):
-    sides = corners[1:] - corners[0]
-    return np.prod(np.linalg.svd(sides, compute_uv=False)) / math.factorial(len(sides))
+    """Of one simplex, or of each in a stack."""
+    sides = corners[..., 1:, :] - corners[..., :1, :]
+    return np.linalg.svd(sides, compute_uv=False).prod(axis=-1) / math.factorial(sides.shape[-2])
 
 
 @cache
@@ -120,16 +121,19 @@ def assemble(points, cells, kappa=0.0, H=1.0, lumping="full", robin=0.0):
     dim, tensor = cells.shape[1] - 1, (points.shape[1],) * 2
     lumps_mass, lumps_form = lumping in ("full", "partial"), lumping in ("full", "form")
     mass, stiffness, rest = np.zeros((3, len(points), len(points)))
-    for cell in cells:
-        corners, block = points[cell], np.ix_(cell, cell)
-        gradients = np.linalg.pinv(corners[1:] - corners[0]).T
-        gradients = np.vstack([-gradients.sum(axis=0), gradients])
-        basis, weights = _rule(dim, lumps_mass)
-        mass[block] += _size(corners) * (basis.T * weights) @ basis
-        basis, weights = _rule(dim, lumps_form)
-        weights, x = _size(corners) * weights, basis @ corners
-        stiffness[block] += gradients @ np.tensordot(weights, _read(H, x, tensor), 1) @ gradients.T
-        rest[block] += (basis.T * weights * _read(kappa, x) ** 2) @ basis
+    corners, blocks = points[cells], (cells[:, :, None], cells[:, None, :])
+    gradients = np.linalg.pinv(corners[:, 1:] - corners[:, :1]).mT
+    gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
+    sizes = _size(corners)
+    basis, weights = _rule(dim, lumps_mass)
+    np.add.at(mass, blocks, np.multiply.outer(sizes, (basis.T * weights) @ basis))
+    basis, weights = _rule(dim, lumps_form)
+    weights, x = np.outer(sizes, weights), np.concatenate(basis @ corners)
+    tensors = _read(H, x, tensor).reshape(*weights.shape, *tensor)
+    integrals = np.einsum("cq,cqij->cij", weights, tensors)
+    np.add.at(stiffness, blocks, gradients @ integrals @ gradients.mT)
+    reaction = weights * _read(kappa, x).reshape(weights.shape) ** 2
+    np.add.at(rest, blocks, (basis.T * reaction[:, None]) @ basis)
     for facet, opposite in boundary_facets(cells) if robin else []:
         corners = points[facet]
         normal = np.linalg.qr(np.vstack([corners[1:], points[opposite]]).T - corners[:1].T).Q[:, -1]
@@ -150,7 +154,7 @@ class DenseModel:
     """The eigendecomposition of B⁻¹K on the free nodes."""
 
     def __init__(self, points, cells, kappa, H=1.0, lumping="full", dirichlet=False, robin=0.0):
-        pinned = [node for facet, _ in boundary_facets(cells) for node in facet if dirichlet]
+        pinned = [node for face, _ in boundary_facets(cells) for node in face] if dirichlet else []
         self.size, self.free = len(points), np.setdiff1d(np.arange(len(points)), pinned)
         matrices = assemble(points, cells, kappa, H, lumping, robin)
         self.mass, self.stiffness, self.operator = (m[self.free][:, self.free] for m in matrices)
@@ -182,3 +186,9 @@ class DenseModel:
         """The same for a covariance matrix of the free nodes."""
         whitener = self._whitener(beta, tau)
         return np.linalg.norm(whitener.T @ covariance @ whitener - np.eye(len(self.free)), 2)
+
+
+@lru_cache(maxsize=4)
+def dense_model(name, kappa):
+    """The model on a named mesh. Tests share it, so they must not change it."""
+    return DenseModel(*mesh(name), kappa)

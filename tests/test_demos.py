@@ -19,6 +19,7 @@ def rows(*arguments, ranks=1):
     }
 
 
+@pytest.mark.quick("table3_sphere-*")
 @pytest.mark.parametrize(
     ("demo", "ranks", "lumpings", "theory"),
     [("table1_interval", 1, 3, 1.25), ("table2_graph", 2, 3, 1.1), ("table3_sphere", 1, 2, 2)],
@@ -31,11 +32,13 @@ def test_tables(demo, ranks, lumpings, theory, tmp_path):
     assert (tmp_path / "rates.png").exists()
 
 
+@pytest.mark.exhaustive
 def test_the_papers_graph(data):
     table = rows("demos/table2_graph.py", data / "networks/metricgraph_logo.geojson")
     assert table["lumping full"] == pytest.approx([1.12], abs=0.12)
 
 
+@pytest.mark.exhaustive
 def test_further_rates():
     table = rows("demos/rates.py")
     for label in (
@@ -61,6 +64,7 @@ def assert_shows_a_field(path):
     assert min((difference > 0.1).mean(), (difference < -0.1).mean()) > 0.002
 
 
+@pytest.mark.quick("brain")
 @pytest.mark.parametrize(
     "name", ["sphere", "torus", "brain", "scan", "switzerland", "roads", "volume", "anisotropic"]
 )
@@ -70,6 +74,7 @@ def test_pictures_on_two_ranks(name, tmp_path):
     assert_shows_a_field(tmp_path / f"{name}.png")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("name", "file"),
     [("scan", "surfaces/bunny_closed.off"), ("roads", "networks/west_oakland.osm.bz2")],
@@ -90,6 +95,7 @@ def fitted(demo, *arguments, cwd):
     return result.stdout, {name: (float(value), float(error)) for name, value, error in found}
 
 
+@pytest.mark.exhaustive
 def test_simulated_speeds_are_called_so_and_recovered(tmp_path):
     out, estimates = fitted("road_speeds", "--nu", "0.5", "--width", "20", cwd=tmp_path)
     assert out.startswith("simulated speed")
@@ -97,6 +103,7 @@ def test_simulated_speeds_are_called_so_and_recovered(tmp_path):
         assert abs(estimates[name][0] - truth) < 3 * estimates[name][1], name
 
 
+@pytest.mark.exhaustive
 def test_rainfall_from_a_users_table(tmp_path):
     rng = np.random.default_rng(1)
     lon, lat = rng.uniform([7, 46.4], [9.5, 47.4], (80, 2)).T

@@ -24,7 +24,6 @@ SHARED = {
     "_asdict": "It is a public method of every named tuple.",
     "_replace": "It is a public method of every named tuple.",
     "_cpp_object": "DOLFINx offers no other way to its compiled objects.",
-    "_parse_optional": "argparse has no public hook that lets -1e-3 be a number.",
 }
 
 

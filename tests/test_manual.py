@@ -33,6 +33,7 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
     assert any(value is spde or value is spde.exact for value in names.values())
 
 
+@pytest.mark.quick("README.md", "output.md")
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_commands_run_or_parse_if_they_need_a_users_file(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -40,6 +41,13 @@ def test_commands_run_or_parse_if_they_need_a_users_file(page, tmp_path, monkeyp
         arguments = build_parser().parse_args(words)
         needs_file = arguments.domain not in SHAPE_FLAGS or {"--data", "--at"} & set(words)
         assert needs_file or main(words) == 0
+
+
+def test_all_commands_parse():
+    parser = build_parser()
+    for page in PAGES:
+        for words in commands(page):
+            parser.parse_args(words)
 
 
 def test_links_lead_somewhere():

@@ -17,6 +17,7 @@ def extrema(fit, theta):
     return np.array([np.abs(run).max() for run in runs])
 
 
+@pytest.mark.quick("0.02-1", "0.5-3", "0.8-8", "0.999999999-*")
 @pytest.mark.parametrize(
     ("theta", "order"),
     [(0.02, 1), (0.05, 8), (0.2, 20), (0.5, 3), (0.8, 8), (0.999, 8), (1 - 1e-9, 1), (1 - 1e-9, 2)],
@@ -30,6 +31,7 @@ def test_error_equioscillates_and_terms_are_positive(theta, order):
     np.testing.assert_allclose(levels, fit.error, rtol=1e-4, atol=5e-16)
 
 
+@pytest.mark.quick("2", "8")
 @pytest.mark.parametrize("order", [2, 8, 20])
 def test_shifts_beyond_doubles_join_the_constant(order):
     fit = best_uniform(1e-3, order)
@@ -49,6 +51,7 @@ def test_error_bound_holds_below_the_rounding_of_doubles():
         assert max(abs(fit(x) - x ** Decimal(-theta)) for x in points) <= fit.error < 3e-16
 
 
+@pytest.mark.quick("0.25")
 @pytest.mark.parametrize("theta", [0.25, 0.5, 0.75])
 def test_error_approaches_stahls_limit(theta):
     limit = 4 ** (1 + theta) * math.sin(math.pi * theta)

@@ -23,6 +23,7 @@ def test_zolotarev_points_are_those_of_scipy(condition):
     np.testing.assert_allclose(zolotarev_points(fractions, condition), dn**-2, rtol=1e-8)
 
 
+@pytest.mark.quick("*-1.5-*", "1e-05-1000.0-*", "1e-11-1000000000000.0-0.999")
 @pytest.mark.parametrize("theta", [1e-9, 0.01, 0.3, 0.5, 0.8, 0.999, 1 - 1e-9])
 @pytest.mark.parametrize("condition", [1.5, 1e3, 1e12])
 @pytest.mark.parametrize("error", [1e-2, 1e-5, 1e-11])
@@ -42,6 +43,7 @@ def test_square_root_has_zolotarevs_best_error(condition, order):
     assert best * 0.999 <= rational_of_order(0.5, condition, order).error <= best * 1.02
 
 
+@pytest.mark.quick("*-1.001-*", "*-20-*", "1e-08-10000.0-0.3")
 @pytest.mark.parametrize("beta", [1e-4, 0.3, 0.999, 1, 1.001, 1.6, 2.75, 7])
 @pytest.mark.parametrize("condition", [1.001, 20, 1e4])
 @pytest.mark.parametrize("error", [1e-2, 1e-8])

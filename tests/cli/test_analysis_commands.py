@@ -54,6 +54,7 @@ def test_matrices(run, suffix):
     assert model.worst_covariance_error(covariance, 0.7, 3) <= 1e-7
 
 
+@pytest.mark.quick(on_ranks=[])
 @pytest.mark.parametrize("flags", ["--reference exact --probes 0", "--probes 16 --levels 2"])
 def test_convergence(run, comm, flags, folder):
     status, out, err = run(

@@ -133,6 +133,7 @@ def test_bad_input_gets_one_message(run, folder, comm, line, message):
     assert [file.name for file in folder.iterdir()] == ["broken.ply"]
 
 
+@pytest.mark.exhaustive
 def test_the_readmes_command(tmp_path):
     command = re.search(r"\./run spde-fenicsx (sample .*)", (ROOT / "README.md").read_text())[1]
     result = run_python("-m", "spde_fenicsx", *shlex.split(command), cwd=tmp_path)

@@ -37,6 +37,7 @@ def maps(folder, comm):
     comm.barrier()
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_a_region_gets_its_mesh_and_buffer_from_the_range(run, maps):
     line = "sample isles.geojson --where \"name = 'Île'\" --unit km --range 12 --nu 1"
     line += " --seed 3 -o u.npz"
@@ -105,6 +106,7 @@ def test_no_output_replaces_the_input_or_a_packages_other_layers(run, maps, fold
     assert [run(f"{line} u.gpkg")[0] for _ in range(2)] == [0, 0]
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_a_spectrum_is_that_of_the_region_without_a_buffer(run, maps, comm):
     status, out, err = run(
         "spectrum isles.geojson --where \"name = 'Île'\" --unit km --kappa 0.1 -k 2"

@@ -56,6 +56,7 @@ def test_probes_estimate_the_sum_within_their_standard_errors(beta):
     assert (probed.standard_errors < 0.05 * probed.errors).all()  # or the above says little
 
 
+@pytest.mark.quick("0.4-full", "1-none")
 @pytest.mark.parametrize("lumping", ["full", "partial", "form", "none"])
 @pytest.mark.parametrize("beta", [0.4, 1])
 def test_every_lumping_has_the_theoretical_rate(lumping, beta):
@@ -93,6 +94,7 @@ def test_a_study_is_the_same_at_any_rank_count(comm):
     np.testing.assert_allclose(errors(comm), errors(MPI.COMM_SELF), rtol=1e-8)
 
 
+@pytest.mark.quick(on_ranks=[])
 @pytest.mark.mpi
 def test_the_picture_and_the_table(folder, comm):
     study = convergence.study(line_field(8), greens_function, levels=2)

@@ -38,6 +38,7 @@ CAP = 4 * square_km(shapely.box(0, 70, 90, 90))
 PACIFIC = square_km(shapely.box(0, -10, 20, 10))
 
 
+@pytest.mark.quick("shape[0256]-*")
 @pytest.mark.parametrize(
     ("shape", "area", "within"),
     [

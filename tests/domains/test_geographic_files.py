@@ -36,6 +36,7 @@ def saved(comm, folder):
     return save
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_geojson_is_in_lon_and_lat_unless_told_otherwise(saved):
     path = saved(FIELD)
     domain = read(path, unit="km")
@@ -99,6 +100,7 @@ def assert_sound_samples(domain):
     assert 0.6 < np.median(np.abs(u)) / 0.6745 < 1.8
 
 
+@pytest.mark.quick("*/switzerland_*", "*/pems_*", "*.graphml", "*.osm*", on_ranks=["*.osm"])
 @pytest.mark.parametrize(
     "name",
     [
@@ -132,6 +134,7 @@ def test_public_files_have_their_true_size(data, name):
     assert_sound_samples(domain)
 
 
+@pytest.mark.quick("Fiji", on_ranks=[])
 @pytest.mark.parametrize("country", ["Switzerland", "Russian Federation", "Fiji", "Antarctica"])
 def test_countries_of_the_world(data, country):
     path, where = data / "polygons/world.gpkg", f"name_long = '{country}'"

@@ -23,6 +23,14 @@ def check_samples(domain):
     assert 0.7 < spread < 2.5  # boundaries and thin parts raise the variance
 
 
+@pytest.mark.quick(
+    "*/teapot.obj",
+    "*/suzanne_*",
+    "*/lh.white",
+    "*.msh",
+    "*.vtu",
+    on_ranks=["*/suzanne_*", "*/beams_*"],
+)
 @pytest.mark.filterwarnings("ignore:Dropped from the mesh", "ignore:The mesh has .* coincident")
 @pytest.mark.parametrize("name", [name for name in CATALOGUE if CATALOGUE[name]["kind"] == "mesh"])
 def test_size_and_samples(data, name):

@@ -24,6 +24,7 @@ def test_new_parameters_compile_nothing(monkeypatch):
     assert not compilations
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_new_values_of_varying_coefficients_load_the_same_code(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     domain = spde.domains.interval(0, 1, h=0.1, comm=MPI.COMM_SELF)

@@ -70,6 +70,14 @@ def check_everything(name, lumping, boundary, beta, **options):
         assert model.worst_covariance_error(covariance_of_blocks(field), beta, taus) <= bound + 1e-9
 
 
+@pytest.mark.quick(
+    "line-*-dirichlet-*",
+    "star-*-robin-form",
+    "square-*-robin-full",
+    "square-*-neumann-partial",
+    "cube-*-neumann-none",
+    "book-*-dirichlet-full",
+)
 @pytest.mark.parametrize("lumping", LUMPINGS)
 @pytest.mark.parametrize("boundary", ["neumann", "dirichlet", "robin"])
 @pytest.mark.parametrize(
@@ -91,6 +99,7 @@ def test_every_method(lumping, method):
         check_everything("star", lumping, "dirichlet", 0.8, method=method, tol=1e-5)
 
 
+@pytest.mark.quick("star-form-*", "cube-*", "book-none-*", "one interval-*")
 @pytest.mark.mpi_only
 @pytest.mark.parametrize(
     ("name", "lumping", "boundary", "beta"),

@@ -21,10 +21,11 @@ METHODS = {
 
 
 def worst_error(name, field):
-    dense = reference.DenseModel(*reference.mesh(name), field.kappa)
+    dense = reference.dense_model(name, field.kappa)
     return dense.worst_variance_error(root_of(field), field.beta, field.tau)
 
 
+@pytest.mark.quick("auto-cube", "chebyshev-line", "direct-line", "cg-line", "spectral-ellipsoid")
 @pytest.mark.parametrize("name", ["line", "square", "cube", "ellipsoid"])
 @pytest.mark.parametrize("method", METHODS)
 def test_every_direction_is_within_tol(name, method):
@@ -38,6 +39,7 @@ def test_every_direction_is_within_tol(name, method):
             assert worst_error(name, field) <= field.plan.error_bound <= tol, (nu, tol)
 
 
+@pytest.mark.quick(on_ranks=["*-star", "direct-cube", "chebyshev-book", "*-one interval"])
 @pytest.mark.mpi
 @pytest.mark.parametrize("name", ["line", "star", "cube", "book", "one interval", "one triangle"])
 @pytest.mark.parametrize("method", ["chebyshev", "direct", "cg"])
@@ -46,6 +48,7 @@ def test_within_tol_on_any_number_of_ranks(name, method):
     assert worst_error(name, field) <= field.plan.error_bound <= 1e-7
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["fine square", "fine cube"])
 @pytest.mark.parametrize("method", ["chebyshev", "direct", "cg"])
 def test_within_tol_where_multigrid_has_levels_and_the_kernel_many_passes(name, method):
@@ -53,6 +56,15 @@ def test_within_tol_where_multigrid_has_levels_and_the_kernel_many_passes(name, 
     assert worst_error(name, field) <= 1e-4
 
 
+@pytest.mark.parametrize("method", ["chebyshev", "direct", "cg"])
+def test_a_few_samples_on_such_a_mesh_are_the_dense_ones(method):
+    field = spde.matern(domain_of("fine cube"), range=1.5, nu=0.7, tol=1e-6, method=METHODS[method])
+    z = np.random.default_rng(0).standard_normal((11, field.domain.num_nodes))
+    expected = reference.dense_model("fine cube", field.kappa).transform(z, field.beta, field.tau)
+    np.testing.assert_allclose(field.transform(z), expected, atol=1e-6 * np.abs(expected).max())
+
+
+@pytest.mark.quick("square-auto", "line-direct", "line-spectral")
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", ["line", "square"])
 def test_tol_is_met_or_the_user_is_told(name, method):

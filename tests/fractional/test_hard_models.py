@@ -27,6 +27,7 @@ def test_one_tiny_cell_does_not_mix_the_eigenvectors(nodes, cell, kappa):
     np.testing.assert_allclose(np.abs(vectors), np.abs(expected), atol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_crowded_eigenvalues_far_above_the_lower_bound():
     domain = spde.domains.interval(0, 1, h=1e-4)
     values, _ = spde.Field(domain, beta=1, kappa=5000, lumping="partial").eigenpairs(2)
@@ -35,6 +36,7 @@ def test_crowded_eigenvalues_far_above_the_lower_bound():
     np.testing.assert_allclose(values - 5000**2, waves * (1 - 0.25 / 6), atol=1e-4)
 
 
+@pytest.mark.quick(on_ranks=[])
 @pytest.mark.filterwarnings("ignore:.*those of nodal values are within tol")
 def test_an_uneven_kappa_gets_direct_solves_or_a_warning():
     domain = spde.domains.rectangle([0, 0], [1, 1], h=1 / 8)

@@ -44,6 +44,7 @@ def check_model(method, beta, fractional_part, lumping="full", boundary="neumann
     return field.plan
 
 
+@pytest.mark.quick("2.4-0.3", "2.4-0.501", "0.7-1.2")
 @pytest.mark.parametrize("beta", [0.3, 0.49, 0.501, 0.7, 1.2])
 @pytest.mark.parametrize("step", [2.4, 0.7, 0.2])
 def test_sinc(beta, step):
@@ -51,6 +52,7 @@ def test_sinc(beta, step):
     assert (plan.method, plan.step) == ("sinc", step)
 
 
+@pytest.mark.quick("1-0.502", "4-0.3", "1-1.2")
 @pytest.mark.parametrize("beta", [0.3, 0.502, 0.55, 0.95, 1.2])
 @pytest.mark.parametrize("order", [1, 4])
 def test_bura(beta, order):
@@ -85,6 +87,7 @@ def test_a_fixed_rational_order_gives_the_covariance_of_its_samples():
     np.testing.assert_allclose(covariance_of(field), root.T @ root, atol=1e-6)
 
 
+@pytest.mark.quick("square-*")
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     ("name", "lumping", "accuracy"), [("square", "none", 1e-9), ("fine square", "full", 0.03)]

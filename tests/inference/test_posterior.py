@@ -313,7 +313,7 @@ LINE = [0.1, 0.5, 0.9]
         (LINE, [1, 2, 3], {"mean": lambda x: np.where(x[0] > 0.7, np.nan, 0)}, "finite.* row 2"),
         (LINE, [1, 2, 3], {"covariates": [1, 2]}, "a row for each of the 3"),
         (LINE, [1, 2, 3], {"covariates": [4, 4, 4], "mean": "constant"}, "told apart"),
-        ([0.2, 0.5, 7, 0.3, 8], [np.nan, 1, 2, 3, 4], {}, r"in row 2, \[7.0\].* in row 4"),
+        ([0.2, 0.5, 7, 0.3, 8], [np.nan, 1, 2, 3, 4], {}, r"in rows 2 and 4 .* in row 2, \[7.0\]"),
         ([0.33, 0.5, 0.33], [1, 2, 3], {"noise_sd": 0}, "rows 0 and 2 share a site.*1, 3"),
         ([0.51, 0.2, 0.52, 0.53], [1, 2, 3, 4], {"noise_sd": 0}, "rows 0, 2 and 3 values of"),
         ([0.5, 1], [1, 2], {"noise_sd": 0}, "row 1 values of their own"),

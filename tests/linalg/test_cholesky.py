@@ -44,6 +44,7 @@ def check_solves(domain, lumping, shifts, columns):
     np.testing.assert_allclose(allgather(comm, total), expected, atol=1e-10)
 
 
+@pytest.mark.quick(on_ranks=["book", "one interval"])
 @pytest.mark.mpi
 @pytest.mark.parametrize("name", DOMAINS)
 def test_any_mesh_shifts_and_columns(name):

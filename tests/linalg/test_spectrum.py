@@ -23,6 +23,7 @@ def check_pairs(field, count, expected, rtol=1e-9):
     return values
 
 
+@pytest.mark.quick("fine square-7-*", "star-*", "one interval-*", on_ranks=["star-*"])
 @pytest.mark.parametrize(
     ("name", "count", "lumping", "boundary"),
     [
@@ -45,6 +46,7 @@ def equal_intervals(comm=None):
     return spde.domains.from_arrays(x, np.c_[starts, starts + 1], comm=comm)
 
 
+@pytest.mark.quick("1")
 @pytest.mark.parametrize("kappa", [1, 300])
 def test_no_copy_of_a_repeated_eigenvalue_is_missed(kappa):
     expected = np.repeat(kappa**2 + (64 * np.sin(np.pi * np.arange(3) / 64)) ** 2, 40)
@@ -65,6 +67,7 @@ def test_a_pair_that_lanczos_skips_is_noticed_and_found(monkeypatch):
     assert len(calls) == 2
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_the_sphere_approaches_its_harmonics():
     exact = 4.0 + np.array(
         [degree * (degree + 1) for degree in range(6) for _ in range(2 * degree + 1)]

@@ -67,6 +67,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.quick(on_ranks=["branching surface-True", "graph-False", "volume-True", "one cell-*"])
 @pytest.mark.mpi
 @pytest.mark.filterwarnings("ignore::spde_fenicsx.ModelWarning")
 @pytest.mark.parametrize("has_unused", [False, True])

@@ -36,6 +36,7 @@ def test_the_interval_has_the_reference_error_against_the_folded_matern():
     assert np.abs(error).sum() == pytest.approx(0.009532259, abs=1e-7)
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_the_lifted_kernel_approaches_the_spheres():
     x = np.random.default_rng(0).standard_normal((40, 3))
     x /= np.linalg.norm(x, axis=1, keepdims=True)

@@ -69,6 +69,7 @@ def test_iter_samples_yields_the_same_rows(field):
     np.testing.assert_array_equal(list(field.iter_samples(19, rng=1)), field.sample(19, rng=1))
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_iter_samples_holds_only_a_few():
     field = spde.matern(spde.domains.interval(0, 1, h=1e-4), range=1e-3, nu=1, method="chebyshev")
     field.sample(8)

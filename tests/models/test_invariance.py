@@ -86,6 +86,7 @@ def original(kind):
     return domain, at, boundary, covariance(domain, at, 1, boundary)
 
 
+@pytest.mark.quick("plane", "lifted")
 @pytest.mark.parametrize("kind", ["interval", "curve", "plane", "surface", "lifted", "volume"])
 @placements
 def test_meshes(kind, place):
@@ -145,6 +146,7 @@ def region_covariance(kind):
     return covariance(region(kind, place), place(INLAND), 2)
 
 
+@pytest.mark.quick("bare")
 @pytest.mark.parametrize("kind", ["bare", "buffered", "around"])
 @placements
 def test_regions(kind, place):
@@ -172,6 +174,7 @@ def on_earth(kind, longitude, north, unit):
 at_greenwich = cache(lambda kind: on_earth(kind, 0, 1, "km"))
 
 
+@pytest.mark.quick("graph-*")
 @pytest.mark.parametrize(("kind", "tolerance"), [("graph", 1e-5), ("region", 0.1)])
 @examples(3)
 @given(

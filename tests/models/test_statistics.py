@@ -20,6 +20,7 @@ def lattice_correlation(cells_per_range, nu):
     return 4 * np.pi * nu * kappa ** (2 * nu) * np.fft.ifft2(spectrum).real
 
 
+@pytest.mark.quick("2.2")
 @pytest.mark.parametrize("nu", [0.6, 1, 2.2])
 def test_a_padded_square_has_the_matern_variance_and_correlation(nu):
     h, range, sigma, padding = 1 / 256, 1 / 16, 1.7, 32

@@ -28,6 +28,7 @@ def test_the_forms_of_a_rational_power_agree(power):
         assert np.ptp(np.log(np.abs(np.linalg.det(pencils) / shape))) < 1e-8
 
 
+@pytest.mark.quick(on_ranks=["star-*", "cube-*"])
 @pytest.mark.mpi
 @pytest.mark.parametrize("by_products", [False, True])
 @pytest.mark.parametrize("name", KINDS)
@@ -40,6 +41,7 @@ def test_variances_match_dense_algebra(name, by_products, monkeypatch):
     assert_allclose(domain.gather(field.variance()), np.diag(exact), rtol=1e-6)
 
 
+@pytest.mark.quick("fine cube-*", on_ranks=[])
 @pytest.mark.mpi
 @pytest.mark.parametrize(("name", "beta"), [("fine square", 0.7), ("fine cube", 1.2)])
 def test_variances_through_many_fronts(name, beta):

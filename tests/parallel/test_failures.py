@@ -132,7 +132,7 @@ def test_when_one_rank_has_no_room_for_a_block_of_samples(comm, name, monkeypatc
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("collect", [parallel.gather_on_root, parallel.joined])
+@pytest.mark.parametrize("collect", [parallel.gather_on_root, parallel.allgather])
 def test_when_the_whole_of_an_array_does_not_fit(comm, collect):
     rows = np.broadcast_to(0.0, (2**55 * (comm.rank == 0),))
     with pytest.raises(MemoryError, match="Unable to allocate"):

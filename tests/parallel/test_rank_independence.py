@@ -33,6 +33,7 @@ DOMAINS = {
 }
 
 
+@pytest.mark.quick("interval", "streets", "book", "one interval")
 @pytest.mark.parametrize("name", DOMAINS)
 def test_one_seed_gives_the_same_samples(name, comm):
     together, alone = DOMAINS[name](comm), DOMAINS[name](MPI.COMM_SELF)
@@ -56,6 +57,7 @@ def test_a_rank_may_own_no_node(comm):
     assert sum(comm.allgather(len(spde.matern(domain, range=1, nu=1).sample()))) == 2
 
 
+@pytest.mark.quick("rear_case*")
 @pytest.mark.parametrize(
     ("name", "range"), [("rear_case_binary.stl", 30), ("fsaverage5_pial_left.gii.gz", 20)]
 )

@@ -26,6 +26,7 @@ def colours_at(figure, points, panel=0):
     return np.asarray(canvas.buffer_rgba())[::-1][y, x, :3] / 255
 
 
+@pytest.mark.quick("1-10000000.0")
 @pytest.mark.parametrize(("size", "origin"), [(1, 0), (1e-6, 1), (1e7, 0), (1, 1e7)])
 def test_values_not_colours_are_interpolated_and_holes_are_empty(size, origin):
     figure = draw(origin + size * RING, RING_CELLS, RING[:, 0] + 1)
@@ -59,6 +60,7 @@ def test_the_colour_bar_spans_the_values(values, limits):
     assert figure.axes[-1].get_ylim() == pytest.approx(limits)
 
 
+@pytest.mark.quick("1e-06-1")
 @pytest.mark.parametrize(("size", "origin"), [(1e-6, 1), (1, 1e7)])
 def test_each_view_shows_the_sheet_on_its_own_side(size, origin):
     points = np.column_stack([np.tile(SQUARE, (2, 1)), np.repeat([0.1, -0.1], 4)])
@@ -85,6 +87,7 @@ def test_the_colour_varies_along_the_edges_of_a_network():
     np.testing.assert_allclose(colours_at(figure, probes), expected, atol=0.03)
 
 
+@pytest.mark.quick("cells0-1")
 @pytest.mark.parametrize(("cells", "panels"), [(PATH, 1), ([[0, 1, 2, 3]], 3), ([[0, 0, 1]], 2)])
 def test_shapes_in_space_are_saved_with_their_title(tmp_path, cells, panels):
     figure = draw(np.eye(4, 3), np.array(cells), np.arange(4), titles=["u"])
@@ -92,6 +95,7 @@ def test_shapes_in_space_are_saved_with_their_title(tmp_path, cells, panels):
     assert (len(figure.axes), figure.get_suptitle()) == (panels + 1, "u")
 
 
+@pytest.mark.quick("1.5-*")
 @pytest.mark.parametrize(("factor", "bars"), [(1.5, [(0, 3)]), (100, [(0, 2), (0, 200)])])
 def test_panels_share_a_colour_bar_only_if_their_scales_are_alike(factor, bars):
     values = np.outer([1, factor], RING[:, 0] + 1)
@@ -133,6 +137,7 @@ def test_a_map_is_whole_across_180_degrees_and_true_to_shape():
     assert figure.axes[0].xaxis.get_major_formatter()(180.5) == "179.5°W"
 
 
+@pytest.mark.quick("-1")
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_cap_is_seen_from_its_pole(side):
     points = np.array([[0, 80], [90, 80], [180, 80], [-90, 80], [0, 90.0]]) * [1, side]

@@ -11,6 +11,7 @@ from tests import reference
 pytestmark = pytest.mark.mpi
 
 
+@pytest.mark.quick("star")
 @pytest.mark.parametrize("name", ["star", "ellipsoid"])
 def test_the_picture_is_that_of_the_input_arrays(folder, comm, name):
     from spde_fenicsx.plotting.figure import draw

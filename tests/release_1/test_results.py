@@ -27,6 +27,7 @@ def assert_close(today, name, share):
         np.testing.assert_allclose(today[key], old, rtol=0, atol=allowed, err_msg=key)
 
 
+@pytest.mark.quick(on_ranks=["sample on *", "variance on graph"])
 @pytest.mark.parametrize("name", results.CASES)
 def test_fields(name):
     assert_close(results.CASES[name](), name, FIELD_ERROR)
@@ -40,6 +41,7 @@ def test_the_sample_command(folder):
     assert_close(results.command(folder), "command", FIELD_ERROR)
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_fit():
     """A search may stop 0.01 below the peak, which is 0.14 standard errors from it."""
     today, old = results.fit(), RECORD["fit"]

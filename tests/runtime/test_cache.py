@@ -20,6 +20,7 @@ def entries(cache):
     return sorted(path.name.split("-")[0] for path in (cache / "spde-fenicsx").iterdir())
 
 
+@pytest.mark.exhaustive
 def test_simultaneous_starts_share_one_cold_cache(tmp_path):
     processes = [
         start_python("-c", SAMPLE, env={"XDG_CACHE_HOME": str(tmp_path)}) for _ in range(4)

@@ -108,6 +108,7 @@ def test_geotiff_interpolates_and_leaves_holes_empty(folder):
     assert ("DESCRIPTION", "u") in items
 
 
+@pytest.mark.quick(on_ranks=["*"])
 @pytest.mark.parametrize("suffix", [".npz", ".csv", ".vtu", ".gii", ".geojson", ".tif"])
 def test_files_do_not_depend_on_the_rank_count(folder, domain, comm, suffix):
     alone = spde.domains.from_arrays(POINTS, CELLS, comm=MPI.COMM_SELF)

@@ -43,6 +43,9 @@ def files_limited_to(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, earlier)
 
 
+@pytest.mark.quick(
+    ".np?", ".csv", ".vtu", ".xdmf", ".g*", ".tif", on_ranks=[".npz", ".xdmf", ".vtu"]
+)
 @pytest.mark.parametrize(
     "suffix",
     [

@@ -27,6 +27,7 @@ def test_npy_holds_the_whole_array(folder, domain, shape):
     np.testing.assert_array_equal(np.load(folder / "Ü u.NPY"), values, strict=True)
 
 
+@pytest.mark.quick(on_ranks=["*"])
 @pytest.mark.parametrize("suffix", [".vtu", ".xdmf"])
 @pytest.mark.parametrize("name", ["line", "star", "square", "cube", "book", "one interval"])
 def test_mesh_files_hold_the_input_and_its_values(folder, name, suffix):

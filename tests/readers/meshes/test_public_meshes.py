@@ -9,6 +9,7 @@ from spde_fenicsx.readers import read_file
 SUFFIXES = [".msh", ".obj", ".ply", ".stl", ".off", ".gii.gz", ".white", ".mesh", ".vtu", ".xdmf"]
 
 
+@pytest.mark.quick(".msh", ".stl", ".off", ".gii.gz", ".xdmf")
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_public_files_agree_with_their_facts(data, suffix):
     catalogue = json.loads((data / "facts.json").read_text())

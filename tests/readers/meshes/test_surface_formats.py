@@ -58,6 +58,7 @@ def test_encodings_and_line_ends(read, name, encoding):
         assert_is_sample(read(name, text.encode(encoding)))
 
 
+@pytest.mark.quick("a.ply", "binary.stl", "a.gii", "lh.pial", "a.off")
 @pytest.mark.parametrize("name", [name for name in SAMPLES if name != "a.obj"])
 def test_a_cut_anywhere_is_refused(read, name):
     content = SAMPLES[name].removesuffix(b"\n")
