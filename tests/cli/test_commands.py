@@ -142,6 +142,7 @@ def test_the_readmes_command(tmp_path):
     assert min((red > blue + 0.1).mean(), (blue > red + 0.1).mean()) > 0.01
 
 
+@pytest.mark.exhaustive
 def test_under_mpirun_bad_input_gets_one_message(tmp_path):
     line = f"-m spde_fenicsx sample missing.stl {MODEL}"
     result = run_python(*line.split(), ranks=2, cwd=tmp_path)

@@ -66,6 +66,7 @@ def test_areas_are_geodesic(shape, area, within):
     assert 0.3 < buffered.gather(buffered.inside).mean() < 1
 
 
+@pytest.mark.quick("3857-shape0", "2263-*", "3031-*", "ESRI*")
 @pytest.mark.parametrize(
     ("crs", "shape"),
     [

@@ -80,6 +80,7 @@ def test_grids():
     assert MPI.COMM_WORLD.allreduce(surface) == pytest.approx(22)  # so the cells fit together
 
 
+@pytest.mark.quick("6400000.0")
 @pytest.mark.parametrize("scale", [1e-6, 1, 6.4e6])
 def test_curved_shapes(scale):
     h = 0.12 * scale

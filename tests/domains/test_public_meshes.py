@@ -45,6 +45,7 @@ def test_size_and_samples(data, name):
     check_samples(domain)
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_script(data):
     domain = spde.domains.read(data / "meshes/circle_in_square.geo")
     assert domain.measure == pytest.approx(4)

@@ -62,6 +62,7 @@ def test_both_parameter_sets_agree(dim):
     assert_close(exact.matern(dim=dim, beta=beta, kappa=kappa, tau=tau)(x), expected)
 
 
+@pytest.mark.quick("*-1e-06", "*-8")
 @pytest.mark.parametrize("kappa", [1e-6, 0.3, 8, 200])
 @pytest.mark.parametrize(("boundary", "wave"), [("neumann", np.cosh), ("dirichlet", np.sinh)])
 def test_interval_is_the_greens_function(kappa, boundary, wave):
@@ -72,6 +73,7 @@ def test_interval_is_the_greens_function(kappa, boundary, wave):
     assert_close(kernel(x), expected)
 
 
+@pytest.mark.quick("sides1-*")
 @pytest.mark.parametrize(("boundary", "sign"), [("neumann", 1), ("dirichlet", -1)])
 @pytest.mark.parametrize(
     ("sides", "nu", "kappa", "periods"),
@@ -122,12 +124,14 @@ def test_cut_sphere_is_the_legendre_sum(beta, degree):
     assert_close(from_pole(kernel, ANGLES, radius=2), expected)
 
 
+@pytest.mark.quick("2.2-5")
 @pytest.mark.parametrize(("beta", "kappa"), [(2, 0.1), (2.2, 5), (8, 40)])
 def test_smooth_sphere_is_the_legendre_sum(beta, kappa):
     expected = legendre.legval(np.cos(ANGLES), sphere_terms(beta, kappa, 3000, radius=2))
     assert_close(from_pole(exact.sphere(radius=2, beta=beta, kappa=kappa), ANGLES, 2), expected)
 
 
+@pytest.mark.quick("0.501-1", "0.6-300")
 @pytest.mark.parametrize(("beta", "kappa"), [(0.501, 1), (0.6, 1), (0.6, 300), (1, 0.2)])
 def test_sphere_variance_is_the_euler_maclaurin_sum(beta, kappa):
     n = 100_000
@@ -144,6 +148,7 @@ def test_sphere_tends_to_the_legendre_function_at_beta_one_half():
     assert_close(from_pole(exact.sphere(beta=0.5 + 1e-11, kappa=0.4), angles), expected, 1e-9)
 
 
+@pytest.mark.quick("1e-05", "0.5")
 @pytest.mark.parametrize("angle", [1e-5, 3e-3, 0.02, 0.5, 3])
 def test_rough_sphere_is_the_mehler_dirichlet_integral(angle):
     # Poisson's formula turns Σ (2l + 1) ((l + 1/2)² + μ²)^(-2β) sin((l + 1/2)φ) into images.

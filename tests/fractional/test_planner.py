@@ -24,6 +24,7 @@ def test_the_interval_holds_the_spectrum_tightly(name):
     assert eigenvalues[-1] <= upper <= 1.15 * eigenvalues[-1]
 
 
+@pytest.mark.quick(on_ranks=[])
 @pytest.mark.mpi
 def test_a_sliver_does_not_lead_to_a_huge_polynomial():
     x = np.sort(np.r_[np.linspace(0, 1, 50), 1 / 49 + 1e-10])

@@ -46,7 +46,7 @@ def equal_intervals(comm=None):
     return spde.domains.from_arrays(x, np.c_[starts, starts + 1], comm=comm)
 
 
-@pytest.mark.quick("1")
+@pytest.mark.quick("1", on_ranks=[])
 @pytest.mark.parametrize("kappa", [1, 300])
 def test_no_copy_of_a_repeated_eigenvalue_is_missed(kappa):
     expected = np.repeat(kappa**2 + (64 * np.sin(np.pi * np.arange(3) / 64)) ** 2, 40)

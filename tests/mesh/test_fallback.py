@@ -67,7 +67,13 @@ SHAPES = {
 }
 
 
-@pytest.mark.quick(on_ranks=["branching surface-True", "graph-False", "volume-True", "one cell-*"])
+@pytest.mark.quick(
+    "branching surface-True",
+    "graph-False",
+    "volume-True",
+    "one cell-*",
+    on_ranks=["graph-False", "volume-True", "one cell-True"],
+)
 @pytest.mark.mpi
 @pytest.mark.filterwarnings("ignore::spde_fenicsx.ModelWarning")
 @pytest.mark.parametrize("has_unused", [False, True])
@@ -99,6 +105,7 @@ def test_all_ranks_fall_back_if_one_must(comm):
     assert (len(calls), domain.num_nodes) == (1, 25)
 
 
+@pytest.mark.exhaustive
 def test_a_newer_dolfinx_is_accepted():
     script = "import mpi4py.MPI, dolfinx; dolfinx.__version__ = '1.0.0.dev0'\n"
     result = run_python("-c", script + "import spde_fenicsx.domains")

@@ -68,6 +68,7 @@ def test_equal_hashes_are_not_taken_for_equal_rows(comm, monkeypatch):
     assert repeats.repeated_cells(comm, cells).tolist() == ([0, 2] if comm.rank else [2])
 
 
+@pytest.mark.quick("torus-*")
 @pytest.mark.parametrize(
     ("shape", "area"), [("disk", 4 * np.pi), ("sphere", 16 * np.pi), ("torus", 1.6 * np.pi**2)]
 )

@@ -49,6 +49,7 @@ def test_a_range_in_the_wrong_unit_is_noticed():
     assert "unit of the mesh" in message
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_following_the_advice_gives_the_variance():
     domain = spde.domains.polygon(SQUARE, h=0.3, buffer=3)
     variances = np.diag(spde.matern(domain, range=3, nu=1).covariance([(0, 0), (5, 0), (5, 5)]))

@@ -43,6 +43,7 @@ def test_shapes(field):
     assert list(field.iter_samples(0)) == []
 
 
+@pytest.mark.quick("1-*", "19-*")
 @pytest.mark.parametrize("method", ["chebyshev", "rational"])
 @pytest.mark.parametrize("n", [1, 2, 3, 5, 8, 19])
 def test_samples_are_the_dense_transform_of_the_noise(domain, comm, method, n):
@@ -52,6 +53,7 @@ def test_samples_are_the_dense_transform_of_the_noise(domain, comm, method, n):
     np.testing.assert_allclose(domain.gather(field.sample(n, rng=4)), expected, atol=1e-9)
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_sample_k_does_not_depend_on_n_even_if_the_method_does():
     field = spde.matern(spde.domains.rectangle([0, 0], [1, 1], h=0.01), range=0.7, nu=0.8)
     counts = [1, 100]

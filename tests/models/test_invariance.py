@@ -188,6 +188,7 @@ def test_turning_the_earth(kind, tolerance, longitude, north, unit):
     np.testing.assert_allclose(found, at_greenwich(kind), atol=tolerance)
 
 
+@pytest.mark.exhaustive
 @placements
 def test_exact_kernels(place):
     def kernels(move, scale):

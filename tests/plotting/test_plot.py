@@ -25,6 +25,7 @@ def test_the_picture_is_that_of_the_input_arrays(folder, comm, name):
         np.testing.assert_array_equal(imread(folder / "u.PNG"), imread(folder / "expected.png"))
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_a_level_mesh_in_space_is_drawn_as_a_map():
     points, cells = reference.mesh("square")
     domain = spde.domains.from_arrays(np.c_[points, np.ones(64)], cells, comm=MPI.COMM_SELF)
@@ -53,6 +54,7 @@ def test_a_graph_is_drawn_along_its_curves(comm):
         np.testing.assert_allclose(lines.get_colors(), colormaps["viridis"](arcs / 7), atol=0.02)
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_the_buffer_sets_neither_the_view_nor_the_colours(comm):
     domain = spde.domains.polygon(shapely.box(0, 0, 4, 2), h=0.5, buffer=3, crs="planar")
     values = np.outer([1, 2], np.where(domain.inside, domain.points[:, 0], 1e6))

@@ -116,6 +116,9 @@ def test_a_cut_file_is_refused_or_lost_nothing(samples, name, seed):
             assert items(cut) == (expected[: len(items(cut))] if name in UNCOUNTED else expected)
 
 
+@pytest.mark.quick(
+    "a.gpkg", "a.mesh", "a.osm", "big.ply", "binary*", "zlib.vtu", "store.*", "*.gii"
+)
 @pytest.mark.filterwarnings("ignore::spde_fenicsx.ModelWarning")
 @pytest.mark.parametrize("name", NAMES)
 @examples(8)

@@ -66,6 +66,7 @@ def test_a_sliver_between_neighbours_is_inside():
     assert origin_of(domain).region.equals(shapely.Polygon(SQUARE))
 
 
+@pytest.mark.quick("0")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_ragged_border_gives_even_cells(seed):
     shape, h = ragged(seed), 0.08
@@ -78,6 +79,7 @@ def test_a_ragged_border_gives_even_cells(seed):
     domain.basis(shapely.get_coordinates(shape.buffer(-h)))
 
 
+@pytest.mark.quick("0.1")
 @pytest.mark.parametrize("buffer", [1e-6, 0.1, 1.5])
 def test_a_buffer_covers_the_region_and_its_islets(buffer):
     shape = ragged(0) | shapely.box(5, 5, 5.001, 5.001)
