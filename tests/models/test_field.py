@@ -43,6 +43,7 @@ def test_shapes(field):
     assert list(field.iter_samples(0)) == []
 
 
+@pytest.mark.quick("1-*", "19-*")
 @pytest.mark.parametrize("method", ["chebyshev", "rational"])
 @pytest.mark.parametrize("n", [1, 2, 3, 5, 8, 19])
 def test_samples_are_the_dense_transform_of_the_noise(domain, comm, method, n):
@@ -52,6 +53,7 @@ def test_samples_are_the_dense_transform_of_the_noise(domain, comm, method, n):
     np.testing.assert_allclose(domain.gather(field.sample(n, rng=4)), expected, atol=1e-9)
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_sample_k_does_not_depend_on_n_even_if_the_method_does():
     field = spde.matern(spde.domains.rectangle([0, 0], [1, 1], h=0.01), range=0.7, nu=0.8)
     counts = [1, 100]
@@ -69,6 +71,7 @@ def test_iter_samples_yields_the_same_rows(field):
     np.testing.assert_array_equal(list(field.iter_samples(19, rng=1)), field.sample(19, rng=1))
 
 
+@pytest.mark.quick(on_ranks=[])
 def test_iter_samples_holds_only_a_few():
     field = spde.matern(spde.domains.interval(0, 1, h=1e-4), range=1e-3, nu=1, method="chebyshev")
     field.sample(8)
