@@ -38,6 +38,7 @@ CAP = 4 * square_km(shapely.box(0, 70, 90, 90))
 PACIFIC = square_km(shapely.box(0, -10, 20, 10))
 
 
+@pytest.mark.quick("shape[0256]-*")
 @pytest.mark.parametrize(
     ("shape", "area", "within"),
     [
@@ -65,6 +66,7 @@ def test_areas_are_geodesic(shape, area, within):
     assert 0.3 < buffered.gather(buffered.inside).mean() < 1
 
 
+@pytest.mark.quick("3857-shape0", "2263-*", "3031-*", "ESRI*")
 @pytest.mark.parametrize(
     ("crs", "shape"),
     [
