@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import Argument, InputError
 from ..support.arrays import Floats
 from ..support.extras import geo_library
 from ..support.offline import offline
-from .frame import CRS
 from .polygons import parts_of
 from .systems import chosen_crs
 
@@ -21,7 +20,7 @@ def require_comparable(name: str, own: Any, crs: Any) -> None:
         raise InputError(
             f"{name} is in longitude and latitude ({own.name}), but the domain has no coordinate "
             "system to convert to. Make the domain with ",
-            CRS,
+            Argument("crs"),
             ". To take the numbers as they stand, remove their system.",
         )
 

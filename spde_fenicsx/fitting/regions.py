@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from .. import domains
 from ..coordinates.conversion import converted_shapes, needs_conversion
 from ..coordinates.earth import Earth
-from ..coordinates.frame import PLANAR
 from ..coordinates.systems import chosen_crs, frame_for, is_planar
 from ..domains.domain import Domain, Origin, cell_width, geometry_of, origin_of
 from ..domains.networks.graph_geometry import GraphGeometry
@@ -81,7 +80,7 @@ def _free_space(comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str) 
         raise InputError(
             f"The sites have {sites.shape[1]} coordinates, but a coordinate system needs two. For "
             "a map, drop any heights. Otherwise pass ",
-            PLANAR,
+            Argument("crs", "planar"),
             ", and give all in one unit of length.",
         )
     if not _holds_polygons(region):

@@ -10,6 +10,7 @@ Bessel function would round to its limit. matern.c interpolates a table of it.
 
 import math
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -38,7 +39,7 @@ def midpoint_variance(nu: float, distances: Floats) -> Floats:
     return np.maximum((4 * near - 2 * near**2 - far) / (2 - far), 1e-14 * near)
 
 
-def scale_of_variance(nu: float, variances: Floats | float) -> Floats:
+def scale_of_variance(nu: float, variances: Any) -> Any:
     """The inverse of `midpoint_variance`, up to a distance of 10."""
     distances = np.geomspace(1e-6, 10, 200)
     return np.interp(variances, np.maximum.accumulate(midpoint_variance(nu, distances)), distances)

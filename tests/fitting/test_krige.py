@@ -220,7 +220,7 @@ def test_a_start_shortens_the_search(survey, monkeypatch):
             estimates(first),
             rtol=0.03,
         )
-    assert counts[1] <= 8 < counts[0]
+    assert 3 * counts[1] < counts[0]
 
 
 def test_hourly_values_give_their_noise():

@@ -16,6 +16,7 @@ from ...geometry.bisection import Simplices
 from ...support.arrays import Floats
 from ...support.extras import shapely
 from ...support.points import directions, norms
+from ...surfaces.surface import project
 
 # On the Earth no cell is wider than this share of the radius, or it would cut far below ground.
 _WIDEST_ON_EARTH = 0.2
@@ -97,7 +98,7 @@ def graded_mesh(
     """
 
     def place(x: Floats) -> Floats:
-        return frame.surface.with_normals(directions(x)) if isinstance(frame, Earth) else x
+        return project(frame.surface, x)[0] if isinstance(frame, Earth) else x
 
     if isinstance(frame, Earth):
         radius, up = frame.surface.radius, directions(centre[None])[0]
