@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from .models.field import Field, matern
     from .models.gmrf import Matrices
     from .plotting import plot
+    from .plotting.diagnostics import plot_diagnostics
     from .writers import write
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "matern",
     "methods",
     "plot",
+    "plot_diagnostics",
     "surfaces",
     "write",
 ]
@@ -65,6 +67,7 @@ _MODULE_OF = {
     "matern": "models.field",
     "methods": "methods",
     "plot": "plotting",
+    "plot_diagnostics": "plotting.diagnostics",
     "surfaces": "surfaces",
     "write": "writers",
 }

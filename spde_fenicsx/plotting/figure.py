@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .colours import colour_scales, without_outliers
 from .lines import draw_graph, draw_network
 from .maps import map_scene
+from .marks import draw_rug, draw_sites
 from .scenes import Scene, scenes_in_space
 from .surfaces import draw_triangles
 
@@ -33,13 +34,17 @@ def draw(
     inside: NDArray | None = None,
     crs: Any = None,
     region: Any = None,
+    box: NDArray | None = None,
+    sites: NDArray | None = None,
 ) -> Figure:
     """Draw one or several rows of nodal `values` on intervals, triangles or tetrahedra.
 
     `points` has 1 to 3 coordinates. Cells that touch a value that is not finite are grey.
-    The colours span the values at the points `inside`.
+    The colours span the values at the points `inside`. A map shows only its `region`, and a
+    volume only the `box` between two corners. `sites` are marked.
     """
     points, cells = np.asarray(points, dtype=float), np.asarray(cells)
+    sites = points[:0] if sites is None else sites
     fields = np.atleast_2d(np.where(np.isfinite(values), values, np.nan).astype(float))
     spanned, is_capped = fields, False
     if cells.shape[1] == 2 and points.shape[1] > 1:
@@ -61,7 +66,9 @@ def draw(
     if points.shape[1] > 1:
         is_map = points.shape[1] == 2
         scenes = (
-            [map_scene(points, cells, crs, region)] if is_map else scenes_in_space(points, cells)
+            [map_scene(points, cells, crs, region, sites)]
+            if is_map
+            else scenes_in_space(points, cells, sites, box)
         )
         longest = max(scene.extent().max() for scene in scenes) or 1.0
         extents = np.array([scene.extent() for scene in scenes]) / longest
@@ -71,6 +78,8 @@ def draw(
     for group, field, scale in zip(groups, fields, scales, strict=True):
         if not scenes:
             draw_graph(group[0], points, cells, field, scale)
+            if len(sites):
+                draw_rug(group[0], sites)
         for axes, scene in zip(group, scenes, strict=False):
             _draw_scene(axes, scene, field, scale, shape * longest, inches)
         if not is_shared:
@@ -135,6 +144,8 @@ def _draw_scene(
     if scene.limits is not None:
         limits = limits.clip(*scene.limits)
     axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=scene.aspect)
+    if scene.sites is not None and len(scene.sites):
+        draw_sites(axes, scene.sites, size.max() / np.array([1, scene.aspect]), inches)
     if scene.label:
         scene.label(axes)
     if scene.caption:

@@ -24,12 +24,13 @@ _WORLD = np.array([[-180.0, -90], [180, 90]])
 _UNITS = {"metre": "m", "kilometre": "km"}
 
 
-def map_scene(points: NDArray, cells: NDArray, crs: Any, region: Any) -> Scene:
+def map_scene(points: NDArray, cells: NDArray, crs: Any, region: Any, sites: NDArray) -> Scene:
     if scale := degrees_per_unit(crs):
         if region is not None:
             region = geo_library("shapely").transform(region, lambda xy: xy * scale)
-        return _geographic(scale * points, cells, region)
-    scene = Scene(points, cells, label=None if crs is None else partial(_label_projected, crs))
+        return _geographic(scale * points, cells, region, scale * sites)
+    label = None if crs is None else partial(_label_projected, crs)
+    scene = Scene(points, cells, label=label, sites=sites)
     return scene if region is None else _clipped(scene, _rings(region))
 
 
@@ -49,7 +50,7 @@ def _clipped(scene: Scene, rings: list[NDArray], lines: list[NDArray] | None = N
     )
 
 
-def _geographic(points: NDArray, cells: NDArray, region: Any) -> Scene:
+def _geographic(points: NDArray, cells: NDArray, region: Any, sites: NDArray) -> Scene:
     if region is None:
         west = western_edge(points[:, 0], cells)
         is_ring, south, north = west is None, points[:, 1].min(), points[:, 1].max()
@@ -60,7 +61,8 @@ def _geographic(points: NDArray, cells: NDArray, region: Any) -> Scene:
         is_ring = right - left > 359
     is_polar = (south > 0 or north < 0) and (is_ring or max(-south, north) > 88)
     if is_polar:
-        return _polar(points, cells, region, west, np.sign(south))
+        side = np.sign(south)
+        return replace(_polar(points, cells, region, west, side), sites=_from_pole(sites, side))
 
     scene = Scene(*laid_flat(points, cells, west), label=_label_degrees)
     if region is not None:
@@ -69,8 +71,9 @@ def _geographic(points: NDArray, cells: NDArray, region: Any) -> Scene:
         scene = replace(scene, box=scene.corners().clip(*_WORLD))
     if is_ring:
         scene = replace(scene, limits=np.array([[west, -90], [west + 360, 90]]))
-    middle = scene.corners()[:, 1].mean()
-    return replace(scene, aspect=1 / np.cos(np.radians(middle)))
+    lon, lat = scene.corners().mean(axis=0)
+    sites = np.column_stack([lon + shortest(sites[:, 0] - lon), sites[:, 1]])
+    return replace(scene, aspect=1 / np.cos(np.radians(lat)), sites=sites)
 
 
 def _polar(points: NDArray, cells: NDArray, region: Any, west: float, side: float) -> Scene:

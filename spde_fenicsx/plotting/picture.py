@@ -11,9 +11,12 @@ from numpy.typing import ArrayLike
 
 from ..domains.domain import Domain, checked_domain, geometry_of, numbering_of, origin_of
 from ..errors import InputError
-from ..parallel import on_root
+from ..mesh.edge_points import EdgePoints
+from ..parallel import on_root, raise_together
 from ..support import checks
+from ..support.arrays import Floats
 from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
+from ..support.points import checked_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +35,7 @@ def plot(
     *,
     path: str | os.PathLike[str] | None = None,
     titles: str | Sequence[str] | None = None,
+    sites: Any = None,
 ) -> "Figure | None":
     """Draw nodal values as a graph, a map, views of a surface, or slices through a volume.
 
@@ -45,12 +49,13 @@ def plot(
         path: A file in which to save the picture: .png, .jpg, .jpeg, .pdf or .svg. By default
             nothing is saved.
         titles: A title for each field.
+        sites: Points to mark, as (points, coordinates), such as those of observations.
 
     Returns:
         The Matplotlib figure on rank 0, and None on the other ranks.
 
     Raises:
-        InputError: The values or the titles do not fit, or the file cannot be written.
+        InputError: The values, titles or sites do not fit, or the file cannot be written.
     """
     comm = checked_domain(domain).comm
     target = picture_path(comm, path)
@@ -61,6 +66,7 @@ def plot(
             "Plot some of them, as in u[:6]."
         )
     names = on_root(comm, lambda: _checked_titles(titles, len(fields)))
+    marks, origin = _checked_sites(domain, sites), origin_of(domain)
     points, cells, inside = geometry_of(domain).drawing(domain.inside.astype(float))
     whole = np.array([geometry_of(domain).drawing(field)[2] for field in fields])
 
@@ -80,13 +86,26 @@ def plot(
             titles=names,
             inside=inside > 0.5,
             crs=domain.crs,
-            region=origin_of(domain).region,
+            region=origin.region,
+            box=None if origin.span is None else np.array(origin.span),
+            sites=marks[:, :2] if is_flat else marks,
         )
         if target:
             save_picture(figure, target)
         return figure
 
     return on_root(comm, draw_and_save)
+
+
+def _checked_sites(domain: Domain, sites: Any) -> Floats:
+    """The sites that have all their coordinates. Collective."""
+    nodes = domain.points
+    if isinstance(sites, EdgePoints):
+        return domain.evaluate(nodes.T, sites).T
+    with raise_together(domain.comm):
+        array = checks.real_array("sites", nodes[:0] if sites is None else sites)
+        points = checked_points("sites", np.where(np.isnan(array), 0, array), nodes.shape[1])
+    return points[~np.isnan(array).reshape(points.shape).any(axis=1)]
 
 
 def _checked_titles(titles: Any, count: int) -> list[str] | None:

@@ -8,8 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from .marks import unhidden
 from .slices import central_slice
 from .views import normalised, opposite_views
+
+_SLAB = 0.05  # a slice shows the sites within this share of the volume's extent across it
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Scene:
     rings: tuple[NDArray, ...] = ()  # of the region, with holes running clockwise
     outline: NDArray | None = None  # with NaN between its lines
     label: Callable[[Axes], object] | None = None
+    sites: NDArray | None = None  # those to mark, in the coordinates of `points`
 
     def corners(self) -> NDArray:
         flat = self.points[:, :2]
@@ -36,24 +40,38 @@ class Scene:
         return np.ptp(self.corners(), axis=0) * [1, self.aspect]
 
 
-def scenes_in_space(points: NDArray, cells: NDArray) -> list[Scene]:
+def scenes_in_space(
+    points: NDArray, cells: NDArray, sites: NDArray, box: NDArray | None
+) -> list[Scene]:
+    """`box` holds the corners of the part of a volume to show, unless that is all of it."""
     if cells.shape[1] == 4:
-        return [_slice(points, cells, axis) for axis in (2, 1, 0)]
+        if box is None:
+            box = np.array([points.min(axis=0), points.max(axis=0)])
+        else:
+            corners = points[cells]
+            cells = cells[((corners.max(axis=1) > box[0]) & (corners.min(axis=1) < box[1])).all(1)]
+        return [_slice(points, cells, axis, sites, box) for axis in (2, 1, 0)]
+    scenes, has_faces = [], cells.shape[1] == 3
     # Lines hide nothing, so one view is enough for them.
-    return [
-        Scene(normalised(points) @ view.frame.T, cells, caption=view.label, label=Axes.set_axis_off)
-        for view in opposite_views(points)[: 1 if cells.shape[1] == 2 else 2]
-    ]
+    for view in opposite_views(points)[: 1 + has_faces]:
+        turned, marks = (normalised(x, points) @ view.frame.T for x in (points, sites))
+        marks = unhidden(turned, cells, marks) if has_faces and len(marks) else marks
+        scenes.append(
+            Scene(turned, cells, caption=view.label, label=Axes.set_axis_off, sites=marks[:, :2])
+        )
+    return scenes
 
 
-def _slice(points: NDArray, cells: NDArray, axis: int) -> Scene:
-    level, triangles, weights = central_slice(points, cells, axis)
+def _slice(points: NDArray, cells: NDArray, axis: int, sites: NDArray, box: NDArray) -> Scene:
+    level, triangles, weights = central_slice(points, cells, axis, box[:, axis])
     flat, (across, up) = np.delete(points, axis, axis=1), np.delete(list("xyz"), axis)
-    shown = round(level, 4 - int(np.floor(np.log10(np.ptp(points[:, axis]))))) + 0.0
+    is_near = np.abs(sites[:, axis] - level) <= _SLAB * np.ptp(box[:, axis])
+    shown = round(level, 4 - int(np.floor(np.log10(np.ptp(box[:, axis]))))) + 0.0
     return Scene(
         weights @ flat,
         triangles,
         weights,
-        box=np.array([flat.min(axis=0), flat.max(axis=0)]),
+        box=np.delete(box, axis, axis=1),
+        sites=np.delete(sites[is_near], axis, axis=1),
         label=lambda axes: axes.set(xlabel=f"{across}, at {'xyz'[axis]} = {shown:.12g}", ylabel=up),
     )

@@ -13,15 +13,16 @@ _CUTS = {
 
 
 def central_slice(
-    points: NDArray, cells: NDArray, axis: int
+    points: NDArray, cells: NDArray, axis: int, span: NDArray | None = None
 ) -> tuple[float, NDArray, sparse.csr_array]:
-    """Cut the mesh across `axis`.
+    """Cut the mesh across `axis`, by default anywhere, or else between the ends of `span`.
 
     The results are the cut's coordinate on that axis, its triangles, and the matrix that
     interpolates nodal values to their corners.
     """
     heights = points[:, axis]
-    level = _level(points, cells, axis)
+    span = np.array([heights.min(), heights.max()]) if span is None else span
+    level = _level(points, cells, axis, span)
     below = (heights[cells] <= level).sum(axis=1)
     pieces = []
     for count, edges in _CUTS.items():
@@ -39,12 +40,12 @@ def central_slice(
     return level, np.arange(len(ends)).reshape(-1, 3), weights
 
 
-def _level(points: NDArray, cells: NDArray, axis: int) -> float:
+def _level(points: NDArray, cells: NDArray, axis: int, span: NDArray) -> float:
     """Where to cut: in the middle, unless little of the volume is there, as between two bodies."""
     heights = points[cells, axis]
     low, high = heights.min(axis=1), heights.max(axis=1)
     areas = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])) / (high - low)
-    middle = (low.min() + high.max()) / 2
-    levels = np.r_[middle, np.quantile((low + high) / 2, np.linspace(0.1, 0.9, 9), method="lower")]
+    others = np.quantile((low + high) / 2, np.linspace(0.1, 0.9, 9), method="lower")
+    levels = np.r_[span.mean(), others.clip(*span)]
     cut = np.array([areas[(low <= level) & (level < high)].sum() for level in levels])
     return float(levels[0 if cut[0] >= 0.3 * cut.max() else cut.argmax()])

@@ -29,7 +29,7 @@ def opposite_views(points: NDArray) -> tuple[View, View]:
     )
 
 
-def normalised(points: NDArray) -> NDArray:
-    """The same shape, centred and of unit size."""
-    low, high = points.min(axis=0), points.max(axis=0)
+def normalised(points: NDArray, shape: NDArray) -> NDArray:
+    """The points, moved and scaled so that those of `shape` are centred and of unit size."""
+    low, high = shape.min(axis=0), shape.max(axis=0)
     return (points - (low + high) / 2) / ((high - low).max() or 1.0)

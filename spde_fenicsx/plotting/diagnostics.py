@@ -1,0 +1,99 @@
+"""Gathers what shows whether a fitted model suits its data, and saves the picture of it."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..domains.domain import Domain, geometry_of, origin_of
+from ..errors import InputError, warn
+from ..fitting.estimates import Fit
+from ..fitting.request import stretches
+from ..inference import matern
+from ..inference.leave_one_out import LeaveOneOut
+from ..inference.posterior import regression_of
+from ..inference.resolution import site_positions
+from ..models.field import prior_of
+from ..parallel import on_root
+from ..parameters import range_or_kappa
+from ..support import checks
+from ..support.outputs import save_picture
+from .picture import picture_path
+from .variogram import empirical_variogram, longest_lag
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_diagnostics(fit: Fit, path: str | os.PathLike[str] | None = None) -> "Figure | None":
+    """Draw the variogram and the leave-one-out residuals of a fit.
+
+    The first panel has the empirical variogram of the trend's residuals, and the fitted Matérn
+    variogram with its nugget. Distances are straight, also on a network or a surface. The other two
+    have the standardised leave-one-out residuals, against their predictions and against the
+    quantiles of the standard normal distribution. Under MPI every rank must call this.
+
+    Args:
+        fit: The result of `krige` or `fit`.
+        path: A file in which to save the picture, as for `plot`. By default nothing is saved.
+
+    Returns:
+        The Matplotlib figure on rank 0, and None on the other ranks.
+
+    Raises:
+        InputError: If `fit` is no `Fit`, or the file cannot be written.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit is {checks.shown(fit)}, but must be a result of krige or fit.")
+    picture_path(fit.field.domain.comm, path)
+    try:
+        left_out = fit.posterior.leave_one_out()
+    except InputError as error:
+        warn("The picture has no leave-one-out residuals. ", error)
+        left_out = None
+    return diagnostic_picture(fit, left_out, path)
+
+
+def diagnostic_picture(fit: Fit, left_out: LeaveOneOut | None, path: Any) -> "Figure | None":
+    """For a caller that has the leave-one-out predictions already. Collective."""
+    domain, prior = fit.field.domain, prior_of(fit.field)
+    regression, target = regression_of(fit.posterior), picture_path(domain.comm, path)
+    seen = regression.data.observations
+    positions, range = site_positions(prior, seen), fit.range * stretches(prior)[1]
+    label = _distance_label(domain) + ", in all directions" * (prior.model.operator.H is not None)
+
+    def draw_and_save() -> "Figure":
+        from .diagnostic_panels import Model, draw_diagnostics
+
+        lag = longest_lag(positions, range)
+        residuals = np.where(regression.data.is_used, regression.residuals, np.nan)
+        nugget = float(np.mean(np.broadcast_to(fit.noise_sd, seen.shape[-1])[seen.rows] ** 2))
+        distances = np.linspace(0, 1, 200) ** 2 * lag
+        rise = matern.variogram(fit.nu, (range_or_kappa(fit.nu, range) * distances) ** 2)
+        model = Model(distances, nugget + fit.sigma**2 * rise, nugget, fit.nu)
+        predictions = errors = np.empty(0)
+        if left_out is not None:
+            mean, variance = (np.atleast_2d(x)[:, seen.rows] for x in left_out)
+            is_random = variance > 0  # neither missing nor an exact repeat
+            predictions = mean[is_random]
+            errors = (seen.values - mean)[is_random] / np.sqrt(variance[is_random])
+        empirical = empirical_variogram(positions, residuals, lag)
+        figure = draw_diagnostics(empirical, model, label, predictions, errors)
+        if target:
+            save_picture(figure, target)
+        return figure
+
+    return on_root(domain.comm, draw_and_save)
+
+
+def _distance_label(domain: Domain) -> str:
+    unit = f" ({domain.unit})" if domain.unit else ""
+    if domain.dim == 1 and domain.points.shape[1] > 1:
+        return f"straight distance{unit}, not along the lines"
+    is_curved = domain.dim < geometry_of(domain).numbering.points.shape[1]
+    is_map = domain.crs is not None and origin_of(domain).region is not None
+    return (
+        f"straight distance{unit}, not along the surface"
+        if is_curved and not is_map
+        else f"distance{unit}"
+    )
