@@ -44,13 +44,11 @@ def simulated(
     return points[nodes], truth + noise_sd * rng.standard_normal(count)
 
 
-def show(domain: spde.Domain, fit: "spde.Fit", at: np.ndarray, name: str, path: str) -> None:
+def show(fit: "spde.Fit", at: np.ndarray, name: str, path: str) -> None:
     """Print the fit, and draw its mean and standard deviation with the sites."""
     scores = fit.posterior.leave_one_out()
     maps = [fit.posterior.mean(), np.sqrt(fit.posterior.variance())]
-    figure = spde.plot(domain, maps, titles=[name, "standard deviation"])
-    if figure:  # on rank 0
+    titles = [name, "standard deviation"]
+    if spde.plot(fit.field.domain, maps, titles=titles, sites=at, path=path):  # on rank 0
         print(f"{name} at {len(at)} sites\n{fit}")
         print(f"leave-one-out: RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}")
-        figure.axes[1].plot(*at.T, "o", markersize=2, color="white", mec="black", mew=0.4)
-        figure.savefig(path)

@@ -13,18 +13,16 @@ command = parser(__doc__, "rainfall.png", "a region: GeoJSON, Shapefile or GeoPa
 add_flags(command, "rainfall")
 command.add_argument("--where", help="a filter on the file's attributes")
 command.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
-command.add_argument("--width", type=float, default=5, help="of the cells, in km (default: 5)")
 arguments = command.parse_args()
 path, where = border(arguments)
-h = arguments.width
 
 system = {"crs": "planar"} if arguments.planar else {"unit": "km"}
-domain = spde.domains.read(path, where=where, **system, h=h, buffer=40 * h)
+country = spde.domains.read(path, where=where, **system)
 if arguments.data:
     name, (at, values) = arguments.value, observed(arguments)
 else:
-    truth = spde.matern(domain, range=16 * h, sigma=5, nu=0.8)
+    truth = spde.matern(country, range=0.4 * country.measure**0.5, sigma=5, nu=0.8)
     name, (at, values) = "simulated rainfall", simulated(truth, 200, 20, 1, arguments.seed)
 
-fit = spde.fit(domain, at, values, nu=arguments.nu)
-show(domain, fit, at, name, arguments.plot)
+fit = spde.krige(at, values, region=country, nu=arguments.nu)
+show(fit, at, name, arguments.plot)

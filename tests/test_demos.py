@@ -86,12 +86,12 @@ def fitted(demo, *arguments, cwd):
     assert (result.returncode, result.stderr) == (0, "")
     red, _, blue, _ = np.moveaxis(imread(cwd / f"{demo}.png"), -1, 0)
     assert min((red > blue + 0.1).mean(), (blue > red + 0.1).mean()) > 0.002
-    found = re.findall(r"^ +(\w+) +([\d.]+) +([\d.]+)$", result.stdout, re.MULTILINE)
+    found = re.findall(r"^ +(\w+) +([\d.]+) +([\d.]+) +\S+ to \S+$", result.stdout, re.MULTILINE)
     return result.stdout, {name: (float(value), float(error)) for name, value, error in found}
 
 
 def test_simulated_speeds_are_called_so_and_recovered(tmp_path):
-    out, estimates = fitted("road_speeds", "--nu", "0.5", "--width", "20", cwd=tmp_path)
+    out, estimates = fitted("road_speeds", "--nu", "0.5", cwd=tmp_path)
     assert out.startswith("simulated speed")
     for name, truth in {"mean": 35, "sigma": 8, "noise_sd": 2}.items():
         assert abs(estimates[name][0] - truth) < 3 * estimates[name][1], name
@@ -102,7 +102,7 @@ def test_rainfall_from_a_users_table(tmp_path):
     lon, lat = rng.uniform([7, 46.4], [9.5, 47.4], (80, 2)).T
     rain = 20 + 5 * np.sin(5 * lon) * np.cos(6 * lat) + 2 * rng.standard_normal(80)
     np.savetxt(tmp_path / "t.txt", np.column_stack([lat, lon, rain]), header="Lat Lon Rain")
-    flags = "--data t.txt --value rain --nu 1 --width 12"
+    flags = "--data t.txt --value rain --nu 1"
     _, estimates = fitted("rainfall", *flags.split(), cwd=tmp_path)
     for name, truth in {"mean": 20, "noise_sd": 2}.items():
         assert abs(estimates[name][0] - truth) < 3 * estimates[name][1], name

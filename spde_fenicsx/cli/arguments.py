@@ -89,19 +89,34 @@ def _add_kriging(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("observations").add_argument
     add("--data", metavar="TABLE", required=True, help="delimited text with a row for each")
     add("--value", metavar="COLUMN", required=True, help="what was observed")
-    add("--covariates", nargs="+", metavar="COLUMN", help="of a linear trend, in --at too")
+    add("--covariates", nargs="+", metavar="COLUMN", help="of a linear trend; text is a factor")
+    add("--factors", nargs="+", metavar="COLUMN", help="covariates whose numbers name categories")
+    add(
+        "--covariate-maps",
+        nargs="+",
+        metavar="SOURCE",
+        help="the covariates for results at the nodes: COLUMN=RASTER, or the TABLE of a grid",
+    )
     add("--replicate", metavar="COLUMN", help="labels independent fields, such as days")
     add = parser.add_argument_group("model, of which all that is not given is fitted").add_argument
     add("--range", type=number, help="where the correlation is about 0.14, in the mesh's unit")
     add("--nu", type=number, help="smoothness, any number above 0")
     add("--sigma", type=number, help="standard deviation of the field")
     add("--noise-sd", type=number, metavar="SD", help="that of an observation's error; may be 0")
-    add("--noise-column", metavar="COLUMN", help="one for each row, if nothing is to be fitted")
+    add("--noise-column", metavar="COLUMN", help="that of each row, in place of --noise-sd")
     add("--mean", metavar="NUMBER", help="a known mean, or 'constant' to estimate it (the default)")
-    add("--tol", type=number, help="relative error allowed in any variance (default: 1e-3)")
-    add = parser.add_argument_group("conditional samples").add_argument
-    add("-n", type=int, help="how many to write beside the mean (default: none)")
+    add("--tol", type=number, help="relative error allowed in any variance (default: 0.01)")
+    add(
+        "--subcell",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="add the variance inside cells (default: on)",
+    )
+    add = parser.add_argument_group("further results").add_argument
+    add("--sd-new", action="store_true", help="add sd_new, the sd of a new observation")
+    add("-n", type=int, help="how many conditional samples to add (default: none)")
     add("--seed", type=int, help="(default: a new one, which is printed)")
+    add("--diagnostics", action=Once, metavar="FILE", help="a picture of variogram and residuals")
     groups.add_tables(parser)
     groups.add_results(parser)
     groups.add_domain(parser, default="a mesh around the sites")

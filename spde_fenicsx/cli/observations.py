@@ -11,6 +11,7 @@ from ..errors import InputError, listed, warn
 from ..readers.tables.numbers import MISSING
 from ..readers.tables.table import Table
 from ..support.arrays import Floats
+from .covariates import Covariates, are_known, find_covariates, read_covariate
 from .sites import Sites
 
 _USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 9999.9, 99999)
@@ -19,29 +20,34 @@ _USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -32768, 999.9, 
 class Columns(NamedTuple):
     value: int
     covariates: list[int]
+    factors: list[int]  # those of the covariates that hold categories
     noise: int | None
     replicate: int | None
+
+    @property
+    def used(self) -> list[int]:
+        columns = [self.value, *self.covariates, self.noise, self.replicate]
+        return [column for column in columns if column is not None]
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     sites: Sites
     values: Floats  # (sites,) or (replicates, sites)
-    covariates: Floats | None
+    covariates: Covariates
     noise_sd: Floats | None
     replicates: list[str] | None
-    trend_axes: list[int] | None  # the domain's axis that each covariate is, unless one is none
 
 
 def find_columns(arguments: Namespace, table: Table) -> Columns:
     columns = Columns(
         table.find(arguments.value, "--value"),
-        [table.find(name, "--covariates") for name in arguments.covariates or ()],
+        *find_covariates(arguments, table),
         table.find(arguments.noise_column, "--noise-column") if arguments.noise_column else None,
         table.find(arguments.replicate, "--replicate") if arguments.replicate else None,
     )
-    uses = Counter([columns.value, *columns.covariates, columns.noise, columns.replicate])
-    for column in (column for column in uses if column is not None and uses[column] > 1):
+    uses = Counter(columns.used)
+    for column in (column for column in uses if uses[column] > 1):
         raise InputError(f"The column {table.names[column]!r} is named twice. Give it one use.")
     return columns
 
@@ -51,31 +57,29 @@ def read_observations(sites: Sites, columns: Columns) -> Observations:
     if columns.value in sites.columns:
         raise InputError("--value names one of the --coordinates. Name another column.")
     noise = [] if columns.noise is None else [columns.noise]
-    used = [columns.value, *columns.covariates, *noise]
-    numbers = np.column_stack([table.numbers(column) for column in used])
-    is_whole = ~np.isnan(numbers).any(axis=1)
+    read = {column: table.numbers(column) for column in [columns.value, *noise]}
+    read |= {k: read_covariate(table, k, k in columns.factors) for k in columns.covariates}
+    is_whole = are_known(read.values(), len(table.lines))
     labels = None if columns.replicate is None else table.text(columns.replicate)
     if labels:
         is_whole &= [label.lower() not in MISSING for label in labels]
     sites = sites.take(is_whole[sites.rows])
     _report_missing(sites)
-    for column, values in zip(used, numbers.T, strict=True):
-        _warn_of_codes(sites, column, values[sites.rows])
-    for row in sites.rows[numbers[sites.rows, -1] < 0] if noise else ():
+    for column in (column for column in read if column not in columns.factors):
+        _warn_of_codes(sites, column, read[column][sites.rows])
+    for row in sites.rows[read[noise[0]][sites.rows] < 0] if noise else ():
         raise InputError(f"{table.cell(row, noise[0])}, but a standard deviation is 0 or more.")
 
-    numbers, replicates = numbers[sites.rows], None
-    values, others = numbers[:, 0], numbers[:, 1:]
+    values, replicates = read.pop(columns.value)[sites.rows], None
     if labels:
         replicates = list(dict.fromkeys(labels[row] for row in sites.rows))
+        codes = [np.unique(x[sites.rows], return_inverse=True)[1] for x in read.values()]
+        numbers = np.column_stack([values, *codes])
         firsts, values = _side_by_side(sites, numbers, labels, replicates)
-        sites, others = sites.take(firsts), others[firsts]
-    covariates = others[:, : len(columns.covariates)] if columns.covariates else None
-    axes = None
-    if set(columns.covariates) <= set(() if sites.source else sites.columns):
-        axes = [sites.columns.index(column) for column in columns.covariates]
-    noise_sd = others[:, -1] if noise else None
-    return Observations(sites, values, covariates, noise_sd, replicates, axes)
+        sites = sites.take(firsts)
+    covariates = {table.names[column]: read[column][sites.rows] for column in columns.covariates}
+    noise_sd = read[noise[0]][sites.rows] if noise else None
+    return Observations(sites, values, covariates, noise_sd, replicates)
 
 
 def _side_by_side(

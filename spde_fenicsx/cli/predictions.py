@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..inference.posterior import Posterior
-from ..models.field import Field
+from ..fitting.estimates import Fit
 from ..plotting.picture import plot
 from ..readers.tables.names import matches
 from ..readers.tables.table import Table
 from ..support.arrays import Floats, Indices
+from .covariates import Covariates, covariate_names, covariates_like
 from .observations import Observations
 from .results import Carried, Outputs, carried_columns, spread
 from .sites import Sites, read_sites
@@ -25,53 +25,47 @@ _NORMAL_QUANTILE = 1.959964  # of a 95% interval
 class Targets:
     sites: Sites
     carried: Carried
-    covariates: Floats | None
+    covariates: Covariates
+    noise_sd: Floats | None  # for each site, from --noise-column
     replicates: Indices | None  # the one that each row of the table asks for, if it does
     truth: Floats | None  # for each row of the table
 
 
 @dataclass(frozen=True, eq=False)
 class Kriged:
-    field: Field
-    posterior: Posterior
+    arguments: Namespace
+    fit: Fit
     observed: Observations
-    noise_sd: float | None  # if it is the same for all
-    max_distance: float | None
-
-    def moments(self, **where: Any) -> dict[str, Floats]:
-        mean = self.posterior.mean(**where)
-        sd = np.sqrt(np.maximum(self.posterior.variance(**where), 0))
-        return {"mean": mean, "sd": np.broadcast_to(sd, mean.shape)}
-
-    def samples(self, count: int, seed: int) -> Floats:
-        return self.posterior.sample(count, rng=seed, covariates=self.nodal_covariates)
+    seed: int | None  # of the samples, if any are wanted
 
     @property
-    def nodal_covariates(self) -> Floats | None:
-        axes = self.observed.trend_axes
-        return self.as_observed(self.field.domain.points[:, axes]) if axes else None
+    def noise_sd(self) -> float | None:
+        """The noise, if it is the same for all sites."""
+        return None if self.arguments.noise_column else self.fit.noise_sd
 
-    def as_observed(self, covariates: Floats | None) -> Floats | None:
-        """A covariate that is the longitude comes within half a turn of the observed ones."""
-        sites, axes = self.observed.sites, self.observed.trend_axes
-        if covariates is None or not (axes and 0 in axes and sites.crs and sites.crs.is_geographic):
-            return covariates
-        middle = (sites.written[:, 0].min() + sites.written[:, 0].max()) / 2
-        return covariates - 360 * np.round((covariates - middle) / 360) * np.equal(axes, 0)
+    def results(self, noise_sd: Any, **where: Any) -> dict[str, Floats]:
+        posterior = self.fit.posterior
+        mean = posterior.mean(**where)
+        sd = np.broadcast_to(np.sqrt(np.maximum(posterior.variance(**where), 0)), mean.shape)
+        results = {"mean": mean, "sd": sd}
+        if noise_sd is not None:
+            results["sd_new"] = np.hypot(sd, noise_sd)
+        if self.seed is not None:
+            results["sample"] = posterior.sample(self.arguments.n, rng=self.seed, **where)
+        return results
 
 
-def read_targets(
-    arguments: Namespace, table: Table, count: int, crs: Any, observed: Observations
-) -> Targets:
+def read_targets(arguments: Namespace, table: Table, observed: Observations) -> Targets:
     measured = matches(table.names, arguments.value)
-    sites = read_sites(arguments, table, count, crs, measured)
-    columns = [table.find(name, "--covariates") for name in arguments.covariates or ()]
-    covariates = replicates = truth = None
-    if columns:
-        numbers = np.column_stack([table.numbers(column) for column in columns])
-        sites = sites.take(~np.isnan(numbers[sites.rows]).any(axis=1))
-        covariates = numbers[sites.rows]
-    carried = carried_columns(sites, columns)
+    sites = read_sites(arguments, table, len(observed.sites.columns), observed.sites.crs, measured)
+    sites, covariates = covariates_like(observed.covariates, sites)
+    numeric = [matches(table.names, k)[0] for k, x in covariates.items() if x.dtype.kind == "f"]
+    carried, replicates, truth, noise_sd = carried_columns(sites, numeric), None, None, None
+    if arguments.sd_new and arguments.noise_column:
+        column = table.find(arguments.noise_column, "--sd-new with --noise-column")
+        noise_sd = table.numbers(column)[sites.rows]
+        for row in sites.rows[noise_sd < 0]:
+            raise InputError(f"{table.cell(row, column)}, but a standard deviation is 0 or more.")
     if observed.replicates and matches(table.names, arguments.replicate):
         replicates = _replicates(table, table.find(arguments.replicate, "--replicate"), observed)
     elif labels := observed.replicates:
@@ -80,23 +74,22 @@ def read_targets(
     if len(measured) == 1 and (replicates is not None or not observed.replicates):
         with suppress(InputError):  # it only adds a score
             truth = table.numbers(measured[0])
-    return Targets(sites, carried, covariates, replicates, truth)
+    return Targets(sites, carried, covariates, noise_sd, replicates, truth)
 
 
-def write_at_sites(
-    kriged: Kriged, targets: Targets, samples: Floats | None, outputs: Outputs
-) -> list[str]:
+def write_at_sites(kriged: Kriged, targets: Targets, outputs: Outputs) -> list[str]:
     """Return a line on the errors, if the table has values to compare with."""
-    sites, count = targets.sites, len(targets.sites.table.lines)
-    where: dict[str, Any] = {"at": sites.points, "max_distance": kriged.max_distance}
-    results = kriged.moments(**where, covariates=kriged.as_observed(targets.covariates))
-    if samples is not None:
-        at_sites = kriged.field.domain.evaluate(samples, **where)
-        results |= {f"sample_{k}": sample for k, sample in enumerate(at_sites)}
+    sites, count, arguments = targets.sites, len(targets.sites.table.lines), kriged.arguments
+    noise_sd = kriged.noise_sd if targets.noise_sd is None else targets.noise_sd
+    where = {"at": sites.points, "max_distance": arguments.max_distance}
+    with sites.named_by_line():
+        results = kriged.results(noise_sd, **where, covariates=targets.covariates or None)
+    results |= {f"sample_{k}": sample for k, sample in enumerate(results.pop("sample", ()))}
     if targets.replicates is not None:
         own = (targets.replicates[sites.rows], np.arange(len(sites.rows)))
         results = {name: values[own] for name, values in results.items()}
     results = {name: spread(values, sites.rows, count).ravel() for name, values in results.items()}
+    sd_new = results.get("sd_new") if arguments.sd_new else results.pop("sd_new", None)
     outputs.write_tables(targets.carried, results)
 
     if targets.truth is None or not (known := ~np.isnan(targets.truth + results["mean"])).any():
@@ -105,34 +98,37 @@ def write_at_sites(
     line = (
         f"against {len(errors)} values in {sites.table.path}: RMSE {np.mean(errors**2) ** 0.5:.5g}"
     )
-    if kriged.noise_sd is not None:
-        reach = _NORMAL_QUANTILE * np.hypot(results["sd"][known], kriged.noise_sd)
+    if sd_new is not None and not np.isnan(reach := _NORMAL_QUANTILE * sd_new[known]).any():
         line += f", {np.mean(np.abs(errors) <= reach):.1%} within their 95% intervals"
     return [line]
 
 
-def write_at_nodes(
-    kriged: Kriged, samples: Floats | None, outputs: Outputs, name: str, given: dict[str, Any]
-) -> None:
-    """`given` is what the metadata should say of the command's flags."""
-    domain, replicates = kriged.field.domain, kriged.observed.replicates
-    arrays = kriged.moments(covariates=kriged.nodal_covariates)
-    shown = {
-        f"{name}{f' ({replicates[0]})' if replicates else ''}: mean": arrays["mean"],
-        "standard deviation": arrays["sd"],
+def write_at_nodes(kriged: Kriged, covariates: Any, outputs: Outputs, mean: Any) -> None:
+    """`covariates` are those for the nodes, and `mean` is what was asked of the trend."""
+    arguments, fit, replicates = kriged.arguments, kriged.fit, kriged.observed.replicates
+    arrays = kriged.results(kriged.noise_sd if arguments.sd_new else None, covariates=covariates)
+    metadata = {
+        "field": fit.field,
+        "value": arguments.value,
+        "coefficients": fit.coefficients,
+        "coefficient_names": fit.coefficient_names,
+        "noise_sd": kriged.noise_sd,
+        "replicates": replicates,
+        "mean": mean,
+        "covariates": covariate_names(arguments) or None,
+        "subcell": arguments.subcell,
+        "seed": kriged.seed,
     }
-    if samples is not None:
-        arrays["sample"] = shown["a conditional sample"] = samples
-    facts = {"noise_sd": kriged.noise_sd, "replicates": replicates, **given}
-    metadata = {"field": kriged.field, "value": name}
-    metadata["coefficients"] = kriged.posterior.coefficients
-    metadata |= {key: value for key, value in facts.items() if value is not None}
-    outputs.write_nodal(domain, metadata, arrays)
+    domain = fit.field.domain
+    outputs.write_nodal(domain, {k: x for k, x in metadata.items() if x is not None}, arrays)
     if outputs.picture:
+        name = arguments.value + (f" ({replicates[0]})" if replicates else "")
         # Matplotlib would read text between dollar signs as a formula.
-        titles = [title.replace("$", r"\$") for title in shown]
-        firsts = [np.atleast_2d(values)[0] for values in shown.values()]
-        plot(domain, firsts, titles=titles, path=outputs.picture)
+        titles = {"mean": name.replace("$", r"\$") + ": mean", "sd": "standard deviation"}
+        titles |= {"sample": "a conditional sample"} if "sample" in arrays else {}
+        firsts = [np.atleast_2d(arrays[key])[0] for key in titles]
+        sites = kriged.observed.sites.points[~np.isnan(np.atleast_2d(kriged.observed.values)[0])]
+        plot(domain, firsts, titles=[*titles.values()], sites=sites, path=outputs.picture)
 
 
 def _replicates(table: Table, column: int, observed: Observations) -> Indices:

@@ -30,6 +30,7 @@ class Outputs:
     nodal: list[str]
     picture: str | None
     resolution: float | None
+    others: tuple[str, ...] = ()  # which the command writes itself
 
     @property
     def need_nodes(self) -> bool:
@@ -52,7 +53,7 @@ class Outputs:
                     warn(f"--at has a column {wanted!r}, so in {path} the new one is {name!r}.")
 
     def __str__(self) -> str:
-        names = [*self.tables, *self.nodal, *filter(None, [self.picture])]
+        names = [*self.tables, *self.nodal, *filter(None, [self.picture]), *self.others]
         return f"wrote {', '.join(names)}" if names else "wrote nothing: add -o FILE or --plot FILE"
 
     def _resolution(self, path: str) -> float | None:

@@ -1,5 +1,6 @@
 """A table's coordinates become points of a domain, which remember their lines."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -23,6 +24,7 @@ from ..support.offline import offline
 WGS84 = "EPSG:4326"
 _BORDER_SLACK = 0.02  # of a region's size, since borders are simplified
 _ROUNDING = 0.01  # of a cell
+_LEAST_GAP = 1000  # between numbers that may be degrees and those of a projection
 _EXAMPLES = {1: "x", 2: "x y", 3: "x y z"}
 
 
@@ -48,15 +50,25 @@ class Sites:
 
     @contextmanager
     def named_by_line(self) -> Iterator[None]:
-        """Reword a fault in rows of `points` as one in lines of the file."""
+        """Reword errors and warnings about rows of `points` as about lines of the file."""
+        lines, show = self.table.lines[self.rows], warnings.showwarning
+
+        def reworded(message: Any) -> Any:
+            if not any(isinstance(part, Rows) for part in parts_of(message)):
+                return message
+            by_line = with_rows(message, lambda rows: listed("line", lines[rows.numbers].tolist()))
+            return type(message)(f"{self.table.path}: ", by_line)
+
+        def show_reworded(message: Any, *details: Any) -> None:
+            show(reworded(message), *details)
+
+        warnings.showwarning = show_reworded  # type: ignore[assignment]
         try:
             yield
         except InputError as error:
-            if not any(isinstance(part, Rows) for part in parts_of(error)):
-                raise
-            lines = self.table.lines[self.rows]
-            by_line = with_rows(error, lambda rows: listed("line", lines[rows.numbers].tolist()))
-            raise InputError(f"{self.table.path}: ", by_line) from None
+            raise reworded(error) from None
+        finally:
+            warnings.showwarning = show
 
     def require_within(self, domain: Domain, max_distance: float | None) -> None:
         try:
@@ -78,8 +90,23 @@ class Sites:
         if lines := self.table.lines[self.rows[~is_near]].tolist():
             warn(
                 f"{self.table.path} has sites outside the region, in {listed('line', lines)}. They "
-                "count all the same, in the buffer, where the mesh is coarser."
+                "count all the same, but maps do not show them."
             )
+
+    def require_same_system(self, other: "Sites") -> None:
+        """Refuse degrees in one table beside the far coordinates of a map in the other."""
+        for small, large in ((self, other), (other, self)) if len(self.columns) == 2 else ():
+            if not are_degrees(small.points).all() or are_degrees(large.points).mean() > 0.5:
+                continue
+            low, high = large.points.min(axis=0), large.points.max(axis=0)
+            gap = np.abs(small.points - small.points.clip(low, high)).max(axis=1).min()
+            if gap > _LEAST_GAP:
+                raise InputError(
+                    f"The columns {small} of {small.table.path} look like degrees, as in "
+                    f"{small.points[0].tolist()}, but {large.table.path} has coordinates like "
+                    f"{large.points[0].tolist()}. Give both in one system. Or name the columns of "
+                    "degrees lon and lat, and the other table's projection with --crs."
+                )
 
     def _hint(self, domain: Domain, max_distance: float | None) -> str:
         """A sentence on the likely cause of sites that lie outside the domain, or nothing."""
@@ -150,6 +177,42 @@ def read_sites(
     return sites if is_same else replace(sites, source=source)
 
 
+def system_of(arguments: Namespace, table: Table, taken: list[int]) -> tuple[int, Any]:
+    """The number of coordinates and their CRS, where no DOMAIN decides them.
+
+    `taken` are the column of values, and then the others that have a use.
+    """
+    count = len(arguments.coordinates or "xy")
+    if count > 3:
+        raise InputError(f"--coordinates names {count} columns, but a site has 1, 2 or 3.")
+    crs = stated_crs(arguments) if arguments.crs is None else chosen_crs(None, arguments.crs)
+    if crs and count != 2:
+        raise InputError("A coordinate system needs two --coordinates. Name two, or leave it out.")
+    wants_degrees = crs.is_geographic if crs else not arguments.crs
+    found = coordinate_columns(arguments, table, count, wants_degrees, taken[:1])
+    if not (crs or arguments.crs) and are_lonlat(table, found):
+        crs = chosen_crs(None, WGS84)
+    if arguments.coordinates or not (name := _varying_depth(table, taken)):
+        return count, crs
+    if not crs and not are_lonlat(table, found):
+        return 3, None
+    warn(
+        f"The column {name!r} of {table.path} is left out, since sites on a map have two "
+        "coordinates. To confirm that, name those with --coordinates."
+    )
+    return count, crs
+
+
+def _varying_depth(table: Table, taken: Collection[int]) -> str | None:
+    """The name of a column like z that has no other use, and more than one number."""
+    for column, name in enumerate(table.names):
+        if axis_of(name) == "z" and column not in taken:
+            with suppress(InputError):
+                depths = table.numbers(column)
+                return name if len(np.unique(depths[~np.isnan(depths)])) > 1 else None
+    return None
+
+
 def stated_crs(arguments: Namespace) -> Any:
     if is_planar(arguments.table_crs):
         raise InputError("Plain numbers cannot be converted. Use --crs planar, not --table-crs.")
@@ -189,7 +252,8 @@ def coordinate_columns(
             f"{table.path} has {'several sets of' if found else 'no'} columns named like "
             f"{_EXAMPLES[count].replace(' ', ', ')}{' or lon, lat' * (count == 2)}. ",
             *table.contents(),
-            f" Name {count} of them with --coordinates.",
+            f" Name {count} of them with --coordinates",
+            ", or two to leave z out." if count == 3 and arguments.domain is None else ".",
         )
     return found[0]
 

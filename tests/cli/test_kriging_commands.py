@@ -14,7 +14,7 @@ import spde_fenicsx as spde
 
 MODEL = "--range 0.5 --nu 0.8 --sigma 2"
 SQUARE = f"rectangle --mesh-size 0.125 {MODEL} --tol 1e-6"
-KRIGE = f"krige {SQUARE} --data data.csv --value v"
+KRIGE = f"krige {SQUARE} --no-subcell --data data.csv --value v"
 
 _rng = np.random.default_rng(1)
 SITES, TARGETS = _rng.random((12, 2)), _rng.random((3, 2))

@@ -46,6 +46,7 @@ def _kriged(path):
     table = path.with_name("observations.csv")
     table.write_text("x,rain\n0.1,3\n0.45,5\n0.6,4.5\n0.9,2\n")
     words = f"krige {_LINE} --sigma 2 --noise-sd 0.3 --value rain -n 2 --seed 1".split()
+    words.append("--no-subcell")  # release 1 left out the variance inside cells
     assert main([*words, "--data", str(table), "-o", str(path)]) == 0
     table.unlink()
 

@@ -1,127 +1,120 @@
 """spde-fenicsx krige"""
 
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
-from ...coordinates.systems import chosen_crs
 from ...domains import Domain
 from ...domains.domain import cell_width, origin_of
 from ...domains.lengths import rounded
 from ...errors import InputError, warn
 from ...fitting.estimates import Fit
 from ...fitting.fit_matern import fit
+from ...fitting.kriging import krige
+from ...inference.leave_one_out import LeaveOneOut
 from ...mesh.basis import checked_max_distance
-from ...models.field import matern
-from ...readers.tables.table import Table
+from ...plotting.diagnostics import diagnostic_picture
+from ...plotting.picture import picture_path
 from ...support import checks
 from ...support.bars import progress_bars
-from ..messages import repeat, say
-from ..model import flags, given, read_options, read_seed
-from ..observations import Columns, Observations, find_columns, read_observations
+from ..covariates import covariate_names, read_maps
+from ..geometry import require_inputs_kept
+from ..messages import say
+from ..model import given, read_options, read_seed
+from ..observations import Observations, find_columns, read_observations
 from ..predictions import Kriged, Targets, read_targets, write_at_nodes, write_at_sites
 from ..results import Outputs, read_outputs
-from ..site_meshes import Mesher, Sizes, mesher_around, mesher_of_domain, require_no_domain_flags
-from ..sites import WGS84, are_lonlat, coordinate_columns, read_sites, stated_crs
+from ..settings import Setting, read_setting, require_no_domain_flags, stand_in
+from ..sites import read_sites, system_of
 from ..tables import load_table
 
 _PARAMETERS = ("range", "sigma", "nu", "noise_sd")
+_TOL = 0.01  # that of `krige`, also where the mesh is given
 
 
 def run(arguments: Namespace) -> None:
-    unknown = _unknown_parameters(arguments)
-    options, mean = read_options(arguments), _read_mean(arguments)
-    max_distance = checked_max_distance(arguments.max_distance)
-    outputs = read_outputs(arguments, has_several_arrays=True)
+    model, outputs = _read_model(arguments), _read_outputs(arguments)
     seed = _seed_of_samples(arguments, outputs)
-    mesher, observed, targets = _read(arguments, outputs)
-    all_sites = [observed.sites, *([targets.sites] if targets else [])]
-    data = {"mean": mean, "covariates": observed.covariates, "max_distance": max_distance}
-    points, values = observed.sites.points, observed.values
-
-    def meshed(sizes: Sizes) -> Domain:
-        domain = mesher.build(sizes)
-        outputs.require_suited(domain)
-        for sites in all_sites:
-            sites.require_within(domain, max_distance)
-        return domain
-
-    def fitted(sizes: Sizes) -> Fit:
-        domain, fixed = meshed(sizes), given(arguments, _PARAMETERS)
-        with progress_bars(arguments.progress), observed.sites.named_by_line():
-            return fit(domain, points, values, **fixed, **data, **options)
-
-    sizes = mesher.sizes(arguments.range, len(points), is_fitted=bool(unknown))
-    if unknown:
-        # Warnings on a first mesh count only if it stays.
-        with warnings.catch_warnings(record=True) as caught:
-            result = fitted(sizes)
-        if arguments.range is None and (better := mesher.better(sizes, result.range)):
-            del result  # its factors are large
-            result = fitted(better)
-        else:
-            repeat(caught)
-        field, posterior, noise_sd = result.field, result.posterior, result.noise_sd
-        summary = str(replace(result, notes=()))  # which were a warning
-    else:
-        field = matern(meshed(sizes), **given(arguments, ("range", "nu", "sigma")), **options)
-        noise_sd = arguments.noise_sd
-        noise: Any = observed.noise_sd if noise_sd is None else noise_sd
-        with progress_bars(arguments.progress), observed.sites.named_by_line():
-            posterior = field.condition(points, values, noise_sd=noise, **data)
-        summary = f"nothing to fit, log-likelihood {posterior.log_likelihood:.3f}"
-        if len(posterior.coefficients):
-            summary += "\ntrend: " + ", ".join(f"{c:.6g}" for c in posterior.coefficients)
-    for sites in all_sites:
-        sites.warn_of_buffer(field.domain)
-    if arguments.covariates:
-        numbered = (f"{k} {name}" for k, name in enumerate(arguments.covariates))
-        summary += f"\ncovariates: {', '.join(numbered)}"
-    say(_described(observed, arguments.value, field.domain), summary)
-
-    kriged = Kriged(field, posterior, observed, noise_sd, max_distance)
+    setting, observed, targets = _read(arguments, outputs)
+    maps = read_maps(arguments, observed.sites, observed.covariates, outputs)
     with progress_bars(arguments.progress):
-        lines = _scores(kriged)
-        samples = None if seed is None else kriged.samples(arguments.n, seed)
+        with observed.sites.named_by_line():
+            result = _fitted(arguments, setting, observed, targets, model)
+        described = _described(observed, arguments.value, result.field.domain)
+        say(described, str(replace(result, notes=())))  # those were a warning
+
+        lines = []
+        if left_out := _left_out(result, observed):
+            lines.append(f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}")
+        if arguments.diagnostics:
+            diagnostic_picture(result, left_out, arguments.diagnostics)
+        kriged = Kriged(arguments, result, observed, seed)
         if targets:
-            lines += write_at_sites(kriged, targets, samples, outputs)
+            lines += write_at_sites(kriged, targets, outputs)
         if outputs.need_nodes:
-            facts = {"mean": mean, "covariates": arguments.covariates, "seed": seed}
-            write_at_nodes(kriged, samples, outputs, arguments.value, facts)
+            write_at_nodes(kriged, maps, outputs, model["mean"])
     if seed is not None:
         lines.append(f"{arguments.n} conditional sample{'s' * (arguments.n > 1)}, seed {seed}")
     say(*lines, str(outputs))
 
 
-def _unknown_parameters(arguments: Namespace) -> list[str]:
-    known = given(arguments, _PARAMETERS)
-    for name, value in known.items():
+def _fitted(
+    arguments: Namespace,
+    setting: Setting | None,
+    observed: Observations,
+    targets: Targets | None,
+    model: dict[str, Any],
+) -> Fit:
+    points, values = observed.sites.points, observed.values
+    options = {"noise_sd": observed.noise_sd, "covariates": observed.covariates or None, **model}
+    if setting and setting.is_final:
+        return fit(setting.domain, points, values, **options)
+    options |= {"h": arguments.mesh_size, "buffer": arguments.buffer}
+    if setting:
+        return krige(points, values, region=setting.domain, **options)
+    options |= {"crs": observed.sites.crs, "unit": arguments.unit or "m"}
+    return krige(points, values, region=targets and targets.sites.points, **options)
+
+
+def _read_model(arguments: Namespace) -> dict[str, Any]:
+    """The options of the fit that need no table."""
+    model = given(arguments, _PARAMETERS)
+    for name, value in model.items():
         if (name, value) != ("noise_sd", 0):
             checks.positive(name, value)
-    unknown = [name for name in _PARAMETERS if name not in known]
-    if arguments.noise_column is None:
-        return unknown
-    if "noise_sd" in known:
+    if "noise_sd" in model and arguments.noise_column is not None:
         raise InputError("--noise-sd and --noise-column both set the noise. Give one of them.")
-    if lacking := unknown[:-1]:
-        raise InputError(
-            f"A fit finds one noise for all rows, so --noise-column needs {flags(lacking)}."
-        )
-    return []
-
-
-def _read_mean(arguments: Namespace) -> Any:
+    model |= {"tol": _TOL, **read_options(arguments), "subcell": arguments.subcell}
+    model["max_distance"] = checked_max_distance(arguments.max_distance)
     if arguments.mean in (None, "constant"):
-        return "constant"
+        return {**model, "mean": "constant"}
     try:
-        return checks.finite("mean", float(arguments.mean))
+        return {**model, "mean": checks.finite("mean", float(arguments.mean))}
     except ValueError:
         raise InputError(
             f"--mean is {arguments.mean!r}. Give a number like 0.5, or the word constant."
         ) from None
+
+
+def _read_outputs(arguments: Namespace) -> Outputs:
+    outputs = read_outputs(arguments, has_several_arrays=True)
+    if arguments.sd_new and not (outputs.tables or outputs.nodal):
+        raise InputError("The results of --sd-new would go nowhere. Add -o FILE.")
+    if arguments.sd_new and arguments.noise_column and outputs.nodal:
+        raise InputError(
+            "--sd-new needs the noise at the nodes, which --noise-column does not give. Leave it "
+            "out, or write only the table of --at."
+        )
+    if arguments.diagnostics is None:
+        return outputs
+    picture_path(MPI.COMM_WORLD, arguments.diagnostics)
+    require_inputs_kept(arguments, [arguments.diagnostics])
+    if arguments.diagnostics == arguments.plot:
+        raise InputError("--plot and --diagnostics name the same file. Give each its own.")
+    return replace(outputs, others=(arguments.diagnostics,))
 
 
 def _seed_of_samples(arguments: Namespace, outputs: Outputs) -> int | None:
@@ -137,61 +130,55 @@ def _seed_of_samples(arguments: Namespace, outputs: Outputs) -> int | None:
     return read_seed(arguments)
 
 
-def _read(arguments: Namespace, outputs: Outputs) -> tuple[Mesher, Observations, Targets | None]:
+def _read(
+    arguments: Namespace, outputs: Outputs
+) -> tuple[Setting | None, Observations, Targets | None]:
+    """DOMAIN and both tables, checked against each other and against the outputs."""
     if arguments.domain is None:
         require_no_domain_flags(arguments)
     named = given(arguments, ("value", "noise_column", "replicate")).values()
-    wanted = [*named, *(arguments.covariates or ())]
+    wanted = [*named, *covariate_names(arguments)]
     table = load_table(arguments, arguments.data, wanted)
     columns = find_columns(arguments, table)
     at = None if arguments.at is None else load_table(arguments, arguments.at, wanted)
 
-    mesher = None if arguments.domain is None else mesher_of_domain(arguments)
-    count, crs = (mesher.coordinates, mesher.crs) if mesher else _system(arguments, table, columns)
-    sites = read_sites(arguments, table, count, crs, [columns.value])
-    observed = read_observations(sites, columns)
-    if observed.trend_axes is None and (outputs.need_nodes or arguments.n):
-        raise InputError(
-            "A map or a sample needs the covariates at every node, where only the coordinates are "
-            "known. Predict at sites that have them, with --at TABLE -o FILE.csv and nothing else."
-        )
-    targets = read_targets(arguments, at, count, crs, observed) if at else None
-    if mesher is None:
-        points = np.vstack([observed.sites.points, *([targets.sites.points] if targets else [])])
-        mesher = mesher_around(arguments, points, crs)
-    return mesher, observed, targets
-
-
-def _system(arguments: Namespace, table: Table, columns: Columns) -> tuple[int, Any]:
-    """The number of coordinates and their CRS, where no DOMAIN decides them."""
-    count = len(arguments.coordinates or "xy")
-    if count > 2:
-        raise InputError("Sites in three coordinates need a DOMAIN: a mesh file, or the shape box.")
-    crs = stated_crs(arguments) if arguments.crs is None else chosen_crs(None, arguments.crs)
-    if crs and count == 1:
-        raise InputError("A coordinate system needs two --coordinates. Name both, or leave it out.")
-    if crs or arguments.crs:
-        return count, crs
-    found = coordinate_columns(arguments, table, count, True, [columns.value])
-    return count, chosen_crs(None, WGS84) if are_lonlat(table, found) else None
+    if setting := None if arguments.domain is None else read_setting(arguments):
+        count, crs = setting.domain.points.shape[1], setting.domain.crs
+    else:
+        count, crs = system_of(arguments, table, columns.used)
+    observed = read_observations(read_sites(arguments, table, count, crs, [columns.value]), columns)
+    targets = read_targets(arguments, at, observed) if at else None
+    all_sites = [observed.sites, *([targets.sites] if targets else [])]
+    if setting:
+        outputs.require_suited(setting.domain)
+        for sites in all_sites:
+            sites.require_within(setting.domain, arguments.max_distance)
+            sites.warn_of_buffer(setting.domain)
+        return setting, observed, targets
+    if targets:
+        targets.sites.require_same_system(observed.sites)
+    if outputs.nodal:
+        points = np.vstack([sites.points for sites in all_sites])
+        outputs.require_suited(stand_in(points, crs, arguments.unit or "m"))
+    return None, observed, targets
 
 
 def _described(observed: Observations, name: str, domain: Domain) -> str:
     count, replicates = int(np.isfinite(observed.values).sum()), observed.replicates
     text = f"{count} value{'s' * (count > 1)} of {name} at {observed.sites}"
+    text += ", in three dimensions" * (domain.dim == 3)
     text += f", in {len(replicates)} replicates" if replicates else ""
     is_globe = domain.dim == 2 and domain.crs is not None and origin_of(domain).region is None
     text += f"\nmesh: {domain.num_nodes} nodes{' on the globe' * is_globe}"
     text += f", width {rounded(cell_width(domain)):g}"
-    text += f", buffer {origin_of(domain).buffer:g}" if origin_of(domain).buffer else ""
+    text += f", buffer {rounded(buffer):g}" if (buffer := origin_of(domain).buffer) else ""
     return f"{text}; lengths are in {domain.unit or 'the unit of the coordinates'}"
 
 
-def _scores(kriged: Kriged) -> list[str]:
-    try:
-        with kriged.observed.sites.named_by_line():
-            left_out = kriged.posterior.leave_one_out()
-    except InputError as error:  # the predictions hold all the same
-        warn("There are no leave-one-out scores. ", error)
-        return []
-    return [f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}"]
+def _left_out(result: Fit, observed: Observations) -> LeaveOneOut | None:
+    with observed.sites.named_by_line():
+        try:
+            return result.posterior.leave_one_out()
+        except InputError as error:  # the predictions hold all the same
+            warn("There are no leave-one-out scores. ", error)
+            return None

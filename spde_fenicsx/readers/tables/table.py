@@ -91,7 +91,6 @@ class Table:
                 "-12.5, with no unit, or add it to ",
                 Argument("missing"),
                 " if it stands for no value.",
-                " Categories need a column of 0 and 1 each." * (2 * len(rows) > len(self.lines)),
             )
         codes = [text for word in self.dialect.missing if (text := plain_number(word, "."))]
         return np.where(np.isin(values, list(map(float, codes))), np.nan, values)

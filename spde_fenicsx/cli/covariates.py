@@ -1,0 +1,82 @@
+"""Columns of tables, and the files of --covariate-maps, become covariates by name."""
+
+import re
+from argparse import Namespace
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..readers.tables.numbers import MISSING
+from ..readers.tables.table import Table
+from ..support.arrays import Mask
+from .results import Outputs
+from .sites import Sites
+
+# Numbers with NaN for a missing one, or the labels of a factor with "".
+type Covariates = dict[str, NDArray[Any]]
+
+_LIKE_A_NUMBER = re.compile(r"\W*\d")  # also with a slip in it, or a unit after it
+
+
+def covariate_names(arguments: Namespace) -> list[str]:
+    return [*(arguments.covariates or ()), *(arguments.factors or ())]
+
+
+def find_covariates(arguments: Namespace, table: Table) -> tuple[list[int], list[int]]:
+    """The columns of all covariates, and those of the factors among them."""
+    columns = [table.find(name, "--covariates") for name in arguments.covariates or ()]
+    named = [table.find(name, "--factors") for name in arguments.factors or ()]
+    columns += [column for column in named if column not in columns]
+    return columns, [column for column in columns if column in named or _is_text(table, column)]
+
+
+def read_covariate(table: Table, column: int, is_factor: bool) -> NDArray[Any]:
+    if not is_factor:
+        try:
+            return table.numbers(column)
+        except InputError as error:
+            raise InputError(error, " A column of categories belongs in --factors.") from None
+    with suppress(InputError):  # 2 and 2.0 are one category
+        return np.array(["" if np.isnan(x) else f"{x:.15g}" for x in table.numbers(column)])
+    missing = _missing_words(table)
+    return np.array(["" if cell.lower() in missing else cell for cell in table.text(column)])
+
+
+def covariates_like(observed: Covariates, sites: Sites) -> tuple[Sites, Covariates]:
+    """The sites of another table that have all the observed covariates, and their values."""
+    table, read = sites.table, {}
+    for name, values in observed.items():
+        column = table.find(name, "--covariates")
+        read[name] = read_covariate(table, column, is_factor := values.dtype.kind == "U")
+        is_new = ~np.isin(read[name][sites.rows], [*set(values), ""]) if is_factor else []
+        for row in sites.rows[is_new]:
+            raise InputError(
+                f"{table.cell(row, column)}, but no observation has that category, so its effect "
+                "is unknown. Correct it, or empty the cell."
+            )
+    sites = sites.take(are_known(read.values(), len(table.lines))[sites.rows])
+    return sites, {name: values[sites.rows] for name, values in read.items()}
+
+
+def are_known(columns: Iterable[NDArray[Any]], rows: int) -> Mask:
+    """Which rows have a value in all the columns."""
+    known = [x != "" if x.dtype.kind == "U" else ~np.isnan(x) for x in columns]
+    return np.all([np.ones(rows, dtype=bool), *known], axis=0)
+
+
+def read_maps(arguments: Namespace, sites: Sites, observed: Covariates, outputs: Outputs) -> Any:
+    return None
+
+
+def _is_text(table: Table, column: int) -> bool:
+    missing = _missing_words(table)
+    cells = [cell for cell in table.columns[column] if cell.lower() not in missing]
+    return 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in cells) < len(cells)
+
+
+def _missing_words(table: Table) -> set[str]:
+    return {*MISSING, *(word.lower() for word in table.dialect.missing)}

@@ -1,0 +1,86 @@
+"""DOMAIN, or its absence, becomes the place in which `krige` works."""
+
+import os
+import warnings
+from argparse import Namespace
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+from ..coordinates.frame import METRES
+from ..coordinates.systems import frame_for
+from ..domains.domain import Domain, geometry_of
+from ..domains.origin import Origin
+from ..errors import InputError
+from ..fitting.site_mesh import FreeSpace
+from ..support import checks
+from ..support.arrays import Floats
+from .flag_groups import SHAPE_FLAGS
+from .geometry import BUFFER_PER_RANGE, FILE_FLAGS, SIZE_FLAGS, sized_domain
+from .messages import repeat
+from .model import flags, given
+
+_CELLS_ACROSS_REGION = 60  # at its default width
+_WIDEST_BUFFER_ON_EARTH = 3e6  # metres
+
+
+class Setting(NamedTuple):
+    domain: Domain  # on which sites and outputs are checked before the long work
+    is_final: bool  # whether that is the mesh to krige on, and not only the region to mesh
+
+
+def read_setting(arguments: Namespace) -> Setting:
+    """A mesh file and a shape of a given width are final. All else is meshed roughly."""
+    _check_sizes(arguments)
+    if arguments.domain in SHAPE_FLAGS:
+        shape = sized_domain(arguments, lambda _, h: h, lambda _, h: (h, 0))
+        return Setting(shape, bool(given(arguments, ("mesh_size", "frequency"))))
+    kinds = []
+
+    def suggest(kind: str, h: float) -> tuple[float, float]:
+        kinds.append(kind)
+        return 2 * h, _reach(arguments, h) if kind == "region" else 0
+
+    with warnings.catch_warnings(record=True) as caught:
+        unsized = Namespace(**{**vars(arguments), "mesh_size": None})
+        domain = sized_domain(unsized, lambda _, h: h, suggest)
+    if not kinds and arguments.mesh_size is not None:  # as for a gmsh script
+        return Setting(sized_domain(arguments, lambda _, h: h, suggest), True)
+    repeat(caught)
+    return Setting(domain, not kinds)
+
+
+def require_no_domain_flags(arguments: Namespace) -> None:
+    names = [name for name in (*SIZE_FLAGS, *FILE_FLAGS) if name not in ("buffer", "crs", "unit")]
+    if stray := given(arguments, names):
+        raise InputError(f"{flags(stray)} cannot apply without a DOMAIN. Leave that out.")
+    last = (arguments.missing or [""])[-1]
+    if MPI.COMM_WORLD.bcast(last in SHAPE_FLAGS or os.path.isfile(last)):  # noqa: PTH113
+        raise InputError(f"--missing takes {last!r} for one of its words. Put DOMAIN before it.")
+    _check_sizes(arguments)
+
+
+def stand_in(points: Floats, crs: Any, unit: str) -> Domain:
+    """A few cells with the kind and the outline of the mesh that these points will get."""
+    frame = frame_for(crs, unit, points)
+    space = FreeSpace(MPI.COMM_WORLD, frame, points, points[:0], None)
+    rough = space.rough()
+    if space.dim != 2 or space.is_worldwide():
+        return rough
+    margin = rough.measure**0.5 / 500
+    return Domain(geometry_of(rough), Origin(region=space.hull(points, margin)))
+
+
+def _check_sizes(arguments: Namespace) -> None:
+    if arguments.mesh_size is not None:
+        checks.positive("h", arguments.mesh_size)
+    checks.non_negative("buffer", arguments.buffer or 0)
+
+
+def _reach(arguments: Namespace, h: float) -> float:
+    """How far beyond a region of this default width a site may lie."""
+    if arguments.boundary == "dirichlet":
+        return 0
+    size = _CELLS_ACROSS_REGION * h
+    reach = min(BUFFER_PER_RANGE * arguments.range, 30 * size) if arguments.range else size
+    return min(reach, _WIDEST_BUFFER_ON_EARTH / METRES[arguments.unit or "m"])
