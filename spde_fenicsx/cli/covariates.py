@@ -13,7 +13,6 @@ from ..errors import InputError
 from ..readers.tables.numbers import MISSING
 from ..readers.tables.table import Table
 from ..support.arrays import Mask
-from .results import Outputs
 from .sites import Sites
 
 # Numbers with NaN for a missing one, or the labels of a factor with "".
@@ -66,10 +65,6 @@ def are_known(columns: Iterable[NDArray[Any]], rows: int) -> Mask:
     """Which rows have a value in all the columns."""
     known = [x != "" if x.dtype.kind == "U" else ~np.isnan(x) for x in columns]
     return np.all([np.ones(rows, dtype=bool), *known], axis=0)
-
-
-def read_maps(arguments: Namespace, sites: Sites, observed: Covariates, outputs: Outputs) -> Any:
-    return None
 
 
 def _is_text(table: Table, column: int) -> bool:

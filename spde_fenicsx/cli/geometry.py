@@ -99,6 +99,8 @@ def too_short(range: float, kind: str, h: float) -> InputError:
 def require_inputs_kept(arguments: Namespace, outputs: list[str]) -> None:
     """Refuse an output that is the domain's file or a table."""
     inputs = list(given(arguments, ("data", "at")).values())
+    for source in getattr(arguments, "covariate_maps", None) or ():
+        inputs += [source, source.partition("=")[2] or source]
     if arguments.domain not in (None, *SHAPE_FLAGS):
         inputs.append(arguments.domain)
 

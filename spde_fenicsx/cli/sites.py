@@ -122,7 +122,7 @@ class Sites:
                 return f" The columns {self} look swapped: east comes first, then north."
         elif self.crs and self.crs.is_projected and are_degrees(self.written).all():
             return f" If these are longitude and latitude, add --table-crs {WGS84}."
-        return ""
+        return " A wider --buffer would reach further." * bool(origin_of(domain).buffer)
 
     @offline()
     def _converted(self, written: Floats) -> Floats:

@@ -48,7 +48,7 @@ def _draw_variogram(axes: Axes, empirical: Variogram, model: Model, distance: st
     axes.axhline(model.nugget, color=_MODEL, ls=":", lw=1, label=f"nugget, {model.nugget:.3g}")
     axes.set(xlabel=distance, ylabel="semivariance", title="Variogram of the trend's residuals")
     axes.set(xlim=(0, model.distances[-1]), ylim=(0, None))
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", framealpha=0.5)
 
 
 def _draw_residuals(left: Axes, right: Axes, predictions: NDArray, errors: NDArray) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..geometry.raster import EMPTY, nearest_triangles
 
 _POINTS_PER_INCH = 72
-_WIDEST, _LEAST_OUTLINED, _NARROWEST = 4.0, 2.0, 0.7  # diameters, in points
+_WIDEST, _LEAST_OUTLINED, _NARROWEST = 4.0, 2.0, 0.9  # diameters, in points
 _COVERED = 0.04  # the share of the panel that marks may cover
 _LATTICE = 110  # of a crowd, one site is marked in each of so many squares across the panel
 _DEPTH_PIXELS = 400

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from ..coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, western_edge
 from ..domains import Domain
@@ -47,6 +47,8 @@ class Grid:
         on_mesh = nearest_triangles(screen / self.size, self.cells, self.shape) != EMPTY
         if self.region is None:
             return np.flatnonzero(on_mesh)
+        from scipy import ndimage  # late, since loading it slows every command
+
         # The mesh cuts the border's corners, which get the nearest value. Far islets get none.
         reach = min(int(np.ceil(self.cell_width / self.size)), max(self.shape))
         pixels = np.flatnonzero(ndimage.maximum_filter(on_mesh, 2 * reach + 1))

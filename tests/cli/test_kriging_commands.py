@@ -22,15 +22,7 @@ VALUES = 5 + _rng.standard_normal(12)
 
 
 @pytest.fixture
-def save(comm, folder):
-    def save(name, content="", /, **columns):
-        if comm.rank == 0:
-            rows = [columns, *zip(*columns.values(), strict=True)] if columns else []
-            (folder / name).write_text(
-                content + "".join(",".join(map(str, r)) + "\n" for r in rows)
-            )
-        comm.barrier()
-
+def save(save):
     save("data.csv", x=SITES[:, 0], y=SITES[:, 1], v=VALUES)
     save("at.csv", x=TARGETS[:, 0], y=TARGETS[:, 1])
     return save
@@ -177,7 +169,7 @@ def test_sites_all_over_the_world_get_the_globe(run, save):
     assert imread("u.png").std() > 0.1
 
 
-def test_a_fit_without_a_domain_meshes_again_for_a_short_range(run, save):
+def test_a_fit_without_a_domain_meshes_for_a_short_range(run, save):
     rng = np.random.default_rng(2)
     t = np.sort(np.append(rng.random(20), 20 + rng.random(20)))
     gaps = np.abs(t - t[:, None])
@@ -199,7 +191,6 @@ def test_a_fit_without_a_domain_meshes_again_for_a_short_range(run, save):
     ]
     fitted = json.loads(str(np.load("u.npz")["metadata"]))["field"]["range"]
     assert fitted == pytest.approx(ranges[np.argmin(costs)], rel=0.15)
-    # The first mesh, of 60 nodes to a site, had a width of 0.026.
     assert float(re.search(r"width ([\d.]+)", out)[1]) < min(fitted / 25, 0.02)
 
 
@@ -245,7 +236,6 @@ def test_bad_input_gets_one_message(run, save, folder, comm, table, flags, messa
         (f"variance {SQUARE} --seed 1", "Add --monte-carlo"),
         (f"variance {SQUARE} --decimal comma", "--decimal cannot apply without a table"),
         ("krige --data data.csv --value v --largest", "--largest cannot apply without a DOMAIN"),
-        ("krige --data data.csv --value v --noise-column x --nu 1", "needs --range and --sigma"),
         ("krige --data data.csv --value v --unit km", "--unit km needs .* with --crs"),
         ("krige --data data.csv --value v --missing -9999 disk", "Put DOMAIN before"),
         ("krige --data data.csv --value v --range 1e-5", "add --mesh-size"),

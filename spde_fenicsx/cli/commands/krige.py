@@ -20,7 +20,8 @@ from ...plotting.diagnostics import diagnostic_picture
 from ...plotting.picture import picture_path
 from ...support import checks
 from ...support.bars import progress_bars
-from ..covariates import covariate_names, read_maps
+from ..covariate_maps import read_maps
+from ..covariates import covariate_names
 from ..geometry import require_inputs_kept
 from ..messages import say
 from ..model import given, read_options, read_seed
@@ -39,13 +40,15 @@ def run(arguments: Namespace) -> None:
     model, outputs = _read_model(arguments), _read_outputs(arguments)
     seed = _seed_of_samples(arguments, outputs)
     setting, observed, targets = _read(arguments, outputs)
-    maps = read_maps(arguments, observed.sites, observed.covariates, outputs)
+    maps = read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
     with progress_bars(arguments.progress):
         with observed.sites.named_by_line():
             result = _fitted(arguments, setting, observed, targets, model)
         described = _described(observed, arguments.value, result.field.domain)
         say(described, str(replace(result, notes=())))  # those were a warning
 
+        if setting and targets and not setting.is_final:
+            targets.sites.require_within(result.field.domain, arguments.max_distance)
         lines = []
         if left_out := _left_out(result, observed):
             lines.append(f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}")
@@ -75,7 +78,7 @@ def _fitted(
     options |= {"h": arguments.mesh_size, "buffer": arguments.buffer}
     if setting:
         return krige(points, values, region=setting.domain, **options)
-    options |= {"crs": observed.sites.crs, "unit": arguments.unit or "m"}
+    options |= {"crs": observed.sites.crs or arguments.crs, "unit": arguments.unit or "m"}
     return krige(points, values, region=targets and targets.sites.points, **options)
 
 
