@@ -21,7 +21,9 @@ country = spde.domains.read(path, where=where, **system)
 if arguments.data:
     name, (at, values) = arguments.value, observed(arguments)
 else:
-    truth = spde.matern(country, range=0.4 * country.measure**0.5, sigma=5, nu=0.8)
+    size = country.measure**0.5
+    buffered = spde.domains.read(path, where=where, **system, buffer=size)
+    truth = spde.matern(buffered, range=0.4 * size, sigma=5, nu=0.8)
     name, (at, values) = "simulated rainfall", simulated(truth, 200, 20, 1, arguments.seed)
 
 fit = spde.krige(at, values, region=country, nu=arguments.nu)

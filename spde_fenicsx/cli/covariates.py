@@ -51,8 +51,9 @@ def covariates_like(observed: Covariates, sites: Sites) -> tuple[Sites, Covariat
     for name, values in observed.items():
         column = table.find(name, "--covariates")
         read[name] = read_covariate(table, column, is_factor := values.dtype.kind == "U")
-        is_new = ~np.isin(read[name][sites.rows], [*set(values), ""]) if is_factor else []
-        for row in sites.rows[is_new]:
+        if not is_factor:
+            continue
+        for row in sites.rows[~np.isin(read[name][sites.rows], [*set(values), ""])]:
             raise InputError(
                 f"{table.cell(row, column)}, but no observation has that category, so its effect "
                 "is unknown. Correct it, or empty the cell."

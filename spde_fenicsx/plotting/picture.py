@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..domains.domain import Domain, checked_domain, geometry_of, numbering_of, origin_of
 from ..errors import InputError
 from ..mesh.edge_points import EdgePoints
+from ..mesh.named_points import named_points
 from ..parallel import on_root, raise_together
 from ..support import checks
 from ..support.arrays import Floats
@@ -49,7 +50,7 @@ def plot(
         path: A file in which to save the picture: .png, .jpg, .jpeg, .pdf or .svg. By default
             nothing is saved.
         titles: A title for each field.
-        sites: Points to mark, as (points, coordinates), such as those of observations.
+        sites: Points to mark, as (points, coordinates) or a data frame, such as observed ones.
 
     Returns:
         The Matplotlib figure on rank 0, and None on the other ranks.
@@ -103,7 +104,8 @@ def _checked_sites(domain: Domain, sites: Any) -> Floats:
     if isinstance(sites, EdgePoints):
         return domain.evaluate(nodes.T, sites).T
     with raise_together(domain.comm):
-        array = checks.real_array("sites", nodes[:0] if sites is None else sites)
+        given = named_points(nodes[:0] if sites is None else sites)
+        array = given.visible("sites", nodes.shape[1], domain.crs)
         points = checked_points("sites", np.where(np.isnan(array), 0, array), nodes.shape[1])
     return points[~np.isnan(array).reshape(points.shape).any(axis=1)]
 

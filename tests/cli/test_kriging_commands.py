@@ -217,7 +217,7 @@ def test_a_fit_without_a_domain_meshes_for_a_short_range(run, save):
         ("", "--seed 1", "Add -n"),
         ("", "--mean trend", "--mean is 'trend'"),
         ("", "--encoding klingon", "names no encoding"),
-        ("x,y,v,h\n1,1,1,1", "--covariates h --plot u.png", "covariates at every node"),
+        ("x,y,v,h\n1,1,1,2", "--covariates h --plot u.png", "covariates at every node"),
     ],
 )
 def test_bad_input_gets_one_message(run, save, folder, comm, table, flags, message):
@@ -238,7 +238,6 @@ def test_bad_input_gets_one_message(run, save, folder, comm, table, flags, messa
         ("krige --data data.csv --value v --largest", "--largest cannot apply without a DOMAIN"),
         ("krige --data data.csv --value v --unit km", "--unit km needs .* with --crs"),
         ("krige --data data.csv --value v --missing -9999 disk", "Put DOMAIN before"),
-        ("krige --data data.csv --value v --range 1e-5", "add --mesh-size"),
     ],
 )
 def test_flags_that_cannot_apply_are_refused(run, save, line, message):

@@ -123,7 +123,7 @@ def test_a_column_z_that_is_no_coordinate(run, save, z, more, warning):
 
 @pytest.mark.mpi
 def test_degrees_beside_metres_are_refused(run, save, comm):
-    metres, degrees = [4e5, 5.2e6] + 1e5 * SITES, [8, 47] + SITES
+    metres, degrees = [4e5, 5.2e6] + 1e5 * SITES, np.add([8, 47], SITES)
     for data, at, name in [(metres, degrees, "at"), (degrees, metres, "data")]:
         save("data.csv", v=VALUES, **named(data))
         save("at.csv", **named(at))
@@ -133,7 +133,7 @@ def test_degrees_beside_metres_are_refused(run, save, comm):
 
 
 def test_a_far_site_is_named_by_its_line(run, save):
-    lon, lat = np.insert([8, 47] + SITES, [1, 4], [[np.nan, 1], [0, 0]], axis=0).T
+    lon, lat = np.insert(np.add([8, 47], SITES), [1, 4], [[np.nan, 1], [0, 0]], axis=0).T
     save("data.csv", "# a comment\n", lon=lon, lat=lat, v=np.r_[VALUES, 0, 0])
     status, _, err = run(f"{KRIGE} --unit km {flags(range=80, nu=1, noise_sd=0.2)} --mesh-size 60")
     assert status == 0
@@ -236,6 +236,12 @@ def test_a_network_is_cut_anew(run, save):
     assert_close(continuous.ordinary_kriging(sites, VALUES, targets, **MODEL))
 
 
+@pytest.mark.exhaustive
+def test_a_range_in_the_wrong_unit_gets_a_warning(run, save):
+    status, _, err = run(f"{KRIGE} --coordinates x {flags(range=1e-7, nu=0.5, noise_sd=0.2)}")
+    assert (status, "the range is in the unit of the mesh" in err) == (0, True)
+
+
 def test_diagnostics(run, save):
     status, out, _ = run(f"{KRIGE} {flags(**MODEL)} --diagnostics d.png")
     assert (status, "wrote d.png" in out) == (0, True)
@@ -245,7 +251,7 @@ def test_diagnostics(run, save):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ("-o u.gii", "GIFTI"),
+        ("--coordinates x -o u.tif", "needs an area"),
         ("-o u.tif --resolution 1e-7", "--resolution is 1e-07"),
         ("--diagnostics d.doc", r"\.png"),
         ("--diagnostics d.png --plot d.png", "the same file"),

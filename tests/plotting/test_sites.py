@@ -103,7 +103,7 @@ def test_the_variogram_of_many_sites_takes_a_part_of_the_pairs():
 
 def test_diagnostics_of_one_site_on_a_network():
     road = spde.domains.graph([[(0, 0), (0, 3), (4, 3)]], h=0.1)
-    fit = spde.fit(road, [[0, 1]], [2], range=2, nu=1, sigma=1, noise_sd=0.5)
+    fit = spde.krige([[0, 1]], [2], region=road, range=2, nu=1, sigma=1, noise_sd=0.5)
     with pytest.warns(spde.ModelWarning, match="no leave-one-out residuals"):
         (axes,) = spde.plot_diagnostics(fit).axes
     assert "not along the lines" in axes.get_xlabel()

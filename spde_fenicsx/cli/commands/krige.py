@@ -14,6 +14,8 @@ from ...errors import InputError, warn
 from ...fitting.estimates import Fit
 from ...fitting.fit_matern import fit
 from ...fitting.kriging import krige
+from ...fitting.request import Request
+from ...fitting.verdict import Estimate
 from ...inference.leave_one_out import LeaveOneOut
 from ...mesh.basis import checked_max_distance
 from ...plotting.diagnostics import diagnostic_picture
@@ -74,7 +76,11 @@ def _fitted(
     points, values = observed.sites.points, observed.values
     options = {"noise_sd": observed.noise_sd, "covariates": observed.covariates or None, **model}
     if setting and setting.is_final:
-        return fit(setting.domain, points, values, **options)
+        request = Request(MPI.COMM_WORLD, points, values, **options)
+        if not request.is_all_given:
+            return fit(setting.domain, points, values, **options)
+        data = request.read(setting.domain)[1]  # `fit` would want more values than coefficients
+        return request.result(setting.domain, data, Estimate(request.fixed(data), {}, [], True))
     options |= {"h": arguments.mesh_size, "buffer": arguments.buffer}
     if setting:
         return krige(points, values, region=setting.domain, **options)
