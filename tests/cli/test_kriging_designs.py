@@ -140,6 +140,16 @@ def test_a_far_site_is_named_by_its_line(run, save):
     assert "data.csv: The site in line 8 lies" in err
 
 
+def test_a_small_region_on_the_earth(run, save):
+    sites, targets = (np.add([8, 47], x / 10) for x in (SITES, TARGETS))
+    save("data.csv", v=VALUES, **named(sites, ["lon", "lat"]))
+    save("at.csv", **named(targets, ["lon", "lat"]))
+    model = {**MODEL, "range": 7}
+    assert run(f"{KRIGE} --unit km {flags(**model)} {AT}")[::2] == (0, "")
+    sites, targets = map(continuous.geocentric, (sites, targets))
+    assert_close(continuous.ordinary_kriging(sites, VALUES, targets, **model))
+
+
 def test_a_trend_in_longitude_across_the_date_line(run, save):
     sites, model = [170, -20] + SITES * [20, 10], {"range": 900, "nu": 1, "noise_sd": 0.2}
     values = VALUES + 2 * sites[:, 0]

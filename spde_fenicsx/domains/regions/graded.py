@@ -98,15 +98,14 @@ def graded_mesh(
     """
 
     def place(x: Floats) -> Floats:
-        return frame.surface.with_normals(directions(x)) if isinstance(frame, Earth) else x
+        return frame.surface.closest_point(x) if isinstance(frame, Earth) else x
 
     if isinstance(frame, Earth):
         radius, up = frame.surface.radius, directions(centre[None])[0]
         east = directions(np.cross(np.eye(3)[np.abs(up).argmin()], up)[None])[0]
         roots = bisection.cubed_sphere(np.array([east, np.cross(up, east), up]), radius)
         widest = _WIDEST_ON_EARTH * radius
-
-        roots = roots._replace(points=place(roots.points))
+        roots = roots._replace(points=frame.surface.with_normals(directions(roots.points)))
     else:
         reach = max(np.abs(demand.extremes - centre).max() for demand in demands) + buffer + width
         roots = bisection.cubes(
