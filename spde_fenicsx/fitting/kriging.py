@@ -30,7 +30,7 @@ from .sizes import wishes_for
 from .verdict import Estimate
 
 # The mesh's own error is a few percent, so a tighter tolerance would buy nothing.
-_TOL = 1e-2
+KRIGING_TOL = 1e-2
 
 _MOST_EXTENTS = 30
 
@@ -78,7 +78,7 @@ def krige(
     checked_lengths(comm, unit, h=1 if h is None else h, buffer=buffer or 0)
     require_any_mesh(options.get("mean"))
     at = named_points(at, is_planar=is_planar(crs))
-    request = Request(comm, at, values, **{"subcell": True, "tol": _TOL, **options})
+    request = Request(comm, at, values, **{"subcell": True, "tol": KRIGING_TOL, **options})
     if options.get("boundary") == "dirichlet" and buffer is None:
         buffer = 0  # such a boundary is meant to act
     setting = setting_of(comm, request.at, region, crs, unit, has_border=buffer == 0)

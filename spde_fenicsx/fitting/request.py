@@ -85,6 +85,8 @@ class Request:
         return {**self._fixed, **noise}
 
     def estimate_on_mesh(self, trial: FieldPrior, data: Data, start: dict[str, float]) -> Estimate:
+        if self.is_all_given:
+            return Estimate(self.fixed(data), {}, [], True)
         geometry, stretch = geometry_of(trial.domain), stretches(trial)[1]
         # Half a cell to the range is white noise already.
         lengths = (

@@ -18,6 +18,9 @@ from ..support.arrays import Floats, Indices
 # By dimension. Conformity needs less than 0.58 in the plane, and less than 0.3 in space.
 GRADING = {1: 0.3, 2: 0.35, 3: 0.29}
 
+# A direction that no diagonal is symmetric to, and that shortens one by a few percent.
+_FAVOURED = np.array([0.3, 0.12, 0.2])
+
 
 class Simplices(NamedTuple):
     points: Floats
@@ -64,7 +67,10 @@ def bisected(
         keys, edge_of = np.unique(ends[:, 0] << 32 | ends[:, 1], return_inverse=True)
         middles = place((points[keys >> 32] + points[keys & 0xFFFFFFFF]) / 2)
         is_split = width > size_at(middles)
-        finished.append(cells[~is_split[edge_of]])
+        is_done = ~is_split[edge_of]
+        finished.append(
+            _aligned(points, cells[is_done], edge_of[is_done], k) if dim == 2 else cells[is_done]
+        )
         if not is_split.any():
             break
         cells, new = (
@@ -77,3 +83,27 @@ def bisected(
         kept = (cells[:, :k], cells[:, 1 : k + 1])
         cells = np.vstack([np.hstack([front, new, cells[:, k + 1 :]]) for front in kept])
     return Simplices(points, np.vstack(finished), roots.width)
+
+
+def _aligned(points: Floats, triangles: Indices, squares: Indices, k: int) -> Indices:
+    """Let the diagonals of all squares run one way. They go from corner 0 to corner `k`.
+
+    Otherwise nodes have four and eight neighbours in turn, and their variances show that pattern.
+    """
+    order = np.argsort(squares, kind="stable")
+    pairs = np.flatnonzero(np.diff(squares[order]) == 0)
+    one, other = order[pairs], order[pairs + 1]
+    a, b, c, d = (
+        triangles[one, 0],
+        triangles[one, k],
+        triangles[one, 3 - k],
+        triangles[other, 3 - k],
+    )
+
+    def length(diagonals: Floats) -> Floats:
+        along = diagonals @ _FAVOURED[: points.shape[1]]
+        return (diagonals**2).sum(axis=1) - along**2
+
+    flips = length(points[c] - points[d]) < length(points[a] - points[b])
+    triangles[one[flips]], triangles[other[flips]] = np.c_[c, d, a][flips], np.c_[c, d, b][flips]
+    return triangles

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .marks import unhidden
+
 TURN, TILT = np.radians([18.0, 15.0])
 # With corners sorted by height: for 1, 2 or 3 below the plane, the cut's triangles as edges.
 _CUTS = {
@@ -16,6 +18,8 @@ _CUTS = {
     2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     3: [[(0, 3), (1, 3), (2, 3)]],
 }
+
+_SLAB = 0.05  # a slice shows the sites within this share of the volume's extent across it
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Scene:
     rings: tuple[NDArray, ...] = ()  # of the region, with holes running clockwise
     outline: NDArray | None = None  # with NaN between its lines
     label: Callable[[Axes], object] | None = None
+    sites: NDArray | None = None  # those to mark, in the coordinates of `points`
 
     def corners(self) -> NDArray:
         flat = self.points[:, :2]
@@ -42,25 +47,39 @@ class Scene:
         return np.ptp(self.corners(), axis=0) * [1, self.aspect]
 
 
-def scenes_in_space(points: NDArray, cells: NDArray) -> list[Scene]:
+def scenes_in_space(
+    points: NDArray, cells: NDArray, sites: NDArray, box: NDArray | None
+) -> list[Scene]:
+    """`box` holds the corners of the part of a volume to show, unless that is all of it."""
     if cells.shape[1] == 4:
-        return [_slice(points, cells, axis) for axis in (2, 1, 0)]
+        if box is None:
+            box = np.array([points.min(axis=0), points.max(axis=0)])
+        else:
+            corners = points[cells]
+            cells = cells[((corners.max(axis=1) > box[0]) & (corners.min(axis=1) < box[1])).all(1)]
+        return [_slice(points, cells, axis, sites, box) for axis in (2, 1, 0)]
+    scenes, has_faces = [], cells.shape[1] == 3
     # Lines hide nothing, so one view is enough for them.
-    return [
-        Scene(normalised(points) @ view.frame.T, cells, caption=view.label, label=Axes.set_axis_off)
-        for view in opposite_views(points)[: 1 if cells.shape[1] == 2 else 2]
-    ]
+    for view in opposite_views(points)[: 1 + has_faces]:
+        turned, marks = (normalised(x, points) @ view.frame.T for x in (points, sites))
+        marks = unhidden(turned, cells, marks) if has_faces and len(marks) else marks
+        scenes.append(
+            Scene(turned, cells, caption=view.label, label=Axes.set_axis_off, sites=marks[:, :2])
+        )
+    return scenes
 
 
-def _slice(points: NDArray, cells: NDArray, axis: int) -> Scene:
-    level, triangles, weights = central_slice(points, cells, axis)
+def _slice(points: NDArray, cells: NDArray, axis: int, sites: NDArray, box: NDArray) -> Scene:
+    level, triangles, weights = central_slice(points, cells, axis, box[:, axis])
     flat, (across, up) = np.delete(points, axis, axis=1), np.delete(list("xyz"), axis)
-    shown = round(level, 4 - int(np.floor(np.log10(np.ptp(points[:, axis]))))) + 0.0
+    is_near = np.abs(sites[:, axis] - level) <= _SLAB * np.ptp(box[:, axis])
+    shown = round(level, 4 - int(np.floor(np.log10(np.ptp(box[:, axis]))))) + 0.0
     return Scene(
         weights @ flat,
         triangles,
         weights,
-        box=np.array([flat.min(axis=0), flat.max(axis=0)]),
+        box=np.delete(box, axis, axis=1),
+        sites=np.delete(sites[is_near], axis, axis=1),
         label=lambda axes: axes.set(xlabel=f"{across}, at {'xyz'[axis]} = {shown:.12g}", ylabel=up),
     )
 
@@ -86,22 +105,23 @@ def opposite_views(points: NDArray) -> tuple[View, View]:
     )
 
 
-def normalised(points: NDArray) -> NDArray:
-    """The same shape, centred and of unit size."""
-    low, high = points.min(axis=0), points.max(axis=0)
+def normalised(points: NDArray, shape: NDArray) -> NDArray:
+    """The points, moved and scaled so that those of `shape` are centred and of unit size."""
+    low, high = shape.min(axis=0), shape.max(axis=0)
     return (points - (low + high) / 2) / ((high - low).max() or 1.0)
 
 
 def central_slice(
-    points: NDArray, cells: NDArray, axis: int
+    points: NDArray, cells: NDArray, axis: int, span: NDArray | None = None
 ) -> tuple[float, NDArray, sparse.csr_array]:
-    """Cut the mesh across `axis`.
+    """Cut the mesh across `axis`, by default anywhere, or else between the ends of `span`.
 
     The results are the cut's coordinate on that axis, its triangles, and the matrix that
     interpolates nodal values to their corners.
     """
     heights = points[:, axis]
-    level = _level(points, cells, axis)
+    span = np.array([heights.min(), heights.max()]) if span is None else span
+    level = _level(points, cells, axis, span)
     below = (heights[cells] <= level).sum(axis=1)
     pieces = []
     for count, edges in _CUTS.items():
@@ -118,12 +138,12 @@ def central_slice(
     return level, np.arange(len(ends)).reshape(-1, 3), weights
 
 
-def _level(points: NDArray, cells: NDArray, axis: int) -> float:
+def _level(points: NDArray, cells: NDArray, axis: int, span: NDArray) -> float:
     """Where to cut: in the middle, unless little of the volume is there, as between two bodies."""
     heights = points[cells, axis]
     low, high = heights.min(axis=1), heights.max(axis=1)
     areas = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])) / (high - low)
-    middle = (low.min() + high.max()) / 2
-    levels = np.r_[middle, np.quantile((low + high) / 2, np.linspace(0.1, 0.9, 9), method="lower")]
+    others = np.quantile((low + high) / 2, np.linspace(0.1, 0.9, 9), method="lower")
+    levels = np.r_[span.mean(), others.clip(*span)]
     cut = np.array([areas[(low <= level) & (level < high)].sum() for level in levels])
     return float(levels[0 if cut[0] >= 0.3 * cut.max() else cut.argmax()])

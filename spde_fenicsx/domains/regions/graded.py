@@ -105,8 +105,7 @@ def graded_mesh(
         east = directions(np.cross(np.eye(3)[np.abs(up).argmin()], up)[None])[0]
         roots = bisection.cubed_sphere(np.array([east, np.cross(up, east), up]), radius)
         widest = _WIDEST_ON_EARTH * radius
-
-        roots = roots._replace(points=place(roots.points))
+        roots = roots._replace(points=frame.surface.with_normals(directions(roots.points)))
     else:
         reach = max(np.abs(demand.extremes - centre).max() for demand in demands) + buffer + width
         roots = bisection.cubes(
