@@ -56,11 +56,14 @@ def krige(
     """Fit a Matérn field to observations, and condition it on them, on a mesh that follows them.
 
     Args:
-        at: The sites, as (sites, coordinates) with 1, 2 or 3 coordinates. East comes first.
-        values: What was observed, as (sites,) or (replicates, sites). NaN is a missing value.
+        at: The sites, as (sites, coordinates) with 1, 2 or 3 coordinates and east first, or a
+            data frame or GeoDataFrame, whose columns are found by their names.
+        values: What was observed, as (sites,) or (replicates, sites), or the name of a column
+            of `at`. NaN is a missing value.
         region: Where else you will predict. By default the mesh covers the sites' convex hull.
-            It may be Shapely polygons, a GeoDataFrame, an array of points, a file or a `Domain`.
-            On a network or a mesh, the field lives on that, and not in free space.
+            It may be Shapely polygons, a GeoDataFrame, points, a file or a `Domain`, or a pair
+            of an area and points beyond it. On a network or a mesh, the field lives on that, and
+            not in free space.
         crs: The coordinate system of input that states none, such as "EPSG:4326".
         unit: "m" or "km", the unit of all lengths if there is a coordinate system.
         h: One width for all cells in the region. By default each site gets what it needs.
@@ -81,7 +84,7 @@ def krige(
     request = Request(comm, at, values, **{"subcell": True, "tol": KRIGING_TOL, **options})
     if options.get("boundary") == "dirichlet" and buffer is None:
         buffer = 0  # such a boundary is meant to act
-    setting = setting_of(comm, request.at, region, crs, unit, has_border=buffer == 0)
+    setting = setting_of(comm, request.at, region, crs, unit, buffer)
     if buffer and not setting.is_free_space:
         raise InputError(
             Argument("buffer"), " does not apply to a network or a mesh. Leave it out."

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,9 +37,17 @@ class Setting(NamedTuple):
 
 
 def setting_of(
-    comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str, has_border: bool
+    comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str, buffer: float | None
 ) -> Setting:
-    """`has_border` says that the mesh must end at the region's border. Collective."""
+    """With a `buffer` of zero, the mesh ends at the border of the region. Collective."""
+    extra = None
+    if (
+        isinstance(region, tuple)
+        and len(region) == 2
+        and _is_area(region[0])
+        and not _is_area(region[1])
+    ):
+        region, extra = region
     if isinstance(region, str | os.PathLike):
         region = domains.read(region, crs=crs, unit=unit, comm=comm)
     elif isinstance(region, Domain) and (crs is not None or unit not in ("m", region.unit)):
@@ -63,9 +72,16 @@ def setting_of(
     else:
         with raise_together(comm):
             space = _free_space(comm, at, region, crs, unit)
+    if extra is not None and not space.is_worldwide():
+        with raise_together(comm):
+            space = replace(space, targets=_known_points("region", extra, space.frame.crs))
     require_same(comm, "at", space.sites)
     require_same(comm, "region", space.targets)
-    if has_border and not space.is_worldwide():
+    if buffer and space.is_worldwide():
+        raise InputError(
+            "Sites all over the world get the globe. Leave ", Argument("buffer"), " out."
+        )
+    if buffer == 0 and not space.is_worldwide():
         return Setting(space.rough(), lambda wishes: _bordered(space, wishes), False)
     return Setting(space.rough(), space.meshed, True)
 
@@ -112,6 +128,10 @@ def _known_points(name: str, given: Any, crs: Any, count: int | None = 2) -> Flo
     if not is_known.any():
         raise InputError(f"{name} holds no point that has all its coordinates.")
     return checked_points(name, np.where(is_known[:, None], points, 0), points.shape[1])[is_known]
+
+
+def _is_area(region: Any) -> bool:
+    return isinstance(region, str | os.PathLike | Domain) or _holds_polygons(region)
 
 
 def _holds_polygons(region: Any) -> bool:

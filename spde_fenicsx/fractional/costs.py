@@ -38,19 +38,35 @@ def factor_size(problem: Problem) -> tuple[float, float]:
     }[problem.dim]
 
 
-def factorisation(problem: Problem, width: int = 1) -> Cost:
-    """The cost of factorising a matrix with `width` unknowns at each node, and of its solves."""
-    fill, operations = factor_size(problem)
-    fill, operations, unknowns = width**2 * fill, width**3 * operations, width * problem.nodes
-    per_unknown = {1: 0.5e-6, 2: 1.3e-6, 3: 12e-6 / width}[problem.dim]
+def factorisation(problem: Problem) -> Cost:
+    """The cost of one factorisation by MUMPS, and of its solves."""
+    (fill, operations), nodes = factor_size(problem), problem.nodes
+    per_node = {1: 0.5e-6, 2: 1.3e-6, 3: 12e-6}[problem.dim]
     return Cost(
-        setup=1e-3 + per_unknown * unknowns + operations / 25e9,
-        block=5e-4 + 50e-9 * unknowns + 2e-9 * fill,
-        sample=70e-9 * unknowns + 0.3e-9 * fill,
+        setup=1e-3 + per_node * nodes + operations / 25e9,
+        block=5e-4 + 50e-9 * nodes + 2e-9 * fill,
+        sample=70e-9 * nodes + 0.3e-9 * fill,
         block_size=SOLVE_BLOCK_SIZE,
         memory=12 * fill,
     )
 
 
+def fronts(problem: Problem, width: int) -> Cost:
+    """The cost of the multifrontal factorisation of conditioning, and of its solves."""
+    nodes, dim = problem.nodes, problem.dim
+    fill = (
+        width**2 * {1: 12 * nodes, 2: 2.4 * nodes * math.log2(nodes), 3: 8 * nodes ** (4 / 3)}[dim]
+    )
+    operations = width**3 * {1: 0, 2: 20 * nodes**1.5, 3: 6 * nodes**2}[dim]
+    return Cost(
+        setup=2e-3 + (1.5e-6 + 0.3e-6 * width**2) * nodes + operations / 20e9,
+        block=2e-3 + 1e-6 * nodes + 4e-9 * fill,
+        sample=100e-9 * width * nodes + 0.5e-9 * fill,
+        block_size=SOLVE_BLOCK_SIZE,
+        memory=8 * fill,
+    )
+
+
 def selected_inversion(problem: Problem, width: int) -> float:
-    return 4e-6 * problem.nodes + 3 * factorisation(problem, width).setup
+    """The seconds to factorise and then invert."""
+    return 2.5 * fronts(problem, width).setup

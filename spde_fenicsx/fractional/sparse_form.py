@@ -33,8 +33,8 @@ class RealisedCovariance:
     ) -> None:
         self._pencil, self._problem, self._function = pencil, problem, function
         self._realisation, self.analyses = function.realisation(), analyses
-        self._cost = cost = costs.factorisation(problem, self._realisation.size)
-        determinants = (len(function.shifts) + 1) * costs.factorisation(problem).setup
+        self._cost = cost = costs.fronts(problem, self._realisation.size)
+        determinants = (len(function.shifts) + 1) * costs.fronts(problem, 1).setup
         self.seconds = 5e-3 + cost.seconds(2) + determinants
         self.is_large = cost.memory > costs.MAX_FACTOR_BYTES
 
@@ -73,7 +73,8 @@ class RealisedCovariance:
         return inversion - self._cost.setup < 2 * self._cost._replace(setup=0).seconds(points)
 
     def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
-        pencil, seconds = self._pencil, self._cost.setup
+        # A factorisation would also need its analysis.
+        pencil, seconds = self._pencil, 2 * self._cost.setup + 5e-6 * self._pencil.size
         is_plain = pencil.comm.size == 1 and pencil.mass is None and not len(self._function.shifts)
         if not is_plain or seconds <= _LEAST_SECONDS_TO_ITERATE:
             return None

@@ -64,7 +64,7 @@ def _geographic(points: NDArray, cells: NDArray, region: Any, sites: NDArray) ->
     if is_ring:
         scene = replace(scene, limits=np.array([[west, -90], [west + 360, 90]]))
     lon, lat = scene.corners().mean(axis=0)
-    sites = np.column_stack([lon + shortest(sites[:, 0] - lon), sites[:, 1]])
+    sites = np.column_stack([lon + flat_maps.shortest(sites[:, 0] - lon), sites[:, 1]])
     return replace(scene, aspect=1 / np.cos(np.radians(lat)), sites=sites)
 
 

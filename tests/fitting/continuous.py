@@ -56,7 +56,10 @@ def design(kind, count, dim, rng):
 
 
 def among(sites, count, rng):
-    """Points in the sites' convex hull: half anywhere, and half near a site."""
+    """Points in the sites' convex hull. On a line and in the plane, half are near a site."""
+    if sites.shape[1] == 3:
+        corners = sites[rng.integers(len(sites), size=(count, 4))]
+        return np.einsum("nk,nkd->nd", rng.dirichlet(np.ones(4), count), corners)
     first, second = sites[rng.integers(len(sites), size=(2, count))]
     shares = rng.random((count, 1)) * np.resize([1, 0.1], count)[:, None]
     return first + shares * (second - first)
