@@ -95,7 +95,8 @@ def measure(predictor: Predictor, case: Case) -> Run:
             rng.permutation(x)[:n]
             for x, n in [(training, case.sites), (test, max(case.sites, 2000))]
         )
-    mean, variance, note = predictor(case, training[:, :2], training[:, 2], test[:, :2])
+    given = training[:, :2], training[:, 2], test[:, :2]  # GPBoost misreads strided arrays
+    mean, variance, note = predictor(case, *map(np.ascontiguousarray, given))
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds = time.process_time() + children.ru_utime + children.ru_stime
 

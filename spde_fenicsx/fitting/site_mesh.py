@@ -73,7 +73,7 @@ class FreeSpace:
             else:
                 coarsening = self._coarsening(wishes)
                 demands.append(graded.at_points(positions, coarsening * widths, self.dim))
-                lattice = coarsening * float(np.quantile(widths, 0.1, method="lower"))
+                lattice = _lattice(coarsening * widths)
             coarsenings.append(coarsening)
             return self._mesh(demands, positions, lattice, buffer, limits.max_nodes()), origin
 
@@ -95,25 +95,22 @@ class FreeSpace:
 
     def _coarsening(self, wishes: Wishes) -> float:
         """The least factor on the sites' widths that keeps their nodes near the budget."""
-        factor, fitting = 4.0, math.inf
-        for _ in range(6):
+
+        def nodes(factor: float) -> float:
             widths = factor * wishes.widths
             demand = graded.at_points(wishes.positions, widths, self.dim)
-            lattice = float(np.quantile(widths, 0.1, method="lower"))
-            mesh = self._mesh([demand], wishes.positions, lattice, 0, 1.3 * wishes.budget)
-            if mesh is None:
-                if fitting < 1.3 * factor:
-                    break
-                factor = min(2 * factor, math.sqrt(factor * fitting))
-                continue
-            # The count grows at most with this power of the factor, but for steps of the lattice.
-            fitting, factor = (
-                factor,
-                max(factor * (len(mesh.points) / wishes.budget) ** (1 / self.dim), 1),
-            )
-            if factor == 1 or factor > 0.8 * fitting:
-                return min(factor, fitting)
-        return min(fitting, 2 * factor)
+            mesh = self._mesh([demand], wishes.positions, _lattice(widths), 0, wishes.budget)
+            return math.inf if mesh is None else len(mesh.points)
+
+        # From coarser meshes, whose count grows at most with this power of the factor.
+        factor = 8.0
+        for share in (0.3, 1):
+            while (count := nodes(factor)) == math.inf:
+                factor *= 1.5
+            factor = max(factor * (count / (share * wishes.budget)) ** (1 / self.dim), 1)
+            if factor == 1:
+                break
+        return factor
 
     def _cover(self, wishes: Wishes, buffer: float) -> tuple[list[graded.Demand], Origin]:
         """The demands of the region, or else of the hull, and those of the targets."""
@@ -179,6 +176,11 @@ class FreeSpace:
         return Domain(
             geometry_in(self.frame, Numbering(comm, mesh_from_parts(comm, points, cells))), origin
         )
+
+
+def _lattice(widths: Floats) -> float:
+    """The width that the mesh should have exactly. On a grid of sites, it is that of nearly all."""
+    return float(np.quantile(widths, 0.1, method="lower"))
 
 
 def _width_for(points: Floats, dim: int, nodes: float) -> float:

@@ -6,6 +6,7 @@ Where the variance inside cells is nearly right by itself, as for rough fields, 
 about the scale itself. A smooth field needs a small part of it.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from ..support.arrays import Floats
 
 # The width as a share of the finest scale that is seen, for these smoothnesses, by dimension.
 _SMOOTHNESSES = (0.5, 1, 1.5, 2)
-_SHARES = {1: (0.2, 0.12, 0.08, 0.06), 2: (0.4, 0.26, 0.25, 0.24), 3: (0.6, 0.45, 0.35, 0.3)}
+_SHARES = {1: (0.15, 0.1, 0.08, 0.06), 2: (0.36, 0.26, 0.22, 0.2), 3: (0.45, 0.3, 0.24, 0.2)}
 
 # Between the sites, the variance is within a few percent at so many cells to the range.
 CELLS_PER_RANGE = {1: 40, 2: 14, 3: 10}
@@ -27,7 +28,13 @@ CELLS_PER_RANGE = {1: 40, 2: 14, 3: 10}
 BUFFER_PER_RANGE = 1.5
 
 # Beyond about so many nodes, or one for each site, the cells among the sites are made wider.
-_BUDGET = {1: 300_000, 2: 50_000, 3: 40_000}
+_BUDGETS = {
+    1: (300_000,) * 4,
+    2: (22_000, 35_000, 50_000, 70_000),
+    3: (40_000, 40_000, 50_000, 60_000),
+}
+
+_BALLS = {1: 2, 2: math.pi, 3: 4 * math.pi / 3}  # the measure of a unit ball
 
 
 class Wishes(NamedTuple):
@@ -57,14 +64,15 @@ def wishes_for(
     precisions = np.bincount(
         site_of, np.broadcast_to(np.maximum(ratios, 1e-100) ** -2.0, len(site_of))
     )
+    budget = economy * float(np.interp(parameters["nu"], _SMOOTHNESSES, _BUDGETS[dim]))
     shortest = stretches[0] * range
     return Wishes(
         positions,
         _site_widths(positions, dim, shortest, parameters["nu"], precisions**-0.5),
         shortest / CELLS_PER_RANGE[dim],
         BUFFER_PER_RANGE * stretches[-1] * range if buffer is None else buffer,
-        max(economy * _BUDGET[dim], len(positions) * (4 if dim == 1 else 1)),
-        economy * _BUDGET[dim] / 2,
+        max(budget, len(positions) * (4 if dim == 1 else 1)),
+        economy * _BUDGETS[dim][-1] / 3,
         h,
     )
 
@@ -77,6 +85,8 @@ def _site_widths(
         return np.full(len(positions), widest)
     counts = np.array([k for k in (1, 2, 4, 8, 16) if k < len(positions)])
     distances = KDTree(positions).query(positions, counts + 1)[0]
+    # Among random sites the nearest two are closer than the mean spacing. This undoes that.
+    distances[:, :2] *= (_BALLS[dim] / counts[:2]) ** (1 / dim)
     # Beyond the nearest sites, their density is taken to stay the same.
     more = counts[-1] * 4 ** np.arange(1, 5)
     more = more[more < len(positions)]

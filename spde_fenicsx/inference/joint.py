@@ -58,6 +58,7 @@ class JointSystem:
         self._scales = form.typical_entry() / sizes[is_exact]
         self._matrix = self._assembled(data, whole, noise.variances[is_exact])
         self._iteration = form.iteration(data) if may_iterate and not is_exact.any() else None
+        self._first: tuple[Floats, tuple[Floats, Floats]] | None = None
         self._entries: sparse.csr_array | None = None
 
     def log_determinant(self) -> float:
@@ -123,6 +124,9 @@ class JointSystem:
         return KroneckerSum(self._comm, terms)
 
     def _solve(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """The first solution is kept, since it is that for the data, which all results need."""
+        if self._first and self._first[0] is residuals:
+            return self._first[1]
         parts = [
             self._solve_for(
                 self._sites.local.T @ (self._inverse_noise @ part),
@@ -131,7 +135,9 @@ class JointSystem:
             for part in np.split(residuals, range(BLOCK_SIZE, residuals.shape[1], BLOCK_SIZE), 1)
         ]
         fields, multipliers = zip(*parts, strict=True)
-        return np.hstack(fields), np.hstack(multipliers)
+        solution = np.hstack(fields), np.hstack(multipliers)
+        self._first = self._first or (residuals, solution)
+        return solution
 
     def _solve_for(self, field: Floats, constraints: Floats) -> tuple[Floats, Floats]:
         if self._iteration and (solution := self._iteration(field)) is not None:

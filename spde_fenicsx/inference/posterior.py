@@ -207,10 +207,8 @@ class Posterior:
         regression, prior = self._regression, self._prior
         advice = "Condition on fewer replicates at a time"
         fields = allocated(self._comm, len(regression.residuals), len(prior.domain.points), advice)
-        for group, system in regression.parts:
-            fields[group.replicates] = prior.to_nodes(
-                system.smoothed(regression.residuals_of(group))
-            )
+        for number, group in enumerate(self._data.groups):
+            fields[group.replicates] = prior.to_nodes(regression.smoothed(number)[1])
         return fields
 
     def _means(self, places: Places) -> Floats:

@@ -40,7 +40,7 @@ class Prediction:
 
     def __init__(self, prior: Prior, regression: Regression, number: int, places: Places) -> None:
         self._prior, self._regression, self._places = prior, regression, places
-        self.group, self._system = regression.parts[number]
+        self._number, (self.group, self._system) = number, regression.parts[number]
         self._basis, self._design = places.basis, places.design
         data, noise, sites = regression.data, regression.noises[number], self.group.sites
         self._cross = self._gain = sparse.csr_array((len(places.design), len(sites)))
@@ -111,7 +111,7 @@ class Prediction:
         """A root of the covariance that estimating the trend adds, as (places, coefficients)."""
         if not self._design.shape[1]:
             return self._design
-        smoothed = self._system.smoothed(self._regression.data.design[self.group.sites])
+        smoothed = self._regression.smoothed(self._number)[0]
         unexplained = self._design - self._at(self._prior.to_nodes(smoothed)).T
         return unexplained @ np.linalg.cholesky(self._regression.covariance)
 

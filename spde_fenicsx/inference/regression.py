@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -107,18 +107,23 @@ class Regression:
             for group, noise in zip(data.groups, self.noises, strict=True)
         ]
         count = data.design.shape[1]
-        # C⁻¹ times the design, for each group.
-        self.weighted_designs = [
-            system.weights(data.design[group.sites]) if count else data.design[group.sites]
-            for group, system in self.parts
+        # One solve for each group serves the design and the values.
+        self._columns = [
+            np.c_[data.design[group.sites], data.residuals[np.ix_(group.replicates, group.sites)].T]
+            for group in data.groups
         ]
+        weighted = [
+            system.weights(x) for (_, system), x in zip(self.parts, self._columns, strict=True)
+        ]
+        self.weighted_designs = [x[:, :count] for x in weighted]  # C⁻¹ times the design
         information = sum(
-            len(group.replicates) * data.design[group.sites].T @ weighted
-            for group, weighted in zip(data.groups, self.weighted_designs, strict=True)
+            len(group.replicates) * data.design[group.sites].T @ x
+            for group, x in zip(data.groups, self.weighted_designs, strict=True)
         )
         self.covariance: Floats = _inverse(information) if count else np.empty((0, 0))
         self.estimate = self.estimate_for(data.residuals)
         self.residuals = data.residuals - data.design @ self.estimate
+        self.weights = [self._less_trend(x) for x in weighted]  # C⁻¹ times the residuals
 
     @property
     def coefficients(self) -> Floats:
@@ -142,9 +147,14 @@ class Regression:
         """(sites, replicates)."""
         return self.residuals[np.ix_(group.replicates, group.sites)].T
 
-    @cached_property
-    def weights(self) -> list[Floats]:
-        return [system.weights(self.residuals_of(group)) for group, system in self.parts]
+    def smoothed(self, number: int) -> tuple[Floats, Floats]:
+        """Σ Aᵀ C⁻¹ times the design and times the residuals, for the group with this number."""
+        columns = self.parts[number][1].smoothed(self._columns[number])
+        return columns[:, : len(self.estimate)], self._less_trend(columns)
+
+    def _less_trend(self, columns: Floats) -> Floats:
+        design, values = np.split(columns, [len(self.estimate)], axis=1)
+        return values - design @ self.estimate[:, None]
 
     def likelihood(self) -> Likelihood:
         log_determinant = squares = 0.0

@@ -277,7 +277,7 @@ def test_a_mesh_is_used_as_it_is_and_a_width_overrules(survey):
 
 def test_a_mesh_beyond_the_budget_is_coarsened_and_says_so(survey, monkeypatch):
     at, values, *_ = survey
-    monkeypatch.setitem(sizes._BUDGET, 2, 900)
+    monkeypatch.setitem(sizes._BUDGETS, 2, (900,) * 4)
     fit = spde.krige(at, values, range=0.6, nu=2, sigma=2, noise_sd=0.001)
     assert fit.field.domain.num_nodes < 3000
     assert "times as wide as" in str(fit)
