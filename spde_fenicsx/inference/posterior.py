@@ -33,7 +33,8 @@ class Posterior:
         seen = data.observations
         sites = prior.functionals(seen.basis)
         subcell = prior.subcell(seen.placement) if seen.has_subcell else None
-        is_dense = solvers.prefers_dense(prior, len(sites), len(data.groups))
+        is_faint = subcell is not None and solvers.is_faint(subcell, noise_sd)
+        is_dense = solvers.prefers_dense(prior, len(sites), len(data.groups), is_faint)
         solver = solvers.solver_for(prior, sites, is_dense, may_iterate=True)
         self._regression = Regression(data, solver, noise_sd, subcell)
         if self._comm.size > 1:

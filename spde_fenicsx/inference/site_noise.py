@@ -16,6 +16,9 @@ from .subcell import Subcell
 # A block's entries are known to about a tenth of this share of the variance across its cell.
 _LEAST_SHARE = 1e-9
 
+# Below this share of σ², what sets two sites apart drowns in rounding.
+_LEAST_VARIANCE = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class SiteNoise:
@@ -51,7 +54,7 @@ def site_noise(variances: Floats, subcell: Subcell | None) -> SiteNoise:
         subcell, cells=np.where(subcell.sigmas > 0, subcell.cells, own[:-1].astype(np.uint64))
     )
     matrix = apart.covariance(apart)
-    least = _LEAST_SHARE * subcell.scales
+    least = _LEAST_SHARE * subcell.scales + _LEAST_VARIANCE * subcell.sigmas**2
     diagonal = subcell.variances() + variances
     is_alone = np.diff(matrix.indptr) == 1
     floor = np.where(is_alone, least - diagonal, least - variances).clip(min=0)

@@ -6,14 +6,18 @@ observations have the covariance C = A Σ Aᵀ + N.
 
 from typing import Protocol
 
+import numpy as np
+
 from ..linalg.functionals import Functionals
 from ..support.arrays import Floats, Indices
 from .gram import GramSolver
 from .joint import JointSolver
 from .prior import Prior
 from .site_noise import SiteNoise
+from .subcell import Subcell
 
 _MOST_DENSE_SITES = 6000
+_FAINT_SHARE = 1e-7
 
 
 class System(Protocol):
@@ -44,14 +48,23 @@ class Solver(Protocol):
         """The system of some of the sites."""
 
 
-def prefers_dense(prior: Prior, sites: int, groups: int) -> bool:
+def prefers_dense(prior: Prior, sites: int, groups: int, is_faint: bool = False) -> bool:
     """Whether the dense matrix of the sites should be faster than a sparse one of the nodes."""
     if (form := prior.sparse_form) is None:
         return True
     if sites > _MOST_DENSE_SITES or form.is_large:
         return sites <= _MOST_DENSE_SITES
+    if is_faint:
+        return False
     factorisations = groups * (3e-8 * sites**2 + sites**3 / 5e10)
     return prior.products.product_seconds(sites) + factorisations < groups * form.seconds
+
+
+def is_faint(subcell: Subcell, noise_sd: Floats) -> bool:
+    """Whether posterior variances may be too small for the dense way, which subtracts them."""
+    inside = subcell.sigmas > 0
+    shares = (subcell.variances() + noise_sd**2)[inside] / subcell.sigmas[inside] ** 2
+    return len(shares) > 0 and bool(np.quantile(shares, 0.25) < _FAINT_SHARE)
 
 
 def solver_for(prior: Prior, sites: Functionals, is_dense: bool, may_iterate: bool) -> Solver:
