@@ -9,8 +9,7 @@ from mpi4py import MPI
 
 from ..coordinates.frame import METRES
 from ..coordinates.systems import frame_for
-from ..domains.domain import Domain, geometry_of
-from ..domains.origin import Origin
+from ..domains.domain import Domain, Origin, geometry_of
 from ..errors import InputError
 from ..fitting.site_mesh import FreeSpace
 from ..support import checks

@@ -1,8 +1,8 @@
 """Newton's method for the maximum of a costly function of a few bounded variables.
 
-Derivatives come from differences. The Hessian is costly, so it is carried from step to step by
+The gradient comes from differences. The Hessian is costly, so it is carried from step to step by
 BFGS updates, and may come from a cheaper function that resembles this one. It is computed anew
-when it stops predicting the gains.
+when it stops predicting the gains: by differences, or by a formula that the caller knows.
 """
 
 import itertools
@@ -17,8 +17,11 @@ from ..support.arrays import Floats, Mask
 type Function = Callable[[Floats], float]
 
 # Wide enough to drown the rounding of a likelihood, and well within a standard error or two.
-STEP = 0.01
-_GRADIENT_STEP = 0.003
+_STEP = 0.01
+
+# A one-sided difference errs in proportion to its step, and a narrow ridge magnifies that.
+_GRADIENT_STEP = 5e-4
+_LONGEST_STEP = 2.0
 
 # A gain in the log-likelihood that does not matter.
 NEGLIGIBLE = 0.002
@@ -32,7 +35,7 @@ _MOST_STEPS = 40
 class Climb(NamedTuple):
     x: Floats
     information: Floats  # the negative Hessian
-    centre: Floats | None  # where that was computed, unless it was handed in
+    stencil: Floats | None  # known points: where that was computed, and a step along each axis
     is_settled: bool  # whether a further step would gain next to nothing
 
 
@@ -40,66 +43,82 @@ def climb(
     function: Function,
     x: Floats,
     bounds: Floats,
-    information: Floats | None = None,
+    *,
     enough: float = NEGLIGIBLE,
+    known: Floats | None = None,
+    scoring: Callable[[Floats], Floats] | None = None,
 ) -> Climb:
-    """Go up from `x` until a step would gain less than `enough`.
+    """Go up from `x` until a step gains less than `enough`, as expected.
 
-    `function` should remember its values, and give −inf where it fails. An `information` that is
-    handed in is trusted for as long as it predicts the gains.
+    `function` should remember its values, and give −inf where it fails. Information that is
+    `known` beforehand is trusted for as long as it predicts the gains. `scoring` gives the information
+    from the points of a gradient, at no further evaluation.
     """
-    radius, centre, is_trusted = 1.0, None, information is not None
-    last: tuple[Floats, Floats] | None = None
-    for _ in range(_MOST_STEPS if len(x) else 0):
-        if information is None:
-            (gradient, information), centre, is_trusted = _curvature(function, x, bounds), x, True
-        else:
+    radius, stencil, is_trusted, last = 1.0, None, known is not None, None
+    for _ in range(_MOST_STEPS):
+        if is_fresh := known is None:
+            stencil, is_trusted = _stencil(x, _GRADIENT_STEP if scoring else _STEP), True
+        if known is not None:
+            gradient = _gradient(function, x, known)
+            information = _updated(known, last[0], last[1] - gradient) if last else known
+        elif scoring:
+            information = scoring(_stencil(x, _GRADIENT_STEP))
             gradient = _gradient(function, x, information)
-            if last and np.isfinite(gradient).all():
-                information = _updated(information, last[0], last[1] - gradient)
+        else:
+            gradient, information = _curvature(function, x, bounds)
         if not np.isfinite(np.r_[gradient, information.ravel()]).all():
-            return Climb(x, np.zeros((len(x), len(x))), None, False)
-        is_fresh, value = centre is x, function(x)
-        step = _step(gradient, information, bounds - x[:, None], 2.0)
-        if _gain(gradient, information, step) < enough:
+            break
+        step = _step(gradient, information, bounds - x[:, None], _LONGEST_STEP)
+        if (gain := _gain(gradient, information, step)) < NEGLIGIBLE:
             if is_trusted:
-                better = np.clip(x + step, *bounds.T)
-                return Climb(better if function(better) > value else x, information, centre, True)
-            information = None
+                return Climb(_polished(function, x, step, bounds), information, stencil, True)
+            known = None
             continue
-        while True:
-            step = _step(gradient, information, bounds - x[:, None], radius)
-            gain, expected = (
-                function(np.clip(x + step, *bounds.T)) - value,
-                _gain(gradient, information, step),
-            )
-            if gain > 0 or (radius := float(np.linalg.norm(step)) / 3) < STEP / 10:
-                break
-        if not gain > 0:
-            if is_fresh:
-                return Climb(x, information, centre, False)
-            information, radius = None, 0.3
-            continue
-        moved = np.clip(x + step, *bounds.T)
-        # Where the function flattens out, as towards a bound, Newton's steps are too short.
-        while gain > 1.15 * expected and np.linalg.norm(step := 2 * step) < 8:
-            further = np.clip(x + step, *bounds.T)
-            if not function(further) > function(moved):
-                break
-            moved = further
-        is_foreseen = 0.6 < gain / max(expected, 1e-300) < 1.4
+        moved, radius, is_foreseen = _moved(function, x, bounds, gradient, information, radius)
+        is_settled = is_trusted and gain < enough and (is_foreseen or gain < enough / 10)
+        if is_settled or (moved is x and is_fresh):
+            return Climb(moved, information, stencil, is_settled)
         last, x = (moved - x, gradient), moved
-        radius = min(2 * radius, 2.0) if gain > 0.6 * expected else radius
-        # A Hessian of our own goes stale with the distance; the standard errors will rest on it.
-        is_trusted = centre is None or (
-            is_trusted and _gain(0 * x, -information, x - centre) < NEGLIGIBLE
-        )
-        information = (
-            information if is_foreseen and is_peak(information, ~at_bound(x, bounds)) else None
-        )
-    if len(x):
-        return Climb(x, np.zeros((len(x), len(x))), None, False)
-    return Climb(x, np.empty((0, 0)), x, True)
+        # The standard errors will rest on a Hessian of our own, so that must be from close by.
+        is_trusted = stencil is None or -_gain(0 * x, information, x - stencil[0]) < enough
+        is_kept = is_foreseen and not scoring and is_peak(information, ~at_bound(x, bounds))
+        known = information if is_kept else None
+    return Climb(x, np.zeros((len(x), len(x))), None, False)
+
+
+def _moved(
+    function: Function,
+    x: Floats,
+    bounds: Floats,
+    gradient: Floats,
+    information: Floats,
+    radius: float,
+) -> tuple[Floats, float, bool]:
+    """A higher point or else `x`, the next radius, and whether the gain was the expected one."""
+    while True:
+        step = _step(gradient, information, bounds - x[:, None], radius)
+        moved = np.clip(x + step, *bounds.T)
+        if (
+            ratio := (function(moved) - function(x)) / max(_gain(gradient, information, step), 1e-9)
+        ) > 0:
+            break
+        if (radius := float(np.linalg.norm(step)) / 3) < _STEP / 10:
+            return x, 0.3, False
+    # Where the function flattens out, as towards a bound, Newton's steps are too short.
+    while ratio > 1.3 and np.linalg.norm(step := 2 * step) < 4 * _LONGEST_STEP:
+        if not function(further := np.clip(x + step, *bounds.T)) > function(moved):
+            break
+        moved = further
+    return moved, min(2 * radius, _LONGEST_STEP) if ratio > 0.6 else radius, 0.6 < ratio < 1.4
+
+
+def _polished(function: Function, x: Floats, step: Floats, bounds: Floats) -> Floats:
+    better = np.clip(x + step, *bounds.T)
+    return better if function(better) > function(x) else x
+
+
+def _stencil(x: Floats, step: float) -> Floats:
+    return np.vstack([x, x + step * np.eye(len(x))])
 
 
 def at_bound(x: Floats, bounds: Floats) -> Mask:
@@ -113,8 +132,8 @@ def is_peak(information: Floats, is_free: Mask) -> bool:
 
 def _curvature(function: Function, x: Floats, bounds: Floats) -> tuple[Floats, Floats]:
     """The gradient and the negative Hessian. No point lies below a lower bound."""
-    steps, centre = STEP * np.eye(len(x)), function(x)
-    has_room = x - STEP >= bounds[:, 0]
+    steps, centre = _STEP * np.eye(len(x)), function(x)
+    has_room = x - _STEP >= bounds[:, 0]
     ups = np.array([function(x + step) for step in steps]) - centre
     others = np.where(has_room, -1, 2)
     ends = np.array([function(x + step) for step in steps * others]) - centre
@@ -125,12 +144,12 @@ def _curvature(function: Function, x: Floats, bounds: Floats) -> tuple[Floats, F
             if has_room[i] and has_room[j]:
                 mixed = (mixed + function(x - steps[i] - steps[j]) - centre - ends[i] - ends[j]) / 2
             hessian[i, j] = hessian[j, i] = mixed
-        return (ups - hessian.diagonal() / 2) / STEP, -hessian / STEP**2
+        return (ups - hessian.diagonal() / 2) / _STEP, -hessian / _STEP**2
 
 
 def _gradient(function: Function, x: Floats, information: Floats) -> Floats:
     """By forward differences, from which the known curvature is taken out."""
-    ups = np.array([function(x + step) for step in _GRADIENT_STEP * np.eye(len(x))])
+    ups = np.array([function(y) for y in _stencil(x, _GRADIENT_STEP)[1:]])
     return (ups - function(x)) / _GRADIENT_STEP + _GRADIENT_STEP / 2 * information.diagonal()
 
 

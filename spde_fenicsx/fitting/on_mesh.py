@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..fractional.covariance import Interpolation
 from ..inference import solvers
 from ..inference.regression import Data, Likelihood, Regression
+from ..inference.site_noise import site_noise
 from ..inference.subcell import Subcell
 from ..models.model import build_model
 from ..models.prior import FieldPrior
@@ -12,6 +15,9 @@ from ..support.arrays import Floats
 
 # The poles of a sparse matrix serve for ranges up to the root of this times the present one.
 _SLACK = 4
+
+# The information is estimated from about so many replicates.
+_MOST_REPLICATES = 8
 
 
 class MeshLikelihood:
@@ -52,6 +58,22 @@ class MeshLikelihood:
             subcell = prior.subcell(seen.placement) if seen.has_subcell else None
             self._last = (range, nu), solver, subcell
         return Regression(self._data, self._last[1], ratios, self._last[2]).likelihood()
+
+    def inner_products(
+        self, range: float, nu: float, ratios: Floats, vectors: list[Floats]
+    ) -> Floats:
+        """Σ vᵢᵀ C vⱼ over the replicates. Each group has vectors as (count, sites, replicates)."""
+        prior, seen = self._prior(range, nu), self._data.observations
+        sites, total, used = prior.functionals(seen.basis), np.zeros(()), 0
+        subcell = prior.subcell(seen.placement) if seen.has_subcell else None
+        for group, own in zip(self._data.groups[:_MOST_REPLICATES], vectors, strict=False):
+            own = own[:, :, : max(_MOST_REPLICATES // len(vectors), 1)]
+            columns, rows = np.hstack(list(own)), sites[group.sites]
+            noise = site_noise(ratios[group.sites] ** 2, subcell and subcell[group.sites])
+            images = rows @ prior.covariance.times(rows.local.T @ columns, columns.shape[1])
+            images = np.array(np.hsplit(images + noise.matrix @ columns, len(own)))
+            total, used = total + np.tensordot(own, images, ((1, 2), (1, 2))), used + own[0].size
+        return total * self._data.count / used
 
     def _prior(self, range: float, nu: float) -> FieldPrior:
         changes = {"range": range, "nu": nu, "sigma": 1, "tol": self._tol}

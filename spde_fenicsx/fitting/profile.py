@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..errors import InputError, SolverError
 from ..inference.regression import Data, Likelihood
 from ..support import progress
 from ..support.arrays import Floats
+from .on_mesh import MeshLikelihood
 from .variables import Variables
 
 # From the range, ν, and each site's ratio of noise to σ, for σ = 1. It is collective.
@@ -49,12 +50,35 @@ class Profile:
             self._tick()
         return self._known[key]
 
-    def _computed(self, parameters: dict[str, Any]) -> Likelihood | None:
-        ratios = np.broadcast_to(
-            parameters["noise_sd"] / parameters["sigma"], len(self._data.design)
+    def average_information(self, stencil: Floats) -> Floats:
+        """The mean of the observed and the expected information, for a likelihood on a mesh.
+
+        With w = C⁻¹ r, it is (∂ᵢw)ᵀ C (∂ⱼw) / 2. So it needs only the points of a gradient.
+        """
+        known = [self.likelihood(x) for x in stencil]
+        if not all(known):
+            return np.full((len(stencil) - 1,) * 2, np.nan)
+        parameters = [self.parameters(x) for x in stencil]
+        variances = np.array([each["sigma"] for each in parameters])[:, None, None] ** 2
+        steps = (stencil[1:] - stencil[0]).diagonal()[:, None, None]
+        by_group = zip(*(cast(Any, each).weights for each in known), strict=True)
+        slopes = [((w := np.array(x) / variances)[1:] - w[0]) / steps for x in by_group]
+        with progress.reported_to(progress.nobody):
+            given = (*self._arguments(parameters[0]), slopes)
+            products = cast(MeshLikelihood, self._likelihood).inner_products(*given)
+        return variances[0, 0] * (products + products.T) / 4
+
+    def _arguments(self, parameters: dict[str, Any]) -> tuple[float, float, Floats]:
+        ratios = parameters["noise_sd"] / parameters["sigma"]
+        return (
+            parameters["range"],
+            parameters["nu"],
+            np.broadcast_to(ratios, len(self._data.design)),
         )
+
+    def _computed(self, parameters: dict[str, Any]) -> Likelihood | None:
         try:
-            likelihood = self._likelihood(parameters["range"], parameters["nu"], ratios)
+            likelihood = self._likelihood(*self._arguments(parameters))
             likelihood = self._data.comm.bcast(likelihood)
             if not likelihood.squares >= 0:
                 raise SolverError("Rounding has ruined the likelihood. Use a more even mesh.")

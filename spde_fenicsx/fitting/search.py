@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from mpi4py import MPI
 from scipy.spatial import KDTree
 
 from ..domains.domain import cell_width
@@ -32,7 +33,10 @@ _FIRST_SITES = 3000
 
 # Where an evaluation on the mesh takes longer than this, a model with fewer poles leads the way.
 _COSTLY_SECONDS = 0.25
-_LOOSE_TOL = 0.03
+_LOOSE_TOL = 0.1
+
+# A Newton step that gains less than this, and does so as expected, leaves next to nothing.
+_NEAR = 0.3
 
 _MOST_ROUNDS = 4
 
@@ -77,7 +81,7 @@ class Search:
         if estimate := self._of_exact_trend():
             return estimate
         likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
-        stage = self._climbed(likelihood, {**self._guess, **start}, enough=0.1)
+        stage = self._climbed(likelihood, {**self._guess, **start}, enough=_NEAR)
         if not likelihood.is_whole:
             likelihood = FreeSpaceLikelihood(self._data, self._positions)
         stage = self._climbed(likelihood, stage.parameters)
@@ -104,18 +108,20 @@ class Search:
                     -profile(self._data.comm.bcast(self._variables.of(parameters)))
                 )
             )
-        leader = self._climbed(first, starts[0], enough=0.05 if has_leader else newton.NEGLIGIBLE)
+        leader = self._climbed(first, starts[0], enough=_NEAR, by_scoring=True)
         if not has_leader:
-            return self._judged(leader, leader.profile)
+            stage = self._climbed(exact, leader.parameters)
+            return self._judged(stage, stage.profile)
         top, exact = leader.top, MeshLikelihood(trial, self._data, tol, names)
         is_free = ~newton.at_bound(top.x, self._variables.bounds)
         is_sound = self._data.comm.bcast(
             top.is_settled and newton.is_peak(top.information, is_free)
         )
-        stage = self._climbed(exact, leader.parameters, top.information if is_sound else None)
-        if stage.top.is_settled and stage.top.centre is None:
+        information = top.information if is_sound else None
+        stage = self._climbed(exact, leader.parameters, information, enough=_NEAR, by_scoring=True)
+        if stage.top.is_settled and stage.top.stencil is None:
             return self._judged(
-                stage._replace(top=stage.top._replace(centre=top.centre)), leader.profile
+                stage._replace(top=stage.top._replace(stencil=top.stencil)), leader.profile
             )
         return self._judged(stage, stage.profile)
 
@@ -125,7 +131,7 @@ class Search:
             return starts
         with suppress(SolverError):
             likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
-            starts.insert(0, self._climbed(likelihood, self._guess, enough=0.1).parameters)
+            starts.insert(0, self._climbed(likelihood, self._guess, enough=_NEAR).parameters)
         # Straight distances mislead on roads and on folded surfaces, so longer ranges are tried.
         if "range" in self._variables.names:
             longer = (self._extent / factor for factor in (25, 5))
@@ -138,6 +144,7 @@ class Search:
         parameters: Parameters,
         information: Floats | None = None,
         enough: float = newton.NEGLIGIBLE,
+        by_scoring: bool = False,
     ) -> _Stage:
         """Climb again as long as the top lies where the variables or the algebra no longer suit."""
         stage, comm = None, self._data.comm
@@ -150,8 +157,9 @@ class Search:
             if stage and not is_changed:
                 break
             profile = self._profile(likelihood)
+            scoring = profile.average_information if by_scoring and self._variables.names else None
             work = partial(_top, self._variables, parameters, information, enough)
-            top = _led_by_root(comm, work, profile)
+            top = _led_by_root(comm, work, profile, scoring)
             stage = _Stage(profile, top, parameters := comm.bcast(profile.parameters(top.x)))
         return cast(_Stage, stage)
 
@@ -188,8 +196,13 @@ def _top(
     information: Floats | None,
     enough: float,
     function: newton.Function,
+    scoring: Any,
 ) -> newton.Climb:
-    top = newton.climb(function, variables.of(start), variables.bounds, information, enough)
+    x, options = (
+        variables.of(start),
+        {"enough": enough, "known": information, "scoring": scoring},
+    )
+    top = newton.climb(function, x, variables.bounds, **options)
     return top._replace(x=verdict.snapped(function, top, variables))
 
 
@@ -202,13 +215,18 @@ def close_spacing(positions: Floats) -> float:
     return float(np.quantile(distances, 0.1))
 
 
-def _led_by_root[T](
-    comm: Any, work: Callable[[newton.Function], T], function: newton.Function
-) -> T:
-    """Rank 0 alone decides where to evaluate, since other processors might round otherwise."""
-    if comm.rank == 0:
-        result = work(lambda x: function(comm.bcast((True, x))[1]))
-        return comm.bcast((False, result))[1]
-    while (order := comm.bcast(None))[0]:
-        function(order[1])
-    return order[1]
+def _led_by_root[T](comm: MPI.Intracomm, work: Callable[..., T], *functions: Any) -> T:
+    """Run `work` on rank 0, while the others join in its calls of the collective `functions`.
+
+    So rank 0 alone decides where to evaluate, since other processors might round otherwise.
+    """
+    if comm.rank > 0:
+        while (order := comm.bcast(None))[0] is not None:
+            functions[order[0]](order[1])
+        return order[1]
+
+    def call(number: int, argument: Floats) -> Any:
+        return functions[number](comm.bcast((number, argument))[1])
+
+    result = work(*(function and partial(call, k) for k, function in enumerate(functions)))
+    return comm.bcast((None, result))[1]

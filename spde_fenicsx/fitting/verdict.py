@@ -1,7 +1,7 @@
 """What the end of a search means: bounds, standard errors, and whether there is a field at all."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -103,17 +103,11 @@ def _relative_errors(
     profile: Profile, top: newton.Climb, is_free: Mask, variables: Variables, count: int
 ) -> dict[str, float]:
     """The standard errors of the parameters' logarithms, by the delta method."""
-    names, centre = variables.estimated, top.x if top.centre is None else top.centre
-
-    def logarithms(x: Floats) -> Floats:
-        parameters = profile.parameters(x)
-        return np.log([parameters[name] for name in names])
-
-    changes = [
-        logarithms(centre + h) - logarithms(centre)
-        for h in newton.STEP * np.eye(len(centre))[is_free]
-    ]
-    slopes = np.reshape(changes, (is_free.sum(), len(names))) / newton.STEP
+    names, stencil = variables.estimated, cast(Floats, top.stencil)
+    known = [profile.parameters(x) for x in stencil]
+    logarithms = np.log([[parameters[name] for name in names] for parameters in known])
+    steps = (stencil[1:] - stencil[0]).diagonal()
+    slopes = ((logarithms[1:] - logarithms[0]) / steps[:, None])[is_free]
     variances = (slopes * np.linalg.solve(top.information[np.ix_(is_free, is_free)], slopes)).sum(
         axis=0
     )

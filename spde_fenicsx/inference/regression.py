@@ -74,11 +74,12 @@ def _inverse(information: Any) -> Floats:
     return vectors / values @ vectors.T
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Likelihood:
     count: int
     log_determinant: float
     squares: float
+    weights: list[Floats] | None = None  # C⁻¹ times the residuals, for each group
 
     def at_scale(self, scale: float = 1) -> float:
         """The logarithm, if field and noise were both `scale` times as large."""
@@ -161,7 +162,7 @@ class Regression:
         for (group, system), weights in zip(self.parts, self.weights, strict=True):
             log_determinant += len(group.replicates) * system.log_determinant()
             squares += float((self.residuals_of(group) * weights).sum())
-        return Likelihood(self.data.count, log_determinant, squares)
+        return Likelihood(self.data.count, log_determinant, squares, self.weights)
 
 
 def warn_of_far_mean(regression: Regression, sigma: float | Floats | None) -> None:
