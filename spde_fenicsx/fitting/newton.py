@@ -24,7 +24,7 @@ _GRADIENT_STEP = 5e-4
 _LONGEST_STEP = 2.0
 
 # A gain in the log-likelihood that does not matter.
-NEGLIGIBLE = 0.002
+NEGLIGIBLE = 4e-4
 
 # Less than this leaves a parameter uncertain by a factor of a thousand.
 _LEAST_INFORMATION = 0.02
@@ -51,8 +51,8 @@ def climb(
     """Go up from `x` until a step gains less than `enough`, as expected.
 
     `function` should remember its values, and give −inf where it fails. Information that is
-    `known` beforehand is trusted for as long as it predicts the gains. `scoring` gives the information
-    from the points of a gradient, at no further evaluation.
+    `known` beforehand is trusted for as long as it predicts the gains. `scoring` gives the
+    information from the points of a gradient, at no further evaluation.
     """
     radius, stencil, is_trusted, last = 1.0, None, known is not None, None
     for _ in range(_MOST_STEPS):

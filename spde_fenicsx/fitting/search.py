@@ -82,9 +82,11 @@ class Search:
             return estimate
         likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
         stage = self._climbed(likelihood, {**self._guess, **start}, enough=_NEAR)
-        if not likelihood.is_whole:
-            likelihood = FreeSpaceLikelihood(self._data, self._positions)
-        stage = self._climbed(likelihood, stage.parameters)
+        if likelihood.is_whole:
+            stage = self._climbed(likelihood, stage.parameters)
+        else:
+            whole = FreeSpaceLikelihood(self._data, self._positions)
+            stage = self._climbed(whole, stage.parameters, enough=_NEAR)
         return self._judged(stage, stage.profile)
 
     def on_mesh(self, trial: FieldPrior, start: Parameters) -> Estimate:

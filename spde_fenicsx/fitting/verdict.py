@@ -53,7 +53,7 @@ def snapped(function: newton.Function, top: newton.Climb, variables: Variables) 
         # The likelihood is flat long before the noise reaches its bound.
         reach = 7 if variables.names[k] == "noise_sd" else 1
         is_near = 0 < distance < reach and distance**2 * top.information[k, k] < 10
-        if is_near and function(moved) > function(x) - newton.NEGLIGIBLE / 2:
+        if is_near and function(moved) > function(x) - 2.5 * newton.NEGLIGIBLE:
             x = moved
     return x
 

@@ -57,7 +57,9 @@ def prefers_dense(prior: Prior, sites: int, groups: int, is_faint: bool = False)
     if is_faint:
         return False
     factorisations = groups * (3e-8 * sites**2 + sites**3 / 5e10)
-    return prior.products.product_seconds(sites) + factorisations < groups * form.seconds
+    # Each product also fills and reads a vector, and variances will take as many products again.
+    products = prior.products.product_seconds(sites) + 1e-8 * sites * prior.domain.num_nodes
+    return 2 * products + factorisations < groups * form.seconds
 
 
 def is_faint(subcell: Subcell, noise_sd: Floats) -> bool:

@@ -165,7 +165,7 @@ def test_factorisations_reuse_their_analysis_and_progress_is_told(
     domain = spde.domains.from_arrays(*experiment.mesh)
     with progress.reported_to(lambda *report: told.append(report)):
         spde.fit(domain, experiment.at, experiment.values, nu=0.7)
-    assert len(used) > 100
+    assert len(used) > 50
     assert len(set(used)) <= 2
     assert 0.3 < sum(share for activity, share in told if activity == "fitting") <= 1
 
