@@ -24,6 +24,7 @@ class Iteration:
         self, pencil: Pencil, power: int, data: sparse.csr_array, tol: float, seconds: float
     ) -> None:
         precision = matrix_power(pencil.operator.csr, power) + data
+        self._last_count = 0  # of the steps for one column
         self._steps = int(seconds / (_SECONDS_PER_ENTRY * precision.nnz))
         # No eigenvalue is below 1, so the largest bounds what a residual means for the solution.
         if _RESIDUAL * (pencil.condition**power + data.sum(axis=1).max()) > tol / 10:
@@ -32,7 +33,7 @@ class Iteration:
 
     def solve(self, block: Floats) -> Floats | None:
         """The solutions for the columns of `block`, or None if a factorisation must take over."""
-        if (steps := self._steps // block.shape[1]) == 0:
+        if (steps := self._steps // block.shape[1]) <= self._last_count:
             return None
         options = {**cg_options("jacobi", _RESIDUAL / 2), "ksp_max_it": steps}
         system = LinearSystem(self._matrix, options, {}, _RESIDUAL)
@@ -41,5 +42,6 @@ class Iteration:
         except SolverError:
             self._steps = 0
             return None
+        self._last_count = system.iterations
         self._steps = max(self._steps - block.shape[1] * system.iterations, 0)
         return solution

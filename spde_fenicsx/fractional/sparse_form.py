@@ -74,7 +74,7 @@ class RealisedCovariance:
 
     def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
         # A factorisation would also need its analysis.
-        pencil, seconds = self._pencil, 2 * self._cost.setup + 5e-6 * self._pencil.size
+        pencil, seconds = self._pencil, self._cost.setup + 5e-6 * self._pencil.size
         is_plain = pencil.comm.size == 1 and pencil.mass is None and not len(self._function.shifts)
         if not is_plain or seconds <= _LEAST_SECONDS_TO_ITERATE:
             return None

@@ -104,7 +104,7 @@ def test_boreholes_are_kriged_in_three_dimensions(run, save):
     line = f"{KRIGE} {flags(**model)} {AT}"
     assert "two to leave z out" in run(line)[2]
     save("at.csv", **named(targets))
-    status, out, _ = run(f"{line} --mesh-size 0.3")
+    status, out, _ = run(line)
     assert (status, "at x, y, z, in three dimensions" in out) == (0, True)
     assert_close(continuous.ordinary_kriging(sites, values, targets, **model))
     assert "at x, y\n" in run(f"{line} --coordinates x y")[1]
