@@ -1,12 +1,16 @@
-"""The reports of `kriging` that have no peer: all marginal variances, and a fit."""
+"""The reports of `kriging` that have no peer: marginal variances, and fits to real data."""
 
+import resource
+import subprocess
+import sys
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from . import data, libraries, machine, meshes, processes
-from .cases import CASES, WARM_UP_NODES, Case
+from .cases import CASES, SEED, WARM_UP_NODES, Case
 from .clock import Timing, timed
 from .markdown import header, row, verdict
 from .measure import built_mesh, warm_up
@@ -14,6 +18,7 @@ from .measure import built_mesh, warm_up
 VARIANCE_NODES = 100_000  # and a tenth of that
 SMOOTHNESSES = (1.0, 0.6)
 MOST_GROWTH = 40
+VOLUME_SAMPLES = 64
 
 # MetricGraph's, for the exact model at ν = 1/2.
 PUBLISHED_LOG_LIKELIHOOD = -1221.225
@@ -78,3 +83,54 @@ def report_fit() -> None:
         return
     print(header("<Fit", "Sites", "Nodes", "Time (s)", "Peak (MiB)", "Log-likelihood", "Published"))
     print(row([f"PeMS speeds, ν = 1/2, h = {FIT_WIDTH:g} km", *processes.call(measure_fit)]))
+
+
+def measure_meuse() -> tuple[float, str]:
+    """The whole command, with its imports."""
+    command = ["krige", "--data", str(data.path(data.MEUSE)), "--value", "zinc"]
+    subprocess.run(
+        [sys.executable, "-m", "spde_fenicsx", *command], capture_output=True, check=True
+    )
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime, "155 sites"
+
+
+def measure_cortex() -> tuple[float, str]:
+    import nibabel
+
+    import spde_fenicsx as spde
+
+    domain = spde.domains.read(data.path(data.CORTEX))
+    thickness = nibabel.load(data.path(data.THICKNESS)).agg_data()
+    fit, timing = timed(
+        lambda: spde.fit(domain, domain.points[thickness > 0], thickness[thickness > 0])
+    )
+    return timing.seconds, f"ν = {fit.nu:.2f}, converged: {fit.converged}"
+
+
+def measure_volume(sites: int) -> tuple[float, str]:
+    import spde_fenicsx as spde
+
+    rng, cube = np.random.default_rng(SEED), spde.domains.box((0, 0, 0), (1, 1, 1), h=1 / 43)
+    field, at = spde.matern(cube, range=0.3, nu=0.5), rng.random((sites, 3))
+    values = rng.normal(cube.evaluate(field.sample(rng=rng), at), 0.1)
+    with warnings.catch_warnings(action="ignore", category=spde.ModelWarning):
+        posterior, conditioning = timed(lambda: field.condition(at, values, noise_sd=0.1))
+    _, timing = timed(lambda: posterior.estimate_variance(VOLUME_SAMPLES, rng=SEED))
+    return timing.seconds, f"after {conditioning.seconds:.0f} s to condition"
+
+
+def report_jobs() -> None:
+    if reason := data.why_missing(data.MEUSE, data.CORTEX, data.THICKNESS):
+        print(f"The jobs are skipped: {reason}.")
+        return
+    print(header("<Job", "Time (s)", "At most", "<Note"))
+    volume = f"{VOLUME_SAMPLES} samples of the posterior variance on 85,184 nodes in a cube"
+    for name, most, *job in [
+        ("the command on Meuse, ν free", 5, measure_meuse),
+        ("a fit of cortical thickness at 9,975 vertices, ν free", 30, measure_cortex),
+        (f"{volume}, 200 sites", 20, measure_volume, 200),
+        ("the same with 3,000 sites", 20, measure_volume, 3000),
+    ]:
+        seconds, note = processes.call(*job)
+        print(row([name, verdict(f"{seconds:.1f}", seconds < most), str(most), note]), flush=True)

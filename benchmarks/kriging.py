@@ -1,4 +1,4 @@
-"""Time kriging against gstlearn, all marginal variances, and a fit to road speeds."""
+"""Time kriging against gstlearn, all marginal variances, and fits to real data."""
 
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -106,13 +106,14 @@ def report_kriging(case: Case, repeat: int) -> None:
 
 def main() -> None:
     parser = options.parser_for("kriging", __doc__, repeat=3)
-    arguments = options.parse_with_names(parser, ["mean", "variance", "fit"])
+    arguments = options.parse_with_names(parser, ["mean", "variance", "fit", "jobs"])
     processes.pin_to_one_core()
     case = replace(CASES["A"], nodes=arguments.nodes or CASES["A"].nodes)
     reports = {
         "mean": lambda: report_kriging(case, arguments.repeat),
         "variance": lambda: inference.report_variances(arguments.nodes, arguments.repeat),
         "fit": inference.report_fit,
+        "jobs": inference.report_jobs,
     }
     for name in arguments.names:
         reports[name]()

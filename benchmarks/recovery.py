@@ -22,9 +22,14 @@ def errors_in_standard_errors(domain: "spde.Domain", nu: float, seed: int) -> di
     field = spde.matern(domain, range=TRUTH["range"], sigma=TRUTH["sigma"], nu=nu)
     values = TRUTH["mean"] + domain.evaluate(field.sample(REPLICATES, rng=rng), at)
     fit = spde.fit(domain, at, values + TRUTH["noise_sd"] * rng.standard_normal(values.shape))
-    estimates = {**vars(fit), "mean": fit.coefficients[0]}
-    errors = {**fit.standard_errors, "mean": fit.standard_errors["coefficients"][0]}
-    return {name: (estimates[name] - x) / errors[name] for name, x in {**TRUTH, "nu": nu}.items()}
+    errors = {
+        "mean": (fit.coefficients[0] - TRUTH["mean"]) / fit.standard_errors["coefficients"][0]
+    }
+    for name, truth in {**TRUTH, "nu": nu}.items():
+        if name != "mean":  # on the scale of the logarithm, as `Fit.intervals` has it
+            value = getattr(fit, name)
+            errors[name] = np.log(value / truth) * value / fit.standard_errors[name]
+    return {name: errors[name] for name in (*TRUTH, "nu")}
 
 
 def main() -> None:
