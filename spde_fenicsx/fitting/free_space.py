@@ -13,6 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 from ..errors import SolverError
 from ..inference import matern
 from ..inference.observations import Group
+from ..inference.pooling import Pools
 from ..inference.regression import Data, Likelihood
 from ..parallel import raise_together, reduced
 from ..parameters import range_or_kappa
@@ -28,21 +29,24 @@ class FreeSpaceLikelihood:
 
     def __init__(self, data: Data, positions: Floats, most: float = np.inf) -> None:
         self._data, self._positions = data, positions - positions.mean(axis=0)
-        self._parts: list[tuple[Group, Indices | None]] = []
-        self._count, comm = 0, data.comm
-        sites = sum(len(group.sites) for group in data.groups)
-        stride = int(max(sites / most, 1))
+        self._parts: list[tuple[Group, Pools, Indices | None]] = []
+        self._count, comm, sizes = 0, data.comm, [len(pools.leaders) for pools in data.pools]
+        stride, earlier = int(max(sum(sizes) / most, 1)), np.cumsum(sizes) - sizes
         self.is_whole = stride == 1
-        for number, group in enumerate(data.groups):
-            size = len(group.sites)
-            if size**2 * len(data.groups) <= min(_MOST_DENSE_SITES**2, 50 * most):
-                self._count += size * len(group.replicates)
-                self._parts += [(group, None)] if number % comm.size == comm.rank else []
-                continue
-            chosen = np.arange(0, size, stride)
-            self._count += len(chosen) * len(group.replicates)
-            sets = _conditioning_sets(self._positions[group.sites], chosen[comm.rank :: comm.size])
-            self._parts.append((group, sets))
+        for number, (group, pools) in enumerate(zip(data.groups, data.pools, strict=True)):
+            size, sets = sizes[number], None
+            is_cheap = size**2 * len(sizes) <= min(_MOST_DENSE_SITES**2, 50 * most)
+            if is_cheap or size <= _MOST_DENSE_SITES / 4:
+                if number % stride and not is_cheap:
+                    continue
+                count, is_mine = len(group.sites), number // stride % comm.size == comm.rank
+            else:
+                chosen = np.arange(-earlier[number] % stride, size, stride)
+                count, is_mine = len(chosen) + len(group.sites) - size, True
+                positions = self._positions[group.sites[pools.leaders]]
+                sets = _conditioning_sets(positions, chosen[comm.rank :: comm.size])
+            self._count += count * len(group.replicates)
+            self._parts += [(group, pools, sets)] * is_mine
 
     def __call__(self, range: float, nu: float, ratios: Floats) -> Likelihood:
         """For σ = 1, and these ratios of each site's noise to it."""
@@ -50,13 +54,17 @@ class FreeSpaceLikelihood:
         points = range_or_kappa(nu, range) * self._positions
         log_determinant, squares = 0.0, np.zeros((count + 1, count + 1))
         with raise_together(data.comm):
-            for group, sets in self._parts:
+            for group, pools, sets in self._parts:
                 values = data.residuals[np.ix_(group.replicates, group.sites)].T
-                columns = np.c_[data.design[group.sites], values]
-                given = (nu, points[group.sites], ratios[group.sites] ** 2, columns)
+                columns, nuggets = np.c_[data.design[group.sites], values], ratios[group.sites] ** 2
+                places = points[group.sites[pools.leaders]]
+                given = (nu, places, pools.variances(nuggets), pools.means(columns))
                 white, logarithm = (
                     _exactly(*given) if sets is None else _by_neighbours(*given, sets)
                 )
+                if pools.has_repeats and (sets is None or data.comm.rank == 0):
+                    own = pools.precisions(nuggets)[:, None] ** 0.5 * pools.deviations(columns)
+                    white, logarithm = np.r_[white, own], logarithm + pools.log_determinant(nuggets)
                 design, values = white[:, :count], white[:, count:]
                 log_determinant += len(group.replicates) * logarithm
                 squares[:count, :count] += len(group.replicates) * design.T @ design

@@ -22,7 +22,7 @@ from ..support.arrays import Floats
 from ..support.bars import progress_bars
 from .estimates import Fit
 from .outliers import warn_of_far_points
-from .regions import setting_of
+from .regions import ends_at_border, setting_of
 from .request import Request, quietly, stretches
 from .search import Search, close_spacing
 from .site_mesh import Meshed
@@ -82,7 +82,7 @@ def krige(
     require_any_mesh(options.get("mean"))
     at = named_points(at, is_planar=is_planar(crs))
     request = Request(comm, at, values, **{"subcell": True, "tol": KRIGING_TOL, **options})
-    if options.get("boundary") == "dirichlet" and buffer is None:
+    if buffer is None and (options.get("boundary") == "dirichlet" or ends_at_border(region)):
         buffer = 0  # such a boundary is meant to act
     setting = setting_of(comm, request.at, region, crs, unit, buffer)
     if buffer and not setting.is_free_space:

@@ -7,7 +7,6 @@ import numpy as np
 from ..fractional.covariance import Interpolation
 from ..inference import solvers
 from ..inference.regression import Data, Likelihood, Regression
-from ..inference.site_noise import site_noise
 from ..inference.subcell import Subcell
 from ..models.model import build_model
 from ..models.prior import FieldPrior
@@ -66,12 +65,15 @@ class MeshLikelihood:
         prior, seen = self._prior(range, nu), self._data.observations
         sites, total, used = prior.functionals(seen.basis), np.zeros(()), 0
         subcell = prior.subcell(seen.placement) if seen.has_subcell else None
-        for group, own in zip(self._data.groups[:_MOST_REPLICATES], vectors, strict=False):
+        for number, own in enumerate(vectors[:_MOST_REPLICATES]):
+            group, pools = self._data.groups[number], self._data.pools[number]
             own = own[:, :, : max(_MOST_REPLICATES // len(vectors), 1)]
             columns, rows = np.hstack(list(own)), sites[group.sites]
-            noise = site_noise(ratios[group.sites] ** 2, subcell and subcell[group.sites])
             images = rows @ prior.covariance.times(rows.local.T @ columns, columns.shape[1])
-            images = np.array(np.hsplit(images + noise.matrix @ columns, len(own)))
+            images += ratios[group.sites, None] ** 2 * columns
+            inside = self._data.pooled_noise(number, 0 * ratios, subcell).matrix
+            images += (inside @ pools.means(columns / pools.shares[:, None]))[pools.of_site]
+            images = np.array(np.hsplit(images, len(own)))
             total, used = total + np.tensordot(own, images, ((1, 2), (1, 2))), used + own[0].size
         return total * self._data.count / used
 

@@ -36,6 +36,13 @@ class Setting(NamedTuple):
     is_free_space: bool  # whether the model is the Matérn field of straight distances
 
 
+def ends_at_border(region: Any) -> bool:
+    """Whether the region is a domain that was meshed from polygons with no buffer."""
+    area = region[0] if isinstance(region, tuple) and region else region
+    origin = origin_of(area) if isinstance(area, Domain) else Origin()
+    return origin.region is not None and not origin.is_buffered
+
+
 def setting_of(
     comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str, buffer: float | None
 ) -> Setting:

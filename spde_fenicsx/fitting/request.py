@@ -22,7 +22,7 @@ from ..models.prior import FieldPrior
 from ..parallel import raise_together, require_agreement
 from ..support import checks
 from .estimates import Fit
-from .search import Search
+from .search import Search, close_spacing
 from .start import checked_start
 from .verdict import Estimate
 
@@ -88,13 +88,12 @@ class Request:
         if self.is_all_given:
             return Estimate(self.fixed(data), {}, [], True)
         geometry, stretch = geometry_of(trial.domain), stretches(trial)[1]
-        # Half a cell to the range is white noise already.
-        lengths = (
-            cell_width(trial.domain) / 2,
-            _MOST_EXTENTS * np.linalg.norm(geometry.upper - geometry.lower),
-        )
         positions = site_positions(trial, data.observations) / stretch
-        ranges = (float(lengths[0] / stretch), float(lengths[1] / stretch))
+        finest = cell_width(trial.domain) / stretch
+        if data.observations.has_subcell:
+            finest = min(finest, trial.domain.comm.bcast(close_spacing(positions)) or finest)
+        extent = float(np.linalg.norm(geometry.upper - geometry.lower)) / stretch
+        ranges = (finest / 2, _MOST_EXTENTS * extent)  # a shorter one is white noise already
         with quietly():
             return Search(data, positions, self.fixed(data), ranges).on_mesh(trial, start)
 

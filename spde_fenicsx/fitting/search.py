@@ -129,6 +129,9 @@ class Search:
 
     def _starts(self, start: Parameters) -> list[Parameters]:
         starts = [{**self._guess, **start, **self._fixed}]
+        if start:  # the algebra is prepared for it, so it must lie within the bounds
+            within = self._variables.parameters(self._variables.of(starts[0]))
+            starts[0] |= {name: within[name] for name in ("range", "nu")}
         if start or not self._variables.names:
             return starts
         with suppress(SolverError):

@@ -28,6 +28,7 @@ _WIDEST_CAP = math.radians(70)  # of points that get a mesh of their own, and no
 _WIDEST_BUFFER_ON_MAP = 2e6  # metres, since a projection shows only a part of the Earth
 _CELLS_ACROSS = {1: 200, 2: 40, 3: 10}  # at least, so that a map shows no cells
 _NODES_AROUND_POINT = {1: 30, 2: 150, 3: 1500}
+_RESERVE = {1: 6, 2: 6, 3: 2}  # times the budget, to keep the variance between the sites
 
 
 class Meshed(NamedTuple):
@@ -121,9 +122,13 @@ class FreeSpace:
             return max(width, _width_for(points, dim, share * budget))
 
         if isinstance(frame, Earth) and self.is_worldwide():
-            width = max(finest, math.sqrt(4 * math.pi / budget) * frame.surface.radius)
-            width = wishes.h or min(width, frame.surface.radius / 15)
-            return [graded.in_polygon(None, frame, width)], Origin(width)
+            width = max(finest, least := math.sqrt(4 * math.pi / budget) * frame.surface.radius)
+            widest = max(wishes.widest, least / math.sqrt(_RESERVE[2]))
+            width = wishes.h or min(width, widest, frame.surface.radius / 15)
+            demands = [graded.in_polygon(None, frame, width)]
+            if width > wishes.widest and len(self.targets) and not wishes.h:
+                demands.append(graded.at_points(frame.to_mesh(self.targets), wishes.widest, 2))
+            return demands, Origin(width)
 
         def over(
             points: Floats, width: float, polygon: Any = None
@@ -134,23 +139,25 @@ class FreeSpace:
             polygon = self.hull(points, width / 10) if polygon is None else polygon
             return graded.in_polygon(polygon, frame, width), {"region": polygon}
 
-        outline = self.sites if self.polygon is None else shapely.get_coordinates(self.polygon)
+        # Sites without a value are covered like targets, so that they cannot coarsen the mesh.
+        outline, wanted = frame.to_visible(wishes.positions), np.vstack([self.sites, self.targets])
+        if self.polygon is not None:
+            outline, wanted = shapely.get_coordinates(self.polygon), self.targets
         extent = float(np.ptp(true := frame.to_mesh(outline), axis=0).max()) or math.inf
         width = wishes.h or within_budget(min(finest, extent / _CELLS_ACROSS[dim]), true)
+        if not wishes.h:
+            width = min(width, within_budget(wishes.widest, true, _RESERVE[dim]))
         demand, shown = over(outline, width, self.polygon)
-        demands = [demand]
-        targets = frame.to_mesh(self.targets)
-        if len(outer := targets[demand.distance_to(targets) > 0]):
+        demands, targets = [demand], frame.to_mesh(wanted)
+        is_outer = demand.distance_to(targets) > 0
+        if len(needy := targets[is_outer | (width > wishes.widest and not wishes.h)]):
             # Each target gets cells that suit the range, and the gaps between them what is left.
-            is_few = len(outer) * _NODES_AROUND_POINT[dim] <= 3 * budget
-            near = finest if is_few else within_budget(finest, outer, 3)
-            demands.append(graded.at_points(outer, near, dim))
-            width = max(width, near) if not is_few else width
-            if self.polygon is None:
-                everything = np.vstack([self.sites, self.targets])
-                demand, shown = over(
-                    everything, within_budget(max(finest, width), frame.to_mesh(everything), 0.3)
-                )
+            is_few = len(needy) * _NODES_AROUND_POINT[dim] <= 3 * budget
+            near = finest if is_few else min(within_budget(finest, needy, 3), wishes.widest)
+            demands.append(graded.at_points(needy, near, dim))
+            if self.polygon is None and is_outer.any():
+                gaps = within_budget(max(finest, width, near), targets, 0.3)
+                demand, shown = over(wanted, gaps)
                 demands.append(demand)
         return demands, Origin(width, buffer=buffer, is_buffered=True, **shown)
 
@@ -184,8 +191,10 @@ def _lattice(widths: Floats) -> float:
 
 
 def _width_for(points: Floats, dim: int, nodes: float) -> float:
-    """The width at which the box around some points, along their own axes, has so many nodes."""
+    """The width at which the box around some points has so many nodes."""
     centred = points - points.mean(axis=0)
-    sides = np.sort(np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1], axis=0))[::-1][:dim]
+    if dim == 2:  # a hull may lie askew, but the box of a volume does not
+        centred = centred @ np.linalg.eigh(centred.T @ centred)[1]
+    sides = np.sort(np.ptp(centred, axis=0))[::-1][:dim]
     # A thin box is as costly as its face or its edge.
     return max(float(sides[:k].prod() / nodes) ** (1 / k) for k in range(1, dim + 1))

@@ -24,6 +24,8 @@ _SHARES = {1: (0.15, 0.1, 0.08, 0.06), 2: (0.36, 0.26, 0.22, 0.2), 3: (0.45, 0.3
 # Between the sites, the variance is within a few percent at so many cells to the range.
 CELLS_PER_RANGE = {1: 40, 2: 14, 3: 10}
 
+_LEAST_CELLS_PER_RANGE = 3.05
+
 # A Neumann boundary at this many ranges changes a variance by less than 1%.
 BUFFER_PER_RANGE = 1.5
 
@@ -41,6 +43,7 @@ class Wishes(NamedTuple):
     positions: Floats  # of the sites, in mesh coordinates
     widths: Floats  # of the cells at each
     between_sites: float  # the width elsewhere in the region
+    widest: float  # beyond which the variance at the nodes falls short
     buffer: float
     budget: float
     budget_between_sites: float
@@ -70,6 +73,7 @@ def wishes_for(
         positions,
         _site_widths(positions, dim, shortest, parameters["nu"], precisions**-0.5),
         shortest / CELLS_PER_RANGE[dim],
+        shortest / _LEAST_CELLS_PER_RANGE,
         BUFFER_PER_RANGE * stretches[-1] * range if buffer is None else buffer,
         max(budget, len(positions) * (4 if dim == 1 else 1)),
         economy * _BUDGETS[dim][-1] / 3,
@@ -100,6 +104,7 @@ def _site_widths(
         seen[:, 0],
         seen[:, min(2, len(counts) - 1)] * np.interp(nu, (0.5, 1, 1.5), (0.7, 0.3, 0.01)),
     )
-    return np.clip(
-        np.interp(nu, _SMOOTHNESSES, _SHARES[dim]) * seen.min(axis=1), 1e-5 * range, widest
-    )
+    widths = np.interp(nu, _SMOOTHNESSES, _SHARES[dim]) * seen.min(axis=1)
+    if counts[-1] == 16:  # the cost of a cell grows with the square of its sites, so about 20 do
+        widths = np.minimum(widths, 3 * distances[:, len(counts) - 1])
+    return np.clip(widths, 1e-5 * range, widest)

@@ -7,7 +7,8 @@ and the design X at the places, and A and X₀ at the sites, the value at the pl
     (Φ − G A) u + (X − G X₀) β + G y + a remainder with the covariance R − G kᵀ.
 
 The remainder is independent of all else. A row of Φ − G A stays within its cell. Without that
-variance, and at the nodes, G and the remainder are zero.
+variance, and at the nodes, G and the remainder are zero. Repeated values at a site enter by their
+mean, as `pooling` explains.
 """
 
 from functools import cached_property
@@ -43,13 +44,14 @@ class Prediction:
         self._number, (self.group, self._system) = number, regression.parts[number]
         self._basis, self._design = places.basis, places.design
         data, noise, sites = regression.data, regression.noises[number], self.group.sites
-        self._cross = self._gain = sparse.csr_array((len(places.design), len(sites)))
+        self._means = data.pools[number].means
+        self._cross = self._gain = sparse.csr_array((len(places.design), len(noise.variances)))
         if places.subcell and noise.subcell:
             with raise_together(data.comm):
                 self._cross = places.subcell.covariance(noise.subcell)
             self._gain = self._cross @ noise.inverse
-            self._basis = places.basis - self._gain @ data.observations.basis[sites]
-            self._design = places.design - self._gain @ data.design[sites]
+            self._basis = places.basis - self._gain @ self._means(data.observations.basis[sites])
+            self._design = places.design - self._gain @ self._means(data.design[sites])
 
     def values(self, fields: Floats, coefficients: Floats) -> Floats:
         """All but the remainder, for nodal fields of shape (draws, the group's replicates, nodes)
@@ -59,7 +61,7 @@ class Prediction:
         values = values.reshape(*fields.shape[:2], len(self._design))
         seen = self._regression.data.residuals[np.ix_(self.group.replicates, self.group.sites)]
         values = values + (self._design @ coefficients).T[:, None]
-        values += self._places.fixed + (self._gain @ seen.T).T
+        values += self._places.fixed + (self._gain @ self._means(seen.T)).T
         return values
 
     def variances(self) -> Floats:

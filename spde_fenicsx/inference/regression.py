@@ -13,11 +13,15 @@ from ..parallel import on_root, raise_together
 from ..support.arrays import Floats
 from . import exact_values
 from .observations import Group, Observations, groups_of
-from .site_noise import site_noise
+from .pooling import PooledSystem, Pools, places_of
+from .site_noise import SiteNoise, site_noise
 from .solvers import Solver, System
 from .subcell import Subcell
 
 _FAR = 6  # standard deviations
+
+# Below this share of the data's variance, the noise of repeated values drowns in rounding.
+_LEAST_POOLED_NOISE = 1e-14
 
 
 class Data:
@@ -48,6 +52,17 @@ class Data:
         self.residuals = np.where(is_used, observations.values - observations.known, 0)
         self.offset = self.design.T @ self.residuals.sum(axis=0)
         self.residuals -= is_used * (self.design @ self.offset)
+
+        variances, spread = observations.noise_sd**2, (self.residuals**2).sum() / self.count
+        is_noisy = variances > max(_LEAST_POOLED_NOISE * self.comm.bcast(spread), 1e-200)
+        places = places_of(observations.basis, is_noisy & observations.has_subcell)
+        self.pools = [Pools(places[group.sites], variances[group.sites]) for group in self.groups]
+
+    def pooled_noise(self, number: int, noise_sd: Floats, subcell: Subcell | None) -> SiteNoise:
+        """That at the pools of the group with this number, from the one at all sites."""
+        sites, pools = self.groups[number].sites, self.pools[number]
+        variances = pools.variances(noise_sd[sites] ** 2)
+        return site_noise(variances, subcell and subcell[sites[pools.leaders]])
 
 
 def _orthonormaliser(design: Floats) -> Floats:
@@ -97,16 +112,15 @@ class Regression:
     def __init__(
         self, data: Data, solver: Solver, noise_sd: Floats, subcell: Subcell | None
     ) -> None:
-        self.data = data
+        self.data, self.noise_sd = data, noise_sd
         with raise_together(data.comm):
-            self.noises = [
-                site_noise(noise_sd[group.sites] ** 2, subcell and subcell[group.sites])
-                for group in data.groups
-            ]
-        self.parts: list[tuple[Group, System]] = [
-            (group, solver.factorise(group.sites, noise))
-            for group, noise in zip(data.groups, self.noises, strict=True)
-        ]
+            self.noises = [data.pooled_noise(k, noise_sd, subcell) for k in range(len(data.groups))]
+        self.parts: list[tuple[Group, System]] = []
+        for group, pools, noise in zip(data.groups, data.pools, self.noises, strict=True):
+            system = solver.factorise(group.sites[pools.leaders], noise)
+            if pools.has_repeats:
+                system = PooledSystem(system, pools, noise_sd[group.sites] ** 2)
+            self.parts.append((group, system))
         count = data.design.shape[1]
         # One solve for each group serves the design and the values.
         self._columns = [

@@ -49,9 +49,11 @@ def conditional_samples(
         seen = numbering_of(prior.domain).evaluated(fields, observations.basis)
         gaps = (data.residuals - seen.reshape(draws, replicates, sites)).transpose(1, 2, 0)
         white = noise.standard_normal(key, numbers, (ends[0], ends[1]))[:, observations.rows]
-        for group, root in zip(data.groups, roots, strict=True):
+        for group, pools, root in zip(data.groups, data.pools, roots, strict=True):
+            variances = regression.noise_sd[group.sites] ** 2
             for replicate in group.replicates:
-                gaps[replicate, group.sites] -= root @ white[replicate::replicates, group.sites].T
+                own = white[replicate::replicates, group.sites].T
+                gaps[replicate, group.sites] -= pools.noise(root, variances, own)
         coefficients = regression.estimate_for(gaps)
         gaps -= data.design @ coefficients
 

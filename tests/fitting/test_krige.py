@@ -223,6 +223,73 @@ def test_a_start_shortens_the_search(survey, monkeypatch):
     assert 3 * counts[1] < counts[0]
 
 
+@pytest.mark.mpi
+def test_many_values_at_each_site_act_through_their_means():
+    """Their likelihood is that of the means, times that of the deviations from them."""
+    rng, repeats = np.random.default_rng(9), 600
+    at = rng.random((40, 2))
+    truth = continuous.simulated(at, rng, range=0.5, nu=1, noise_sd=0)
+    values = truth + rng.standard_normal((repeats, 40))
+    fit = spde.krige(np.tile(at, (repeats, 1)), values.ravel(), nu=1)
+    means, noise_sd = values.mean(axis=0), values.var(axis=0, ddof=1).mean() ** 0.5
+    assert fit.noise_sd == pytest.approx(noise_sd, rel=1e-3)
+
+    def loss(x):
+        range, sigma = np.exp(x)
+        return -continuous.log_likelihood(at, means, range, 1, noise_sd / repeats**0.5, sigma)
+
+    assert_allclose([fit.range, fit.sigma], np.exp(optimize.minimize(loss, [0, 0]).x), rtol=0.02)
+    targets = continuous.among(at, 50, rng)
+    model = (fit.range, 1, noise_sd / repeats**0.5, fit.sigma)
+    mean, sd = continuous.ordinary_kriging(at, means, targets, *model)
+    assert_allclose(fit.posterior.variance(targets) ** 0.5, sd, rtol=0.15)
+    assert np.abs((fit.posterior.mean(targets) - mean) / sd).max() < 0.4
+
+
+def test_replicates_with_scattered_gaps_are_fitted_as_their_likelihood_says():
+    rng, model = np.random.default_rng(10), {"range": 0.4, "nu": 1, "noise_sd": 0.3}
+    at = rng.random((70, 2))
+    values = np.array([continuous.simulated(at, rng, **model) for _ in range(120)])
+    values[rng.random(values.shape) < 0.1] = np.nan
+    with pytest.warns(spde.ModelWarning, match="are left out"):
+        fit = spde.krige(at, values, nu=1, h=0.05)
+    for name, truth in {"range": 0.4, "sigma": 1, "noise_sd": 0.3}.items():
+        assert abs(getattr(fit, name) - truth) < 3 * fit.standard_errors[name] < 0.15 * truth
+
+
+@pytest.mark.quick("False")
+@pytest.mark.parametrize("is_told", [False, True])
+def test_a_short_range_keeps_its_variance_in_the_gaps(is_told, monkeypatch):
+    """The budget alone would give cells as wide as the range, whose nodes vary too little."""
+    monkeypatch.setitem(sizes._BUDGETS, 2, (1000 if is_told else 6000,) * 4)
+    rng, model = np.random.default_rng(11), {"range": 0.03, "nu": 1, "noise_sd": 0.1}
+    at = rng.random((20, 2))
+    targets = continuous.among(at, 60, rng)
+    if not is_told:
+        require_agreement(at, targets, model)
+        return
+    with pytest.warns(spde.ModelWarning, match="too coarse"):
+        require_agreement(at, targets, model, region=targets)
+
+
+def test_a_far_site_without_a_value_is_covered_and_coarsens_nothing(survey):
+    at, values, *_ = survey
+    model, far = {"range": 0.4, "nu": 1, "sigma": 2, "noise_sd": 0.2, "mean": 3}, [(40, 30)]
+    with pytest.warns(spde.ModelWarning, match="1 of 121"):
+        wide = spde.krige(np.r_[at, far], np.r_[values, np.nan], **model).posterior
+    assert_allclose(wide.variance(at), spde.krige(at, values, **model).posterior.variance(at), 0.01)
+    assert_allclose(wide.variance(far), 4, rtol=0.06)
+
+
+def test_a_domain_without_a_buffer_keeps_its_border():
+    """The two arms of a U are close in free space, and far apart within it."""
+    ring = [(0, 0), (1, 0), (1, 1), (0.55, 1), (0.55, 0.1), (0.45, 0.1), (0.45, 1), (0, 1)]
+    lake, model = spde.domains.polygon(ring, h=0.1), {"range": 0.4, "nu": 1, "sigma": 1, "mean": 0}
+    with pytest.warns(spde.ModelWarning, match="a buffer of 0 leaves"):
+        fit = spde.krige([(0.44, 0.9)], [1], region=lake, noise_sd=0.1, **model)
+    assert abs(fit.posterior.mean([(0.56, 0.9)])) < 0.01
+
+
 def test_hourly_values_give_their_noise():
     """For ν = 1/2 the field is an autoregression."""
     from scipy.signal import lfilter

@@ -23,7 +23,7 @@ SITES, TARGETS = 24, 12
 class Crowded:
     """Sites and targets in four cells, for unknowns that are the nodes and then e at all points."""
 
-    def __init__(self, name, nu, stretch=None, range=0.6, sigma=1.5):
+    def __init__(self, name, nu, stretch=None, range=0.6, sigma=1.5, repeats=0):
         points, cells = reference.mesh(name)
         rng, count = np.random.default_rng(3), SITES + TARGETS
         owners = rng.choice(len(cells), 8, replace=False)[
@@ -32,6 +32,8 @@ class Crowded:
         owners[[1, 2]] = owners[-1], owners[-2]  # these two sites are alone in their cells
         weights = rng.dirichlet(np.full(cells.shape[1], 2), count)
         weights[0] = np.eye(cells.shape[1])[0]
+        again = slice(SITES - repeats, SITES)
+        owners[again], weights[again] = (x[np.arange(repeats) % 4] for x in (owners, weights))
         basis = np.zeros((count, len(points)))
         np.put_along_axis(basis, cells[owners], weights, axis=1)
         self.at, self.targets = np.split(basis @ points, [SITES])
@@ -119,16 +121,27 @@ def test_replicates_with_missing_values(strategy):
 
 
 @pytest.mark.mpi
-def test_samples_at_points_have_the_posterior_covariance(strategy, monkeypatch):
+def test_repeated_sites_match_dense_algebra(strategy):
+    values = draws(2, SITES)
+    values[0, [1, 20]] = np.nan
+    with pytest.warns(spde.ModelWarning, match="2 of 48"):
+        require_match(
+            Crowded("square", 0.7, repeats=10), values, np.resize([0.02, 0.1, 0.3], SITES)
+        )
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("repeats", [9, 0])
+def test_samples_at_points_have_the_posterior_covariance(strategy, repeats, monkeypatch):
     """With unit vectors for noise, the samples are the columns of the covariance's root."""
-    case = Crowded("square", 0.6)
+    case = Crowded("square", 0.6, repeats=repeats)
     words = case.field.domain.num_nodes + SITES + TARGETS
 
     def units(key, samples, span):
         return (np.array(samples)[:, None] - 2**62 == np.arange(*span)).astype(float)
 
     monkeypatch.setattr(noise, "standard_normal", units)
-    posterior, kriging = case.both(draws(SITES), np.resize([0, 0.2], SITES))
+    posterior, kriging = case.both(draws(SITES), np.resize([0.01 * repeats, 0.2, 0.1], SITES))
     mean, covariance = kriging.predict(case.of_targets, linear(case.targets))
     root = posterior.sample(words, at=case.targets) - mean
     assert_allclose(root.T @ root, covariance, **CLOSE)
