@@ -5,7 +5,9 @@ import lzma
 import zlib
 from collections.abc import Callable
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
+from ..errors import InputError
 from ..support import limits
 from .faults import broken
 
@@ -33,6 +35,36 @@ def unpack(content: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
             limits.require_unpacked(plain.tell(), packed.tell())
             require_readable(plain.tell())
     return plain.getvalue()
+
+
+def unpack_xz(content: bytes) -> bytes:
+    """Like `unpack`. `lzma.open` would allocate whatever dictionary the file asks for."""
+    plain, rest = io.BytesIO(), content
+    while rest:  # files may be joined end to end, with zeros between them
+        decoder = lzma.LZMADecompressor(memlimit=_LZMA_DICTIONARY_BYTES)
+        while not decoder.eof:
+            if decoder.needs_input and not rest:
+                raise broken("it cannot be decompressed, since its end is missing")
+            try:
+                plain.write(decoder.decompress(rest, 2**22))
+            except lzma.LZMAError as error:
+                raise broken(f"it cannot be decompressed ({error})") from error
+            rest = b""
+            limits.require_unpacked(plain.tell(), len(content))
+            require_readable(plain.tell())
+        rest = decoder.unused_data.lstrip(b"\0")
+    return plain.getvalue()
+
+
+def unzipped(archive: ZipFile, member: ZipInfo) -> bytes:
+    """A member of an archive, whose declared size must have passed `require_room`."""
+    if member.flag_bits & 1:
+        raise InputError("it is protected by a password. Unpack it first.")
+    # zipfile bounds its output for these methods only, and only if it is given a size.
+    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+        raise InputError("it is compressed by another method than deflate. Unpack it first.")
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
 
 
 def inflate(packed: bytes, size: int, *, is_lzma: bool = False) -> bytes:
