@@ -2,6 +2,10 @@
 
 # ruff: noqa: F401  (the imports are this folder's interface)
 from .failures import checked_comm, on_root, raise_together, require_agreement, require_same
+from .halo import Halo
+from .objects import allgather_objects, broadcast, gather_objects
+from .pieces import private_comm, transfer
+from .residents import Residents
 from .routing import Lookup, Routing, fetched
 from .rows import (
     Redistribution,

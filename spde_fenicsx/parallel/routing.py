@@ -8,6 +8,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..support.arrays import Indices
+from .pieces import by_rank, is_one_piece, transfer
 
 
 class Memory:
@@ -30,14 +31,15 @@ class Exchange:
     """
 
     def __init__(self, comm: MPI.Intracomm, counts: Indices) -> None:
-        self._comm, self._sent = comm, counts
+        self._comm, self.sent = comm, counts
         self.received = np.array(comm.alltoall(counts.tolist()))
+        self._most_rows = comm.allreduce(int(max(counts.sum(), self.received.sum())), op=MPI.MAX)
 
     def forward(self, rows: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
-        return self._moved(rows, self._sent, self.received, memory)
+        return self._moved(rows, self.sent, self.received, memory)
 
     def back(self, answers: NDArray[Any], memory: Memory = FRESH) -> NDArray[Any]:
-        return self._moved(answers, self.received, self._sent, memory)
+        return self._moved(answers, self.received, self.sent, memory)
 
     def _moved(
         self, rows: NDArray[Any], sent: Indices, received: Indices, memory: Memory
@@ -46,7 +48,11 @@ class Exchange:
             return rows
         width = math.prod(rows.shape[1:])
         result = memory.empty((int(received.sum()), *rows.shape[1:]), rows.dtype)
-        self._comm.Alltoallv([np.ascontiguousarray(rows), sent * width], [result, received * width])
+        rows = np.ascontiguousarray(rows)
+        if is_one_piece(self._most_rows * width * rows.itemsize):
+            self._comm.Alltoallv([rows, sent * width], [result, received * width])
+        else:
+            transfer(self._comm, by_rank(rows, sent), by_rank(result, received))
         return result
 
 
@@ -77,7 +83,7 @@ class Lookup(Exchange):
     """
 
     def __init__(self, comm: MPI.Intracomm, held: int, wanted: Indices) -> None:
-        bounds = np.cumsum([0, *comm.allgather(held)])
+        self.bounds = bounds = np.cumsum([0, *comm.allgather(held)])
         self.rows, self.places = distinct(wanted)
         super().__init__(comm, np.diff(np.searchsorted(self.rows, bounds)))
         self.asked = self.forward(self.rows) - bounds[comm.rank]

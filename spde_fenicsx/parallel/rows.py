@@ -1,5 +1,6 @@
 """Arrays whose rows are spread over the ranks, mostly in even slices."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,24 +9,31 @@ from numpy.typing import NDArray
 
 from ..support.arrays import Indices
 from .failures import raise_together
+from .pieces import by_rank, is_one_piece, pieces, transfer
 from .routing import FRESH, Exchange, Memory
 
 
 def gather_on_root(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
     """All ranks' rows, one after another, on rank 0. The other ranks get an empty array."""
-    return _gathered(comm, rows, comm.Gatherv, receives=comm.rank == 0)
+    return _gathered(comm, rows, is_for_all=False)
 
 
 def allgather(comm: MPI.Intracomm, rows: NDArray[Any]) -> NDArray[Any]:
     """All ranks' rows, one after another, on every rank."""
-    return _gathered(comm, rows, comm.Allgatherv, receives=True)
+    return _gathered(comm, rows, is_for_all=True)
 
 
-def _gathered(comm: MPI.Intracomm, rows: NDArray[Any], call: Any, receives: bool) -> NDArray[Any]:
-    counts = np.array(comm.allgather(len(rows)))
+def _gathered(comm: MPI.Intracomm, rows: NDArray[Any], is_for_all: bool) -> NDArray[Any]:
+    counts, width = np.array(comm.allgather(len(rows))), math.prod(rows.shape[1:])
+    receives = is_for_all or comm.rank == 0
     with raise_together(comm):
+        rows = np.ascontiguousarray(rows)
         whole = np.empty((counts.sum() if receives else 0, *rows.shape[1:]), dtype=rows.dtype)
-    call(np.ascontiguousarray(rows), [whole, counts * int(np.prod(rows.shape[1:]))])
+    if is_one_piece(counts.sum() * width * rows.itemsize):
+        (comm.Allgatherv if is_for_all else comm.Gatherv)(rows, [whole, counts * width])
+    else:
+        sent = [(rank, rows) for rank in range(comm.size if is_for_all else 1)]
+        transfer(comm, sent, by_rank(whole, counts) if receives else [])
     return whole
 
 
@@ -92,7 +100,8 @@ def inverse_permutation(order: NDArray[Any]) -> NDArray[Any]:
 def reduced(comm: MPI.Intracomm, array: NDArray[Any], op: MPI.Op = MPI.SUM) -> NDArray[Any]:
     """The ranks' arrays combined entry by entry, on every rank."""
     result = np.empty(array.shape, dtype=array.dtype)
-    comm.Allreduce(np.ascontiguousarray(array), result, op=op)
+    for given, total in zip(pieces(np.ascontiguousarray(array)), pieces(result), strict=True):
+        comm.Allreduce(given, total, op=op)
     return result
 
 

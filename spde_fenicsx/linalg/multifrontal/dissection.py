@@ -7,7 +7,7 @@ from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ...parallel import inverse_permutation, on_root, raise_together
+from ...parallel import broadcast, inverse_permutation, on_root, raise_together
 from ...runtime.native import load_kernel
 from ...support.arrays import Floats, Indices
 from ..petsc.ksp import nested_dissection
@@ -34,7 +34,7 @@ class Dissection:
         self.comm, self.pattern, self.nodes = comm, pattern, nodes
         self.kernel = load_kernel(comm, "linalg/multifrontal/fronts.c")
         tree = on_root(comm, lambda: _front_tree(pattern[:nodes, :nodes], _LEAF_SIZE))
-        front_of, self.parents, sizes = comm.bcast(tree)
+        front_of, self.parents, sizes = broadcast(comm, tree)
         constraints = pattern[nodes:, :nodes].tocoo()
         front_of = np.pad(front_of, (0, pattern.shape[0] - nodes))
         np.maximum.at(front_of, nodes + constraints.row, front_of[constraints.col])
@@ -123,6 +123,8 @@ def _elimination_tree(graph: sparse.csr_array) -> tuple[Indices, Indices]:
     count = graph.shape[0]
     edges = sparse.triu(graph, k=1, format="csr")
     edges.data = edges.indices.astype(float)
+    # Before SciPy 1.17.1, the spanning tree takes only 32-bit indices.
+    edges.indices, edges.indptr = edges.indices.astype(np.int32), edges.indptr.astype(np.int32)
     meetings = minimum_spanning_tree(edges).tocoo()
     by_time = np.argsort(meetings.data, kind="stable")
     lows = np.minimum(meetings.row, meetings.col)[by_time].tolist()

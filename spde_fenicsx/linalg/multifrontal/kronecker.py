@@ -8,7 +8,7 @@ from mpi4py import MPI
 from scipy import sparse
 
 from ...approximation.realisation import Realisation
-from ...parallel import offset_of
+from ...parallel import allgather_objects, offset_of
 from ...support.arrays import Floats
 from ..pencil import Pencil
 
@@ -49,7 +49,7 @@ class KroneckerSum:
         """The sparse matrices with the rows of all ranks."""
         if self.comm.size == 1:
             return [rows for rows, _ in self.terms]
-        return [sparse.vstack(self.comm.allgather(rows), "csr") for rows, _ in self.terms]
+        return [sparse.vstack(allgather_objects(self.comm, x), "csr") for x, _ in self.terms]
 
     def __matmul__(self, whole: Floats) -> Floats:
         """This rank's rows of the product with an array of (all rows, width, columns)."""

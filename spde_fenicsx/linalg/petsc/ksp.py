@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...errors import InputError, SolverError
+from ...parallel import Residents, reduced
 from ...support.arrays import Floats, Indices
 from . import mumps
 
@@ -19,6 +20,7 @@ JACOBI_CONDITION = 100.0
 _ADVICE = "Try the other of Rational(solver='direct') and solver='cg', or other petsc_options."
 PREFIX = "spde_fenicsx_"
 _MAX_ITERATIONS = 20_000
+_FACTORISATIONS = Residents(capacity=160)  # on several ranks, each holds five communicators
 _EPS = float(np.finfo(float).eps)
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -137,36 +139,50 @@ class LinearSystem:
         self._comm = matrix.comm.tompi4py()
         self._options = {**defaults, **user_options}
         matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._user_options = user_options
         self.unused_options: set[str] = set()
         self._norm = matrix.norm(PETSc.NormType.INFINITY)
+        self._ksp: PETSc.KSP | None = None
+        self.iterations = 0  # that the last column took
+        self._set_up()
 
-        def attempt(room: int) -> PETSc.PC:
-            self._ksp = PETSc.KSP().create(matrix.comm)
-            self._ksp.setOptionsPrefix(PREFIX)
-            self._ksp.setOperators(matrix)
-            with options_in_force({mumps.ROOM_OPTION: room, **self._options}, _ADVICE) as database:
-                try:
-                    self._ksp.setFromOptions()
-                except PETSc.Error as error:
-                    raise InputError(
-                        f"PETSc refuses petsc_options {dict(user_options)}: {_cause(error)}"
-                    ) from None
-                self._ksp.setUp()
-                self._ksp.getPC().setUpOnBlocks()
-                self.unused_options = {
-                    name
-                    for name in user_options
-                    if not self._comm.allreduce(database.used(PREFIX + name), op=MPI.LOR)
-                }
-            return self._ksp.getPC()
+    def release(self) -> None:
+        """Give up the factors and their communicators. The next solve makes them again."""
+        self._ksp = None
 
-        mumps.factorise(attempt)
+    def _set_up(self) -> PETSc.KSP:
+        if self._comm.size > 1 and "mumps" in map(str, self._options.values()):
+            _FACTORISATIONS.admit(self._comm, self)
+            PETSc.garbage_cleanup(self._matrix.comm)
+        mumps.factorise(self._attempt)
+        return self._ksp
+
+    def _attempt(self, room: int) -> PETSc.PC:
+        self._ksp = ksp = PETSc.KSP().create(self._matrix.comm)
+        ksp.setOptionsPrefix(PREFIX)
+        ksp.setOperators(self._matrix)
+        with options_in_force({mumps.ROOM_OPTION: room, **self._options}, _ADVICE) as database:
+            try:
+                ksp.setFromOptions()
+            except PETSc.Error as error:
+                raise InputError(
+                    f"PETSc refuses petsc_options {dict(self._user_options)}: {_cause(error)}"
+                ) from None
+            ksp.setUp()
+            ksp.getPC().setUpOnBlocks()
+            self.unused_options = {
+                name
+                for name in self._user_options
+                if not self._comm.allreduce(database.used(PREFIX + name), op=MPI.LOR)
+            }
+        return ksp.getPC()
 
     def solve(self, block: Floats) -> Floats:
         """The solutions for the columns of `block`."""
+        ksp = self._set_up() if self._ksp is None else self._ksp
         with options_in_force(self._options, _ADVICE):
-            solution = solved(self._matrix, self._ksp.matSolve, block)
-        reason = self._ksp.getConvergedReason()
+            solution = solved(self._matrix, ksp.matSolve, block)
+        reason, self.iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
         if self._comm.allreduce(reason < 0, op=MPI.LOR):
             raise SolverError(
                 f"PETSc's solver stopped with {_REASONS.get(reason, reason)}. {_ADVICE}"
@@ -175,14 +191,9 @@ class LinearSystem:
             self._verify(self._rtol, block, solution, block - product(self._matrix, solution))
         return solution
 
-    @property
-    def iterations(self) -> int:
-        """The number of iterations that the last column took."""
-        return self._ksp.getIterationNumber()
-
     def _verify(self, rtol: float, *blocks: Floats) -> None:
         squares = np.array([np.einsum("ij,ij->j", block, block) for block in blocks])
-        right, solution, residual = np.sqrt(self._comm.allreduce(squares))
+        right, solution, residual = np.sqrt(reduced(self._comm, squares))
         allowed = rtol * right + 16 * _EPS * self._norm * solution
         if not (residual <= allowed).all():
             worst = np.argmax(residual - allowed)
