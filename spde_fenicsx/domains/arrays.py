@@ -1,6 +1,6 @@
 """Domains from arrays that rank 0 holds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from mpi4py import MPI
@@ -9,25 +9,41 @@ from numpy.typing import ArrayLike
 from ..errors import Part, Wording, naming, warn
 from ..mesh.building import mesh_from_parts
 from ..mesh.cleaning import CleanMesh, clean
+from ..mesh.geometry import Geometry
+from ..mesh.numbering import Numbering
+from ..mesh.tags import placed_tags, rows_of
 from ..parallel import checked_comm, on_root
-from .domain import Domain, Origin, plain_domain
+from .domain import Domain, Origin
+from .elements import split_arrays
 
 
 def from_arrays(
     points: ArrayLike | None,
-    cells: ArrayLike | None,
+    cells: ArrayLike | Mapping[str, ArrayLike] | None,
     *,
+    cell_type: str | None = None,
+    cell_tags: ArrayLike | None = None,
+    facet_tags: Mapping[int | str, ArrayLike] | None = None,
     weld: bool | float | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """Make a domain from a mesh of intervals, triangles or tetrahedra.
+    """Make a domain from the points and the cells of a mesh.
 
+    Cells other than intervals, triangles and tetrahedra are split into those, on the same points.
     Unused vertices, repeated cells and cells of zero size are dropped with a warning. Only rank 0's
     arrays are used, and the other ranks may pass None.
 
     Args:
         points: A row of 1 to 3 coordinates for each vertex.
-        cells: A row of 2, 3 or 4 vertex numbers, counted from 0, for each cell.
+        cells: A row of vertex numbers, counted from 0, for each cell. For a mixed mesh, a dict
+            with such an array for each cell type.
+        cell_type: "line", "triangle", "quad", "polygon", "tetra", "hexahedron", "wedge" or
+            "pyramid", of any order. The names of meshio and DOLFINx are understood too. Corners
+            come first, in the order of VTK or DOLFINx. By default, rows of 2, 3 and 4 numbers are
+            intervals, triangles and tetrahedra.
+        cell_tags: An integer or a name for each cell.
+        facet_tags: For each tag, which is an integer or a name, a row of vertex numbers for each
+            facet that has it.
         weld: What to do with coincident vertices. By default they stay apart, with a warning, and
             False silences the warning. True merges equal vertices into the first of them, and a
             number merges those within that distance.
@@ -39,7 +55,8 @@ def from_arrays(
     Raises:
         InputError: If the arrays describe no mesh, or `weld` is too large for its cells.
     """
-    return domain_from_root(checked_comm(comm), lambda: clean(points, cells, weld))
+    arrays = (points, cells, cell_type, cell_tags, facet_tags)
+    return domain_from_root(checked_comm(comm), lambda: clean(split_arrays(*arrays), weld))
 
 
 def domain_from_root(comm: MPI.Intracomm, make: Callable[[], CleanMesh]) -> Domain:
@@ -53,11 +70,24 @@ def domain_from_root(comm: MPI.Intracomm, make: Callable[[], CleanMesh]) -> Doma
 
 
 def domain_from_slices(comm: MPI.Intracomm, mesh: CleanMesh) -> Domain:
-    """The domain of the ranks' points and cells, joined in the order of ranks."""
+    """The domain of the ranks' points and cells, in their order. Only rank 0 may have labels."""
+    warn_of_folds(comm.bcast(mesh.folded))
     if doubts := _doubts(mesh):
         warn(*doubts)
     origin = Origin(num_input_nodes=comm.allreduce(len(mesh.points)), merged=mesh.merged)
-    return plain_domain(comm, mesh_from_parts(comm, mesh.points, mesh.cells), origin)
+    numbering = Numbering(comm, mesh_from_parts(comm, mesh.points, mesh.cells))
+    tags = placed_tags(numbering, rows_of(mesh.cells, mesh.labels), mesh.labels.names)
+    return Domain(Geometry(numbering), origin, tags)
+
+
+def warn_of_folds(count: int) -> None:
+    """Warn if some elements were split into simplices that overlap."""
+    if count:
+        warn(
+            f"{count} of the mesh's cells {'is' if count == 1 else 'are'} so twisted or warped "
+            "that the simplices inside overlap, and the field is distorted there. Check the order "
+            "of their corners, or remesh them."
+        )
 
 
 def _doubts(mesh: CleanMesh) -> list[Part]:

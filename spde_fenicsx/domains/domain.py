@@ -1,6 +1,7 @@
 """A distributed simplex mesh whose nodes are in the order of the user's input."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +11,14 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..lifting import LiftedGeometry
 from ..mesh.basis import placed
+from ..mesh.coupling import coarsened
 from ..mesh.edge_points import EdgePoints
 from ..mesh.geometry import Geometry
-from ..mesh.numbering import Numbering
+from ..mesh.numbering import Numbering, with_ghosts
+from ..mesh.tags import Tags, placed_tags, refined_rows
 from ..parallel import raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats, Indices, Mask
@@ -36,6 +39,7 @@ class Origin:
     span: tuple[Any, Any] | None = None  # the corners of the region proper, if that is a box
     num_input_nodes: int = 0  # the vertices in the input; 0 means up to the last one in use
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
+    halvings: int = 0  # the `times` of the call of `refine` that made the domain
 
     def inside(self, comm: MPI.Intracomm, points: Floats) -> Mask:
         """Which visible points lie in the region. If none does, the nearest point counts."""
@@ -52,7 +56,7 @@ class Origin:
 
     def refined(self, times: int) -> "Origin":
         width = self.width and self.width / 2**times
-        return replace(self, width=width, num_input_nodes=0, merged=None)
+        return replace(self, width=width, num_input_nodes=0, merged=None, halvings=times)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -68,8 +72,10 @@ class Domain:
     read an attribute alone.
     """
 
-    def __init__(self, geometry: Geometry, origin: Origin | None = None) -> None:
-        self._geometry, self._origin = geometry, origin or Origin()
+    def __init__(
+        self, geometry: Geometry, origin: Origin | None = None, tags: Tags | None = None
+    ) -> None:
+        self._geometry, self._origin, self._tags = geometry, origin or Origin(), tags or Tags()
         self._numbering = geometry.numbering
         # Computed now, so that reading an attribute on one rank alone can never hang.
         self._measure = self.comm.allreduce(float(geometry.owned_sizes().sum()))
@@ -146,6 +152,14 @@ class Domain:
     def surface(self) -> Surface | None:
         """The true surface that the mesh approximates, if the domain knows one."""
         return self._geometry.surface
+
+    @property
+    def tags(self) -> dict[str, dict[int, str | None]]:
+        """The tags of the "cells" and of the "facets", each as a dict from number to name or None.
+
+        They are the same on every rank. Wherever a tag is asked for, give its number or its name.
+        """
+        return {kind: dict(names) for kind, names in self._tags.names.items()}
 
     def gather(self, values: ArrayLike) -> NDArray[Any]:
         """Join the ranks' slices of a nodal array.
@@ -248,7 +262,75 @@ class Domain:
             if times:
                 require_nodes(nodes, f"refine({times})", "Refine fewer times")
         require_agreement(self.comm, times=times)
-        return Domain(self._geometry.refined(times), self._origin.refined(times)) if times else self
+        if not times:
+            return self
+        fine, tags = self._geometry.refined(times), self._tags
+        if tags:
+            rows = refined_rows(self.comm, tags.numbered(self._numbering), fine.cells, times)
+            tags = placed_tags(fine.numbering, rows, tags.names)
+        return Domain(fine, self._origin.refined(times), tags)
+
+    def coarsen_noise(self, z: ArrayLike) -> Floats:
+        """Turn noise on this domain into coupled noise on the domain that it was refined from.
+
+        If `z` is standard normal, so is the result, exactly. Passed to `Field.transform` on the two
+        domains, they give fields that are close to each other. The map is linear.
+
+        Args:
+            z: Nodal values of shape (nodes,) or (n, nodes), as this rank's slice or whole.
+
+        Returns:
+            This rank's slice of the nodal values on the coarser domain.
+
+        Raises:
+            InputError: If `refine` did not make this domain, or `z` is no finite nodal array.
+        """
+        if not self._origin.halvings:
+            raise InputError(
+                "This domain was not made by refine, so it has no coarser one. Call coarsen_noise "
+                "on the result of coarse.refine()."
+            )
+        noise = self._numbering.nodal("z", z)
+        if not self.comm.allreduce(bool(np.isfinite(noise).all()), op=MPI.LAND):
+            raise InputError("z must be finite, but it holds NaN or infinity.")
+        coarse = coarsened(self._geometry, np.atleast_2d(noise), self._origin.halvings)
+        return coarse[0] if noise.ndim == 1 else coarse
+
+    def restrict(self, keep: Any) -> "Domain":
+        """Make the domain of a part of the cells. Where it was cut, it has a boundary.
+
+        Args:
+            keep: A tag of the cells, a list of such tags, or a nodal array of booleans. With an
+                array, the cells stay whose corners are all true.
+
+        Returns:
+            The part. Its nodes keep their order and their `input_indices`, and its cells their
+            tags.
+
+        Raises:
+            InputError: If a tag is unknown, no cell would stay, or the domain is a network.
+        """
+        comm, numbering = self.comm, self._numbering
+        numbering.require_unmoved()
+        with raise_together(comm):
+            is_mask = _is_mask(keep, self.num_nodes, len(self.points))
+        wanted = None
+        if comm.allreduce(is_mask, op=MPI.LOR):
+            mask = numbering.local_part("keep", keep).astype(np.int32)
+            wanted, dofmap = comm.allreduce(int(mask.sum())), numbering.space.dofmap
+            at_dofs = with_ghosts(dofmap.index_map, numbering.to_dofs(mask))
+            is_kept = at_dofs[dofmap.list[: self._geometry.num_owned_cells]].all(axis=1)
+        else:
+            is_kept = self._tags.cells_with(numbering, keep)
+        if not comm.allreduce(bool(is_kept.any()), op=MPI.LOR):
+            raise InputError(
+                "keep leaves no cell. Give some tags, or a mask that is true at all the corners of "
+                "the cells to keep."
+            )
+        geometry, tags = self._geometry.restricted(self._tags, is_kept)
+        part = Domain(geometry, replace(self._origin, halvings=0), tags)
+        warn_of_lone_nodes((wanted or part.num_nodes) - part.num_nodes)
+        return part
 
     def with_surface(self, surface: Surface) -> "Domain":
         """Tell a mesh of triangles in space which true surface it approximates.
@@ -275,7 +357,7 @@ class Domain:
             )
         geometry = LiftedGeometry(self._numbering, surface)
         geometry.require_close()
-        return Domain(geometry, self._origin)
+        return Domain(geometry, self._origin, self._tags)
 
     def from_surface(self, points: ArrayLike) -> Floats:
         """Map points of the true surface to the mesh, by the α⁻¹ of lifting.
@@ -320,6 +402,39 @@ def numbering_of(domain: Domain) -> Numbering:
 def origin_of(domain: Domain) -> Origin:
     """What the domain remembers of its input, such as its region and its buffer."""
     return domain._origin
+
+
+def tags_of(domain: Domain) -> Tags:
+    """The tags of the domain's cells and facets."""
+    return domain._tags
+
+
+def _is_mask(keep: Any, *lengths: int) -> bool:
+    """Whether the argument of `restrict` is a nodal mask rather than tags."""
+    if not hasattr(keep, "__len__") or isinstance(keep, str | set | frozenset | Mapping):
+        return False
+    array = np.asarray(keep)
+    if array.dtype == bool and array.ndim != 1:
+        raise InputError(
+            f"keep has the shape {array.shape}, but a mask has one entry for each node."
+        )
+    # Nobody lists a tag twice, so these are values at the nodes.
+    is_nodal = array.dtype.kind in "iuf" and array.ndim == 1 and len(array) in lengths
+    if is_nodal and len(np.unique(array)) < len(array):
+        raise InputError(
+            "keep has a number for each node, but a mask must hold booleans. Pass a comparison, "
+            "such as keep != 0."
+        )
+    return array.dtype == bool
+
+
+def warn_of_lone_nodes(count: int) -> None:
+    """Warn if some nodes of a mask are left out."""
+    if count:
+        warn(
+            f"{count} of the mask's nodes {'is' if count == 1 else 'are'} left out, since no cell "
+            "there lies wholly in the mask. input_indices gives each node's row in the input."
+        )
 
 
 def cell_width(domain: Domain) -> float:

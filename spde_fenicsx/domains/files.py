@@ -182,7 +182,7 @@ def _system(path: Path, features: Any, given: Any) -> tuple[Any, ModelWarning | 
 
 def whole_mesh(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:
     with _naming_file(os.fspath(path)):
-        return clean(_trimmed(MPI.COMM_SELF, mesh), mesh.cells, weld)
+        return clean(mesh._replace(points=_trimmed(MPI.COMM_SELF, mesh)), weld)
 
 
 def own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMesh | None:

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from ..errors import Argument, InputError
 from ..geometry import simplices
 from ..parallel import Lookup, offset_of, raise_together
+from ..readers.arrays import Labels, MeshArrays
 from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.points import LARGEST, require_point_numbers
-from .repeats import first_rows, repeated_cells, repeated_points, weld_distance
+from .repeats import first_rows, firsts_by_sorting, repeated_cells, repeated_points, weld_distance
 
 
 class CleanMesh(NamedTuple):
@@ -26,13 +27,27 @@ class CleanMesh(NamedTuple):
     dropped: list[str]  # such as "3 repeated cells"
     coincident: int = 0  # vertices that lie on an earlier one, if the user has not decided on them
     merged: Indices | None = None  # for each vertex, the row that it was welded to
+    labels: Labels = Labels()
+    folded: int = 0  # elements whose simplices overlap
 
 
-def clean(points: Any, cells: Any, weld: bool | float | None = None) -> CleanMesh:
-    """Check, weld and clean a whole mesh that one process holds."""
-    comm, distance = MPI.COMM_SELF, weld_distance(weld)
-    points = _checked_points(points)
-    cells = _checked_cells(cells, points)
+def clean(mesh: MeshArrays, weld: bool | float | None = None) -> CleanMesh:
+    """Weld and clean a whole mesh that one process holds. Its labels follow."""
+    cleaned = _welded(mesh.points, mesh.cells, weld_distance(weld), weld)
+    cells, (cell_tags, facets, names) = mesh.cells, mesh.labels
+    if (merged := cleaned.merged) is not None:
+        cells = merged[cells]
+        facets = np.column_stack([facets[:, 0], merged.take(facets[:, 1:], mode="clip")])
+    if len(cell_tags) and (kept := len(cleaned.cells)) < len(cells):
+        # The tags of a repeated cell pass to the one that stays.
+        places = firsts_by_sorting(np.sort(np.vstack([cleaned.cells, cells]), axis=1))[kept:]
+        cell_tags = np.column_stack([places[cell_tags[:, 0]], cell_tags[:, 1]])
+        cell_tags = cell_tags[cell_tags[:, 0] < kept]
+    return cleaned._replace(labels=Labels(cell_tags, facets, names), folded=mesh.folded)
+
+
+def _welded(points: Floats, cells: Indices, distance: float | None, weld: Any) -> CleanMesh:
+    comm = MPI.COMM_SELF
     if distance is None:
         return clean_slices(comm, points, cells, is_cut_meant=weld is not None)
     cells = _checked_indices(comm, cells, len(points))
@@ -71,7 +86,6 @@ def clean_slices(
     if (num_flat := comm.allreduce(int(flat.sum()))) == num_cells:
         raise InputError(
             f"All {num_cells} cells have zero size. Check that they refer to the right points."
-            + " Four corners mean a tetrahedron: split quadrilaterals." * (cells.shape[1] == 4)
         )
     if num_flat:
         cells = cells[~flat]
@@ -93,7 +107,7 @@ def clean_slices(
     return CleanMesh(points, cells, dropped, comm.allreduce(len(coincident)))
 
 
-def _checked_points(points: Any) -> Floats:
+def checked_points(points: Any) -> Floats:
     array = checks.real_array("points", points)
     if array.ndim == 1:
         array = array[:, None]
@@ -103,23 +117,6 @@ def _checked_points(points: Any) -> Floats:
             "for each point."
         )
     return np.ascontiguousarray(array)
-
-
-def _checked_cells(cells: Any, points: Floats) -> NDArray[Any]:
-    is_integer = type(cells) is np.ndarray and cells.dtype.kind in "iu"
-    array = cells if is_integer else checks.real_array("cells", cells)
-    if array.ndim != 2 or not 2 <= array.shape[1] <= 4 or len(array) == 0:
-        raise InputError(
-            f"cells has the shape {array.shape}, but needs at least one row, of 2 (intervals), "
-            "3 (triangles) or 4 (tetrahedra) point numbers."
-        )
-    if array.shape[1] - 1 > points.shape[1]:
-        advice = "Split quadrilaterals into triangles." if array.shape[1] == 4 else "Add some."
-        raise InputError(
-            f"Cells with {array.shape[1]} corners need points with at least {array.shape[1] - 1} "
-            f"coordinates, but these have {points.shape[1]}. {advice}"
-        )
-    return array
 
 
 def _checked_indices(comm: MPI.Intracomm, cells: NDArray[Any], num_points: int) -> Indices:

@@ -20,7 +20,7 @@ from ..geometry import simplices
 from ..geometry.search import CellSearch
 from ..parallel import allgather, gather_on_root, reduced
 from ..support import checks
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, Mask
 from ..support.points import combined, rounding
 from ..surfaces.surface import Surface
 from .building import mesh_from_parts
@@ -28,6 +28,8 @@ from .edge_points import EdgePoints
 from .location import Located, Locator, outside, refuse
 from .numbering import Numbering
 from .refinement import split
+from .restriction import restricted
+from .tags import Tags
 
 
 class Geometry:
@@ -122,6 +124,11 @@ class Geometry:
     def on_mesh(self, numbering: Numbering) -> "Geometry":
         """The same kind of geometry on another mesh."""
         return Geometry(numbering, self.frame)
+
+    def restricted(self, tags: Tags, is_kept: Mask) -> tuple["Geometry", Tags]:
+        """The same kind of geometry, and its tags, on the owned cells `is_kept`."""
+        numbering, tags = restricted(self.numbering, tags, is_kept)
+        return self.on_mesh(numbering), tags
 
     def distance_to(self, point: Floats) -> float:
         """The distance from the domain to one point in mesh coordinates."""

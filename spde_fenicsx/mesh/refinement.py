@@ -58,6 +58,17 @@ def split(comm: MPI.Intracomm, points: Floats, cells: Indices) -> tuple[Floats, 
     return evened(comm, np.vstack([points, (ends[0] + ends[1]) / 2]), numbers), children
 
 
+def families(comm: MPI.Intracomm, cells: Indices) -> Indices:
+    """The nodes of the cells that `split` made these from, in even slices. Collective.
+
+    The entry [cell, i, j] is the node halfway between the corners i and j of the coarse cell, so
+    the diagonal holds its corners. The children at those corners have just these nodes.
+    """
+    corners, count = cells.shape[1], 2 ** (cells.shape[1] - 1)
+    parents = np.arange(*own_range(comm, comm.allreduce(len(cells)) // count))
+    return fetched(comm, cells, count * parents[:, None] + np.arange(corners))
+
+
 def _numbered_edges(comm: MPI.Intracomm, keys: Indices, num_nodes: int) -> tuple[Indices, Indices]:
     """The sorted keys that this rank answers for, and the place of each of `keys` among all."""
     distinct, inverse = np.unique(keys, return_inverse=True)

@@ -1,12 +1,27 @@
-"""The result of reading a mesh, and how polygons become its cells."""
+"""The result of reading a mesh, and helpers for lists of varying length."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Floats, Indices
-from .faults import broken, no_cells
+from .faults import broken
+
+# The name of each tag that has one, for the kinds "cells" and "facets".
+type Names = Mapping[str, Mapping[int, str | None]]
+
+
+class Labels(NamedTuple):
+    """The tags of a mesh's input. A cell or a facet may have several, or none."""
+
+    cells: Indices = np.empty((0, 2), dtype=np.int64)
+    """Rows of a cell's number and a tag."""
+    facets: Indices = np.empty((0, 2), dtype=np.int64)
+    """Rows of a tag and the vertices of a face of any shape and order. Vertices may repeat."""
+    names: Names = MappingProxyType({})
 
 
 class MeshArrays(NamedTuple):
@@ -16,6 +31,9 @@ class MeshArrays(NamedTuple):
     """Shape `(n, 3)`."""
     cells: Indices
     """Shape `(m, 2)`, `(m, 3)` or `(m, 4)`: rows of `points`, counted from 0."""
+    labels: Labels = Labels()
+    folded: int = 0
+    """The number of elements that are so twisted that their simplices overlap."""
 
 
 def integers(values: ArrayLike) -> Indices:
@@ -33,19 +51,8 @@ def positions_within(sizes: Indices) -> Indices:
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
-def split_polygons(corners: ArrayLike, corner_counts: ArrayLike) -> Indices:
-    """Split polygons, whose corners are given end to end, into fans of triangles.
-
-    The triangles keep the polygons' order and orientation. A polygon with two corners is a segment,
-    and segments are returned only if there is no larger polygon.
-    """
-    vertices, sizes = integers(corners), integers(corner_counts)
-    starts = np.cumsum(sizes) - sizes
-    if sizes.max(initial=0) < 2:
-        raise no_cells()
-    if sizes.max() == 2:
-        return vertices[starts[sizes == 2, None] + np.arange(2)]
-    triangle_counts = np.maximum(sizes - 2, 0)
-    apex = np.repeat(starts, triangle_counts)
-    second = apex + 1 + positions_within(triangle_counts)
-    return vertices[np.column_stack([apex, second, second + 1])]
+def stacked(tables: list[Indices]) -> Indices:
+    """Tables one below the other. A narrow one is widened by repeating its last column."""
+    width = max((table.shape[1] for table in tables), default=2)
+    widened = [np.pad(table, ((0, 0), (0, width - table.shape[1])), "edge") for table in tables]
+    return np.vstack([np.empty((0, width), dtype=np.int64), *widened])

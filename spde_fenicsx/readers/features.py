@@ -1,7 +1,9 @@
 """The result of reading a map, and the choice of the features that make the domain."""
 
+import ast
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,10 +25,12 @@ class Features(NamedTuple):
 
     geometries: NDArray[np.object_]
     """Two-dimensional Shapely geometries, in which x is east or longitude."""
-    kind: Literal["region", "network"]
+    kind: Literal["region", "network", "points"]
     crs: str | None
     is_crs_assumed: bool = False
     """Whether the file states no CRS, and counts as lon/lat only because it is GeoJSON."""
+    fields: Mapping[str, Any] | None = None
+    """The attributes of points, by name."""
 
 
 @offline()
@@ -34,13 +38,23 @@ def named_crs(name: Any) -> str:
     """The standard name of a coordinate system that a file names."""
     try:
         # For a mere word, PROJ would pick any system with a similar name.
-        crs = pyproj.CRS.from_user_input(name if re.search(r"[\d=]", str(name)) else "")
+        crs = pyproj.CRS.from_user_input(_modern(name) if re.search(r"[\d=]", str(name)) else "")
     except pyproj.exceptions.CRSError:
         raise InputError(
             f"its coordinate system {excerpt(str(name))} is unknown. ",
             *naming("Name it by a code such as EPSG:2056, or remove it and pass `crs`."),
         ) from None
     return LON_LAT if crs.equals(LON_LAT, ignore_axis_order=True) else str(crs.to_string())
+
+
+def _modern(name: Any) -> Any:
+    """Older tools write a dict of PROJ's parameters, or a code after the word init."""
+    if code := re.search(r"""\binit['"]?\s*[:=]\s*u?['"]?(\w+:\d+)""", str(name)):
+        return code[1].upper()
+    if isinstance(name, str) and re.match(r"\s*\{u?'", name) and len(name) < 1000:
+        with suppress(ValueError, SyntaxError):
+            return ast.literal_eval(name.strip())
+    return name
 
 
 def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
@@ -61,6 +75,8 @@ def has_class(tags: Iterable[Any], wanted: frozenset[str]) -> Mask:
 
 def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | None) -> Features:
     """Choose the lines or the polygons among geometries of any type, as the options ask."""
+    if source.kind == "points":  # for a table of sites, whose reader checks the geometries
+        return Features(shapes, "points", crs, fields=fields)
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
     if len(bad := np.flatnonzero(~np.isfinite(vertices).all(axis=1))):
         raise InputError(

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ..errors import Argument, InputError, SolverError, naming
 from . import files
@@ -49,11 +49,13 @@ FORMATS = {
     ".shp": Format(shapefile.read, _MAP),
     ".stl": _of_content(stl.read),
     ".vtk": _of_content(read_legacy_vtk),
+    ".vtp": _of_content(read_vtu),
     ".vtu": _of_content(read_vtu),
     ".xdmf": Format(read_xdmf, ("layer",)),
     ".xmf": Format(read_xdmf, ("layer",)),
     ".zip": Format(shapefile.read_zipped, (*_MAP, "layer")),
 }
+MAP_SUFFIXES = tuple(suffix for suffix, known in FORMATS.items() if "where" in known.options)
 
 
 def read_file(
@@ -68,8 +70,8 @@ def read_file(
     """Read a mesh, or the polygons of a region, or the lines of a network.
 
     A mesh has all of the file's vertices, in its order, and its cells of the highest dimension.
-    Polygons are split into fans from their first corner, and curved elements are taken through
-    their corners. Only in STL are equal vertices merged. Coordinates and the range of indices
+    They are split into simplices on the same vertices, and keep their tags.
+    Only in STL are equal vertices merged. Coordinates and the range of indices
     are left for the caller to check.
 
     `h` is the mesh width of a .geo script; for regions and networks it is the caller's to use.
@@ -95,17 +97,31 @@ def read_file(
         ) from None
 
 
+def read_points(file: Path, content: bytes, suffix: str, layer: str | None) -> Features:
+    """The features of a map with one of `MAP_SUFFIXES`, with their attributes, as sites."""
+    _require_applicable(FORMATS[suffix], ["layer"] * (layer is not None))
+    return cast(Features, _run(FORMATS[suffix], Source(file, content, layer=layer, kind="points")))
+
+
 def _read(file: Path, options: dict[str, Any]) -> MeshArrays | Features:
     content = files.load(file)
     chosen = _choose_format(files.format_suffix(file), content)
+    _require_applicable(chosen, options)
+    return _run(chosen, Source(file, content, **options))
+
+
+def _require_applicable(chosen: Format, options: Iterable[str]) -> None:
     for name in options:
         if name not in chosen.options:
             raise _inapplicable(name)
+
+
+def _run(chosen: Format, source: Source) -> MeshArrays | Features:
     # meshio prints its warnings.
     sink = io.StringIO()
     with warnings.catch_warnings(action="ignore"), redirect_stderr(sink), redirect_stdout(sink):
         try:
-            result = chosen.read(Source(file, content, **options))
+            result = chosen.read(source)
         except (InputError, SolverError, MemoryError):
             raise
         except OSError as error:
@@ -141,7 +157,7 @@ def _choose_format(suffix: str, content: bytes) -> Format:
     freesurfer.refuse_other_kinds(content)
     cause = f"the suffix {suffix} is unknown" if suffix else "it has no suffix"
     raise InputError(
-        f"{cause}. Convert it to one of {', '.join(FORMATS)}, each optionally with .gz or "
-        ".bz2 added, or correct the suffix if it is one. "
+        f"{cause}. Convert it to one of {', '.join(FORMATS)}, each optionally with .gz, "
+        ".bz2 or .xz added, or correct the suffix if it is one. "
         "FreeSurfer binary surfaces may have any name."
     )

@@ -56,7 +56,7 @@ def test_useless_parts_are_dropped_with_one_warning():
         (TRIANGLE, [[0, 1, 2], [0, 1]], "rectangular"),
         (TRIANGLE, [], "at least one row"),
         (TRIANGLE, [[0, 1, 1]], "zero size"),
-        (np.eye(4)[:, :2], [[0, 1, 2, 3]], "Split quadrilaterals"),
+        (np.eye(4)[:, :2], [[0, 1, 2, 3]], "cell_type='quad'"),
         (np.eye(4), [[0, 1, 2]], "1, 2 or 3 coordinates"),
         ([[0, 0], [1, np.nan], [0, 1]], [[0, 1, 2]], r"Point 1 is at \[1.0, nan\]"),
         (None, None, "real numbers"),

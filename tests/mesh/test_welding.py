@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import spde_fenicsx as spde
+from spde_fenicsx.domains.elements import split_arrays
 from spde_fenicsx.mesh.cleaning import clean
 
 pytestmark = pytest.mark.mpi
@@ -24,7 +25,14 @@ def test_one_warning_covers_what_is_dropped_and_what_coincides():
 def test_a_choice_is_silent():
     assert rows(weld=False) == [0, 1, 2, 3, 4, 5]
     assert rows(weld=True) == [0, 1, 2, 4]
-    assert clean(POINTS, CELLS, True).merged.tolist() == [0, 1, 2, 1, 4, 2]
+    assert clean(split_arrays(POINTS, CELLS, None, None, None), True).merged.tolist() == [
+        0,
+        1,
+        2,
+        1,
+        4,
+        2,
+    ]
 
 
 def test_welding_within_a_distance():

@@ -21,7 +21,7 @@ from tests.readers.samples import MAIN_FILES, NAMES, save_all
 shapely = pytest.importorskip("shapely")
 
 # With no count to show a cut, these give the first of the cells or lines.
-UNCOUNTED = ("a.obj", "a.osm.pbf")
+UNCOUNTED = ("a.obj", "a.osm.pbf", "a.mesh")
 # A checksum covers all of their geometry.
 CHECKED = ("a.zip", "a.osm.pbf")
 TABLE = b'name,lon,lat,rain\n"Bern, 1",7.45,46.95,12\nChur,9.53,46.85,NA\nSion,7.36,46.23,3e1\n'

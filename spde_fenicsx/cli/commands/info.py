@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ...domains import summary
-from ...domains.domain import origin_of
+from ...domains.domain import origin_of, tags_of
 from ...support import checks
 from ..geometry import read_domain
 from ..messages import say
@@ -30,6 +30,9 @@ def run(arguments: Namespace) -> None:
         "edge lengths": f"{edges.shortest:.4g} to {edges.longest:.4g}, mean {edges.mean:.4g}{unit}",
         "components": summary.count_components(domain),
     }
+    for kind, tags in domain.tags.items():
+        if tags:
+            rows[f"{kind[:-1]} tags"] = tags_of(domain).described(kind)
     if domain.crs is not None:
         rows["coordinates"] = domain.crs.name
     if buffer := origin_of(domain).buffer:

@@ -15,8 +15,9 @@ from ...mesh.edge_points import EdgePoints
 from ...mesh.geometry import Geometry, lumped
 from ...mesh.location import Located, Locator, refuse
 from ...mesh.numbering import Numbering
+from ...mesh.tags import Tags
 from ...parallel import gather_on_root, own_range
-from ...support.arrays import Floats, Indices
+from ...support.arrays import Floats, Indices, Mask
 from ...support.points import rounding
 from .network import share
 from .subdivision import Subdivision
@@ -104,6 +105,12 @@ class GraphGeometry(Geometry):
                 *naming("Build the graph with another `h`."),
             )
         return GraphGeometry(self.comm, finer, self.frame, self.slack)
+
+    def restricted(self, tags: Tags, is_kept: Mask) -> tuple[Geometry, Tags]:
+        raise InputError(
+            "A network follows whole lines, so it cannot be restricted to some cells. ",
+            *naming("Select or clip the lines first, or read them with `where` or `highway`."),
+        )
 
     def drawing(self, values: Floats) -> tuple[Floats, Indices, Floats]:
         """Straight pieces that follow the curves, cut at every node and every vertex."""

@@ -1,71 +1,164 @@
-"""Blocks of elements of one type each, under meshio's names, become simplices."""
+"""Blocks of elements of one type each, under meshio's names, become simplices with tags."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ..arrays import MeshArrays, integers, split_polygons
+from ...geometry.elements import dimension_of, shape_of, split
+from ...geometry.lattices import CORNERS
+from ...support.arrays import Floats, Indices
+from ..arrays import Labels, MeshArrays, integers, positions_within, stacked
 from ..faults import broken, no_cells, shortened
 
-type Block = tuple[str, Any]
-
-# The dimension and the number of corners, which come first in an element of any order.
-_SHAPES = {
-    "vertex": (0, 1),
-    "line": (1, 2),
-    "curve": (1, 2),
-    "polyline": (1, None),
-    "triangle": (2, 3),
-    "quad": (2, 4),
-    "quadrilateral": (2, 4),
-    "polygon": (2, None),
-    "tetra": (3, 4),
-    "tetrahedron": (3, 4),
-}
+_NO_TAGS = np.empty((0, 2), dtype=np.int64)
 
 
-def simplices(points: Any, blocks: Iterable[Block]) -> MeshArrays:
-    """Keep the blocks of the highest dimension, and turn their elements into simplices."""
-    by_dimension: dict[int, list[Any]] = {}
-    for name, table in blocks:
-        if not len(table):
-            continue
-        shape = name.lower().removeprefix("vtk_lagrange_").rstrip("_0123456789")
-        if shape not in _SHAPES:
-            raise unusable(f"cells of the type {shortened(shape)}")
-        dimension, corners = _SHAPES[shape]
-        if table.shape[1] < (corners or 0):
-            raise broken(f"a {shape} has only {table.shape[1]} nodes")
-        if shape == "polyline":
-            table = np.stack([table[:, :-1], table[:, 1:]], axis=-1).reshape(-1, 2)
-        by_dimension.setdefault(dimension, []).append(integers(table[:, :corners]))
+class Block(NamedTuple):
+    name: str
+    table: Any  # a row of nodes for each element, with its corners first
+    tags: Indices = _NO_TAGS  # pairs of a row and a tag
+    places: Indices | None = None  # of the elements in the file, if blocks are interleaved
+
+
+def one_each(tags: ArrayLike | None, untagged: int | None = None) -> Indices:
+    """The `tags` of a block, from one for each element."""
+    if tags is None:
+        return _NO_TAGS
+    pairs = np.column_stack([np.arange(np.size(tags)), integers(tags).ravel()])
+    return pairs if untagged is None else pairs[pairs[:, 1] != untagged]
+
+
+def ragged(
+    name: str, nodes: Indices, starts: Indices, sizes: Indices, rows: Indices, tags: Any = None
+) -> list[Block]:
+    """A block for each size among the elements in `rows`, whose nodes begin at `starts`."""
+    blocks = []
+    for size in np.unique(sizes[rows]).tolist():
+        places = rows[sizes[rows] == size]
+        table = nodes[starts[places, None] + np.arange(size)]
+        blocks.append(Block(name, table, one_each(None if tags is None else tags[places]), places))
+    return blocks
+
+
+def of_polygons(points: Floats, corners: ArrayLike, corner_counts: ArrayLike) -> MeshArrays:
+    """The mesh of polygons whose corners are given end to end. Two corners make a segment."""
+    sizes = integers(corner_counts)
+    starts, rows = np.cumsum(sizes) - sizes, np.flatnonzero(sizes > 1)
+    return simplices(points, ragged("polygon", integers(corners), starts, sizes, rows))
+
+
+def simplices(
+    points: Any, blocks: Iterable[Block], names: Mapping[tuple[int, int], str] | None = None
+) -> MeshArrays:
+    """Turn the elements of the highest dimension into simplices, in their order.
+
+    Elements of the next dimension give the tags of facets. `names` go by dimension and tag.
+    """
+    by_dimension: dict[int, list[Block]] = {}
+    count = 0
+    for name, table, tags, places in blocks:
+        if len(table):
+            places = count + np.arange(len(table)) if places is None else places
+            count += len(table)
+            block = _checked(Block(shape_of(name), integers(table), tags, places))
+            dimension = 0 if block.name == "vertex" else dimension_of(block.name)
+            by_dimension.setdefault(dimension, []).append(block)
     if not (dimension := max(by_dimension, default=0)):
         raise no_cells()
-    counts, widths = zip(*(table.shape for table in by_dimension[dimension]), strict=True)
-    indices, sizes = np.concatenate(by_dimension[dimension], axis=None), np.repeat(widths, counts)
-    cells = indices.reshape(-1, 4) if dimension == 3 else split_polygons(indices, sizes)
     padded = np.zeros((len(points), 3))
     padded[:, : points.shape[1]] = points
-    return MeshArrays(padded, cells)
+    cells, parents, folded = _split(padded, by_dimension[dimension])
+
+    pairs = np.vstack([_placed_tags(block) for block in by_dimension[dimension]])
+    # The links of a chain all have its place, and so repeat its tag.
+    pairs = pairs[np.append(True, np.diff(pairs, axis=0).any(axis=1))[: len(pairs)]]
+    starts, stops = (np.searchsorted(parents, pairs[:, 0], side) for side in ("left", "right"))
+    rows = np.repeat(starts, stops - starts) + positions_within(stops - starts)
+    facets = [
+        np.column_stack([block.tags[:, 1], block.table[block.tags[:, 0]]])
+        for block in by_dimension.get(dimension - 1, [])
+    ]
+    named = {
+        kind: {tag: name for (dim, tag), name in (names or {}).items() if dim == own}
+        for kind, own in [("cells", dimension), ("facets", dimension - 1)]
+    }
+    cell_tags = np.column_stack([rows, np.repeat(pairs[:, 1], stops - starts)])
+    return MeshArrays(padded, cells, Labels(cell_tags, stacked(facets), named), folded)
+
+
+def _placed_tags(block: Block) -> Indices:
+    return np.column_stack([np.asarray(block.places)[block.tags[:, 0]], block.tags[:, 1]])
+
+
+def _checked(block: Block) -> Block:
+    """The block with a shape that can be split. Chains of segments or triangles are taken apart."""
+    shape, table, tags, places = block
+    if shape in ("polygon", "polyline") and table.shape[1] < 3:
+        return block._replace(name="line" if table.shape[1] == 2 else "vertex")
+    if shape not in (*CORNERS, "vertex", "polygon", "polyline", "strip"):
+        raise unusable(f"cells of the type {shortened(shape)}")
+    if table.shape[1] < (len(CORNERS[shape]) if shape in CORNERS else 3 if shape == "strip" else 1):
+        raise broken(f"a {shape} has only {table.shape[1]} nodes")
+    if shape not in ("polyline", "strip"):
+        return block
+    width = 2 if shape == "polyline" else 3
+    links = np.lib.stride_tricks.sliding_window_view(table, width, axis=1).copy()
+    if shape == "strip":
+        links[:, 1::2, :2] = links[:, 1::2, 1::-1].copy()
+    # A strip turns a corner by repeating a node.
+    is_kept = (links != np.roll(links, 1, axis=2)).all(axis=2) | (shape == "polyline")
+    counts = is_kept.sum(axis=1)
+    own = counts[tags[:, 0]]
+    rows = np.repeat((np.cumsum(counts) - counts)[tags[:, 0]], own) + positions_within(own)
+    tags = np.column_stack([rows, np.repeat(tags[:, 1], own)])
+    if shape == "polyline":
+        return Block("line", links[is_kept], tags, np.repeat(np.asarray(places), counts))
+    return Block("triangle", links[is_kept], tags, np.repeat(np.asarray(places), counts))
+
+
+def _split(points: Floats, blocks: list[Block]) -> tuple[Indices, Indices, int]:
+    """The simplices, the place of each one's element, and the number of folded elements."""
+    groups: dict[tuple[str, int], list[Any]] = {}
+    for block in blocks:
+        groups.setdefault((block.name, block.table.shape[1]), []).append(block)
+    cells, parents, folded = [], [], 0
+    for (shape, _), group in groups.items():
+        found = split(shape, points, np.concatenate([block.table for block in group]))
+        cells.append(found.cells)
+        parents.append(np.concatenate([block.places for block in group])[found.parents])
+        folded += int(found.is_folded.sum())
+    order = np.argsort(places := np.concatenate(parents), kind="stable")
+    return np.concatenate(cells).take(order, axis=0), places.take(order), folded
 
 
 def concatenated(pieces: list[MeshArrays]) -> MeshArrays:
     """The pieces' vertices one after another, and their cells of the highest dimension."""
+    if len(pieces) == 1:
+        return pieces[0]
     width = max(piece.cells.shape[1] for piece in pieces)
-    cells, start = [], 0
-    for points, own in pieces:
-        if len(pieces) > 1 and not 0 <= own.min() <= own.max() < len(points):
+    cells: list[Indices] = []
+    cell_tags, facets, start = [], [], 0
+    for points, own, labels, _ in pieces:
+        if not 0 <= own.min() <= own.max() < len(points):
             raise broken("a cell uses a vertex that its piece does not have")
         if own.shape[1] == width:
+            cell_tags.append(labels.cells + np.array([sum(map(len, cells)), 0]))
+            facets.append(np.column_stack([labels.facets[:, 0], labels.facets[:, 1:] + start]))
             cells.append(own + start)
         start += len(points)
-    return MeshArrays(np.concatenate([piece.points for piece in pieces]), np.concatenate(cells))
+    return MeshArrays(
+        np.concatenate([piece.points for piece in pieces]),
+        np.concatenate(cells),
+        Labels(np.vstack(cell_tags), stacked(facets)),
+        sum(piece.folded for piece in pieces),
+    )
 
 
 def unusable(what: str) -> InputError:
     return InputError(
-        f"it holds {what}, but only lines, triangles, polygons and tetrahedra can be used. "
-        "Convert them, for example with ParaView's Tetrahedralize filter."
+        f"it holds {what}, but only lines, polygons, tetrahedra, hexahedra, wedges and pyramids "
+        "can be used. Convert them, for example with ParaView's Tetrahedralize filter."
     )

@@ -23,6 +23,7 @@ from ..faults import shortened
 from ..source import Source
 from ..text import decode
 from . import msh
+from .geo_worker import UNTAGGED
 
 _WORKER = Path(__file__).with_name("geo_worker.py")
 
@@ -50,10 +51,14 @@ def read(source: Source) -> MeshArrays:
                 f"gmsh ended with status {run.returncode} before there was a mesh. Remove any "
                 "Exit command, and try the script in gmsh itself."
             )
-        points, cells = msh.read((folder / "mesh.msh").read_bytes())
+        points, cells, labels, folded = msh.read((folder / "mesh.msh").read_bytes())
     # Construction points, such as an arc's centre, are no fault of the mesh.
-    used, numbers = np.unique(cells, return_inverse=True)
-    return MeshArrays(points[used], numbers.reshape(cells.shape))
+    used = np.unique(cells)
+    rows = np.full(len(points), -1)
+    rows[used] = np.arange(len(used))
+    facets = np.column_stack([labels.facets[:, 0], rows[labels.facets[:, 1:]]])
+    labels = labels._replace(cells=labels.cells[labels.cells[:, 1] != UNTAGGED], facets=facets)
+    return MeshArrays(points[used], rows[cells], labels, folded)
 
 
 def _refuse(source: Source, script: Path, cause: str, detail: Any) -> NoReturn:

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+UNTAGGED = 2**31 - 1  # the physical group of everything, if the script has none
 _OUTPUT = {
     "Mesh.MshFileVersion": 4.1,
     "Mesh.Binary": 1,
@@ -34,7 +35,7 @@ def _mesh(gmsh: Any, folder: Path, h: float, limit: float) -> None:
         raise Refusal("empty", None)
     # gmsh saves what is in a physical group, and users often name only the boundary.
     if not model.getPhysicalGroups(dim):
-        model.addPhysicalGroup(dim, [tag for _, tag in model.getEntities(dim)])
+        model.addPhysicalGroup(dim, [tag for _, tag in model.getEntities(dim)], UNTAGGED)
     if h:
         _set_width(gmsh, dim, h)
     if not len(model.mesh.getElementTypes(dim)):

@@ -5,20 +5,24 @@ import re
 import numpy as np
 
 from ...errors import InputError
+from ...geometry.lattices import CORNERS
 from ..arrays import MeshArrays, integers
-from ..faults import broken, no_cells, shortened
+from ..faults import broken, no_cells
 from ..text import check_numbers, decode, without_comments
-from .blocks import simplices, unusable
+from .blocks import Block, one_each, simplices
+from .tag_arrays import as_tags
 
 _KEYWORD = re.compile(r"(?<!\S)(?!(?i:nan|inf)\s)([A-Za-z]\w+)(?!\S)")
-_ELEMENT = re.compile(r"(Edges|Triangles|Quadrilaterals|Tetrahedra)([pq]\d)?")
-# The shape of each kind of element, and its number of corners.
 _SHAPES = {
-    "Edges": ("line", 2),
-    "Triangles": ("triangle", 3),
-    "Quadrilaterals": ("quad", 4),
-    "Tetrahedra": ("tetra", 4),
+    "Edges": "line",
+    "Triangles": "triangle",
+    "Quadrilaterals": "quad",
+    "Tetrahedra": "tetra",
+    "Hexahedra": "hexahedron",
+    "Prisms": "wedge",
+    "Pyramids": "pyramid",
 }
+_ELEMENT = re.compile(rf"({'|'.join(_SHAPES)})([pq]\d)?")
 
 
 def read(content: bytes) -> MeshArrays:
@@ -29,31 +33,32 @@ def read(content: bytes) -> MeshArrays:
         raise InputError(
             "it lacks MeshVersionFormatted, so it is no Medit mesh. Convert it to one."
         )
-    if "End" not in names:
-        raise broken("it lacks the closing keyword End")
+    starts = [*(keyword.start() for keyword in keywords[1:]), len(text)]
+    # Many files lack the closing keyword. One that stops short of a section's numbers was cut.
+    if "End" not in names and not re.search(r"\d\s*\Z", text[keywords[-1].end() :]):
+        raise broken("it ends at the start of a section")
     points, blocks, dimension = None, [], 3
-    sections = names[: names.index("End")]
-    for name, keyword, following in zip(sections, keywords, keywords[1:], strict=False):
+    for name, keyword, end in zip(names, keywords, starts, strict=True):
+        if name == "End":
+            break
         element = _ELEMENT.fullmatch(name)
-        is_solid = name.startswith(("Hexa", "Prisms", "Pyramids"))
-        if not (element or is_solid or name in ("Dimension", "Vertices")):
+        if not (element or name in ("Dimension", "Vertices")):
             continue
-        check_numbers(text, keyword.end(), following.start())
-        first, *rest = text[keyword.end() : following.start()].split(maxsplit=1)
+        check_numbers(text, keyword.end(), end)
+        first, *rest = text[keyword.end() : end].split(maxsplit=1)
         count, numbers = int(first), np.fromstring("".join(rest), sep=" ")
         if name == "Dimension":
             dimension = count
-        elif count and is_solid:
-            raise unusable(shortened(name.lower()))
         elif count or rest:
             # Each entry ends with a tag. An element of higher order has more nodes than corners.
-            needed = 1 + (_SHAPES[element[1]][1] if element else dimension)
+            needed = 1 + (len(CORNERS[_SHAPES[element[1]]]) if element else dimension)
             width = len(numbers) // count if element and element[2] else needed
             if len(numbers) != count * width or width < needed:
                 raise broken(f"its {name} section does not hold {count} whole entries")
             table = numbers.reshape(count, width)
             if element:
-                blocks.append((_SHAPES[element[1]][0], integers(table[:, :needed])[:, :-1] - 1))
+                tags = one_each(as_tags(name, table[:, -1], count))
+                blocks.append(Block(_SHAPES[element[1]], integers(table[:, :-1]) - 1, tags))
             else:
                 points = table[:, :-1]
     if not blocks:

@@ -14,17 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...geometry.elements import shape_of
+from ...geometry.lattices import CORNERS
 from ...support.arrays import Floats, Indices
 from ..arrays import MeshArrays, integers
 from ..faults import broken, shortened
-from ..text import check_numbers, decode, filled_lines, without_comments
-from .blocks import Block, simplices
+from ..text import check_numbers, decode, filled_lines, marked_encoding, without_comments
+from .blocks import Block, one_each, simplices
 
 _FORMAT = re.compile(rb"(?m)^[ \t]*\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+([48])[ \t\r]*\n")
 _SECTION_START = re.compile(rb"(?m)^[ \t]*\$(\w+)[ \t\r]*$\n?")
 _BYTE_ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
-_CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4}
-_OTHER_SOLIDS = {"hexahedron": "hexahedra", "wedge": "prisms", "pyramid": "pyramids"}
+_NAME = re.compile(r'(?m)^\s*(\d)\s+(\d+)\s+"(.+)"')
 _CONVERT = "Convert it with `gmsh old.msh -save -format msh41 -o new.msh`."
 # Nodes are looked up in a table that is as long as the largest node number.
 _LARGEST_SPARSE_TAG = 10**8
@@ -36,6 +37,7 @@ class _File(NamedTuple):
     size_type: str  # NumPy's code for the counts and node numbers of version 4.1
     nodes: bytes
     elements: bytes
+    entities: dict[bytes, bytes]  # the sections that give the physical groups in version 4.1
 
 
 class _Section:
@@ -54,6 +56,10 @@ class _Section:
         taken = taken.view(np.dtype(code).newbyteorder(self._order)) if self._order else taken
         return taken if "f" in code else integers(taken)
 
+    def listed(self, size_type: str, width: int = 1) -> Indices:
+        """A count, and then that many entries of `width` integers."""
+        return self.take("i4", width * self.take(size_type, 1).item())
+
     def finish(self) -> None:
         if self._rest.tobytes().strip() if self._order else len(self._rest):
             raise broken("it holds more data than its counts promise")
@@ -64,15 +70,31 @@ def read(content: bytes) -> MeshArrays:
     tags, points = _nodes_v2(file) if file.version == "2.2" else _nodes_v4(file)
     rows = _rows_by_tag(tags)
     blocks = []
-    for shape, nodes in _elements_v2(file) if file.version == "2.2" else _elements_v4(file):
+    for shape, nodes, groups, _ in (
+        _elements_v2(file) if file.version == "2.2" else _elements_v4(file)
+    ):
         if (cells := rows.take(nodes, mode="clip") - 1).min(initial=0) < 0:
             node = nodes[cells < 0][0]
             name = f"the negative node number {node}" if node < 0 else f"node {node}"
             raise broken(f"an element uses {name}, which it does not define")
-        blocks.append((shape, cells))
-    if all(shape == "vertex" for shape, _ in blocks):
+        blocks.append(Block(shape, cells, groups))
+    if all(block.name == "vertex" for block in blocks):
         raise _not_meshed()
-    return simplices(points, blocks)
+    return simplices(points, blocks, _names(content, bool(file.byte_order)))
+
+
+def _names(content: bytes, is_binary: bool) -> dict[tuple[int, int], str]:
+    """The name of each physical group, by its dimension and its number."""
+    if not is_binary and marked_encoding(content):
+        content = decode(content).encode()
+    start = content.find(b"$PhysicalNames")
+    section = content[start : content.find(b"$End", start)] if start >= 0 else b""
+    try:
+        text = section.decode()
+    except UnicodeDecodeError:
+        text = section.decode("cp1252", errors="replace")
+    lines = _NAME.findall(text.replace("\r", "\n"))
+    return {(int(dim), int(tag)): name for dim, tag, name in lines}
 
 
 def _not_meshed() -> InputError:
@@ -83,7 +105,7 @@ def _not_meshed() -> InputError:
 
 
 def _split(content: bytes) -> _File:
-    """Find the header and the two sections that make the mesh. All others are skipped."""
+    """Find the header and the sections that make the mesh. All others are skipped."""
     header = _FORMAT.search(content)
     if not header or header[2] == b"0":
         content = without_comments(decode(content)).encode("ascii", errors="replace")
@@ -111,14 +133,15 @@ def _split(content: bytes) -> _File:
             raise InputError("it has MSH 2 parametric nodes. Save it with Mesh.SaveParametric = 0.")
         if name in bodies:
             raise InputError(f"it has several ${title} sections. {_CONVERT}")
-        if name in (b"Nodes", b"Elements"):
+        if name in (b"Nodes", b"Elements", b"Entities", b"PartitionedEntities"):
             bodies[name] = content[start.end() : end]
             if not order:
                 check_numbers(content.decode(), start.end(), end)
         position = end + len(b"$End")
-    if len(bodies) < 2 or any(body.split(maxsplit=1)[:1] == [b"0"] for body in bodies.values()):
+    nodes, elements = bodies.pop(b"Nodes", b"0"), bodies.pop(b"Elements", b"0")
+    if any(body.split(maxsplit=1)[:1] == [b"0"] for body in (nodes, elements)):
         raise _not_meshed()
-    return _File(version, order, f"u{header[3].decode()}", bodies[b"Nodes"], bodies[b"Elements"])
+    return _File(version, order, f"u{header[3].decode()}", nodes, elements, bodies)
 
 
 def _rows_by_tag(tags: Indices) -> Indices:
@@ -143,12 +166,8 @@ def _element_type(number: int) -> tuple[str, int]:
             f"it holds elements of type {number}, which cannot be read. Save it with "
             "Mesh.ElementOrder = 1 or 2."
         )
-    if (shape := name.rstrip("0123456789")) not in _CORNERS:
-        raise InputError(
-            f"it holds {_OTHER_SOLIDS.get(shape, shape)}, but only lines, triangles, "
-            "quadrangles and tetrahedra can be used. Mesh it again without recombination."
-        )
-    return shape, int(name.removeprefix(shape) or _CORNERS[shape])
+    shape = shape_of(name)
+    return shape, int(name.removeprefix(shape) or len(CORNERS.get(shape, [0])))
 
 
 def _nodes_v4(file: _File) -> tuple[Indices, Floats]:
@@ -166,15 +185,41 @@ def _nodes_v4(file: _File) -> tuple[Indices, Floats]:
     return np.concatenate(tags), np.concatenate(points)
 
 
+def _groups_v4(file: _File) -> dict[tuple[int, int], Indices]:
+    """The physical groups of each entity, by its dimension and its number."""
+    groups = {}
+    for name, body in file.entities.items():
+        section, is_partitioned = _Section(body, file.byte_order), name != b"Entities"
+        if is_partitioned:
+            section.take(file.size_type, 1)
+            section.listed(file.size_type, 2)  # the ghosts
+        for dim, count in enumerate(section.take(file.size_type, 4).tolist()):
+            for _ in range(count):
+                entity, parent_dim = section.take("i4", 1).item(), dim
+                if is_partitioned:
+                    parent_dim = section.take("i4", 2).item(0)
+                    section.listed(file.size_type)
+                section.take("f8", 6 if dim else 3)
+                own = np.abs(section.listed(file.size_type))  # the sign is an orientation
+                # The border between two partitions has the groups of what it cuts.
+                groups[dim, entity] = own if parent_dim == dim else own[:0]
+                if dim:
+                    section.listed(file.size_type)
+    return groups
+
+
 def _elements_v4(file: _File) -> Iterator[Block]:
-    section = _Section(file.elements, file.byte_order)
+    section, groups = _Section(file.elements, file.byte_order), _groups_v4(file)
     blocks, remaining, _, _ = section.take(file.size_type, 4).tolist()
     for _ in range(blocks):
-        shape, width = _element_type(section.take("i4", 3).item(2))
+        dim, entity, number = section.take("i4", 3).tolist()
+        shape, width = _element_type(number)
         count = section.take(file.size_type, 1).item()
         remaining -= count
         # Each row starts with the element's own number.
-        yield shape, section.take(file.size_type, count * (1 + width)).reshape(-1, 1 + width)[:, 1:]
+        nodes = section.take(file.size_type, count * (1 + width)).reshape(-1, 1 + width)[:, 1:]
+        tags = [one_each(np.full(count, group), 0) for group in groups.get((dim, entity), [])]
+        yield Block(shape, nodes, np.vstack([one_each(None), *tags]))
     section.finish()
     if remaining:
         raise broken("the blocks of its $Elements section do not add up to its count")
@@ -207,19 +252,23 @@ def _elements_v2(file: _File) -> Iterator[Block]:
     numbers: NDArray[Any]
     if file.byte_order:
         numbers = np.frombuffer(body, f"{file.byte_order}i4", len(body) // 4).astype(np.int32)
-        types, ends = _binary_records(numbers.data)
+        types, ends, tag_counts = _binary_records(numbers.data)
     else:
         numbers = np.fromstring(body, sep=" ")
-        types, ends = _text_records(numbers, filled_lines(body.decode()))
+        types, ends, tag_counts = _text_records(numbers, filled_lines(body.decode()))
     if len(types) != count:
         raise broken(f"its $Elements section does not hold the {count} elements it promises")
     for first, stop in pairwise([0, *np.flatnonzero(np.diff(types)) + 1, count]):
         shape, width = _element_type(int(types[first]))
-        yield shape, integers(numbers[ends[first:stop, None] + np.arange(-width, 0)])
+        nodes = integers(numbers[ends[first:stop, None] + np.arange(-width, 0)])
+        # The first tag is the physical group, and 0 stands for none.
+        counts = tag_counts[first:stop]
+        groups = np.where(counts > 0, np.abs(numbers[ends[first:stop] - width - counts]), 0)
+        yield Block(shape, nodes, one_each(groups, 0))
 
 
-def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices]:
-    """Each element's type and end. A line is: number, type, count of tags, tags, nodes."""
+def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices, Indices]:
+    """Each element's type, end and count of tags. A line is: number, type, count, tags, nodes."""
     lengths = np.array([len(line.split()) for line in lines], dtype=np.int64)
     ends = np.cumsum(lengths)
     _, types, tags = integers(numbers.take(ends - lengths + [[0], [1], [2]], mode="clip"))
@@ -227,11 +276,12 @@ def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices]:
         node_counts = (lengths - 3 - tags)[types == number]
         if tags.min() < 0 or (node_counts != _element_type(number)[1]).any():
             raise broken("an element has the wrong number of nodes for its type")
-    return types, ends
+    return types, ends, tags
 
 
-def _binary_records(numbers: memoryview) -> tuple[Indices, Indices]:
-    """Each element's type and end. A run of elements starts with: type, length, count of tags."""
+def _binary_records(numbers: memoryview) -> tuple[Indices, Indices, Indices]:
+    """As `_text_records`. A run of elements starts with: type, length, count of tags."""
+    tag_counts: list[int] = []
     types: list[int] = []
     ends: list[int] = []
     position = 0
@@ -241,7 +291,8 @@ def _binary_records(numbers: memoryview) -> tuple[Indices, Indices]:
         if min(count, tags) < 0 or (position := start + count * step) > len(numbers):
             raise broken("it holds less data than its counts promise")
         types += [number] * count
+        tag_counts += [tags] * count
         ends += range(start + step, position + 1, step)
     if position != len(numbers):
         raise broken("it holds more data than its counts promise")
-    return np.array(types), np.array(ends)
+    return np.array(types), np.array(ends), np.array(tag_counts)

@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from ...errors import InputError
-from ..arrays import MeshArrays, integers, positions_within, split_polygons
+from ..arrays import MeshArrays, integers, positions_within
 from ..faults import no_cells
 from ..text import NUMBER, bad_line, check_lines, decode, without_comments
+from .blocks import of_polygons
 
 _CORNER = r" ++[-+]?0*+[1-9][0-9]*+(?:/\S*+)?+"
 _STATEMENT = (
@@ -25,7 +26,9 @@ def _joined(lines: re.Match[str]) -> str:
 
 
 def read(content: bytes) -> MeshArrays:
-    text = _CONTINUED.sub(_joined, without_comments(decode(content)).lower())
+    # Some programs start a comment with a dollar sign.
+    text = re.sub(r"(?m)^ *\$.*", "", without_comments(decode(content)))
+    text = _CONTINUED.sub(_joined, text.lower())
     expected = "a whole OBJ statement, with vertices counted from 1 or back from -1,"
     check_lines(text, _STATEMENT, expected)
     if re.search(r"(?m)^ *surf\b", text):
@@ -50,4 +53,4 @@ def read(content: bytes) -> MeshArrays:
     if kind == "l":
         ends = np.flatnonzero(positions_within(sizes))
         return MeshArrays(points, np.column_stack([corners[ends - 1], corners[ends]]))
-    return MeshArrays(points, split_polygons(corners, sizes))
+    return of_polygons(points, corners, sizes)

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...support.arrays import Indices
-from ..arrays import MeshArrays, integers, positions_within, split_polygons
+from ..arrays import MeshArrays, integers, positions_within
 from ..faults import broken, excerpt, no_cells, shortened
 from ..text import check_numbers, decode, filled_lines, without_comments
+from .blocks import of_polygons
 
 _BINARY_FORMAT = re.compile(rb"^[ \t]*format\s+binary_(little|big)_endian", re.MULTILINE)
 _HEADER_END = r"(?m)^[ \t]*end_header[ \t]*\r?\n"
@@ -177,9 +178,8 @@ def _mesh(elements: dict[str, dict[str, Column]]) -> MeshArrays:
     points = np.column_stack([elements["vertex"][axis].read() for axis in "xyz"])
     if "face" in elements:
         corners = elements["face"]["vertex_indices"]
-        cells = split_polygons(corners.read(), corners.counts)
-    elif "edge" in elements:
+        return of_polygons(points, corners.read(), corners.counts)
+    if "edge" in elements:
         cells = integers(np.column_stack([elements["edge"][f"vertex{k}"].read() for k in "12"]))
-    else:
-        raise no_cells()
-    return MeshArrays(points.astype(np.float64), cells)
+        return MeshArrays(points.astype(np.float64), cells)
+    raise no_cells()

@@ -44,7 +44,7 @@ def areas(path, **options):
 def test_filter_crs_and_truncation(tmp_path, capfd, name):
     path = saved(tmp_path / name)
     path = path.parent.rename(tmp_path.with_name(f"{tmp_path.name} é!")) / name
-    assert read_file(path, h=1)[1:] == ("region", "EPSG:2056", False)
+    assert read_file(path, h=1)[1:4] == ("region", "EPSG:2056", False)
     assert areas(path) == [1, 2]
     assert areas(path, where="name = 'Zürich'") == [1]
     for where in ["name = 'Basel'", "town = 'Bern'", "name ="]:
@@ -66,12 +66,12 @@ def test_bare_and_commented_geojson(tmp_path, document, encoding):
     text = f"// frontière\r\n{json.dumps(document)[:-1]}, /* end */ }}"
     (path := tmp_path / "A.JSON").write_bytes(text.encode(encoding))
     assert areas(path) == [2]
-    assert read_file(path)[1:] == ("region", "EPSG:4326", True)
+    assert read_file(path)[1:4] == ("region", "EPSG:4326", True)
 
 
 def test_crs_member(tmp_path):
     def crs(**properties):
-        return read_file(geojson(tmp_path, feature(LINES[0]), crs={"properties": properties}))[2:]
+        return read_file(geojson(tmp_path, feature(LINES[0]), crs={"properties": properties}))[2:4]
 
     assert crs(name="urn:ogc:def:crs:OGC:1.3:CRS84") == ("EPSG:4326", False)
     assert crs(code=2263) == ("EPSG:2263", False)

@@ -24,7 +24,7 @@ FILES = {
 def test_closed_ways_count_and_gaps_stay_open(tmp_path, capfd, name):
     (path := tmp_path / name).write_bytes(FILES[name])
     found = read_file(path)
-    assert found[1:] == ("network", "EPSG:4326", False)
+    assert found[1:4] == ("network", "EPSG:4326", False)
     assert shapely.to_wkt(found.geometries).tolist() == ROADS
     assert shapely.to_wkt(read_file(path, highway="path").geometries).tolist() == ROADS[1:]
     for options in [{"kind": "region"}, {"where": "a = 1"}, {"highway": []}, {"highway": "steps"}]:
@@ -56,7 +56,7 @@ def test_two_way_streets_count_once_and_parallel_ones_twice(tmp_path):
     for form in (graph, graph.to_undirected()):
         networkx.write_graphml(form, path)
         found = read_file(path)
-        assert found[1:] == ("network", "EPSG:32618", False)
+        assert found[1:4] == ("network", "EPSG:32618", False)
         assert shapely.length(found.geometries).tolist() == [6, 10, 10, 12]
         assert len(read_file(path, highway="steps").geometries) == 1
     networkx.write_graphml(networkx.path_graph(2), path)

@@ -24,7 +24,7 @@ def size(points, cells):
 
 @pytest.mark.parametrize(("name", "exact"), [("plate_with_holes", 1.8429), ("bracket", 0.2848)])
 def test_our_geometries(name, exact):
-    assert size(*read_file(MESHES / f"{name}.geo")) == pytest.approx(exact, rel=5e-3)
+    assert size(*read_file(MESHES / f"{name}.geo")[:2]) == pytest.approx(exact, rel=5e-3)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -33,7 +33,7 @@ def test_includes_and_no_side_script(tmp_path, capfd, encoding):
     path = tmp_path / "mon carré.GEO"
     path.write_bytes('Include "part.geo";\r\nPrintf("hello"); // end'.encode(encoding))
     Path(f"{path}.opt").write_text("Mesh.MeshSizeFactor = 0.1;\n")
-    points, cells = read_file(path)
+    points, cells, *_ = read_file(path)
     assert size(points, cells) == pytest.approx(1)
     assert len(points) < 20 and points.max() == 1
     assert capfd.readouterr() == ("", "")
@@ -41,7 +41,7 @@ def test_includes_and_no_side_script(tmp_path, capfd, encoding):
 
 def test_h_replaces_the_scripts_sizes(tmp_path):
     (path := tmp_path / "a.geo").write_text(SQUARE + "MeshSize{1} = 0.01; Mesh 2; // no Layers\n")
-    points, cells = read_file(path, h=0.1)
+    points, cells, *_ = read_file(path, h=0.1)
     lengths = np.linalg.norm(points[cells[:, 0]] - points[cells[:, 1]], axis=1)
     assert 0.06 < lengths.min() < lengths.max() < 0.14
 

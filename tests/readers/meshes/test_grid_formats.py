@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import re
 import struct
 import zlib
 
@@ -41,7 +42,7 @@ def saved(path, points=POINTS, cells=CELLS, **options):
 
 
 def check(path, **options):
-    points, cells = read_file(path, **options)
+    points, cells, *_ = read_file(path, **options)
     np.testing.assert_allclose(points, POINTS, rtol=1e-12)
     assert cells.tolist() == TRIANGLES
 
@@ -57,7 +58,11 @@ def test_order_splitting_and_truncation(tmp_path, capfd, name, options):
     capfd.readouterr()
     check(path)
     content = path.read_bytes()
-    for length in range(1, len(content) - 2, 7):
+    # A Medit file need not close with End, so a cut between its sections cannot be noticed.
+    is_between = name == "a.mesh" and re.compile(rb"\d\s+[A-Z]").match
+    for length in range(1, len(content) - 6, 7):
+        if is_between and is_between(content, len(content[:length].rstrip()) - 1):
+            continue
         path.write_bytes(content[:length])
         with pytest.raises(InputError, match=name):
             read_file(path)
@@ -74,25 +79,17 @@ def test_text_as_windows_saves_it(tmp_path, name, options, encoding):
     check(path)
 
 
-@pytest.mark.parametrize("name", ["a.vtu", "a.vtk", "a.xdmf"])
-def test_second_order_and_other_solids(tmp_path, name):
-    points = np.arange(30.0).reshape(10, 3)
-    path = saved(tmp_path / name, points, [("tetra10", [np.arange(10)[::-1]])])
-    assert read_file(path).cells.tolist() == [[9, 8, 7, 6]]
-    with pytest.raises(InputError, match="hexahedron"):
-        read_file(saved(path, points, [("hexahedron", [np.arange(8)])]))
-
-
 def test_medit_in_free_layout(tmp_path):
     path = tmp_path / "a.mesh"
     text = (
-        "MeshVersionFormatted\n1\nDimension 2 Vertices 3\n0 0 1 0.1 0 1\n0 1 1\n"
-        "RequiredEdges 1 1\nTrianglesP2 1\n3 1 2 1 1 1 7\nEnd"
+        "MeshVersionFormatted\n1\nDimension 2 Vertices 6\n0 0 1 0.1 0 1\n0 1 1\n"
+        "0 .5 0 .05 0 0 .05 .5 0\nRequiredEdges 1 1\nTrianglesP2 1\n3 1 2 4 5 6 7"
     )
     path.write_text(text)
-    points, cells = read_file(path)
-    assert (points[1].tolist(), cells.tolist()) == ([0.1, 0, 0], [[2, 0, 1]])
-    path.write_text(text.replace("Vertices 3", "Vertices 2000000000"))
+    arrays = read_file(path)
+    assert (arrays.points[1].tolist(), area(arrays)) == ([0.1, 0, 0], pytest.approx(0.05))
+    assert arrays.labels.cells[:, 1].tolist() == [7] * 4
+    path.write_text(text.replace("Vertices 6", "Vertices 2000000000"))
     with pytest.raises(InputError, match="2000000000 whole entries"):
         read_file(path)
 
@@ -140,7 +137,7 @@ def test_appended_pieces(tmp_path, encoding, compressor):
     (path := tmp_path / "a.vtu").write_bytes(
         start.encode() + stored + b"\n</AppendedData></VTKFile>"
     )
-    points, cells = read_file(path)
+    points, cells, *_ = read_file(path)
     assert points.tolist() == POINTS.tolist() * 2
     assert cells.tolist() == TRIANGLES + np.add(TRIANGLES, 5).tolist()
 

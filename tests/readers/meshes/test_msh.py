@@ -6,6 +6,7 @@ import pytest
 from spde_fenicsx import InputError
 from spde_fenicsx.readers import read_file
 from spde_fenicsx.runtime.gmsh_session import gmsh_model
+from tests.elements import outer_size, sizes
 
 SCATTERED = """$MeshFormat
 2.2 0 8
@@ -56,9 +57,14 @@ def test_what_gmsh_writes(tmp_path, dialect, dimension, order, groups):
         _, (elements,), (nodes,) = gmsh.model.mesh.getElements(dimension)
     by_tag = coordinates.reshape(-1, 3)[np.argsort(tags)]
     corners = nodes.reshape(len(elements), -1)[:, : dimension + 1] - 1
-    points, cells = read_file(tmp_path / "cube.msh")
+    points, cells, *_ = read_file(tmp_path / "cube.msh")
     assert len(points) == len(tags)
-    np.testing.assert_allclose(points[cells], by_tag[corners], atol=1e-14)
+    assert len(np.unique(cells)) == len(np.unique(nodes))
+    assert len(cells) == len(elements) * order**dimension
+    parts = sizes(points, cells).reshape(len(elements), -1)
+    np.testing.assert_allclose(parts.T * order**dimension, [sizes(by_tag, corners)] * len(parts.T))
+    if order == 1:
+        np.testing.assert_allclose(points[cells], by_tag[corners], atol=1e-14)
 
 
 @pytest.mark.parametrize("option", ["Mesh.RecombineAll", "Mesh.SaveParametric", "partition"])
@@ -72,17 +78,17 @@ def test_quadrangles_parametric_nodes_and_partitions(tmp_path, dialect, option):
         with pytest.raises(InputError, match="SaveParametric = 0"):
             read_file(tmp_path / "cube.msh")
         return
-    points, cells = read_file(tmp_path / "cube.msh")
+    points, cells, *_ = read_file(tmp_path / "cube.msh")
     a, b, c = points[cells.T]
     assert np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2 == pytest.approx(6)
 
 
-def test_hexahedra_are_refused(tmp_path, dialect):
+def test_hexahedra_without_structure(tmp_path, dialect):
     with gmsh_model(dialect | {"Mesh.SubdivisionAlgorithm": 2}) as gmsh:
         mesh_cube(gmsh, 3)
         gmsh.write(str(tmp_path / "cube.msh"))
-    with pytest.raises(InputError, match="hexahedra"):
-        read_file(tmp_path / "cube.msh")
+    points, cells, *_ = read_file(tmp_path / "cube.msh")
+    assert (sizes(points, cells).sum(), outer_size(points, cells)) == pytest.approx((1, 6))
 
 
 def test_a_cut_anywhere_is_refused(tmp_path, dialect):
@@ -128,7 +134,7 @@ def test_version_4_keeps_scattered_and_unused_nodes_in_order(tmp_path):
         "$Elements\n1 1 1 1\n2 1 2 1\n1 9 2 4\n$EndElements\n"
     )
     (tmp_path / "a.msh").write_text(text)
-    points, cells = read_file(tmp_path / "a.msh")
+    points, cells, *_ = read_file(tmp_path / "a.msh")
     assert points.tolist() == [[0, 0, 0], [1, 0, 0], [5, 5, 5], [0, 1, 0]]
     assert cells.tolist() == [[0, 1, 3]]
     for absent in (0, 3):
@@ -139,7 +145,7 @@ def test_version_4_keeps_scattered_and_unused_nodes_in_order(tmp_path):
 
 def test_scattered_tags_and_unused_nodes_keep_the_order_of_the_file(tmp_path):
     (tmp_path / "a.msh").write_text(SCATTERED)
-    points, cells = read_file(tmp_path / "a.msh")
+    points, cells, *_ = read_file(tmp_path / "a.msh")
     assert points.tolist() == [[0, 0, 0], [1, 0, 0], [5, 5, 5], [1, 1, 0], [0, 1, 0]]
     assert cells.tolist() == [[0, 1, 3], [0, 3, 4]]
 
@@ -153,7 +159,7 @@ def test_big_endian_run_of_elements(tmp_path, last):
         + struct.pack(">11i", 1, 2, 1, 1, 7, 1, 2, 2, 7, 2, last)
         + b"\n$EndElements\n"
     )
-    points, cells = read_file(tmp_path / "a.msh")
+    points, cells, *_ = read_file(tmp_path / "a.msh")
     assert points[:, 0].tolist() == [1, 2, 3]
     assert cells.tolist() == [[0, 1], [1, 2]]
 
@@ -171,8 +177,7 @@ def test_big_endian_run_of_elements(tmp_path, last):
         ("9 5 5 5", "0 5 5 5", "Renumber"),
         ("9 5 5 5", "8 5 5 5", "same number"),
         ("2.2 0 8", "4 0 8", "version 4,"),
-        ("2 2 0 70", "2 6 0 70", "prisms"),
-        ("2 2 0 70", "2 7 0 70", "pyramids"),
+        ("2 2 0 70", "2 6 0 70", "wrong number of nodes"),
     ],
 )
 def test_inconsistent_content(tmp_path, old, new, message):

@@ -84,7 +84,7 @@ def test_obj_textures_groups_and_relative_indices(read):
 
 
 def test_unused_and_coincident_vertices_stay(read):
-    points, cells = read("a.obj", OBJ_VERTICES * 2 + "f 8 2 3\n")
+    points, cells, *_ = read("a.obj", OBJ_VERTICES * 2 + "f 8 2 3\n")
     assert points.tolist() == POINTS * 2
     assert cells.tolist() == [[7, 1, 2]]
 
@@ -99,7 +99,7 @@ def test_segments_count_where_there_are_no_faces(read):
 def test_ply_faces_whose_mean_size_is_that_of_the_first(read):
     polygons = [[0, 1, 2, 3], [2, 1, 4], [4, 3, 2, 1, 0]]
     cells = read("a.ply", ply("binary_little_endian", polygons)).cells
-    assert cells.tolist() == [*TRIANGLES, [4, 3, 2], [4, 2, 1], [4, 1, 0]]
+    assert (cells[:3].tolist(), len(cells), {*cells[3:].flat}) == (TRIANGLES, 6, {*range(5)})
 
 
 @pytest.mark.parametrize("ending", [b"", b"\n"])

@@ -1,4 +1,4 @@
-"""VTK's XML unstructured grids.
+"""VTK's XML unstructured grids and polygonal data.
 
 Their arrays are text or binary, inline or appended, and plain or in compressed blocks. They are not
 read through meshio, which decompresses without bound, loses the cells of all pieces but the last,
@@ -20,10 +20,12 @@ from ...faults import broken, excerpt, no_cells, shortened
 from ...text import check_numbers
 from ...unpacking import inflate, require_room
 from ..blocks import concatenated, simplices
-from .cells import cell_blocks
+from ..tag_arrays import as_tags, tag_array
+from .cells import cell_blocks, joined_lists
 
 _RAW = re.compile(rb"""<AppendedData\s+encoding\s*=\s*["']raw["']\s*>\s*_""")
 _CELL_ARRAYS = ("connectivity", "offsets", "types")
+_LISTS = ("Verts", "Lines", "Polys", "Strips")
 
 
 class Arrays:
@@ -100,7 +102,7 @@ def read_vtu(content: bytes) -> MeshArrays:
             raise broken("its appended data have no end")
         content = content[: start.start()] + b"</VTKFile>"
     root = markup.parse(content, "VTKFile")
-    if (kind := root.get("type")) != "UnstructuredGrid":
+    if (kind := root.get("type")) not in ("UnstructuredGrid", "PolyData"):
         raise InputError(f"it holds VTK {shortened(kind)}. Save it as an unstructured grid.")
     arrays = Arrays(root, raw)
     pieces = [piece for piece in root.iter("Piece") if _counts(piece)[1]]
@@ -111,17 +113,31 @@ def read_vtu(content: bytes) -> MeshArrays:
 
 
 def _counts(piece: Element) -> tuple[int, int]:
-    return int(piece.attrib["NumberOfPoints"]), int(piece.attrib["NumberOfCells"])
+    cells = sum(int(piece.get(f"NumberOf{name}", 0)) for name in ("Cells", *_LISTS))
+    return int(piece.attrib["NumberOfPoints"]), cells
 
 
 def _read_piece(piece: Element, arrays: Arrays) -> MeshArrays:
-    coordinates = piece.find("Points/DataArray")
-    named = {array.get("Name"): array for array in piece.findall("Cells/DataArray")}
-    if coordinates is None or not named.keys() >= {*_CELL_ARRAYS}:
-        raise broken("a piece lacks its points, connectivity, offsets or types")
+    def named(parent: str) -> dict[str, Element]:
+        return {array.get("Name", ""): array for array in piece.findall(f"{parent}/DataArray")}
+
+    def lists(parent: str, names: tuple[str, ...]) -> Any:
+        if not int(piece.get(f"NumberOf{parent}", 0)):
+            return [[] for _ in names]
+        if not named(parent).keys() >= {*names}:
+            raise broken(f"a piece lacks one of its arrays {', '.join(names)}")
+        return [arrays(named(parent)[name]) for name in names]
+
+    if (coordinates := piece.find("Points/DataArray")) is None:
+        raise broken("a piece lacks its points")
     (point_count, cell_count), width = _counts(piece), int(coordinates.attrib["NumberOfComponents"])
     points = arrays(coordinates)
-    connectivity, offsets, types = (arrays(named[name]) for name in _CELL_ARRAYS)
+    if "NumberOfCells" in piece.attrib:
+        nodes, ends, types = lists("Cells", _CELL_ARRAYS)
+    else:
+        nodes, ends, types = joined_lists([lists(name, _CELL_ARRAYS[:2]) for name in _LISTS])
     if not 1 <= width <= 3 or (len(points), len(types)) != (point_count * width, cell_count):
         raise broken(f"a piece does not hold its {point_count} points and {cell_count} cells")
-    return simplices(points.reshape(-1, width), cell_blocks(connectivity, offsets, types))
+    data = {k: x for k, x in named("CellData").items() if x.get("NumberOfComponents", "1") == "1"}
+    tags = as_tags(name, arrays(data[name]), cell_count) if (name := tag_array(data)) else None
+    return simplices(points.reshape(-1, width), cell_blocks(nodes, ends, types, tags))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -10,18 +11,28 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ....errors import InputError
+from ....geometry.elements import shape_of
+from ....geometry.lattices import CORNERS
+from ....support.arrays import Indices
 from ... import files, markup
 from ...arrays import MeshArrays, integers
 from ...faults import broken, layer_advice, no_cells, shortened
 from ...source import Source
-from ..blocks import Block, concatenated, simplices, unusable
+from ..blocks import Block, concatenated, one_each, ragged, simplices, unusable
+from ..tag_arrays import as_tags, tag_array
 from .data_items import Items
 from .hdf5 import StoredArray, StoredMesh, loaded
 
 type Mesh = MeshArrays | StoredMesh
 
 _NAMES = {"polyvertex": "vertex", "edge": "line", "tri": "triangle", "tet": "tetra"}
-_WIDTHS = {"polyline": 2, "triangle": 3, "quadrilateral": 4, "tetrahedron": 4}
+_SIMPLICES = {("polyline", 2), ("line", 2), ("triangle", 3), ("tetra", 4)}
+# The types in a mixed topology, by number: the shape, and the nodes unless a count comes first.
+_MIXED = {1: ("vertex", 0), 2: ("polyline", 0), 3: ("polygon", 0), 4: ("triangle", 3)}
+_MIXED |= {5: ("quad", 4), 6: ("tetra", 4), 7: ("pyramid", 5), 8: ("wedge", 6)}
+_MIXED |= {9: ("hexahedron", 8), 34: ("line", 3), 35: ("quad", 9), 36: ("triangle", 6)}
+_MIXED |= {37: ("quad", 8), 38: ("tetra", 10), 39: ("pyramid", 13), 40: ("wedge", 15)}
+_MIXED |= {41: ("wedge", 18), 48: ("hexahedron", 20), 50: ("hexahedron", 27)}
 
 
 def read_xdmf(source: Source) -> MeshArrays:
@@ -67,16 +78,18 @@ def _corners(mesh: Mesh) -> int:
 def _are_equal(first: Mesh, other: Mesh) -> bool:
     if isinstance(first, StoredMesh) and first == other:
         return True
-    return all(map(np.array_equal, loaded(first), loaded(other)))
+    return all(map(np.array_equal, loaded(first)[:2], loaded(other)[:2]))
 
 
 def _meshes(parent: Element, items: Items) -> Iterator[tuple[str, Mesh]]:
-    """Each mesh below `parent`, with its name. Grids that only hold tags or values are skipped."""
+    """Each mesh below `parent`, with its name. Grids that only hold values are skipped."""
     is_temporal = parent.get("CollectionType", "").lower() == "temporal"
-    for grid in parent.findall("Grid"):
+    grids = parent.findall("Grid")
+    for index, grid in enumerate(grids):
         topology, geometry = grid.find("Topology"), grid.find("Geometry")
         if topology is not None and geometry is not None:
-            if (mesh := _mesh(items.resolved(topology), geometry, items)) is None:
+            later = takewhile(lambda other: other.find("Geometry") is None, grids[index + 1 :])
+            if (mesh := _mesh(grid, geometry, list(later), items)) is None:
                 continue
             found = [(grid.get("Name", ""), mesh)]
         else:
@@ -90,23 +103,66 @@ def _meshes(parent: Element, items: Items) -> Iterator[tuple[str, Mesh]]:
 
 
 def _union(pieces: list[MeshArrays]) -> MeshArrays:
-    points, cells = concatenated(pieces)
-    if all(np.array_equal(piece.points, pieces[0].points) for piece in pieces):
-        return MeshArrays(pieces[0].points, cells % len(pieces[0].points))
-    return MeshArrays(points, cells)
+    mesh, points = concatenated(pieces), pieces[0].points
+    if not all(np.array_equal(piece.points, points) for piece in pieces):
+        return mesh
+    facets = mesh.labels.facets
+    facets = np.column_stack([facets[:, 0], facets[:, 1:] % len(points)])
+    labels = mesh.labels._replace(facets=facets)
+    return MeshArrays(points, mesh.cells % len(points), labels, mesh.folded)
 
 
-def _mesh(topology: Element, geometry: Element, items: Items) -> Mesh | None:
-    """A grid's mesh. It is not loaded yet if it is in HDF5 and has elements of only one type."""
-    blocks, base = _blocks(topology, items), int(topology.get("BaseOffset", 0))
-    if all(name == "vertex" for name, _ in blocks):
+def _mesh(grid: Element, geometry: Element, later: list[Element], items: Items) -> Mesh | None:
+    """A grid's mesh. It is not loaded yet if it is in HDF5 and has plain simplices with no tags.
+
+    DOLFINx writes tags as `later` grids, which have a topology but no geometry of their own.
+    """
+    blocks, base = _blocks(grid, items, tag_array(_cell_data(grid)))
+    if all(block.name == "vertex" for block in blocks):
         return None
     coordinates = _coordinates(items.resolved(geometry), items)
-    name, table = blocks[0]
-    if all(isinstance(array, StoredArray) for array in (table, *coordinates)):
+    tag_grids = [other for other in later if other.find("Topology") is not None]
+    name, table, tags, _ = blocks[0]
+    is_plain = (name, table.shape[1]) in _SIMPLICES and not len(tags) and not tag_grids
+    if is_plain and all(isinstance(array, StoredArray) for array in (table, *coordinates)):
         return StoredMesh(tuple(coordinates), table, name, base)
-    points = np.hstack([array[:] for array in coordinates])
-    return simplices(points, [(name, integers(table[:]) - base) for name, table in blocks])
+    blocks = [block._replace(table=integers(block.table[:]) - base) for block in blocks]
+    for other in tag_grids:
+        for marked in _blocks(other, items, next(iter(_cell_data(other)), None), keeps_zeros=True)[
+            0
+        ]:
+            blocks = _with_tags(blocks, marked._replace(table=integers(marked.table[:])))
+    return simplices(np.hstack([array[:] for array in coordinates]), blocks)
+
+
+def _cell_data(grid: Element) -> dict[str, Element]:
+    return {
+        attribute.get("Name", ""): item
+        for attribute in grid.findall("Attribute")
+        if (attribute.get("Center"), attribute.get("AttributeType", "Scalar")) == ("Cell", "Scalar")
+        for item in attribute.findall("DataItem")[:1]
+    }
+
+
+def _with_tags(blocks: list[Block], marked: Block) -> list[Block]:
+    """The blocks with the tags of one more grid. Of several for one shape, the first counts."""
+    for index, block in enumerate(blocks):
+        if (block.name, block.table.shape[1]) == (marked.name, marked.table.shape[1]):
+            if len(block.tags):
+                return blocks
+            rows = _rows_among(block.table, marked.table)[marked.tags[:, 0]]
+            tags = np.column_stack([rows, marked.tags[:, 1]])[rows >= 0]
+            return [*blocks[:index], block._replace(tags=tags), *blocks[index + 1 :]]
+    return [*blocks, marked]
+
+
+def _rows_among(table: Indices, wanted: Indices) -> Indices:
+    """For each of `wanted`, the row of `table` that has the same nodes in any order, or -1."""
+    rows = np.sort(np.vstack([table, wanted]), axis=1)
+    keys = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    found = firsts[inverse[len(table) :]]
+    return np.where(found < len(table), found, -1)
 
 
 def _coordinates(geometry: Element, items: Items) -> list[Any]:
@@ -123,24 +179,54 @@ def _coordinates(geometry: Element, items: Items) -> list[Any]:
     )
 
 
-def _blocks(topology: Element, items: Items) -> list[Block]:
+def _blocks(
+    grid: Element, items: Items, tag_name: str | None, *, keeps_zeros: bool = False
+) -> tuple[list[Block], int]:
+    """A grid's elements with the tags in one of its arrays, and the number of the first point."""
+    topology = items.resolved(grid.findall("Topology")[0])
     kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
     if kind.endswith("mesh"):
         raise unusable("a structured grid")
     shape, _, nodes = kind.partition("_")
-    if (name := _NAMES.get(shape, shape)) == "vertex":
-        return []
-    table = items.array(topology.findall("DataItem")[0])
+    name, table = shape_of(_NAMES.get(shape, shape)), items.array(topology.findall("DataItem")[0])
     if kind == "mixed":
-        from meshio.xdmf.common import translate_mixed_cells
-
-        mixed = translate_mixed_cells(integers(table[:]).ravel())
-        blocks = [(block.type, block.data) for block in mixed]
+        table = integers(table[:]).ravel()
+        types, starts, sizes = _mixed(table)
+        count = len(types)
     else:
-        stored = table.shape[-1] if len(table.shape) > 1 else _WIDTHS.get(shape, 1)
-        width = int(topology.get("NodesPerElement") or nodes or stored)
-        blocks = [(name, table.reshape(-1, width))]
-    declared = topology.get("NumberOfElements")
-    if declared and int(declared) != sum(len(cells) for _, cells in blocks):
+        usual = 1 if name == "vertex" else len(CORNERS.get(name, CORNERS["line"]))
+        stored = table.shape[-1] if len(table.shape) > 1 else usual
+        table = table.reshape(-1, int(topology.get("NodesPerElement") or nodes or stored))
+        count = len(table)
+    if int(declared := topology.get("NumberOfElements") or count) != count:
         raise broken(f"its topology does not hold the {declared} cells that it declares")
-    return blocks
+    tags = None
+    if tag_name is not None:
+        values = items.array(_cell_data(grid)[tag_name])[:]
+        tags = as_tags(tag_name, values, count)
+        tags = np.zeros(count, np.int64) if keeps_zeros and not values.any() else tags
+    base = int(topology.get("BaseOffset", 0))
+    if kind != "mixed":
+        return [Block(name, table, one_each(tags))], base
+    return [
+        block
+        for number in np.unique(types).tolist()
+        for block in ragged(
+            _MIXED[number][0], table, starts, sizes, np.flatnonzero(types == number), tags
+        )
+    ], base
+
+
+def _mixed(numbers: Indices) -> Indices:
+    """The types, the starts and the sizes of the elements in a mixed topology."""
+    records, position, view = [], 0, numbers.data
+    while position < len(view):
+        if (number := view[position]) not in _MIXED:
+            raise unusable(f"cells of the type {number}")
+        start, size = position + 1, _MIXED[number][1]
+        if not size:
+            start, size = start + 1, view[start]
+        if size < 1 or (position := start + size) > len(view):
+            raise broken("its mixed topology ends within a cell")
+        records.append((number, start, size))
+    return np.array(records, dtype=np.int64).reshape(-1, 3).T

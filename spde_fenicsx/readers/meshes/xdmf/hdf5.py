@@ -13,7 +13,7 @@ from ....errors import InputError
 from ...arrays import MeshArrays, integers
 from ...faults import broken, shortened
 from ...unpacking import inflate, require_readable
-from ..blocks import simplices
+from ..blocks import Block, simplices
 
 # HDF5's numbers for filters. For one that it lacks, it would load a plug-in.
 _DEFLATE, _CHECKSUM = 1, 3
@@ -123,7 +123,7 @@ def _opened(file: Path, name: str) -> Iterator[Any]:
 
 @dataclass(frozen=True)
 class StoredMesh:
-    """A mesh whose arrays are still in HDF5 files, so that each rank can read its own share."""
+    """A mesh of plain simplices that is still in HDF5 files, so that each rank can read a share."""
 
     coordinates: tuple[StoredArray, ...]  # tables with a row for each point, side by side
     elements: StoredArray
@@ -138,7 +138,7 @@ class StoredMesh:
 
         points = np.hstack([own(array) for array in self.coordinates])
         if len(table := integers(own(self.elements)) - self.base):
-            return simplices(points, [(self.element_name, table)])
+            return simplices(points, [Block(self.element_name, table)])
         mesh = self._with_one_element(points)
         return MeshArrays(mesh.points, mesh.cells[:0])
 
@@ -156,7 +156,7 @@ class StoredMesh:
 
     def _with_one_element(self, points: np.ndarray) -> MeshArrays:
         table = np.zeros((min(len(self.elements), 1), self.elements.shape[1]), dtype=np.int64)
-        return simplices(points, [(self.element_name, table)])
+        return simplices(points, [Block(self.element_name, table)])
 
 
 def loaded(mesh: MeshArrays | StoredMesh) -> MeshArrays:

@@ -1,0 +1,84 @@
+"""Coupled samples on successive refinements, for multilevel Monte Carlo."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+from mpi4py import MPI
+
+from .. import noise
+from ..domains.domain import geometry_of
+from ..domains.levels import halvings_between
+from ..errors import InputError
+from ..inference.arguments import agreed_count, allocated
+from ..mesh.coupling import coarsened
+from ..parallel import raise_together
+from ..support import checks
+from ..support.arrays import Floats
+from .field import Field, Rng
+
+
+def sample_levels(
+    fields: Iterable[Field], n: int | None = None, *, rng: Rng = None, first: int = 0
+) -> list[Floats]:
+    """Draw coupled samples of fields on successive refinements of one mesh.
+
+    Each level has exactly the law of its own field, and the difference between two levels shrinks
+    with the cells. The finest level's samples are those of its `sample` for the same arguments.
+    In multilevel Monte Carlo, give each pair of levels a seed of its own.
+
+    Args:
+        fields: The fields, coarsest first. Each one's domain must be what `refine` makes of the
+            one before it, with any `times`.
+        n: The number of samples. Without it, one is drawn.
+        rng: A seed or a NumPy generator. A seed gives the same samples at any rank count.
+        first: The number of the first sample, to continue those of a seed.
+
+    Returns:
+        For each field, its samples as (n, nodes), or without `n` as (nodes,).
+
+    Raises:
+        InputError: If a field's domain is no refinement of the one before it.
+    """
+    levels = list(fields) if isinstance(fields, Iterable) else []
+    if not levels or not all(isinstance(field, Field) for field in levels):
+        raise InputError(
+            f"fields is {checks.shown(fields)}, but must be a list of fields, coarsest first."
+        )
+    halvings = [_halvings(k, *pair) for k, pair in enumerate(pairwise(levels))]
+    domain = levels[-1].domain
+    comm = domain.comm
+    count, first = (
+        agreed_count(comm, "n", 1 if n is None else n),
+        agreed_count(comm, "first", first),
+    )
+    with raise_together(comm):
+        if first + count >= 2**63 or (first and rng is None):
+            raise InputError(
+                f"first is {first}, but it continues the samples of one seed, which are numbered "
+                "below 2**63. Give that seed as rng."
+            )
+    allocated(comm, 3 * count, len(domain.points), "Ask for fewer at a time, and continue by first")
+    key = noise.noise_key(comm, rng)
+    with raise_together(comm):
+        white = noise.standard_normal(key, range(first, first + count), domain.local_range)
+    samples = []
+    for field, times in zip(levels[::-1], [*halvings[::-1], 0], strict=True):
+        samples.append(field.transform(white[0] if n is None else white))
+        white = coarsened(geometry_of(field.domain), white, times)
+    return samples[::-1]
+
+
+def _halvings(index: int, coarse: Field, fine: Field) -> int:
+    if MPI.Comm.Compare(coarse.domain.comm, fine.domain.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+        raise InputError(
+            f"Fields {index} and {index + 1} are on different communicators. Make all their "
+            "domains from one, with refine."
+        )
+    if (times := halvings_between(coarse.domain, fine.domain)) is not None:
+        return times
+    is_reversed = halvings_between(fine.domain, coarse.domain) is not None
+    cure = "Put the coarsest first." if is_reversed else "Make it with domain.refine()."
+    raise InputError(
+        f"The domain of field {index + 1}, with {fine.domain.num_nodes} nodes, is no refinement of "
+        f"that of field {index}, with {coarse.domain.num_nodes}. {cure}"
+    )
