@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ..errors import InputError
 from .faults import broken
-from .unpacking import require_readable, unpack
+from .unpacking import require_readable, unpack, unpack_xz
 
-_COMPRESSED_SUFFIXES = (".gz", ".bz2")
+_COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 _WEB_PAGE = re.compile(
     rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype\s+html|html|head|body)\b",
     re.IGNORECASE | re.DOTALL,
@@ -24,8 +24,8 @@ def format_suffix(path: Path) -> str:
     return path.suffix.lower()
 
 
-def load(path: Path) -> bytes:
-    """The file's content, decompressed."""
+def load(path: Path, *, may_be_archive: bool = False) -> bytes:
+    """The file's content, decompressed. A ZIP archive needs its suffix, or `may_be_archive`."""
     content = _decompress(_read_bytes(path))
     if not content.removeprefix(b"\xef\xbb\xbf").strip():
         raise InputError("the file is empty. Copy or export it again.")
@@ -33,7 +33,8 @@ def load(path: Path) -> bytes:
         raise InputError("it is a Git LFS pointer, not the data. Fetch them with `git lfs pull`.")
     if _WEB_PAGE.match(content[:4096]):
         raise InputError("it is an HTML page. Download the raw file, not the page that shows it.")
-    if content.startswith(b"PK\x03\x04") and format_suffix(path) != ".zip":
+    may_be_archive = may_be_archive or format_suffix(path) in (".zip", ".kmz")
+    if content.startswith(b"PK\x03\x04") and not may_be_archive:
         raise InputError("it is a ZIP archive. Unpack it and name the file inside.")
     return content
 
@@ -62,6 +63,8 @@ def _decompress(content: bytes) -> bytes:
             return unpack(content, gzip.open)
         if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", content):
             return unpack(content, bz2.open)
+        if content.startswith(b"\xfd7zXZ\0"):
+            return unpack_xz(content)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, zlib.error) as error:

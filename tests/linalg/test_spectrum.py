@@ -5,6 +5,7 @@ from scipy import sparse
 
 import spde_fenicsx as spde
 from spde_fenicsx.linalg.petsc import slepc as lanczos
+from spde_fenicsx.models.field import prior_of
 from tests import reference
 from tests.distributed import domain_of
 
@@ -51,6 +52,17 @@ def equal_intervals(comm=None):
 def test_no_copy_of_a_repeated_eigenvalue_is_missed(kappa):
     expected = np.repeat(kappa**2 + (64 * np.sin(np.pi * np.arange(3) / 64)) ** 2, 40)
     check_pairs(spde.Field(equal_intervals(), beta=1, kappa=kappa), 45, expected, rtol=1e-11)
+
+
+def test_a_basis_that_grows_by_just_the_known_vectors_corrupts_nothing():
+    """With 14 known vectors, the bases of 42 and 56 columns once shared SLEPc's work arrays."""
+    field = spde.Field(spde.domains.interval(0, 1, h=1 / 400), beta=1, kappa=1)
+    solver = lanczos.ShiftInvert(prior_of(field).powers.pencil, 1)
+    values, vectors = solver.nearest(28, np.empty((401, 0)))
+    solver.nearest(11, vectors[:, :14])
+    more, _ = solver.nearest(18, vectors[:, :28])
+    expected = 1 + (800 * np.sin(np.pi * np.arange(46) / 800)) ** 2
+    np.testing.assert_allclose(np.r_[values[:28], more[:18]], expected, rtol=1e-9)
 
 
 def test_a_pair_that_lanczos_skips_is_noticed_and_found(monkeypatch):

@@ -30,25 +30,17 @@ class ShiftInvert:
         self._pencil, self._gap, self._is_shift_close = pencil, gap, False
         self._operator = to_petsc(pencil.comm, pencil.operator.with_global_columns())
         self._mass = pencil.mass and to_petsc(pencil.comm, pencil.mass.with_global_columns())
-        self._starts, self._shift = 0, 1 - min(gap, 1)
+        self._starts = 0
+        mumps.factorise(partial(self._set_up, 1 - min(gap, 1)))
 
-    def _set_up(self, count: int, known: Floats, room: int) -> PETSc.PC:
-        PETSc.garbage_cleanup(self._pencil.comm)
+    def _set_up(self, shift: float, room: int) -> PETSc.PC:
         self._eps = eps = SLEPc.EPS().create(self._pencil.comm)
         eps.setOptionsPrefix(PREFIX)
         eps.setOperators(self._operator, self._mass)
         eps.setProblemType(eps.ProblemType.HEP if self._mass is None else eps.ProblemType.GHEP)
-        eps.setTarget(self._shift)
+        eps.setTarget(shift)
         eps.setWhichEigenpairs(eps.Which.TARGET_MAGNITUDE)
         eps.setTolerances(_TOLERANCE, _MAX_RESTARTS)
-        basis_size = min(2 * count + 20, self._pencil.size - known.shape[1])
-        eps.setDimensions(count, basis_size, basis_size)
-        if known.shape[1]:
-            eps.setDeflationSpace([self._vector(column) for column in known.T])
-        # A new start each time: the last one has nothing left in an eigenspace it has met.
-        self._starts += 1
-        start = self._pencil.probes(range(self._starts, self._starts + 1))
-        eps.setInitialSpace([self._vector(start[:, 0])])
         transform = eps.getST()
         transform.setType("sinvert")
         transform.setMatStructure(PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -66,16 +58,23 @@ class ShiftInvert:
 
     def nearest(self, count: int, known: Floats) -> tuple[Floats, Floats]:
         """At least `count` eigenpairs near the shift, apart from the `known` vectors."""
-        # A new solver each time: one that is used again, with other sizes, can corrupt memory.
-        self._eps = None
+        eps = self._eps
         with petsc_failures(_ADVICE):
-            mumps.factorise(partial(self._set_up, count, known))
-            eps: SLEPc.EPS = self._eps
+            basis_size = min(2 * count + 20, self._pencil.size - known.shape[1])
+            eps.setDimensions(count, basis_size, basis_size)
+            # A used basis keeps work arrays that are too short, if it is not resized by chance.
+            eps.setBV(SLEPc.BV().create(self._pencil.comm))
+            if known.shape[1]:
+                eps.setDeflationSpace([self._vector(column) for column in known.T])
+            # A new start each time: the last one has nothing left in an eigenspace it has met.
+            self._starts += 1
+            start = self._pencil.probes(range(self._starts, self._starts + 1))
+            eps.setInitialSpace([self._vector(start[:, 0])])
             eps.solve()
         found = eps.getConverged()
         if found < count and not self._is_shift_close:
             # The lower bound was far from the spectrum, where the eigenvalues are crowded.
-            self._shift = _just_below_spectrum(self._pencil, self._gap)
+            mumps.factorise(partial(self._set_up, _just_below_spectrum(self._pencil, self._gap)))
             self._is_shift_close = True
             return self.nearest(count, known)
         if found < count:

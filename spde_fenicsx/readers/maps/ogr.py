@@ -15,7 +15,7 @@ from ...support.extras import pyogrio, shapely
 from ..faults import broken, excerpts, layer_advice, shortened
 from ..source import Source
 
-_READING = {"force_2d": True, "return_fids": True, "datetime_as_string": True}
+_READING = {"return_fids": True, "datetime_as_string": True}
 
 
 class Layer(NamedTuple):
@@ -28,7 +28,7 @@ class Layer(NamedTuple):
 
 def choose_layer(names: Sequence[str], layer: str | None) -> str:
     if not names:
-        raise InputError("it holds no layer with geometries. Name a file of borders or roads.")
+        raise InputError("it holds no layer with geometries. Check that it is the right file.")
     if layer is None and len(names) == 1:
         return names[0]
     if layer is None or layer not in names:
@@ -39,7 +39,8 @@ def choose_layer(names: Sequence[str], layer: str | None) -> str:
 
 def read_layer(dataset: str, source: Source, layer: str | None = None, **options: str) -> Layer:
     """The features of one layer that match `source.where`, in the file's order."""
-    read = partial(pyogrio.raw.read, dataset, layer=layer, **_READING, **options)
+    settings = {**_READING, "force_2d": source.kind != "points", **options}
+    read = partial(pyogrio.raw.read, dataset, layer=layer, **settings)
 
     def advice() -> tuple[Part, ...]:
         meta, _, _, columns = read(read_geometry=False, max_features=200)

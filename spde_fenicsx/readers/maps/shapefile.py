@@ -4,7 +4,7 @@ import io
 import struct
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..faults import broken, shortened
 from ..features import Features, select
 from ..source import Source
 from ..text import decode
-from ..unpacking import require_room
+from ..unpacking import require_room, unzipped
 from .ogr import choose_layer, read_layer
 
 _SIDES = (".shx", ".dbf", ".prj", ".cpg")
@@ -55,16 +55,8 @@ def read_zipped(source: Source) -> Features:
             if name[:-4].lower() == stem.lower() and name[-4:].lower() in (".shp", *_SIDES)
         }
         require_room(sum(member.file_size for member in members.values()))
-        parts = {suffix: _unzipped(archive, member) for suffix, member in members.items()}
+        parts = {suffix: unzipped(archive, member) for suffix, member in members.items()}
     return _read_parts(source, shortened(stem), parts)
-
-
-def _unzipped(archive: ZipFile, member: ZipInfo) -> bytes:
-    # zipfile bounds its output for these methods only, and only if it is given a size.
-    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
-        raise InputError("it is compressed by another method than deflate. Unpack it first.")
-    with archive.open(member) as stream:
-        return stream.read(member.file_size + 1)
 
 
 def _read_parts(source: Source, stem: str, parts: dict[str, bytes]) -> Features:
