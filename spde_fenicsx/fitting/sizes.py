@@ -19,7 +19,7 @@ from ..support.arrays import Floats
 
 # The width as a share of the finest scale that is seen, for these smoothnesses, by dimension.
 _SMOOTHNESSES = (0.5, 1, 1.5, 2)
-_SHARES = {1: (0.15, 0.1, 0.08, 0.06), 2: (0.36, 0.26, 0.22, 0.2), 3: (0.45, 0.3, 0.24, 0.2)}
+_SHARES = {1: (0.15, 0.1, 0.08, 0.06), 2: (0.36, 0.26, 0.2, 0.165), 3: (0.45, 0.3, 0.24, 0.2)}
 
 # Between the sites, the variance is within a few percent at so many cells to the range.
 CELLS_PER_RANGE = {1: 40, 2: 14, 3: 10}
