@@ -58,7 +58,7 @@ def test_a_basis_that_grows_by_just_the_known_vectors_corrupts_nothing():
     """With 14 known vectors, the bases of 42 and 56 columns once shared SLEPc's work arrays."""
     field = spde.Field(spde.domains.interval(0, 1, h=1 / 400), beta=1, kappa=1)
     solver = lanczos.ShiftInvert(prior_of(field).powers.pencil, 1)
-    values, vectors = solver.nearest(28, np.empty((401, 0)))
+    values, vectors = solver.nearest(28, np.empty((len(prior_of(field).powers.pencil.weights), 0)))
     solver.nearest(11, vectors[:, :14])
     more, _ = solver.nearest(18, vectors[:, :28])
     expected = 1 + (800 * np.sin(np.pi * np.arange(46) / 800)) ** 2

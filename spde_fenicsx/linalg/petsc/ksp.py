@@ -20,7 +20,7 @@ JACOBI_CONDITION = 100.0
 _ADVICE = "Try the other of Rational(solver='direct') and solver='cg', or other petsc_options."
 PREFIX = "spde_fenicsx_"
 _MAX_ITERATIONS = 20_000
-_FACTORISATIONS = Residents(capacity=160)  # on several ranks, each holds five communicators
+_FACTORISATIONS = Residents(capacity=160)  # each holds five communicators
 _EPS = float(np.finfo(float).eps)
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -151,7 +151,7 @@ class LinearSystem:
         self._ksp = None
 
     def _set_up(self) -> PETSc.KSP:
-        if self._comm.size > 1 and "mumps" in map(str, self._options.values()):
+        if "mumps" in map(str, self._options.values()):
             _FACTORISATIONS.admit(self._comm, self)
             PETSc.garbage_cleanup(self._matrix.comm)
         mumps.factorise(self._attempt)
