@@ -51,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = variance.add_argument_group("an estimate, for meshes that are too large").add_argument
     add("--monte-carlo", type=int, metavar="N", help="from N samples, with its standard error")
     add("--seed", type=int, help="(default: a new one, which is printed)")
-    groups.add_tables(variance)
+    _add_tables(variance)
     groups.add_results(variance)
 
     purpose = "fit a field to observations, and predict it with standard deviations"
@@ -85,9 +85,27 @@ def _add_output(parser: argparse.ArgumentParser, text: str, required: bool = Fal
     parser.add_argument("-o", "--output", action=Once, metavar="FILE", required=required, help=text)
 
 
+def _add_tables(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("tables").add_argument
+    add("--at", metavar="TABLE", help="sites to give results for, in -o FILE.csv")
+    add("--at-layer", metavar="NAME", help="its sheet or layer, if it has several")
+    add("--coordinates", nargs="+", metavar="COLUMN", help="east first (default: by usual names)")
+    add("--table-crs", metavar="CRS", help="of the coordinates, if not the domain's")
+    text = "move sites onto the domain from this far away, as for sites beside a road"
+    add("--max-distance", type=number, metavar="DISTANCE", help=text)
+    add("--encoding", help="of a table that is not Unicode, like cp1252 or gbk")
+    separators = ["comma", "semicolon", "tab", "pipe", "space"]
+    add("--separator", choices=separators, help="(default: detected)")
+    add("--decimal", choices=["point", "comma"], help="where a column like 1.234 leaves it open")
+    add("--missing", nargs="+", metavar="TEXT", help="further words for no value, like -9999")
+    text = "what stands for a cell like <0.5 (default: it is refused)"
+    add("--detection-limits", choices=["half", "limit", "zero", "drop"], help=text)
+
+
 def _add_kriging(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("observations").add_argument
-    add("--data", metavar="TABLE", required=True, help="delimited text with a row for each")
+    add("--data", metavar="TABLE", required=True, help="text, GSLIB, Excel or a layer of points")
+    add("--data-layer", metavar="NAME", help="its sheet or layer, if it has several")
     add("--value", metavar="COLUMN", required=True, help="what was observed")
     add("--covariates", nargs="+", metavar="COLUMN", help="of a linear trend; text is a factor")
     add("--factors", nargs="+", metavar="COLUMN", help="covariates whose numbers name categories")
@@ -117,7 +135,7 @@ def _add_kriging(parser: argparse.ArgumentParser) -> None:
     add("-n", type=int, help="how many conditional samples to add (default: none)")
     add("--seed", type=int, help="(default: a new one, which is printed)")
     add("--diagnostics", action=Once, metavar="FILE", help="a picture of variogram and residuals")
-    groups.add_tables(parser)
+    _add_tables(parser)
     groups.add_results(parser)
     groups.add_domain(parser, default="a mesh around the sites")
     groups.add_discretisation(parser)

@@ -89,8 +89,8 @@ def _source_maps(
                 else "every covariate is known at the nodes without it. Leave it out."
             )
         )
-    table = load_table(arguments, source, names)
-    held = {name: values for name, values in lacking.items() if matches(table.names, name)}
+    table = load_table(arguments, source, names, None)
+    held = {name: values for name, values in lacking.items() if table.matching(name)}
     if not held:
         raise InputError(f"{source} has no column like {excerpts(names)}. ", *table.contents())
     count = len(sites.columns)

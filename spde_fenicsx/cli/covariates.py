@@ -3,15 +3,16 @@
 import re
 from argparse import Namespace
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..readers.tables.numbers import MISSING
+from ..readers.tables.names import LONLAT
+from ..readers.tables.numbers import BEYOND_LIMIT
 from ..readers.tables.table import Table
+from ..readers.tables.values import labels, measurements
 from ..support.arrays import Mask
 from .sites import Sites
 
@@ -34,15 +35,12 @@ def find_covariates(arguments: Namespace, table: Table) -> tuple[list[int], list
 
 
 def read_covariate(table: Table, column: int, is_factor: bool) -> NDArray[Any]:
-    if not is_factor:
-        try:
-            return table.numbers(column)
-        except InputError as error:
-            raise InputError(error, " A column of categories belongs in --factors.") from None
-    with suppress(InputError):  # 2 and 2.0 are one category
-        return np.array(["" if np.isnan(x) else f"{x:.15g}" for x in table.numbers(column)])
-    missing = _missing_words(table)
-    return np.array(["" if cell.lower() in missing else cell for cell in table.text(column)])
+    if is_factor:
+        return np.array(labels(table, column, as_numbers=True))
+    try:
+        return measurements(table, column)
+    except InputError as error:
+        raise InputError(error, " A column of categories belongs in --factors.") from None
 
 
 def covariates_like(observed: Covariates, sites: Sites) -> tuple[Sites, Covariates]:
@@ -69,10 +67,10 @@ def are_known(columns: Iterable[NDArray[Any]], rows: int) -> Mask:
 
 
 def _is_text(table: Table, column: int) -> bool:
-    missing = _missing_words(table)
-    cells = [cell for cell in table.columns[column] if cell.lower() not in missing]
-    return 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in cells) < len(cells)
-
-
-def _missing_words(table: Table) -> set[str]:
-    return {*MISSING, *(word.lower() for word in table.dialect.missing)}
+    cells = (cell.strip() for cell in table.columns[column])
+    votes = (
+        -1 if _LIKE_A_NUMBER.match(cell) or BEYOND_LIMIT.fullmatch(cell) else 1
+        for cell in cells
+        if cell.lower() not in table.missing_words
+    )
+    return table.axes[column] not in LONLAT and sum(votes) > 0

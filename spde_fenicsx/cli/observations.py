@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, listed, warn
-from ..readers.tables.numbers import MISSING
+from ..errors import InputError, warn
 from ..readers.tables.table import Table
+from ..readers.tables.values import labels as labels_in
+from ..readers.tables.values import measurements
 from ..support.arrays import Floats
 from .covariates import Covariates, are_known, find_covariates, read_covariate
 from .sites import Sites
-
-_USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 9999.9, 99999)
 
 
 class Columns(NamedTuple):
@@ -57,16 +56,14 @@ def read_observations(sites: Sites, columns: Columns) -> Observations:
     if columns.value in sites.columns:
         raise InputError("--value names one of the --coordinates. Name another column.")
     noise = [] if columns.noise is None else [columns.noise]
-    read = {column: table.numbers(column) for column in [columns.value, *noise]}
+    read = {column: measurements(table, column) for column in [columns.value, *noise]}
     read |= {k: read_covariate(table, k, k in columns.factors) for k in columns.covariates}
     is_whole = are_known(read.values(), len(table.lines))
-    labels = None if columns.replicate is None else table.text(columns.replicate)
+    labels = None if columns.replicate is None else labels_in(table, columns.replicate)
     if labels:
-        is_whole &= [label.lower() not in MISSING for label in labels]
+        is_whole &= [bool(label) for label in labels]
     sites = sites.take(is_whole[sites.rows])
     _report_missing(sites)
-    for column in (column for column in read if column not in columns.factors):
-        _warn_of_codes(sites, column, read[column][sites.rows])
     for row in sites.rows[read[noise[0]][sites.rows] < 0] if noise else ():
         raise InputError(f"{table.cell(row, noise[0])}, but a standard deviation is 0 or more.")
 
@@ -110,19 +107,8 @@ def _report_missing(sites: Sites) -> None:
             f"No row of {table.path} has both coordinates and all the values that are needed. "
             "Check the columns."
         )
-    if lines := np.delete(table.lines, sites.rows).tolist():
+    if len(rows := np.delete(np.arange(len(table.lines)), sites.rows)):
         warn(
-            f"Dropped {len(lines)} of the {len(table.lines)} rows of {table.path} for a missing "
-            f"cell in a column that is used, in {listed('line', lines)}."
+            f"Dropped {len(rows)} of the {len(table.lines)} rows of {table.path} for a missing "
+            f"cell in a column that is used, in {table.places(rows)}."
         )
-
-
-def _warn_of_codes(sites: Sites, column: int, values: Floats) -> None:
-    """A number such as -9999 that lies far from all others."""
-    for code in set(_USUAL_CODES) & {values.min(), values.max()}:
-        others = values[values != code]
-        if len(others) > 1 and np.abs(others - code).min() > np.ptp(others):
-            warn(
-                f"{sites.table.cell(sites.rows[np.argmax(values == code)], column)}, which counts "
-                f"as a number. If it stands for no value, add --missing {code:g}."
-            )

@@ -10,8 +10,9 @@ import numpy as np
 from ..errors import InputError
 from ..fitting.estimates import Fit
 from ..plotting.picture import plot
-from ..readers.tables.names import matches
 from ..readers.tables.table import Table
+from ..readers.tables.values import labels as labels_in
+from ..readers.tables.values import measurements
 from ..support.arrays import Floats, Indices
 from .covariates import Covariates, covariate_names, covariates_like
 from .observations import Observations
@@ -56,24 +57,26 @@ class Kriged:
 
 
 def read_targets(arguments: Namespace, table: Table, observed: Observations) -> Targets:
-    measured = matches(table.names, arguments.value)
+    measured = table.matching(arguments.value)
     sites = read_sites(arguments, table, len(observed.sites.columns), observed.sites.crs, measured)
     sites, covariates = covariates_like(observed.covariates, sites)
-    numeric = [matches(table.names, k)[0] for k, x in covariates.items() if x.dtype.kind == "f"]
-    carried, replicates, truth, noise_sd = carried_columns(sites, numeric), None, None, None
+    numeric = [table.matching(name)[0] for name, x in covariates.items() if x.dtype.kind == "f"]
+    replicates, truth, noise_sd = None, None, None
     if arguments.sd_new and arguments.noise_column:
-        column = table.find(arguments.noise_column, "--sd-new with --noise-column")
-        noise_sd = table.numbers(column)[sites.rows]
+        numeric.append(column := table.find(arguments.noise_column, "--sd-new with --noise-column"))
+        noise_sd = measurements(table, column)[sites.rows]
         for row in sites.rows[noise_sd < 0]:
             raise InputError(f"{table.cell(row, column)}, but a standard deviation is 0 or more.")
-    if observed.replicates and matches(table.names, arguments.replicate):
+    if observed.replicates and table.matching(arguments.replicate):
         replicates = _replicates(table, table.find(arguments.replicate, "--replicate"), observed)
-    elif labels := observed.replicates:
-        carried = [(name, [*cells] * len(labels)) for name, cells in carried]
-        carried.append((arguments.replicate, [label for label in labels for _ in table.lines]))
     if len(measured) == 1 and (replicates is not None or not observed.replicates):
         with suppress(InputError):  # it only adds a score
-            truth = table.numbers(measured[0])
+            truth = measurements(table, table.find(arguments.value, "--value"))
+            numeric += measured
+    carried = carried_columns(sites, numeric)
+    if replicates is None and (labels := observed.replicates):
+        carried = [(name, [*cells] * len(labels)) for name, cells in carried]
+        carried.append((arguments.replicate, [label for label in labels for _ in table.lines]))
     return Targets(sites, carried, covariates, noise_sd, replicates, truth)
 
 
@@ -133,7 +136,7 @@ def write_at_nodes(kriged: Kriged, covariates: Any, outputs: Outputs, mean: Any)
 
 def _replicates(table: Table, column: int, observed: Observations) -> Indices:
     index = {label: k for k, label in enumerate(observed.replicates or ())}
-    labels = table.text(column)
+    labels = labels_in(table, column)
     for row in (row for row, label in enumerate(labels) if label not in index):
         raise InputError(
             f"{table.cell(row, column)}, which is no replicate of {observed.sites.table.path}. "

@@ -1,5 +1,7 @@
 """A table's coordinates become points of a domain, which remember their lines."""
 
+import re
+import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Collection, Iterator
@@ -14,9 +16,10 @@ from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
 from ..domains import Domain
 from ..domains.domain import cell_width, geometry_of, origin_of
-from ..errors import InputError, Rows, listed, parts_of, warn, with_rows
+from ..errors import InputError, Rows, parts_of, warn, with_rows
 from ..readers.tables.names import LONLAT, axis_of
 from ..readers.tables.table import Table
+from ..readers.tables.values import measurements
 from ..support.arrays import Floats, Indices
 from ..support.extras import geo_library
 from ..support.offline import offline
@@ -26,6 +29,7 @@ _BORDER_SLACK = 0.02  # of a region's size, since borders are simplified
 _ROUNDING = 0.01  # of a cell
 _LEAST_GAP = 1000  # between numbers that may be degrees and those of a projection
 _EXAMPLES = {1: "x", 2: "x y", 3: "x y z"}
+_HEIGHT = re.compile(r"(?i)(elev(ation)?|depth|altitude|rl|tvd(ss)?)(?![a-z])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +55,12 @@ class Sites:
     @contextmanager
     def named_by_line(self) -> Iterator[None]:
         """Reword errors and warnings about rows of `points` as about lines of the file."""
-        lines, show = self.table.lines[self.rows], warnings.showwarning
+        show = warnings.showwarning
 
         def reworded(message: Any) -> Any:
             if not any(isinstance(part, Rows) for part in parts_of(message)):
                 return message
-            by_line = with_rows(message, lambda rows: listed("line", lines[rows.numbers].tolist()))
+            by_line = with_rows(message, lambda rows: self.table.places(self.rows[rows.numbers]))
             return type(message)(f"{self.table.path}: ", by_line)
 
         def show_reworded(message: Any, *details: Any) -> None:
@@ -87,10 +91,10 @@ class Sites:
             points = frame.to_visible(frame.to_mesh(points))  # longitudes as the region counts them
         shapely.prepare(region)
         is_near = shapely.dwithin(region, shapely.points(points), _BORDER_SLACK * region.area**0.5)
-        if lines := self.table.lines[self.rows[~is_near]].tolist():
+        if len(far := self.rows[~is_near]):
             warn(
-                f"{self.table.path} has sites outside the region, in {listed('line', lines)}. They "
-                "count all the same, but maps do not show them."
+                f"{self.table.path} has sites outside the region, in {self.table.places(far)}. "
+                "They count all the same, but maps do not show them."
             )
 
     def require_same_system(self, other: "Sites") -> None:
@@ -132,7 +136,7 @@ class Sites:
         points = np.column_stack(transformer.transform(*written.T.tolist()))
         for k in np.flatnonzero(~np.isfinite(points).all(axis=1)):
             raise InputError(
-                f"The point in line {self.table.lines[self.rows[k]]} of {self.table.path}, "
+                f"The point in {self.table.places([self.rows[k]])} of {self.table.path}, "
                 f"{written[k].tolist()} in {self.source.name}, has no place in {self.crs.name}. "
                 "Check the coordinates, their order and --table-crs."
             )
@@ -153,7 +157,11 @@ def read_sites(
     columns = coordinate_columns(
         arguments, table, count, bool(system and system.is_geographic), taken
     )
-    written = np.column_stack([table.numbers(column) for column in columns])
+    if table.layout.crs and are_points_of_layer(table, columns) and not is_planar(arguments.crs):
+        source = _layer_crs(table, source) if crs else None
+    are_angles = crs and count == 2 and (source or crs).is_geographic
+    axes = LONLAT if are_angles else [None] * count
+    written = np.column_stack([measurements(table, *x) for x in zip(columns, axes, strict=True)])
     rows = np.flatnonzero(~np.isnan(written).any(axis=1))
     sites = Sites(table, columns, rows, written[rows], None, crs)
     is_lonlat = are_lonlat(table, columns)
@@ -162,7 +170,8 @@ def read_sites(
             f"The columns {sites} of {table.path} are degrees, but --table-crs is {source.name}, "
             "which is a projection. Leave it out: it names the table's system, not the domain's."
         )
-    are_plain = arguments.coordinates or (arguments.domain is None and is_planar(arguments.crs))
+    may_be_plain = arguments.domain is None or table.layout.geometry
+    are_plain = arguments.coordinates or (may_be_plain and is_planar(arguments.crs))
     if is_lonlat and not crs and not are_plain:
         raise InputError(
             f"The columns {sites} of {table.path} are longitude and latitude, but the domain has "
@@ -190,9 +199,15 @@ def system_of(arguments: Namespace, table: Table, taken: list[int]) -> tuple[int
         raise InputError("A coordinate system needs two --coordinates. Name two, or leave it out.")
     wants_degrees = crs.is_geographic if crs else not arguments.crs
     found = coordinate_columns(arguments, table, count, wants_degrees, taken[:1])
+    if not (crs or arguments.crs) and count == 2 and are_points_of_layer(table, found):
+        crs = table.layout.crs
     if not (crs or arguments.crs) and are_lonlat(table, found):
         crs = chosen_crs(None, WGS84)
-    if arguments.coordinates or not (name := _varying_depth(table, taken)):
+    if arguments.coordinates:
+        return count, crs
+    if not (name := _varying_depth(table, taken)):
+        if not crs:
+            _warn_of_boreholes(table, found, taken)
         return count, crs
     if not crs and not are_lonlat(table, found):
         return 3, None
@@ -206,11 +221,36 @@ def system_of(arguments: Namespace, table: Table, taken: list[int]) -> tuple[int
 def _varying_depth(table: Table, taken: Collection[int]) -> str | None:
     """The name of a column like z that has no other use, and more than one number."""
     for column, name in enumerate(table.names):
-        if axis_of(name) == "z" and column not in taken:
+        if table.axes[column] == "z" and column not in taken:
             with suppress(InputError):
                 depths = table.numbers(column)
                 return name if len(np.unique(depths[~np.isnan(depths)])) > 1 else None
     return None
+
+
+def _warn_of_boreholes(table: Table, found: list[int], taken: Collection[int]) -> None:
+    """An elevation is seldom a coordinate, unless it is what tells the rows at one place apart."""
+    for column, name in enumerate(table.names):
+        if _HEIGHT.match(name) and column not in taken:
+            with suppress(InputError):
+                points = np.column_stack([table.numbers(k) for k in (*found, column)])
+                places, spots = (len(np.unique(x, axis=0)) for x in (points[:, :2], points))
+                if spots >= 1.5 * places:
+                    flat = shlex.join(table.names[k] for k in found)
+                    warn(
+                        f"Rows of {table.path} at one place differ in {name!r}, which is left out. "
+                        f"To krige in three dimensions, add --coordinates {flat} "
+                        f"{shlex.quote(name)}; to confirm two, name only those."
+                    )
+                    return
+
+
+def _layer_crs(table: Table, stated: Any) -> Any:
+    """A layer's own system, which outweighs the one that is `stated` for the tables."""
+    own = table.layout.crs
+    if stated and not own.equals(stated, ignore_axis_order=True):
+        warn(f"{table.path} states that it is in {own.name}, so --table-crs does not apply to it.")
+    return own
 
 
 def stated_crs(arguments: Namespace) -> Any:
@@ -228,7 +268,9 @@ def stated_crs(arguments: Namespace) -> Any:
 def coordinate_columns(
     arguments: Namespace, table: Table, count: int, wants_degrees: bool, taken: Collection[int] = ()
 ) -> list[int]:
-    if arguments.coordinates:
+    # A layer has its points, whatever the other table calls its coordinates.
+    names = arguments.coordinates or ()
+    if names and not (table.layout.geometry and not any(map(table.matching, names))):
         columns = [table.find(name, "--coordinates") for name in arguments.coordinates]
         if len(columns) != count or len(set(columns)) != count:
             raise InputError(
@@ -241,11 +283,7 @@ def coordinate_columns(
                 f"{' '.join(arguments.coordinates[::-1])}."
             )
         return columns
-    found = [
-        c
-        for c in table.coordinates(count, taken)
-        if count == 2 or axis_of(table.names[c[0]]) != "lon"
-    ]
+    found = [c for c in table.coordinates(count, taken) if count == 2 or table.axes[c[0]] != "lon"]
     found = [c for c in found if are_lonlat(table, c) == wants_degrees] or found
     if len(found) != 1:
         raise InputError(
@@ -256,6 +294,10 @@ def coordinate_columns(
             ", or two to leave z out." if count == 3 and arguments.domain is None else ".",
         )
     return found[0]
+
+
+def are_points_of_layer(table: Table, columns: list[int]) -> bool:
+    return columns[:2] == list(table.layout.geometry[:2])
 
 
 def are_lonlat(table: Table, columns: list[int]) -> bool:
@@ -271,7 +313,7 @@ def _require_degrees(sites: Sites) -> None:
         cure = "They look swapped: longitude comes first, then latitude."
     elif is_sound.mean() > 0.5:
         cure = "Correct them, or add a code that stands for no value to --missing."
-    lines = listed("line", table.lines[sites.rows[~is_sound]].tolist())
+    lines = table.places(sites.rows[~is_sound])
     raise InputError(
         f"In {lines} of {table.path}, the columns {sites} are not longitude and latitude in "
         f"degrees: the first is {sites.written[~is_sound][0].tolist()}. {cure}"

@@ -12,9 +12,13 @@ from ..support.outputs import drafted
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
-_HARMLESS = re.compile(r"[-+]?[\d.,]*([eE][-+]?\d+)?|--", re.ASCII)
 # A formula may also start within a cell, if the spreadsheet expects another separator.
-_FORMULA = re.compile(r'(^|[,;\t\n])(?=[\s"]*[-=+@－＝＋＠])')
+_FORMULA = re.compile(r'(^|[,;\t\r\n])(?=[\s"]*+[-=+@－＝＋＠])')
+# Signed numbers, angles and lists of them, from which no spreadsheet can make a call.
+_HARMLESS = re.compile(
+    r"""(?:(?:[\s,;]*+(?<![^\s,;])[-+]|[\s,;]*+)[\d.:°º'"′″)NSEW]++(?:(?:e|(?<=E))[-+]?\d++)?)*+"""
+    r"""[\s,;]*+|\s*+(?:-++|\+)\s*+"""
+)
 
 
 def write_sites(
@@ -37,7 +41,9 @@ def write_sites(
 
 def as_text(cell: str) -> str:
     """Add an apostrophe where a spreadsheet would take text for a formula. Numbers need none."""
-    return cell if _HARMLESS.fullmatch(cell) else _FORMULA.sub(r"\1'", cell)
+    if not (start := _FORMULA.search(cell)) or _HARMLESS.fullmatch(cell, start.end()):
+        return cell
+    return _FORMULA.sub(r"\1'", cell)
 
 
 def _unused(name: str, taken: set[str]) -> str:

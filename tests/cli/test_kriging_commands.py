@@ -11,6 +11,7 @@ from matplotlib.image import imread
 from pyproj import Transformer
 
 import spde_fenicsx as spde
+from tests.readers.tables import made
 
 MODEL = "--range 0.5 --nu 0.8 --sigma 2"
 SQUARE = f"rectangle --mesh-size 0.125 {MODEL} --tol 1e-6"
@@ -125,6 +126,34 @@ def test_replicates_in_any_order(run, save, field):
     assert_kriged((5 + mean[[1, 0, 1], range(3)], sd))
 
 
+def test_codes_are_noticed_in_every_column_that_is_used(run, save):
+    columns = {"x": SITES[:, 0], "y": SITES[:, 1], "v": VALUES, "h": VALUES**2, "e": VALUES / 9}
+    columns |= {"soil": np.arange(12) % 2, "unused": VALUES}
+    for name in ("data.csv", "at.csv"):
+        save(name, **{k: np.r_[x, 999 if k in "xe" else -9999] for k, x in columns.items()})
+    line = f"{KRIGE} --covariates h --factors soil --noise-column e --sd-new --at at.csv -o out.csv"
+    told = re.findall(r"warning: In line 14 of (\w+).csv, '(\w+)'", run(line)[2])
+    assert sorted(told) == sorted((name, k) for name in ("data", "at") for k in [*columns][:-1])
+    status, out, err = run(f"{line} --missing 999 -9999")
+    assert (status, "against 12 values" in out, "no value" in err) == (0, True, False)
+
+
+def test_detection_limits_are_named_and_replaced(run, save, field):
+    save("data.csv", x=SITES[:, 0], y=SITES[:, 1], v=["<3", *VALUES[1:]])
+    line = f"{KRIGE} --noise-sd 0.3 --at at.csv -o out.csv"
+    assert "Add --detection-limits half" in run(line)[2]
+    assert run(f"{line} --detection-limits half")[0] == 0
+    assert_kriged(dense_kriging(field, SITES, np.r_[1.5, VALUES[1:]], 0.3, TARGETS))
+
+
+def test_carried_cells_come_out_as_they_went_in(run, save):
+    carried = ["1,2", " 007 ", "1.200,50", "-1,-2", 'a "b"\r\nc', "1e3", "NA", "+47:00:30", "é"]
+    with Path("at.csv").open("w", newline="") as file:
+        csv.writer(file, delimiter=";").writerows([[*"xyc"], *(["0,5", 1, c] for c in carried)])
+    assert run(f"{KRIGE} --noise-sd 0.3 --at at.csv -o out.csv")[0] == 0
+    assert (cells("c"), cells("x")) == (carried, ["0.5"] * len(carried))
+
+
 def test_one_observation_has_no_scores_but_predicts(run, save):
     save("data.csv", "x,y,v\n0.5,0.5,7")
     status, _, err = run(f"{KRIGE} --noise-sd 1 --at at.csv -o out.csv")
@@ -151,7 +180,15 @@ def test_degrees_and_projections_give_the_same(run, save):
         save("data.csv", v=VALUES, **coordinates)
         assert run(f"{line} {flag}")[::2] == (0, "")
         means.append(column("mean"))
-    np.testing.assert_allclose(means[1:], [means[0]] * 2, atol=1e-3)
+    minutes = {"lon_deg": lon // 1, "lon_min": lon % 1 * 60, "Lat (°S)": [f"{x}N" for x in lat]}
+    save("minutes.csv", v=VALUES, **minutes)
+    mercator = Transformer.from_crs(2056, 3857, always_xy=True).transform(east, north)
+    made.save_layer("a.gpkg", np.transpose(mercator), "EPSG:3857", v=VALUES, x=VALUES)
+    made.save_layer("a.geojson", np.c_[lon, lat], v=VALUES)
+    for name in ("minutes.csv", "a.gpkg", "a.geojson"):
+        assert run(line.replace("data.csv", name))[::2] == (0, "")
+        means.append(column("mean"))
+    np.testing.assert_allclose(means[1:], [means[0]] * 5, atol=1e-3)
     assert "add --table-crs EPSG:4326" in run(line)[2]
     save("data.csv", v=VALUES, lon=lat, lat=lon)
     assert "look swapped" in run(line)[2]
@@ -216,6 +253,7 @@ def test_a_fit_without_a_domain_meshes_for_a_short_range(run, save):
         ("", "-o u.npy", "Use .npz"),
         ("", "--seed 1", "Add -n"),
         ("", "--mean trend", "--mean is 'trend'"),
+        ("", "--at-layer a", "Add --at"),
         ("", "--encoding klingon", "names no encoding"),
         ("x,y,v,h\n1,1,1,2", "--covariates h --plot u.png", "covariates at every node"),
     ],

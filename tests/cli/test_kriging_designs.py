@@ -6,9 +6,11 @@ import re
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from pyproj import Transformer
 
 from tests.cli.test_kriging_commands import cells, column
 from tests.fitting import continuous
+from tests.readers.tables import made
 
 KRIGE = "krige --data data.csv --value v"
 AT = "--at at.csv -o out.csv"
@@ -119,6 +121,25 @@ def test_a_column_z_that_is_no_coordinate(run, save, z, more, warning):
     save("data.csv", v=VALUES, z=z, **named(SITES))
     status, out, err = run(f"{KRIGE} {flags(**MODEL)} --mesh-size 0.2 {more}")
     assert (status, "at x, y\n" in out, warning in err, bool(err)) == (0, True, True, bool(warning))
+
+
+def test_an_elevation_that_tells_rows_apart_is_pointed_out(run, save):
+    line = f"{KRIGE} {flags(**MODEL)} --mesh-size 0.1"
+    save("data.csv", v=VALUES, Elevation=VALUES**2, **named(SITES))
+    assert run(line)[::2] == (0, "")
+    save("data.csv", v=VALUES, Elevation=VALUES**2, **named(np.repeat(SITES[:10], 4, axis=0)))
+    assert "add --coordinates x y Elevation" in run(line)[2]
+
+
+def test_a_layer_brings_its_coordinate_system(run, save):
+    sites, targets = (np.add([-8, -47], x / 10) for x in (SITES, TARGETS))
+    utm = Transformer.from_crs(4326, 32729, always_xy=True).transform(*sites.T)
+    made.save_layer("data.shp", np.transpose(utm), "EPSG:32729", v=VALUES)
+    save("at.csv", **named(-targets, ["Longitude (°W)", "Latitude (°S)"]))
+    model = {**MODEL, "range": 7}
+    assert run(f"krige --data data.shp --value v --unit km {flags(**model)} {AT}")[::2] == (0, "")
+    sites, targets = map(continuous.geocentric, (sites, targets))
+    assert_close(continuous.ordinary_kriging(sites, VALUES, targets, **model))
 
 
 @pytest.mark.mpi
@@ -267,7 +288,7 @@ def test_diagnostics(run, save):
         ("--diagnostics d.png --plot d.png", "the same file"),
         ("--sd-new", "would go nowhere"),
         ("--noise-column h --sd-new -o u.npz", "noise at the nodes"),
-        ("--covariates slip", "line 2 .* '<1', which is not a finite number"),
+        ("--covariates slip", "line 2 .* '<1', which marks a value beyond a detection"),
         ("--covariates h --covariate-maps at.csv", "Add -o FILE"),
         ("--covariates h --covariate-maps at.csv -o u.npz", "no column like 'h'"),
         ("--covariates h --covariate-maps dem.tif -o u.npz", "COLUMN=FILE"),

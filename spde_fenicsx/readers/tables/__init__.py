@@ -1,1 +1,1 @@
-"""The reader of delimited text, such as a table of observations."""
+"""Tables of sites and observations: delimited text, workbooks and layers of points."""

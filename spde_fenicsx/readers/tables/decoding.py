@@ -1,11 +1,14 @@
-"""Turns a table's bytes into text. The encoding matters here, since names and labels are kept."""
+"""Turns a table's bytes into UTF-8. The encoding matters here, since names and labels are kept."""
 
+import codecs
+import io
 import re
+from collections.abc import Iterator
 
 from ...errors import Argument, InputError, Part
 from ..text import marked_encoding
 
-_CONTROLS = re.compile("[\0-\x08\x0e-\x19]")
+_CONTROLS = re.compile(b"[\0-\x08\x0e-\x19]")
 _MOST_CONTROLS = 0.02
 
 # Translates the escapes that stand for bytes which are not UTF-8, as if they were cp1252.
@@ -16,41 +19,40 @@ _WESTERN = {
 SAVE_AS_CSV = "Save or export the table as CSV."
 
 
-def decoded(content: bytes, code_page: str | None) -> tuple[str, bool]:
-    """Text with Unix line ends, and whether its letters beyond ASCII are only a guess."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"it is an Excel workbook, not text. {SAVE_AS_CSV}")
+def decoded(content: bytes, code_page: str | None) -> tuple[bytes, bool]:
+    """The text in UTF-8, and whether its letters beyond ASCII are only a guess."""
     is_guess = False
     if wide := marked_encoding(content) or _unmarked_utf16(content):
-        text = _strictly(content, wide, f"The file is damaged or not text. {SAVE_AS_CSV}")
-    else:
-        text = content.decode("utf-8", "surrogateescape")
-        is_guess = re.search("[\udc80-\udcff]", text) is not None
-        if code_page and (is_guess or text.isascii()):
-            text = _strictly(content, code_page, "Name another with ", Argument("encoding"), ".")
-            is_guess = False
-        elif is_guess:
-            text = text.translate(_WESTERN)
-    # Exports of fixed width pad their text with zero bytes.
-    text = re.sub('\0+(?=[,;\t|"\r\n])', "", text)
-    if "\0" in text or len(_CONTROLS.findall(text[:4096])) > _MOST_CONTROLS * len(text[:4096]):
+        content = _strictly(content, wide, f"The file is damaged or not text. {SAVE_AS_CSV}")
+    elif code_page and (content.isascii() or not _is_utf8(content)):
+        content = _strictly(content, code_page, "Name another with ", Argument("encoding"), ".")
+    elif is_guess := not _is_utf8(content):
+        content = content.decode("utf-8", "surrogateescape").translate(_WESTERN).encode()
+    if b"\0" in content:  # Exports of fixed width pad their text with zero bytes.
+        content = b"".join(_unpadded(content))
+    start = content[:4096]
+    if b"\0" in content or len(_CONTROLS.findall(start)) > _MOST_CONTROLS * len(start):
         raise InputError(f"it is a binary file, not text. {SAVE_AS_CSV}")
-    if re.match(r'\s*(\[?\s*\{\s*"|<\?xml)', text.lstrip("\ufeff")):
-        raise InputError(f"it holds JSON or XML, not rows of cells. {SAVE_AS_CSV}")
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    return re.sub("\r*\n|\r", "\n", text), is_guess
-
-
-def checked_code_page(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
+    content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a").replace(b"\r\r\n", b"\n")
+    if re.match(rb'\s*+(\[?\s*+\{\s*"|<\?xml)', content):
         raise InputError(
-            Argument("encoding"),
-            f" is {name!r}, which names no encoding. Use one such as cp1252, cp1251, gbk or "
-            "shift_jis.",
-        ) from None
-    return name
+            "it holds JSON or XML, not rows of cells. If it is a layer of points, correct its "
+            f"suffix. {SAVE_AS_CSV}"
+        )
+    return content if b"\n" in content else content.replace(b"\r", b"\n"), is_guess
+
+
+def _unpadded(content: bytes) -> Iterator[bytes]:
+    stream = io.BytesIO(content)
+    while piece := stream.read(2**16) + stream.readline():
+        yield re.sub(b'(?<!\0)\0++(?=[,;\t|"\r\n])', b"", piece)
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        return content.isascii() or bool(content.decode())
+    except UnicodeDecodeError:
+        return False
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -62,9 +64,9 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _strictly(content: bytes, encoding: str, *cure: Part) -> str:
+def _strictly(content: bytes, encoding: str, *cure: Part) -> bytes:
     try:
-        return content.decode(encoding)
+        return content.decode(encoding).encode(errors="replace")
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"line {line} is not text in the encoding {encoding}. ", *cure) from None

@@ -1,206 +1,249 @@
-"""Finds a table's separator, its header and its rows among titles, comments and notes."""
+"""Finds a table's header and its rows among titles, comments and notes, in text or in a sheet."""
 
-import csv
 import re
+from array import array
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import chain, islice
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...errors import InputError, listed, naming
+from ...support import limits
+from ...support.arrays import Indices
 from ..faults import excerpt
+from .angles import angle_in
+from .cells import Cells, block_of
 from .names import axis_of, matches
 from .numbers import MISSING, is_number
 
-SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
-
 _HEADER_WITHIN, _ROWS_SAMPLED = 200, 20
-# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells.
-_COMMENT = re.compile(r"\s*(#(?!N/?A\b|NV\b|[A-Z/0]+[!?])|//|%|```)+\s*")
+HEAD = _HEADER_WITHIN + _ROWS_SAMPLED  # the records that decide the layout
+
+_MOST_NOTES = 1000  # More rows without a number than this are data.
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+_SPACED = re.compile(r"[-+\d.,\s]*")
+_USGS_FORMAT = re.compile(r"\d+[sdn]")  # the width and type of a column, below its name
 
 
 class Record(NamedTuple):
     line: int
-    cells: list[str]
+    raw: list[str]
+    cells: list[str]  # without the spaces around them
     text: str  # of its first line
-    is_comment: bool
+    is_comment: bool = False
+    more_lines: int = 0
 
 
 class Layout(NamedTuple):
-    separator: str
+    """What the reader of any format gives."""
+
     names: list[str]
-    rows: list[Record]
-    notes: list[str]  # on lines that might have been data, and were skipped
+    columns: list[Cells]
+    lines: Indices  # of each row in the file
+    notes: Sequence[str] = ()  # on lines that might have been data, and were skipped
+    noun: str = "line"  # what the format calls a row
+    separator: str | None = None  # None where the format stores numbers, and not their spelling
+    units: Sequence[str] = ()  # the cells of a row of words right below the header
+    has_header: bool = True
+    is_encoding_guessed: bool = False
+    geometry: Sequence[int] = ()  # the columns that hold the coordinates of a layer's points
+    crs: Any = None  # that those are stated to be in
 
 
-def layout_of(text: str, separator: str | None, wanted: Sequence[str]) -> Layout:
-    """Split the text into cells. The header is the line that best names the columns.
+class Heading(NamedTuple):
+    score: tuple[int, ...]
+    record: Record  # the header, or else the first row
+    is_header: bool
+
+
+def require_room_for(text_bytes: float, rows: float, columns: float) -> None:
+    """Refuse a table whose text and numbers, with the arrays that check them, would not fit."""
+    need = text_bytes + rows * (8 * columns + 80)
+    limits.require_memory(need, "reading it", "Keep only the rows and columns that are needed")
+
+
+def heading_of(records: list[Record], wanted: Sequence[str]) -> Heading | None:
+    """The record that best names the columns, or else the first row of a table without names.
 
     The names that count are those in `wanted` and the usual names of coordinates.
     """
-    lines = text.split("\n")
-    if stated := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
-        separator, lines[0] = separator or stated[1], ""
-    candidates = [
-        (score, mark, record)
-        for mark in ([separator] if separator else SEPARATORS.values())
-        for score, record in _headers(lines, mark, wanted)
-    ]
-    if not candidates:
-        raise InputError("it has no header. Add a first line with the names of the columns.")
-    _, separator, header = max(candidates, key=lambda candidate: candidate[0])
-    below = [record for record in _records(lines, separator) if record.line > header.line]
-    rows, notes = _data(header, below)
-    return Layout(separator, _names(header, rows, separator), rows, notes)
+    numbers = [sum(map(_is_value, record.cells)) for record in records]
+    by_number = [name for name in wanted if name.isdigit() and len(name) < 4]
+    named = [name for name in wanted if name not in by_number]
+    widths = [len(trimmed(record.cells)) for record in records]
+    share = 100 * sum(numbers) // (sum(widths) or 1)
+    rows = [k for k, record in enumerate(records) if not record.is_comment]
+    found, score = [], tuple[int, ...]()
+    for index, record in enumerate(records[:_HEADER_WITHIN]):
+        names = trimmed(record.cells)
+        below = rows[bisect_right(rows, index) :][:_ROWS_SAMPLED]
+        widest = len(record.cells) + (len(names) > 1)
+        fitting = [
+            numbers[k] > 0 and len(names) <= len(records[k].cells) and widths[k] <= widest
+            for k in below
+        ]
+        fits = 2 * sum(fitting) >= len(fitting) and (any(fitting) or len(names) > 1)
+        is_even = any(widths[k] == len(names) for k in below)
+        if (is_even or len(records) == 1) and numbers[index] > 1 and not record.is_comment:
+            found.append(Heading((0, 1, share, -index), record, False))
+        if 2 * numbers[index] >= len(names) and all(map(_is_value, names[:2])):
+            continue
+        known = len({axis_of(name) for name in names} - {None})
+        known += sum(bool(matches(names, name)) for name in named)
+        if known:
+            score = (min(known, 2), fits, not record.is_comment, known, -index)
+            found.append(Heading(score, record, True))
+        elif fits and not numbers[index]:
+            # A title above bare numbers has its own count of words, or is not asked for.
+            is_title = not is_even or (record.is_comment and bool(by_number or "z" in named))
+            score = (0, 0 if is_title else 2, not record.is_comment, -index)
+            found.append(Heading(score, record, True))
+    return max(found, key=lambda heading: heading.score, default=None)
 
 
-def _records(lines: list[str], separator: str) -> Iterator[Record]:
-    """The records that are not blank. A comment is split too, since it may be the header."""
-    numbered = enumerate(lines, start=1)
-    for number, line in numbered:
-        comment = _COMMENT.match(line)
-        text = line[comment.end() :] if comment else line
-        text = text.replace("\t", " ").strip() if separator == " " else text
-        if '"' not in text:
-            cells = text.split(separator) if separator != " " else re.split(" +", text)
-        else:
-            cells = _quoted(number, text, iter(()) if comment else numbered, separator)
-        cells = [cell.strip() for cell in cells]
-        if any(cells):
-            yield Record(number, cells, line, comment is not None)
+def numbered_names(count: int) -> list[str]:
+    """The names of columns that have none. Up to three are those of an XYZ file."""
+    return [*"xyz"[:count]] if count <= 3 else [str(k + 1) for k in range(count)]
 
 
-def _quoted(number: int, text: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:
-    """Split a line that has quotes. A quoted cell may go on in the `rest` of the lines."""
-    taken: list[str] = []
+def usual_width(records: Iterable[Record]) -> int:
+    widths = Counter(len(x.cells) for x in records if not x.is_comment and has_number(x.cells))
+    return widths.most_common(1)[0][0] if widths else 0
 
-    def continued() -> Iterator[str]:
-        for _, line in rest:
-            taken.append(line)
-            yield line + "\n"
 
-    with suppress(csv.Error):
-        lines = chain([text + "\n"], continued())
-        cells = next(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-        # A stray quote would swallow rows, up to the next one or to the end.
-        swallowed = (line.partition('"')[0].split(separator) for line in taken)
-        is_row = (sum(is_number(cell.strip()) for cell in cells) > 1 for cells in swallowed)
-        if not taken or ('"' in taken[-1] and not any(is_row)):
-            return cells
-    raise InputError(
-        f"line {number}, {excerpt(text)}, opens a quote that is not closed before the next row. "
-        'Close it, or write a quote inside a quoted cell as "".'
+class Body:
+    """Gathers the rows below a header into columns, and checks that they fit it."""
+
+    def __init__(
+        self, header: Record, names: list[str], usual: int, separator: str | None, noun: str
+    ) -> None:
+        self._header, self._names, self._separator, self._noun = header, names, separator, noun
+        self._least = len(trimmed(names))
+        self._widths = {usual, self._least, len(names)}
+        self._columns = [Cells() for _ in names]
+        self._lines = array("q")
+        self._disabled = array("q")
+        self._words: list[Record] = []  # rows without a number, since the last that has one
+        self._skipped: list[Record] = []
+        self._last: Sequence[str] = ()
+
+    def add(self, records: Iterable[Record], has_header: bool = True) -> None:
+        rows: list[Record] = []
+        for record in records:
+            if has_header and record.cells == self._header.cells:  # of joined files
+                continue
+            if record.is_comment:
+                if len(record.cells) >= self._least and has_number(record.cells):
+                    self._disabled.append(record.line)
+            elif not (rows or self._lines) and all(map(_USGS_FORMAT.fullmatch, record.cells)):
+                continue
+            elif has_number(record.cells) or len(self._words) == _MOST_NOTES:
+                if not (rows or self._lines or len(self._words) == _MOST_NOTES):
+                    self._skipped, self._words = self._words, []
+                rows += [*self._words, record]
+                self._words = []
+            else:
+                self._words.append(record)
+        self._store([self._fitted(row) for row in rows], (row.line for row in rows))
+
+    def takes_whole(self, rows: list[list[str]]) -> bool:
+        """Whether `add_whole` may take these rows, none of which is blank or a comment."""
+        width = len(rows[0])
+        return (
+            bool(self._lines)
+            and not self._words
+            and width >= self._least
+            and width in self._widths
+            and set(map(len, rows)) == {width}
+            and has_number([cell.strip() for cell in rows[-1]])
+            and not any(any(row[k] for row in rows) for k in range(len(self._names), width))
+        )
+
+    def add_whole(self, rows: list[list[str]], lines: Iterable[int]) -> None:
+        self._store(rows, lines)
+
+    def layout(self) -> Layout:
+        if not self._lines:
+            rows, self._words = self._words, []
+            self._store([self._fitted(row) for row in rows], (row.line for row in rows))
+        if not self._lines:
+            raise InputError(
+                f"it has no rows below its header in {self._noun} {self._header.line}."
+            )
+        self._refuse_total()
+        notes = []
+        if self._disabled:
+            notes.append(f"skipped {listed(self._noun, self._disabled)} as commented out")
+        if words := [row.line for row in self._skipped + self._words]:
+            notes.append(
+                f"skipped {listed(self._noun, words)} as units or notes, for lack of any number"
+            )
+        count = len(self._names)
+        while count > self._least and self._columns[count - 1].first(r"[^\0\s]") is None:
+            count -= 1
+        names, columns = self._names[:count], self._columns[:count]
+        units = self._skipped[0].cells if self._skipped else ()
+        lines = np.array(self._lines)
+        return Layout(names, columns, lines, notes, self._noun, self._separator, units)
+
+    def _store(self, rows: list[list[str]], lines: Iterable[int]) -> None:
+        if not rows:
+            return
+        given = zip(*rows, strict=True)
+        for column in self._columns:
+            column.blocks.append(block_of(next(given, ()) or [""] * len(rows)))
+        self._lines.extend(lines)
+        self._last = rows[-1]
+
+    def _fitted(self, row: Record) -> list[str]:
+        """The row's cells, one for each name."""
+        count, width = len(row.cells), len(self._names)
+        # An unquoted comma in a number moves an empty last cell beyond the header.
+        is_odd = self._separator == "," and count not in self._widths
+        if self._separator and (count < self._least or any(row.cells[width:]) or is_odd):
+            raise misfit(row, self._header, self._least, self._separator)
+        return row.raw[:width] + [""] * (width - count)
+
+    def _refuse_total(self) -> None:
+        cells = (cell.strip() for cell in self._last)
+        column, label = next(((k, cell) for k, cell in enumerate(cells) if cell), (0, ""))
+        if _TOTAL.fullmatch(label.rstrip(":")):
+            first = self._columns[column].first(rf"\0\s*{re.escape(label)}\s*(?![^\0])")
+            if first == len(self._lines) - 1:
+                raise InputError(
+                    f"{self._noun} {self._lines[-1]} is labelled {label!r}, and looks like a "
+                    "summary of the rows above. Delete it, or rename it if it is a site."
+                )
+
+
+def misfit(row: Record, header: Record, width: int, separator: str, cure: str = "") -> InputError:
+    """The error for a row of text with another number of cells than the header."""
+    count = len(row.cells)
+    cure += 'Put a cell that holds the separator in quotes, as in "1,5".'
+    if count < width:
+        cure = "Write NA for each missing value, or start a comment with #."
+    model = "the header in " * bool(header.raw) + f"line {header.line}"
+    return InputError(
+        f"line {row.line}, {excerpt(row.text)}, has {count} cell{'s' * (count > 1)}, but {model} "
+        f"has {width}. {cure} If {separator!r} is ",
+        *naming("not the separator, add `separator`."),
     )
 
 
-def _headers(
-    lines: list[str], separator: str, wanted: Sequence[str]
-) -> Iterator[tuple[tuple[int, ...], Record]]:
-    """Each line near the top that could be the header, with a score."""
-    records: list[Record] = []
-    with suppress(InputError):  # perhaps of a wrong separator; the right one meets it again
-        for record in islice(_records(lines, separator), _HEADER_WITHIN + _ROWS_SAMPLED):
-            records.append(record)
-    numbers = [sum(map(is_number, record.cells)) for record in records]
-    for index, record in enumerate(records[:_HEADER_WITHIN]):
-        names = _trimmed(record.cells)
-        if 2 * numbers[index] >= len(names) and all(map(is_number, names[:2])):
-            continue
-        known = len({axis_of(name) for name in names} - {None})
-        known += sum(bool(matches(names, name)) for name in wanted)
-        below = [k for k in range(index + 1, len(records)) if not records[k].is_comment]
-        fitting = [
-            numbers[k] > 0
-            and len(names) <= len(records[k].cells)
-            and len(_trimmed(records[k].cells)) <= len(record.cells) + (len(names) > 1)
-            for k in below[:_ROWS_SAMPLED]
-        ]
-        fits = 2 * sum(fitting) >= len(fitting) and (any(fitting) or len(names) > 1)
-        if known or (fits and not numbers[index]):
-            yield (min(known, 2), fits, not record.is_comment, known, -index), record
-
-
-def _data(header: Record, below: list[Record]) -> tuple[list[Record], list[str]]:
-    """The rows of data, and notes on the lines that were skipped."""
-    below = [record for record in below if record.cells != header.cells]  # of joined files
-    width, notes = len(_trimmed(header.cells)), []
-    rows = [record for record in below if not record.is_comment]
-    disabled = [r for r in below if r.is_comment and len(r.cells) >= width and _has_number(r)]
-    if not rows and disabled:
-        # Every row starts with the sign, which thus belongs to a label such as #12.
-        rows = [_with_sign(record) for record in disabled]
-    elif disabled:
-        notes.append(f"skipped {_lines(disabled)} as commented out")
-    if not rows:
-        raise InputError(f"it has no rows below its header in line {header.line}.")
-    if any(map(_has_number, rows)):
-        first = next(k for k, row in enumerate(rows) if _has_number(row))
-        stop = next(k for k in range(len(rows), 0, -1) if _has_number(rows[k - 1]))
-        if words := rows[:first] + rows[stop:]:
-            notes.append(f"skipped {_lines(words)} as units or notes, for lack of any number")
-        rows = rows[first:stop]
-    label = next(cell for cell in rows[-1].cells if cell)
-    if _TOTAL.fullmatch(label.rstrip(":")) and not any(label in row.cells for row in rows[:-1]):
-        raise InputError(
-            f"line {rows[-1].line} is labelled {label!r}, and looks like a summary of the rows "
-            "above. Delete it, or rename it if it is a site."
-        )
-    return rows, notes
-
-
-def _names(header: Record, rows: list[Record], separator: str) -> list[str]:
-    """A name for each column of the rows, all of which must fit the header."""
-    names = _trimmed(header.cells)
-    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    if len(header.cells) + 1 == usual and _have_row_names(rows, separator):
-        names = ["", *header.cells]
-    elif any(any(row.cells[len(names) : len(header.cells)]) for row in rows):
-        names = header.cells
-    for row in rows:
-        count = len(row.cells)
-        # An unquoted comma in a number moves an empty last cell beyond the header.
-        is_odd = separator == "," and count not in (usual, len(names), len(header.cells))
-        if count < len(names) or any(row.cells[len(names) :]) or is_odd:
-            cure = 'Put a cell that holds the separator in quotes, as in "1,5".'
-            if count < len(names):
-                cure = "Write NA for each missing value, or start a comment with #."
-            raise InputError(
-                f"line {row.line}, {excerpt(row.text)}, has {count} cell{'s' * (count > 1)}, but "
-                f"the header in line {header.line} has {len(names)}. {cure} If {separator!r} is ",
-                *naming("not the separator, add `separator`."),
-            )
-    return names
-
-
-def _have_row_names(rows: list[Record], separator: str) -> bool:
-    """Whether the first column holds row names, which R writes without a name in the header.
-
-    Decimal commas also give a row more cells than the header, so the evidence must be clear.
-    """
-    labels = [row.cells[0] for row in rows]
-    if len(set(labels)) < len(rows) or not any(row.cells[-1] for row in rows):
-        return False
-    if all(row.text.startswith('"') for row in rows):
-        return True
-    is_counted = labels == [str(number + 1) for number in range(len(rows))]
-    return separator != "," and (is_counted or not any(map(is_number, labels)))
-
-
-def _with_sign(record: Record) -> Record:
-    return record._replace(cells=[record.text.lstrip()[0] + record.cells[0], *record.cells[1:]])
-
-
-def _has_number(record: Record) -> bool:
+def has_number(cells: list[str]) -> bool:
     """Whether a record looks like data. A row of NA does; a row of dashes may mean "no unit"."""
-    words = {cell.strip("-").lower() for cell in record.cells} - {""}
-    return any(map(is_number, record.cells)) or (bool(words) and words <= MISSING)
+    if any(map(_is_value, cells)):
+        return True
+    words = {cell.strip("-").lower() for cell in cells} - {""}
+    return bool(words) and words <= MISSING
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max(index for index, cell in enumerate(cells) if cell) + 1]
+def trimmed(cells: list[str]) -> list[str]:
+    return cells[: next((k for k in range(len(cells), 0, -1) if cells[k - 1]), 0)]
 
 
-def _lines(records: list[Record]) -> str:
-    return listed("line", [record.line for record in records])
+def _is_value(cell: str) -> bool:
+    """A number or an angle. Mere spaces make no angle here, as the separator may be wrong."""
+    return is_number(cell) or (not _SPACED.fullmatch(cell) and angle_in(cell) is not None)

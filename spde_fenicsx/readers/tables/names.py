@@ -2,52 +2,132 @@
 
 import re
 import unicodedata
-
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
-_FILLERS = re.compile(
-    r"coord(inate)?s?|pos(ition)?|point|site|station|decimal|dd|deg(rees?)?|k?m|ft|utm|wgs|(wgs)?84"
-)
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 LONLAT = ("lon", "lat")
-# Each system's axes in their order, and each axis's spellings.
+# Each system's axes in their order.
 SYSTEMS = (LONLAT, ("x", "y", "z"), ("easting", "northing", "z"))
+# The positive and the negative hemisphere of each angle.
+SIDES = {"lon": ("east", "west"), "lat": ("north", "south")}
+
+_UNIT = re.compile(r"\s*+[(\[].*[)\]]$", re.DOTALL)
+_LONGEST_NAME = 300
+_FILLERS = re.compile(
+    r"coord(inate)?s?|pos(ition)?|point|site|station|decimal|dd|deg(rees?)?|k?m|ft|utm|wgs|(wgs)?84"
+    r"|loc(ation)?|in|met(er|re)s?|feet|dec|measure|nad(83|27)?|83|27"
+)
 _SPELLINGS = {
-    "lon": "lon|long|lng|(decimal)?longitude|longitud",
-    "lat": "lat|(decimal)?latitude|latitud",
-    "x": "x|xcoord|coordsx1|xutm|utmx",
-    "y": "y|ycoord|coordsx2|yutm|utmy",
-    "z": "z|zcoord|coordsx3",
+    "lon": "lon|long|lng|(decimal)?longitude|longitud|declong?va",
+    "lat": "lat|(decimal)?latitude|latitud|declatva",
+    "x": "x|xcoord|coordsx1|xutm|utmx|xloc(ation)?",
+    "y": "y|ycoord|coordsx2|yutm|utmy|yloc(ation)?",
+    "z": "z|zcoord|coordsx3|zloc(ation)?",
     "easting": "eastings?|east",
     "northing": "northings?|north",
 }
 
+# What the other words in the name of an angle may say.
+_QUALIFIERS = {
+    "degrees": "d|dd|degs?|degrees?|grad",
+    "minutes": "(arc)?min(ute)?s?|minuten",
+    "seconds": "(arc)?sec(ond)?s?|sek(unden)?",
+    "m": "m",
+    "radians": "rad(ians?)?",
+    "sexagesimal": "dms|dm|ddm|dmm",
+    "pattern": "d{2,3}m{2,}s*|m{2,}s*|s{2,}",
+    "side": "hem|hemi|hemisphere|dir|direction|ref|ns|ew|we",
+    "most": "max(imum)?",
+    **{side: f"{side[0]}|{side}" for sides in SIDES.values() for side in sides},
+}
+_GLUED = re.compile(r"\b(lat|long|lon(?!g))(?:itude)?(deg|min|sec|dd|dms|[dm])\b")
+_SYMBOLS = str.maketrans({"°": " deg ", "º": " deg ", "'": " min ", "′": " min "})
+_SYMBOLS |= str.maketrans({'"': " sec ", "″": " sec "})
 
-def forms(name: str) -> tuple[str, str, str, str]:
-    """A name in ever looser forms: exact, in lower case, without punctuation, without its unit."""
+
+class Angle(NamedTuple):
+    """What a name says of longitude or latitude."""
+
+    axis: str | None  # None in a name such as "min", which says only the rest
+    qualifiers: frozenset[str]
+
+
+@lru_cache(4096)
+def forms(name: str) -> tuple[str, ...]:
+    """A name in ever looser forms: whole, without its unit, without punctuation, without both.
+
+    All four come first in their own case, and then in lower case.
+    """
     exact = unicodedata.normalize("NFKC", name).strip()
-    folded = exact.casefold()
-    bare = ("".join(_words(text)) or folded for text in (folded, _UNIT.sub("", folded)))
-    return exact, folded, next(bare), next(bare)
+    short = _without_unit(exact) or exact
+    cased = (exact, short, *("".join(_words(text)) or text for text in (exact, short)))
+    return *cased, *(text.casefold() for text in cased)
 
 
 def matches(names: list[str], wanted: str) -> list[int]:
     """The columns that have the wanted name, in the strictest form in which any column has it."""
-    exact, folded, bare, _ = forms(wanted)
-    known = [forms(name) for name in names]
-    for level, form in enumerate((exact, folded, bare, bare)):
-        if found := [index for index, name in enumerate(known) if name[level] == form]:
+    own, known = forms(wanted), [forms(name) for name in names]
+    for level in range(len(own)):
+        # The wanted name keeps its unit, so that "rain (mm)" never finds "rain (in)".
+        if found := [k for k, name in enumerate(known) if name[level] == own[level - level % 2]]:
             return found
     return []
 
 
+def rivals(names: list[str], wanted: str, found: int) -> list[str]:
+    """Names that start with the very word `wanted`, where the one `found` has another case."""
+    if forms(wanted)[2] in forms(names[found])[:4]:
+        return []
+    return [name for name in names if _words(name)[:1] == [wanted]]
+
+
+@lru_cache(4096)
 def axis_of(name: str) -> str | None:
     """The axis that a name such as "X (km)", "x_coord" or "Longitude" stands for."""
-    words = _words(_UNIT.sub("", forms(name)[1]))
+    angle = angle_of(name)
+    if angle and angle.axis:
+        is_part = angle.qualifiers & {"minutes", "seconds"} and "degrees" not in angle.qualifiers
+        return None if is_part or angle.qualifiers & {"side", "most"} else angle.axis
+    words = _words(forms(name)[5])
     core = "".join(word for word in words if not _FILLERS.fullmatch(word))
-    for axis, spellings in _SPELLINGS.items():
-        if re.fullmatch(spellings, core) or re.fullmatch(spellings, "".join(words)):
-            return axis
-    return None
+    return _spelt(core) or _spelt("".join(words))
+
+
+@lru_cache(4096)
+def angle_of(name: str) -> Angle | None:
+    """The meaning of a name such as "Longitude (°W)", "lat_min" or "N/S", if it has one."""
+    stem = _without_unit(name := name.strip())
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|[°º_]", " ", stem)
+    words = _words(_GLUED.sub(r"\1 \2", forms(spaced)[4]))
+    axes = [axis for axis in map(_spelt, words) if axis in LONLAT]
+    rest = [word for word in words if _spelt(word) not in LONLAT]
+    if len(axes) > 1 or not all(_qualifier(x) or _FILLERS.fullmatch(x) for x in rest):
+        return None
+    unit = _words(name[len(stem) :].translate(_SYMBOLS).casefold())
+    # In free text such as "U.S. datum", a single letter means nothing.
+    is_free = not all(_qualifier(word) or _FILLERS.fullmatch(word) for word in unit)
+    unit = [word for word in unit if len(word) > 1 or not is_free]
+    said = {meaning for word in rest if (meaning := _qualifier(word))}
+    if any(said >= {*sides} for sides in SIDES.values()):
+        said.add("side")
+    said |= {meaning for word in unit if (meaning := _qualifier(word)) not in (None, "side")}
+    if axes and said & {*SIDES["lat" if axes == ["lon"] else "lon"]} - {"south"}:
+        return None
+    return Angle(axes[0] if axes else None, frozenset(said))
+
+
+def _lookup(meanings: dict[str, str]) -> Callable[[str], str | None]:
+    """A function that gives the key of the pattern that a word matches."""
+    pattern = re.compile("|".join(f"(?P<{key}>{words})" for key, words in meanings.items()))
+    return lambda word: found.lastgroup if (found := pattern.fullmatch(word)) else None
+
+
+_qualifier, _spelt = _lookup(_QUALIFIERS), _lookup(_SPELLINGS)
+
+
+def _without_unit(name: str) -> str:
+    return _UNIT.sub("", name) if len(name) < _LONGEST_NAME else name
 
 
 def _words(text: str) -> list[str]:

@@ -1,28 +1,25 @@
 """Every ordinary spelling of a table gives the clean one's values, or names its fault."""
 
+import bz2
+import csv
 import gzip
+import io
+import lzma
+import re
 
 import numpy as np
 import pytest
 
-from spde_fenicsx import InputError
-from spde_fenicsx.readers.tables.table import Dialect, read_table
+from spde_fenicsx import InputError, ModelWarning
+from spde_fenicsx.readers.tables.values import labels
 
 CLEAN = "name,x,y,rain\nZürich,1.25,2.5,1512.5\nBern,3.5,-1.75,-3.25\nChur,0.125,4,1200\n"
 NUMBERS = [[1.25, 3.5, 0.125], [2.5, -1.75, 4], [1512.5, -3.25, 1200]]
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
 BODY = "".join(ROWS)
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+SPACED = CLEAN.replace(",", " ")
 NUMBERED = [f'"{k + 1}",{row}' for k, row in enumerate(ROWS)]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="t.csv", **dialect):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / name, ["rain"], Dialect(**dialect))
-
-    return read
 
 
 def numbers(table):
@@ -39,6 +36,8 @@ SPELLINGS = {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
     **{name: CLEAN.encode(name) for name in ("utf-16-le", "utf-16-be")},
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz, joined": b"".join(lzma.compress(part.encode(), preset=0) for part in (HEADER, BODY)),
     **{
         f"end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", ",\n", "\n \n")
     },
@@ -61,6 +60,15 @@ SPELLINGS = {
     "R, table": (HEADER + "".join(NUMBERED)).replace(",", " "),
     "joined files": HEADER + ROWS[0] + "\ufeff" + HEADER + "".join(ROWS[1:]),
     "padded text": CLEAN.replace("Bern", "Bern\0\0"),
+    "GSLIB": "Rain, 2024\n4\nname\nx\ny\nrain\n" + BODY.replace(",", " \t"),
+    "GSLIB, grid sizes": "\n 4 3 1 1\nname\nXlocation\nY in m\nrain\n" + BODY.replace(",", " "),
+    "Geo-EAS": 'The "A\n4\nname\nEasting   feet\nNorthing  feet\nrain      mm\n' + BODY,
+    "USGS": f"#\n# name -- Site\n#\n{HEADER}5s,16n,16s,8s\n{BODY}".replace(",", "\t"),
+    "date and time": re.sub(r"(?m)^(\w+) (?=\d)", r"\1 2024-05-01 12:00 ", SPACED).replace(
+        "name", "name time"
+    ),
+    "R, bare labels": "x y rain name\n"
+    + re.sub(r"(\w+) (.*)", r"\1 \2 \1", BODY.replace(",", " ")),
     "fence": f"```csv\n{CLEAN}```\n",
 }
 
@@ -69,7 +77,7 @@ SPELLINGS = {
 def test_spellings_of_one_table(read, content):
     table = read(content)
     assert numbers(table) == NUMBERS
-    assert table.text(table.find("name", "")) == ["Zürich", "Bern", "Chur"]
+    assert labels(table, table.find("name", "")) == ["Zürich", "Bern", "Chur"]
     assert table.notes == []
 
 
@@ -138,13 +146,15 @@ def test_doubtful_numbers_are_refused(read, cells, options, message):
         ('x,y,rain,note\n1,2,3,"\n4,5,6,"\n7,8,9,a\n', "line 2.* opens a quote"),
         ('x,y,rain,note\n1,2,3,a\n4,5,6,"b\n7,8,9,c\n', "line 3.* opens a quote"),
         (CLEAN + "Total,4.875,4.75,2709.25\n", "line 5 is labelled 'Total'"),
-        ("1,2,3\n4,5,6\n", "no header"),
+        ("1,2,3\n4,5,6\n", "no column 'rain'.* no header.* 1 to 3"),
         (HEADER, "no rows"),
         (CLEAN.replace("rain", "snow"), "no column 'rain'.* 'name', 'x', 'y', 'snow'"),
         (CLEAN.replace("name", "Rain ").replace("rain", "RAIN"), "2 columns named like"),
         (CLEAN.replace("name", "x_km"), "both 'x_km' and 'x'"),
         (b"", "empty"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "Excel workbook"),
+        ("plot x y rain\nA 1 2 3 4\nB 2 3 4 5\n", "line 2.* has 5 cells.* name that the header"),
+        ("nr x y rain\n1 1 2 3 4\n2 2 3 4 5\n", "line 2.* has 5 cells"),
+        ("Title\n3\nx\ny\nrain\n1 2 3\n4 5\n", "line 7.* has 2 cells"),
         (bytes(range(256)), "binary"),
         ('{"type": "FeatureCollection"}', "JSON"),
     ],
@@ -154,9 +164,57 @@ def test_broken_tables_are_refused(read, content, message):
         numbers(read(content))
 
 
-def test_a_workbook_is_named(read):
-    with pytest.raises(InputError, match=r"workbook.* as CSV"):
-        read(b"PK\x03\x04", "t.xlsx")
+@pytest.mark.parametrize(
+    ("extra", "end"), [(" ok", "last"), (" 7", "last"), (" 2024-05-01 12:00 PM", None)]
+)
+def test_a_further_cell_shifts_no_column(read, extra, end):
+    header = "name x y rain" + " time" * (end is None)
+    table = read(header + "\n" + BODY.replace(",", " ").replace("\n", extra + "\n"))
+    assert numbers(table) == NUMBERS
+    assert table.text(4) == [extra.strip()] * 3
+    assert [f"their {end} cell" in note for note in table.notes] == [True] * (end is not None)
+
+
+@pytest.mark.parametrize("title", ["", "# made by a program\n", "Heights\n\n"])
+@pytest.mark.parametrize("gap", ["\t", " ", ",", ", ", ";"])
+def test_columns_without_a_header_have_numbers(read, gap, title):
+    text = title + "0.5 6 NA\n1.25 7 3\n2 8.5 -2\n".replace(" ", gap)
+    table = read(text, wanted=["3"])
+    assert table.coordinates(2) == [[0, 1]]
+    assert table.find("3", "") == table.find("z", "") == 2
+    values = [table.numbers(column) for column in range(3)]
+    np.testing.assert_array_equal(values, [[0.5, 1.25, 2], [6, 7, 8.5], [np.nan, 3, -2]])
+    assert len(table.notes) == title.startswith("Heights")
+
+
+def test_four_bare_columns_have_no_known_coordinates(read):
+    table = read("S1 1 2 3\nS2 4 5 6", wanted=["3"])
+    assert (table.names, table.coordinates(2)) == (["1", "2", "3", "4"], [])
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_a_long_table_keeps_its_cells_and_lines(read, separator):
+    """Most batches of lines are split at once, and those with an oddity line by line."""
+    rng, header = np.random.default_rng(1), ["name", "x", "y", "rain"]
+    rows = [[f"site{k:030}", *map(str, rng.integers(99, size=3))] for k in range(12_000)]
+    rows[3000][0], rows[5000][0], rows[9000][3] = 'a, "b"', "two\r\nlines", "NA"
+    oddities = {4000: "\n", 7000: "# 1 2 3 4\n".replace(" ", separator), 11_000: None}
+    text, lines = io.StringIO(), []
+    writer = csv.writer(text, delimiter=separator)
+    writer.writerow(header)
+    for k, row in enumerate(rows):
+        if k in oddities:
+            text.write(oddities[k] or separator.join(header) + "\r\n")
+        lines.append(2 + k + sum(k >= j for j in (*oddities, 5001)))
+        writer.writerow(row)
+    table = read(text.getvalue() + "Source: a survey\n")
+    assert [*map(list, zip(*table.columns, strict=True))] == rows
+    assert table.lines.tolist() == lines
+    assert [re.search(r"line \d+", note)[0] for note in table.notes] == ["line 7004", "line 12006"]
+    expected = [float(row[3].replace("NA", "nan")) for row in rows]
+    np.testing.assert_array_equal(table.numbers(3), expected)
+    with pytest.raises(InputError, match=f"line {lines[10_000]},.* has 5 cells"):
+        read(text.getvalue().replace(rows[10_000][0], f"a{separator}b"))
 
 
 @pytest.mark.parametrize(
@@ -171,17 +229,50 @@ def test_a_code_page_is_needed_only_for_text(read, name, code_page):
     assert read(CLEAN, encoding=code_page).text(0)[0] == "Zürich"
 
 
-def test_carried_numbers_get_a_decimal_point_and_labels_stay(read):
-    table = read("id;x;y;rain;list\n007;1,5;2;1.200,50;1,2,3\n123 456;2;3;NA;4\n")
-    assert [table.text(k) for k in (0, 3, 4)] == [
+def test_carried_cells_stay_and_used_numbers_get_a_decimal_point(read):
+    table = read('id;x;y;rain;list\n007;1,5;2;1.200,50; 1,2 \n123 456;2;3;NA;"7,10"\n')
+    assert [list(table.text(k)) for k in (0, 3, 4)] == [
         ["007", "123 456"],
-        ["1200.50", "NA"],
-        ["1,2,3", "4"],
+        ["1.200,50", "NA"],
+        [" 1,2 ", "7,10"],
     ]
+    assert table.text(3, is_numeric=True) == ["1200.50", "NA"]
 
 
 @pytest.mark.parametrize(
-    "names", ["Latitude,Longitude", "LAT_DD,LONG_DD", "Northing (m),Easting (m)", "POINT_Y,POINT_X"]
+    ("names", "wanted", "found"),
+    [
+        ("No.;NO (ppb)", "NO", 1),
+        ("No.;NO (ppb)", "No", 0),
+        ("No.;no [ppb]", "NO", 1),
+        ("CO;Co (ppm)", "Co", 1),
+        ("Co;CO (ppm)", "CO", 1),
+        ("pH;PH", "PH", 1),
+        ("PM25;PM2.5 (ug)", "PM2.5", 1),
+        ("rain (mm);rain", "rain", 1),
+        ("rain (in);Rain [mm]", "rain (mm)", 1),
+    ],
+)
+def test_the_strictest_match_of_a_name_wins(read, names, wanted, found):
+    assert read(f"{names};x;y\n1;2;3;4").find(wanted, "") == found
+
+
+def test_a_loose_match_with_a_rival_is_told(read):
+    with pytest.warns(ModelWarning, match="taken for the column 'No.', and not for 'NO_ppb'"):
+        read("No.;NO_ppb;x;y\n1;2;3;4").find("NO", "")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Latitude,Longitude",
+        "LAT_DD,LONG_DD",
+        "Northing (m),Easting (m)",
+        "POINT_Y,POINT_X",
+        "dec_lat_va,dec_long_va",
+        "LatitudeMeasure,LongitudeMeasure",
+        "lat_N,lon_E",
+    ],
 )
 def test_coordinates_are_found_by_name_with_east_first(read, names):
     assert read(f"{names},rain\n1,2,3").coordinates(2) == [[1, 0]]

@@ -1,0 +1,168 @@
+"""Tables of text: with a header of names, with GSLIB's list of them, or with none."""
+
+import io
+import re
+from collections.abc import Sequence
+from itertools import islice, pairwise
+
+from ...errors import InputError, listed
+from .decoding import decoded
+from .dialect import SEPARATORS, Dialect
+from .layout import (
+    HEAD,
+    Body,
+    Layout,
+    Record,
+    has_number,
+    heading_of,
+    misfit,
+    numbered_names,
+    require_room_for,
+    trimmed,
+    usual_width,
+)
+from .names import axis_of, matches
+from .numbers import BEYOND_LIMIT, MISSING, is_number
+from .splitting import TIMESTAMP, Splitter, lines_of
+
+# The file, one cleaned copy and the cells. Other letters than ASCII's take up to 4 bytes each.
+_COPIES, _COPIES_BEYOND_ASCII = 3, 9
+_COPIES_OF_HEAD = 100  # which is split into Python's strings, by one separator after another
+
+_LABEL = re.compile(
+    r"(?i)(site|station|stn|sample|well|hole|point|plot|loc(ation)?)?[\W_]*(id|name|no|nr|code|label)?"
+)
+
+
+def read_text(content: bytes, wanted: Sequence[str], dialect: Dialect) -> Layout:
+    size = len(content) * (_COPIES if content.isascii() else _COPIES_BEYOND_ASCII)
+    require_room_for(size, 0, 0)
+    content, is_guess = decoded(content, dialect.encoding)
+    separator = dialect.separator
+    if stated := re.match(rb'(?i)"?sep=([!#-~ \t])"?[ \t,;]*+(?=[\r\n])', content):
+        separator, content = separator or stated[1].decode(), content[stated.end() :]
+    longest = max(map(len, io.BytesIO(content)), default=0)
+    size += _COPIES_OF_HEAD * min(len(content), HEAD * longest + 2**16)
+    require_room_for(size, 0, 0)
+
+    separator, header, notes = _gslib(content, separator) or _heading(content, separator, wanted)
+    has_header = bool(header.raw)
+    first = header.line + (1 + header.more_lines) * has_header
+    # If every row starts with the sign of a comment, that belongs to a label such as #12.
+    keeps_signs = all(x.is_comment for x in Splitter(content, separator, first).records())
+    rows = Splitter(content, separator, first, keeps_signs=keeps_signs).head()
+    if keeps_signs and not any(len(x.cells) >= len(trimmed(header.cells)) for x in rows):
+        keeps_signs, rows = False, []
+    if joins_times := separator == " " and _has_split_times(header, rows):
+        rows = Splitter(content, separator, first, True, keeps_signs).head()
+    names = header.cells if has_header else numbered_names(len(trimmed(header.cells)))
+    usual = usual_width(rows)
+    if has_header and usual == len(names) + 1:
+        names, note = _with_further_name(header, rows, separator, wanted)
+        notes += note
+
+    require_room_for(size, content.count(b"\n") + 1, len(names))
+    body = Body(header, names, usual, separator, "line")
+    splitter = Splitter(content, separator, first, joins_times, keeps_signs)
+    splitter.fill(body, header.text.strip() if has_header else None, len(names))
+    layout = body.layout()
+    notes += layout.notes
+    return layout._replace(notes=notes, has_header=has_header, is_encoding_guessed=is_guess)
+
+
+def _heading(
+    content: bytes, separator: str | None, wanted: Sequence[str]
+) -> tuple[str, Record, list[str]]:
+    """The separator, the header and notes. In the place of none is the first row, without `raw`."""
+    found = []
+    # A table of one column has no separator, and counts as having tabs.
+    marks = [mark for mark in SEPARATORS.values() if mark == "\t" or mark.encode() in content]
+    for mark in [separator] if separator else marks:
+        records = Splitter(content, mark).head()
+        if heading := heading_of(records, wanted):
+            above = [x.line for x in records if x.line < heading.record.line and not x.is_comment]
+            found.append((heading, mark, above))
+    if not found:
+        raise InputError("it has no header. Add a first line with the names of the columns.")
+    heading, separator, above = max(found, key=lambda choice: choice[0].score)
+    if heading.is_header:
+        return separator, heading.record, []
+    notes = [f"skipped {listed('line', above)} as a title"] if above else []
+    return separator, heading.record._replace(raw=[]), notes
+
+
+def _gslib(content: bytes, separator: str | None) -> tuple[str, Record, list[str]] | None:
+    """The same for GSLIB and Geo-EAS: a title, the number of columns, and a line for each name."""
+    lines = lines_of(content)
+    title, second = next(lines, ""), next(lines, "")
+    # A grid's sizes or a remark may follow the number.
+    if not (stated := re.fullmatch(r"\s*+([1-9]\d{0,3})(\s.*+|[,;]++)?\s*+", second)):
+        return None
+    count = int(stated[1])
+    names = [line.strip().rstrip(",;") for line in islice(lines, count)]
+    if len(names) < count or not all(names) or any(map(is_number, (title.strip(), names[0]))):
+        return None
+    # The first row of an ordinary table may start with the number of its columns too.
+    words = [re.split(r"[\s,;]+", name) for name in names]
+    are_rows = (all(map(is_number, x)) or (len(x) == count and has_number(x)) for x in words)
+    if 2 * sum(are_rows) > count:
+        return None
+    # Geo-EAS has the unit after a gap.
+    names = [re.sub(r"(?<=\S)(?:\s\s++|\t)([^(\[].*)", r" (\1)", name) for name in names]
+    for mark in [separator] if separator else " ,;":
+        rows = Splitter(content, mark, count + 3).head()
+        row = trimmed(rows[0].cells) if rows else []
+        if len(row) == count and has_number(row):
+            return mark, Record(2, names, names, "\0", more_lines=count), []
+    return None
+
+
+def _has_split_times(header: Record, rows: list[Record]) -> bool:
+    """Whether the rows are too long because one name stands for a date and a time."""
+    names = [name.casefold() for name in header.cells]
+    has_both = any("date" in a and "time" in b for a, b in pairwise(names))
+    is_long = bool(header.raw) and usual_width(rows) > len(names)
+    return is_long and not has_both and any(TIMESTAMP.search(row.text) for row in rows)
+
+
+def _with_further_name(
+    header: Record, rows: list[Record], separator: str, wanted: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """The names of rows that have a cell more than the header, and a note on that.
+
+    R writes a row's label first, with no name above it. Other programs add a last cell. The
+    wrong choice would shift every column, so the cells must show which it is.
+    """
+    names = header.cells
+    rows = [row for row in rows if len(row.cells) == len(names) + 1 and not row.is_comment]
+    firsts, seconds, lasts = ([row.cells[k] for row in rows] for k in (0, 1, -1))
+    if not any(lasts):
+        return names, []
+    numeric = {k for k, name in enumerate(names) if axis_of(name)}
+    numeric |= {k for name in wanted[:1] for k in matches(names, name)}
+    cells = list(zip(*(row.cells for row in rows), strict=True))
+    fits_as_it_is, fits_shifted = (all(_are_values(cells[k + s]) for k in numeric) for s in (0, 1))
+    is_counted = firsts == [str(k + 1) for k in range(len(rows))]
+    is_quoted = all(row.text.lstrip().startswith('"') for row in rows)
+    are_labels = is_quoted or not any(map(is_number, firsts)) or (is_counted and separator != ",")
+    # Under a name such as "site", fractions would be out of place.
+    has_own_labels = bool(_LABEL.fullmatch(names[0])) and any(
+        is_number(cell) and not cell.isdigit() for cell in seconds
+    )
+    is_first = fits_shifted and are_labels and len({*firsts}) == len(rows) and not has_own_labels
+    # A decimal comma also gives a row a further cell.
+    is_last = fits_as_it_is and not (separator == "," and any(map(is_number, lasts)))
+    note = "the rows have a cell more than the header, so their {} cell is taken to have no name"
+    if is_first and (not is_last or is_quoted or (is_counted and 0 in numeric)):
+        is_certain = not is_last or (is_quoted and is_counted and not _LABEL.fullmatch(names[0]))
+        return ["", *names], [] if is_certain else [note.format("first")]
+    if is_last and not is_first:
+        return [*names, ""], [note.format("last")]
+    cure = "Add the name that the header lacks, at its start or its end. "
+    raise misfit(rows[0], header, len(names), separator, cure)
+
+
+def _are_values(cells: Sequence[str]) -> bool:
+    """Whether most cells could stand in a column of numbers."""
+    others = [x for x in cells if not (has_number([x]) or x in MISSING or BEYOND_LIMIT.match(x))]
+    return 2 * len(others) < len(cells)

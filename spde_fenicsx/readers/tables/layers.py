@@ -1,0 +1,51 @@
+"""Layers of points, through the readers of maps. Their coordinates become the first columns."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...coordinates.longitudes import are_degrees
+from ...coordinates.systems import chosen_crs
+from ...errors import InputError
+from ...support.extras import shapely
+from ..formats import read_points
+from .cells import Cells
+from .layout import Layout, require_room_for
+from .names import LONLAT
+from .workbooks import cell_text
+
+_COPIES = 20  # of the file, in the objects of JSON, GDAL and Shapely
+
+
+def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> Layout:
+    require_room_for(_COPIES * len(content), 0, 0)
+    found = read_points(file, content, suffix, layer)
+    shapes, fields = found.geometries, found.fields or {}
+    counts = shapely.get_num_coordinates(shapes)
+    if not counts.any():
+        raise InputError("it holds no points. Name a layer of points, or a table.")
+    for row in np.flatnonzero(counts > 1):
+        raise InputError(
+            f"feature {row} is a {shapes[row].geom_type}, but each row needs one point. Keep only "
+            "the points, or export one for each feature, such as its centroid."
+        )
+    points = np.full((len(shapes), 3), np.nan)
+    points[counts == 1] = shapely.get_coordinates(shapes, include_z=True)
+    if not np.nan_to_num(points[:, 2]).any():  # KML gives every point a height
+        points = points[:, :2]
+
+    # GeoJSON that states no system is like a table with the columns lon and lat.
+    crs = None if found.is_crs_assumed else chosen_crs(found.crs, None)
+    is_lonlat = crs.is_geographic if crs else found.is_crs_assumed
+    is_lonlat = is_lonlat and (crs or are_degrees(points[counts == 1, :2]).mean() > 0.5)
+    axes = [*(LONLAT if is_lonlat else "xy"), "z"][: points.shape[1]]
+    while {*axes} & {name.casefold() for name in fields}:
+        axes = [f"point_{axis}" for axis in axes]
+    columns = [Cells.of(map(cell_text, _entries(x))) for x in (*points.T, *fields.values())]
+    rows, geometry = np.arange(len(shapes)), range(len(axes))
+    return Layout([*axes, *fields], columns, rows, noun="feature", geometry=geometry, crs=crs)
+
+
+def _entries(column: np.ndarray) -> list[object]:
+    # In single precision, 0.1 would gain digits that nobody wrote.
+    return (column.astype(str).astype(float) if column.dtype == np.float32 else column).tolist()

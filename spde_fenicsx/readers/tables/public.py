@@ -1,0 +1,159 @@
+"""`read_table`, which gives Python what the command line reads from --data and --at."""
+
+import os
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from ...errors import Argument, InputError, warn
+from ...parallel import broadcast, checked_comm, on_root
+from ...support import checks
+from ...support.extras import shapely
+from ..faults import excerpts
+from ..features import LON_LAT
+from . import table as reader
+from .dialect import Dialect, checked_dialect
+from .names import LONLAT, matches
+from .numbers import BEYOND_LIMIT, is_number
+from .values import labels, measurements, without_parts
+
+_CELLS_SAMPLED = 1000
+
+
+class DataTable:
+    """The columns that `read_table` gives. Every call that takes a data frame takes this too.
+
+    `table["rain"]` is a column: an array of numbers with NaN for missing ones, or an array of
+    text with "" for those. `len(table)` counts the rows, and `dict(table)` suits pandas.
+    """
+
+    def __init__(self, content: dict[str, NDArray[Any]], points: Any, crs: Any) -> None:
+        self._content, self._points, self._crs = content, points, crs
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns."""
+        return list(self._content)
+
+    @property
+    def geometry(self) -> Any:
+        """The Shapely points of a layer, or None for any other table."""
+        return self._points
+
+    @property
+    def crs(self) -> Any:
+        """The coordinate system of a layer's points, or None."""
+        return self._crs
+
+    def keys(self) -> list[str]:
+        """The names of the columns, as a dict gives them."""
+        return self.columns
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if len(found := matches(self.columns, str(name))) != 1:
+            raise InputError(f"No one column is named {name!r}. They are {excerpts(self.columns)}.")
+        return self._content[self.columns[found[0]]]
+
+    def __len__(self) -> int:
+        return len(next(iter(self._content.values()), ()))
+
+    def __repr__(self) -> str:
+        return f"<DataTable of {len(self)} rows: {excerpts(self.columns)}>"
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    columns: str | Sequence[str] | None = None,
+    *,
+    layer: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    detection_limits: str | None = None,
+    comm: MPI.Intracomm | None = None,
+) -> DataTable:
+    """Read observations or sites from delimited text, GSLIB, Excel or a layer of points.
+
+    Args:
+        path: The file, which may be compressed. Only rank 0 reads it.
+        columns: The names of the columns to read beside the coordinates. By default all are read,
+            but those that mix numbers with other cells are left out, with a warning.
+        layer: The sheet, layer or member of an archive, if the file has several.
+        encoding: The code page of text that is not Unicode, such as "cp1252".
+        separator: "comma", "semicolon", "tab", "pipe" or "space". By default it is detected.
+        decimal: "point" or "comma", where a column of numbers like 1.234 leaves that open.
+        missing: Further words and numbers that stand for no value, such as [-9999, "trace"].
+        detection_limits: What stands for a cell such as "<0.5": "half" the limit, the "limit"
+            itself, "zero", or "drop" for no value. By default such a cell is refused.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The columns, on every rank, as in `spde.krige(spde.read_table("rain.csv"), "rain")`.
+        Longitude and latitude are named lon and lat, and are in degrees east and north.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A file is named by a path, not a {type(path).__name__}.")
+    given: Any = () if columns is None else columns
+    wanted = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str) for name in wanted):
+        raise InputError(Argument("columns"), f" is {checks.shown(columns)}, not a list of names.")
+    dialect = checked_dialect(encoding, separator, decimal, missing, detection_limits)
+    table = shared_table(checked_comm(comm), path, wanted, dialect, layer)
+    chosen = {table.find(name, Argument("columns")): name for name in wanted}
+    content: dict[str, NDArray[Any]] = {}
+    faults: dict[str, InputError] = {}
+    for column in without_parts(table):
+        axis = table.axes[column]
+        if columns is not None and not axis and column not in chosen:
+            continue
+        name = table.names[column] or str(column + 1)
+        if chosen.get(column, "").isdigit():
+            name = chosen[column]
+        elif axis in LONLAT and table.axes.count(axis) == 1:
+            name = axis
+        while name in content:  # so that asking for it is refused as ambiguous
+            name += " "
+        try:
+            content[name] = _column(table, column)
+        except InputError as error:
+            if axis or column in chosen:
+                raise
+            faults[name] = error
+    if faults:
+        first = next(iter(faults.values()))
+        warn(f"Of {table.path}, these columns are left out: {excerpts(faults, 8)}. ", first)
+    return DataTable(content, *_points(table))
+
+
+def shared_table(
+    comm: MPI.Intracomm, path: Any, wanted: Sequence[str], dialect: Dialect, layer: str | None
+) -> reader.Table:
+    """The table that rank 0 reads, on all ranks."""
+    table = broadcast(comm, on_root(comm, lambda: reader.read_table(path, wanted, dialect, layer)))
+    for note in table.notes:
+        warn(note)
+    return table
+
+
+def _column(table: reader.Table, column: int) -> NDArray[Any]:
+    stripped = map(str.strip, table.columns[column])
+    filled = (cell for cell in stripped if cell.lower() not in table.missing_words)
+    cells = list(islice(filled, _CELLS_SAMPLED))
+    numbers = sum(is_number(cell) or bool(BEYOND_LIMIT.fullmatch(cell)) for cell in cells)
+    if table.axes[column] or 2 * numbers >= len(cells):
+        return measurements(table, column)
+    return np.array(labels(table, column), dtype=object)
+
+
+def _points(table: reader.Table) -> tuple[Any, Any]:
+    """A layer's points and their system."""
+    if not (columns := table.layout.geometry):
+        return None, None
+    crs = table.layout.crs or (LON_LAT if table.axes[0] == "lon" else None)
+    columns = columns[:2] if crs else columns  # Sites on a map have two coordinates.
+    return shapely.points(np.column_stack([table.numbers(column) for column in columns])), crs
