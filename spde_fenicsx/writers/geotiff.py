@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from ..errors import InputError
 from ..parallel import on_root
 from ..support.extras import geo_library
 from ..support.limits import require_memory
-from ..support.outputs import drafted
+from ..support.outputs import drafted_together
 from .pixels import Grid, pixel_basis, pixel_grid
 from .series import Request, entered_on_root
 
@@ -80,5 +81,30 @@ def _opened(request: Request, grid: Grid, labels: list[str]) -> Iterator[Any]:
             raster.descriptions = labels
             raster.update_tags(metadata=request.record)
             yield raster
-        with drafted(request.path) as draft:
-            draft.write_bytes(content.getbuffer())
+        _save(request.path, bytes(content.getbuffer()), crs)
+
+
+def _save(path: Path, content: bytes, crs: Any) -> None:
+    """Write the file, and GDAL's side file if GeoTIFF's own keys cannot express the CRS."""
+    side, is_needed = Path(f"{path}.aux.xml"), crs is not None and not _states(content, crs)
+    # An earlier side file would override the new file's CRS, so it goes in the same step.
+    has_side = is_needed or side.is_file()
+    with drafted_together([path, side] if has_side else [path]) as drafts:
+        drafts[0].write_bytes(content)
+        if has_side:
+            system = f"<SRS>{escape(crs.to_wkt())}</SRS>" if is_needed else ""
+            drafts[1].write_text(f"<PAMDataset>{system}</PAMDataset>\n", "utf-8")
+    if has_side and not is_needed:
+        side.unlink()
+
+
+def _states(content: bytes, crs: Any) -> bool:
+    """Whether a GeoTIFF alone is read as being in `crs`."""
+    rasterio = geo_library("rasterio")
+    with (
+        warnings.catch_warnings(action="ignore"),
+        rasterio.MemoryFile(content) as copy,
+        copy.open(driver="GTiff") as raster,
+    ):
+        stated = raster.crs and raster.crs.to_wkt(version="WKT2_2019")
+    return bool(stated) and crs.equals(stated, ignore_axis_order=True)

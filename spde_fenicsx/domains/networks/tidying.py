@@ -1,14 +1,16 @@
-"""Mends networks whose lines nearly meet, or that fall into pieces.
+"""Mends networks whose lines nearly meet, are there twice, or fall into pieces.
 
-The results have one part for each edge, and every line keeps its number.
+Every line keeps its number.
 """
+
+from collections import Counter
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from ...errors import InputError
+from ...errors import InputError, ModelWarning, listed
 from ...geometry.components import components
 from ...geometry.polylines import Polylines
 from ...support import checks
@@ -17,6 +19,43 @@ from ...support.points import dots, norms
 from .network import Network, network_of
 
 _MOST_PAIRS = 20_000_000
+_INCIDENTAL_OVERLAP = 0.01  # as a share of the length; maps drawn by hand have a little
+
+
+def without_twins(lines: Polylines) -> Polylines:
+    """Leave out each line that runs back along an earlier one, through the same vertices.
+
+    That is how routing tools store a two-way street.
+    """
+    parts = lines.part_of_vertex
+    courses = np.split(lines.vertices + 0.0, np.flatnonzero(np.diff(parts)) + 1)  # −0 becomes 0
+    unpaired: Counter[bytes] = Counter()
+    is_kept = np.ones(len(courses), dtype=bool)
+    for part, course in enumerate(courses):
+        if unpaired[back := course[::-1].tobytes()]:
+            unpaired[back] -= 1
+            is_kept[part] = False
+        else:
+            unpaired[course.tobytes()] += 1
+    rows, numbers = is_kept[parts], np.cumsum(is_kept) - 1
+    kept = lines.vertices[rows], numbers[parts[rows]], lines.line_of_part[is_kept]
+    return Polylines(*kept, lines.num_lines)
+
+
+def overlap_warning(network: Network) -> ModelWarning | None:
+    """The warning to give if lines lie on top of each other for much of their length."""
+    keys = np.sort(network.segments, axis=1) @ [len(network.vertices), 1]
+    repeats = np.delete(np.arange(len(keys)), np.unique(keys, return_index=True)[1])
+    share = np.diff(network.stations)[repeats].sum() / network.stations[-1]
+    if share <= _INCIDENTAL_OVERLAP:
+        return None
+    edges = np.searchsorted(network.first_segments, repeats, side="right") - 1
+    return ModelWarning(
+        f"{share:.0%} of the network's length lies on top of earlier lines, in "
+        f"{listed('line', np.unique(network.line_of(edges)).tolist())}. Such lines count as "
+        "parallel, so the field has another value on each. If they are one street or river, keep "
+        "it once, as shapely.union_all does (which also joins lines where they cross)."
+    )
 
 
 def largest_component(lines: Polylines) -> Polylines:

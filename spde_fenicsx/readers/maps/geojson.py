@@ -1,126 +1,81 @@
-"""GeoJSON: a collection, a feature or a bare geometry."""
+"""GeoJSON: a collection, a feature or a bare geometry.
+
+GDAL sees only the properties. For a million vertices it would take seconds and a gigabyte.
+"""
 
 import json
-import re
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError, naming
-from ..faults import broken, excerpt, excerpts
-from ..features import LON_LAT, Features, named_crs, select
+from ...support.extras import shapely
+from ..faults import excerpt, excerpts
+from ..features import LON_LAT, Features, select
 from ..source import Source
 from ..text import decode
-from .ogr import read_layer
+from . import json_maps, topojson
+from .json_maps import DEPTHS
+from .ogr import with_properties
+from .wkb import mended
 
-_DEPTHS = {
-    "Point": 0,
-    "MultiPoint": 1,
-    "LineString": 1,
-    "MultiLineString": 2,
-    "Polygon": 2,
-    "MultiPolygon": 3,
-}
-_TYPES = (*_DEPTHS, "GeometryCollection", "Feature", "FeatureCollection")
-_STRING = r'("(?:[^"\\\n]|\\.)*+")'
-_COMMENT = re.compile(rf"{_STRING}|(?://|#).*|/\*[\s\S]*?(?:\*/|\Z)")
-_LAST_COMMA = re.compile(rf"{_STRING}|,(?=\s*[\]}}])")
+_TYPES = (*DEPTHS, "GeometryCollection", "Feature", "FeatureCollection")
 
 
 def read(source: Source) -> Features:
-    document = _parse(decode(source.content))
+    """Read GeoJSON or TopoJSON, which share the suffix .json."""
+    document = json_maps.parse(decode(source.content))
+    if json_maps.type_of(document, ("Topology",)):
+        return topojson.read(document, source)
+    if source.layer is not None:
+        raise InputError(*naming("it is GeoJSON, which has no layers. Leave `layer` out."))
+    if isinstance(document, dict) and "elements" in document:
+        raise InputError("it is raw Overpass JSON. Export it as GeoJSON or as OSM XML.")
     systems: set[str] = set()
-    features = _features(document, systems)
+    is_collection = _type(document, systems) == "FeatureCollection"
+    shapes, properties = [], []
+    for number, member in enumerate(document["features"] if is_collection else [document]):
+        feature = member if _type(member, systems) == "Feature" else {"geometry": member}
+        properties.append(json_maps.properties_of(feature))
+        shapes.append(_shape(feature.get("geometry"), number, systems, source.kind == "points"))
     if len(systems) > 1:
         raise InputError(f"it mixes the coordinate systems {excerpts(sorted(systems))}. Use one.")
-    with TemporaryDirectory() as folder:
-        plain = Path(folder, "plain.geojson")
-        plain.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-        layer = read_layer(f"GeoJSON:{plain}", source, DATE_AS_STRING="YES")
-    for row, shape in zip(layer.rows, layer.shapes, strict=True):
-        if shape is None and features[row]["geometry"]:
-            raise broken(f"the geometry of feature {row} is malformed")
+    layer = with_properties(np.array(shapes, dtype=object), properties, source)
     found = select(source, layer.shapes, layer.fields, min(systems, default=LON_LAT))
     return found._replace(is_crs_assumed=not systems)
 
 
-def _parse(text: str) -> Any:
-    """Parse JSON, allowing the comments and final commas of files that were edited by hand."""
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError:
-        text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
-    try:
-        return json.loads(_LAST_COMMA.sub(r"\1", text))
-    except json.JSONDecodeError as error:
-        if error.msg == "Extra data":
-            raise InputError(
-                f"a second value starts in line {error.lineno}. Save it as one FeatureCollection."
-            ) from None
-        if "escape" in error.msg and "\ufffd" in text:
-            raise InputError(f"line {error.lineno} is not UTF-8. Save the file as UTF-8.") from None
-        raise broken(f"it is not valid JSON ({error})") from None
-
-
-def _features(document: Any, systems: set[str]) -> list[dict[str, Any]]:
-    """The features, reduced to geometry and properties. Every CRS named is added to `systems`."""
-    if isinstance(document, dict) and "elements" in document:
-        raise InputError("it is raw Overpass JSON. Export it as GeoJSON or as OSM XML.")
-    is_collection = _type(document, systems) == "FeatureCollection"
-    features = []
-    for number, member in enumerate(document["features"] if is_collection else [document]):
-        feature = member if _type(member, systems) == "Feature" else {"geometry": member}
-        properties = feature.get("properties") or {}
-        if "id" in feature:
-            properties = {"id": feature["id"], **properties}
-        geometry = _geometry(feature.get("geometry"), number, systems)
-        # With an id of its own, a feature keeps its place whatever its properties are.
-        features.append(
-            {"type": "Feature", "id": number, "properties": properties, "geometry": geometry}
-        )
-    return features
-
-
 def _type(member: Any, systems: set[str]) -> str:
     """The GeoJSON type of a member. If the member names a CRS, that is added to `systems`."""
-    spelling = str(member.get("type")).strip().lower() if isinstance(member, dict) else None
-    if not (name := next((name for name in _TYPES if name.lower() == spelling), None)):
+    if not (name := json_maps.type_of(member, _TYPES)):
         raise InputError(
             f"it holds {excerpt(json.dumps(member))} where a GeoJSON feature or geometry should "
-            "be. Convert TopoJSON, Esri JSON and other JSON to GeoJSON."
+            "be. Convert Esri JSON and other JSON to GeoJSON."
         )
-    if crs := member.get("crs"):
-        given = crs.get("properties", {}) if isinstance(crs, dict) else {"name": crs}
-        if not (system := given.get("name") or given.get("code")):
-            raise InputError(
-                "its crs member has no name, and links are never followed. ",
-                *naming("Remove it and pass `crs`."),
-            )
-        systems.add(named_crs(system))
+    if system := json_maps.stated_crs(member):
+        systems.add(system)
     return name
 
 
-def _geometry(member: Any, number: int, systems: set[str]) -> dict[str, Any] | None:
+def _shape(member: Any, number: int, systems: set[str], keeps_heights: bool) -> Any:
     if not member:
         return None
     name = _type(member, systems)
     if name == "GeometryCollection":
-        parts = [_geometry(part, number, systems) for part in member["geometries"]]
-        return {"type": name, "geometries": [part for part in parts if part]}
+        parts = [_shape(part, number, systems, keeps_heights) for part in member["geometries"]]
+        return shapely.GeometryCollection([part for part in parts if part is not None])
     if (coordinates := member.get("coordinates")) == []:
         return None
-    # GDAL leaves out a malformed part or ring without a word.
-    if name not in _DEPTHS or not _is_nested(coordinates, _DEPTHS[name]):
+    if name not in DEPTHS or not json_maps.is_nested(coordinates, DEPTHS[name]):
         raise InputError(
             f"the coordinates of feature {number} do not fit a {name}. Each position needs two or "
             "three numbers, without quotes: check them and the depth of the brackets."
         )
-    return {"type": name, "coordinates": coordinates}
-
-
-def _is_nested(value: Any, depth: int) -> bool:
-    if not isinstance(value, list):
-        return False
-    if depth:
-        return all(_is_nested(item, depth - 1) for item in value)
-    return len(value) >= 2 and {*map(type, value[:3])} <= {int, float}
+    kind, parts = name.removeprefix("Multi"), []
+    width = 3 if keeps_heights and kind == "Point" else 2
+    for part in [coordinates] if kind == name else coordinates:
+        for _ in range(2 - DEPTHS[kind]):
+            part = [part]
+        paths = [np.array([x[:width] for x in path], dtype=float, ndmin=2) for path in part]
+        parts += mended(kind, paths if paths and paths[0].size else [], number)
+    return parts[0] if parts and kind == name else getattr(shapely, f"Multi{kind}")(parts)

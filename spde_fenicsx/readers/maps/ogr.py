@@ -4,8 +4,11 @@ GDAL picks a driver by content, and some drivers open other files or servers. So
 private copies, whose prefix or checked first bytes admit one driver.
 """
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Sequence
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from ...errors import Argument, InputError, Part
 from ...support.extras import pyogrio, shapely
 from ..faults import broken, excerpts, layer_advice, shortened
 from ..source import Source
+from .wkb import shapes_of
 
 _READING = {"return_fids": True, "datetime_as_string": True}
 
@@ -66,8 +70,39 @@ def read_layer(dataset: str, source: Source, layer: str | None = None, **options
     if shapes is None:
         raise broken("it has attributes but no geometries")
     order = np.argsort(rows, kind="stable")  # A filter may run along an index.
-    parsed = shapely.from_wkb(shapes, on_invalid="fix")
-    # What cannot be mended has too few vertices for any length or area.
-    parsed[shapely.is_missing(parsed) & shapes.astype(bool)] = shapely.GeometryCollection()
+    parsed = shapes_of(shapes, rows)
     fields = {name: column[order] for name, column in zip(meta["fields"], columns, strict=True)}
     return Layer(parsed[order], fields, meta["crs"], rows[order])
+
+
+def read_text(text: str, suffix: str, source: Source, driver: str = "", **options: str) -> Layer:
+    """The one layer in a text that the package has written itself."""
+    with TemporaryDirectory() as folder:
+        (plain := Path(folder, f"plain{suffix}")).write_text(text, "utf-8")
+        return read_layer(f"{driver}:{plain}" if driver else str(plain), source, **options)
+
+
+def with_properties(shapes: Any, properties: Iterable[dict[str, Any]], source: Source) -> Layer:
+    """The layer of those shapes whose properties match `source.where`."""
+    # With an id of its own, a feature keeps its place whatever its properties are.
+    features = [
+        {"type": "Feature", "id": number, "properties": values, "geometry": None}
+        for number, values in enumerate(properties)
+    ]
+    text = json.dumps({"type": "FeatureCollection", "features": features})
+    layer = read_text(text, ".geojson", source, "GeoJSON", DATE_AS_STRING="YES")
+    return layer._replace(shapes=shapes[layer.rows])
+
+
+def regrouped(parts: Any, owners: Sequence[int], count: int) -> Any:
+    """The geometries of `count` features, from their parts and the feature that each is of.
+
+    GDAL leaves out the members of nested collections, so it is given the parts one by one.
+    """
+    if len(parts) != len(owners) or shapely.is_missing(parts).any():
+        raise broken("one of its geometries is malformed")
+    members: list[list[Any]] = [[] for _ in range(count)]
+    for part, owner in zip(parts, owners, strict=True):
+        members[owner].append(part)
+    shapes = [shapely.GeometryCollection(x) if x[1:] else next(iter(x), None) for x in members]
+    return np.array(shapes, dtype=object)

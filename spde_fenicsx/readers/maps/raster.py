@@ -15,10 +15,12 @@ from ...errors import InputError
 from ...support import limits
 from ...support.arrays import Floats
 from ...support.extras import geo_library
+from .. import markup
 from ..faults import broken, shortened
 from ..features import named_crs
 from ..files import load
 
+_NOWHERE = [[1, 0, 0], [0, 1, 0]]  # the transform that GDAL gives to a file without one
 _DRIVERS = {"GTiff": rb"II[*+]\x00|MM\x00[*+]", "AAIGrid": rb"(?i)\s*n(cols|rows)\s"}
 
 
@@ -60,15 +62,37 @@ def _read(path: Path) -> Raster:
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
         raise broken(f"GDAL fails on it ({shortened(error)})") from None
     if raster.crs is None and (beside := path.with_suffix(".prj")).is_file():
-        return raster._replace(crs=named_crs(load(beside).decode(errors="replace")))
+        raster = raster._replace(crs=named_crs(load(beside).decode(errors="replace")))
+    if (beside := Path(f"{path}.aux.xml")).is_file():
+        try:
+            raster = _overridden(raster, markup.parse(load(beside), "PAMDataset"))
+        except ValueError as error:
+            raise InputError(f"its side file {beside.name} fails: ", error) from None
+    if raster.transform.tolist() == _NOWHERE or not abs(np.linalg.det(raster.transform[:, :2])) > 0:
+        raise InputError("it does not say where its pixels lie. Export it as a GeoTIFF that does.")
+    return raster
+
+
+def _overridden(raster: Raster, side: Any) -> Raster:
+    """The raster with what GDAL's side file states in place of the file's own values."""
+    if text := side.findtext("SRS", "").strip():
+        raster = raster._replace(crs=named_crs(text))
+    if text := side.findtext("GeoTransform"):
+        transform = np.array(text.split(","), dtype=float).reshape(2, 3)[:, [1, 2, 0]]
+        raster = raster._replace(transform=transform)
+    for band in side.findall("PAMRasterBand"):
+        if 0 <= (k := int(band.get("band", 0)) - 1) < len(raster.names):
+            raster.scales[k] = float(band.findtext("Scale", raster.scales[k]))
+            raster.offsets[k] = float(band.findtext("Offset", raster.offsets[k]))
+            if text := band.findtext("NoDataValue"):
+                with np.errstate(over="ignore"):
+                    raster.bands[k, raster.bands.data[k] == float(text)] = np.ma.masked
     return raster
 
 
 def _raster(dataset: Any) -> Raster:
     if dataset.tags(ns="OVERVIEWS"):  # GDAL would open that file in its search for a mask
         raise InputError("it refers to another file for its overviews. Export it without them.")
-    if dataset.transform.is_identity or dataset.transform.is_degenerate:
-        raise InputError("it does not say where its pixels lie. Export it as a GeoTIFF that does.")
     if "complex" in dataset.dtypes[0]:
         raise InputError("it holds complex numbers. Export a real part of them.")
     size = (np.dtype(dataset.dtypes[0]).itemsize + 2.0) * dataset.count

@@ -3,7 +3,12 @@ import pytest
 
 from spde_fenicsx import InputError
 from spde_fenicsx.domains.networks.network import network_of
-from spde_fenicsx.domains.networks.tidying import join_ends, largest_component
+from spde_fenicsx.domains.networks.tidying import (
+    join_ends,
+    largest_component,
+    overlap_warning,
+    without_twins,
+)
 from spde_fenicsx.geometry.components import components
 from spde_fenicsx.geometry.polylines import polylines
 
@@ -66,3 +71,13 @@ def test_largest_is_by_length_and_keeps_numbers():
 def test_refusals(distance):
     with pytest.raises(InputError, match="distance"):
         join_ends(polylines([MAIN]), distance)
+
+
+def test_a_two_way_street_is_kept_once_and_other_overlaps_are_named():
+    side = [(4, 0), (4, 1)]
+    once = without_twins(polylines([MAIN, side, [], MAIN[::-1], side[::-1], [(-0.0, 0), (0, 2)]]))
+    assert (once.num_lines, once.line_of_part.tolist()) == (6, [0, 1, 5])
+    assert measured(once) == (1, 4, 13)
+    assert overlap_warning(network_of(once)) is None
+    warning = overlap_warning(network_of(polylines([MAIN, side, [(4, 1), (4, 0), (0, 0)]])))
+    assert str(warning).startswith("31% of the network's length") and "in line 2." in str(warning)
