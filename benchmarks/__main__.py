@@ -14,6 +14,7 @@ PARTS = {
     "kernel": "The Chebyshev kernel",
     "kriging": "Kriging, variances and fitting",
     "fitting": "Fitting against GPBoost",
+    "reading": "Reading tables",
     "scale": "Scale",
     "startup": "Start-up",
     "recovery": "Recovery of parameters",

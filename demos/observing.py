@@ -1,11 +1,11 @@
 """What the demos that krige share: their flags, observations and picture."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
 import spde_fenicsx as spde
-from spde_fenicsx.readers.tables.table import Dialect, read_table
 
 
 def add_flags(command: argparse.ArgumentParser, value: str) -> None:
@@ -18,19 +18,13 @@ def add_flags(command: argparse.ArgumentParser, value: str) -> None:
     add("--nu", type=float, help="the smoothness (default: fitted)")
 
 
-def observed(arguments: argparse.Namespace) -> tuple[np.ndarray, np.ndarray]:
+def observed(arguments: argparse.Namespace) -> tuple[Any, np.ndarray]:
     """The sites and values in --data."""
-    mark = {"point": ".", "comma": ","}.get(arguments.decimal)
-    names = arguments.coordinates or []
-    dialect = Dialect(decimal=mark, missing=arguments.missing)
-    table = read_table(arguments.data, [arguments.value, *names], dialect)
-    found = (
-        [[table.find(name, "--coordinates") for name in names]] if names else table.coordinates(2)
-    )
-    if len(found) != 1:
-        raise SystemExit("".join(map(str, table.contents())) + " Name two with --coordinates.")
-    values = table.numbers(table.find(arguments.value, "--value"))
-    return np.column_stack([table.numbers(column) for column in found[0]]), values
+    names, dialect = arguments.coordinates or [], {"missing": arguments.missing}
+    columns = [arguments.value, *names]
+    table = spde.read_table(arguments.data, columns, decimal=arguments.decimal, **dialect)
+    sites = np.column_stack([table[name] for name in names]) if names else table
+    return sites, table[arguments.value]
 
 
 def simulated(
@@ -44,7 +38,7 @@ def simulated(
     return points[nodes], truth + noise_sd * rng.standard_normal(count)
 
 
-def show(fit: "spde.Fit", at: np.ndarray, name: str, path: str) -> None:
+def show(fit: "spde.Fit", at: Any, name: str, path: str) -> None:
     """Print the fit, and draw its mean and standard deviation with the sites."""
     scores = fit.posterior.leave_one_out()
     maps = [fit.posterior.mean(), np.sqrt(fit.posterior.variance())]

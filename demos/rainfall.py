@@ -17,13 +17,12 @@ arguments = command.parse_args()
 path, where = border(arguments)
 
 system = {"crs": "planar"} if arguments.planar else {"unit": "km"}
-country = spde.domains.read(path, where=where, **system)
+size = spde.domains.read(path, where=where, **system).measure ** 0.5
+country = spde.domains.read(path, where=where, **system, buffer=size)
 if arguments.data:
     name, (at, values) = arguments.value, observed(arguments)
 else:
-    size = country.measure**0.5
-    buffered = spde.domains.read(path, where=where, **system, buffer=size)
-    truth = spde.matern(buffered, range=0.4 * size, sigma=5, nu=0.8)
+    truth = spde.matern(country, range=0.4 * size, sigma=5, nu=0.8)
     name, (at, values) = "simulated rainfall", simulated(truth, 200, 20, 1, arguments.seed)
 
 fit = spde.krige(at, values, region=country, nu=arguments.nu)

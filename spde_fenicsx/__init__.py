@@ -18,11 +18,14 @@ if _TYPE_CHECKING:
     from .models.axes import anisotropy
     from .models.field import Field, matern
     from .models.gmrf import Matrices
+    from .models.levels import sample_levels
     from .plotting import plot
     from .plotting.diagnostics import plot_diagnostics
+    from .readers.tables.public import DataTable, read_table
     from .writers import write
 
 __all__ = [
+    "DataTable",
     "Domain",
     "Field",
     "Fit",
@@ -44,6 +47,8 @@ __all__ = [
     "methods",
     "plot",
     "plot_diagnostics",
+    "read_table",
+    "sample_levels",
     "surfaces",
     "write",
 ]
@@ -51,6 +56,7 @@ __all__ = [
 # Loaded at first use, so that importing the package, and so --help, starts no MPI and no solver.
 # The public names that are missing here are modules themselves.
 _MODULE_OF = {
+    "DataTable": "readers.tables.public",
     "Domain": "domains",
     "Field": "models.field",
     "Fit": "fitting.estimates",
@@ -65,6 +71,8 @@ _MODULE_OF = {
     "matern": "models.field",
     "plot": "plotting",
     "plot_diagnostics": "plotting.diagnostics",
+    "read_table": "readers.tables.public",
+    "sample_levels": "models.levels",
     "write": "writers",
 }
 

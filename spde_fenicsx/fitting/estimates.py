@@ -90,6 +90,11 @@ class Fit:
         return "\n".join([f"{heading}, {verdict}", *table, mesh, *self._remarks, *self.notes])
 
 
+def remarks_of(fit: Fit) -> tuple[str, ...]:
+    """What the summary says about the choice of the mesh."""
+    return fit._remarks
+
+
 def _row(
     name: str, value: float, error: float, lower: float, upper: float
 ) -> tuple[str, str, str, str]:

@@ -11,9 +11,9 @@ from ..coordinates.systems import is_planar
 from ..domains.domain import Domain, geometry_of
 from ..domains.lengths import checked_lengths
 from ..errors import Argument, InputError
+from ..inference.covariates.trend import require_any_mesh
 from ..inference.regression import Data
 from ..inference.resolution import site_positions
-from ..inference.trend import require_any_mesh
 from ..mesh.named_points import named_points
 from ..models.prior import FieldPrior
 from ..parallel import checked_comm

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, SolverError
 from ..inference.regression import Data, Likelihood
+from ..parallel import broadcast
 from ..support import progress
 from ..support.arrays import Floats
 from .on_mesh import MeshLikelihood
@@ -79,7 +80,7 @@ class Profile:
     def _computed(self, parameters: dict[str, Any]) -> Likelihood | None:
         try:
             likelihood = self._likelihood(*self._arguments(parameters))
-            likelihood = self._data.comm.bcast(likelihood)
+            likelihood = broadcast(self._data.comm, likelihood)
             if not likelihood.squares >= 0:
                 raise SolverError("Rounding has ruined the likelihood. Use a more even mesh.")
         except (InputError, SolverError):

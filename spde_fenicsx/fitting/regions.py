@@ -21,7 +21,7 @@ from ..domains.regions import graded, inputs
 from ..errors import Argument, InputError
 from ..mesh.building import require_feasible
 from ..mesh.named_points import named_points
-from ..parallel import raise_together, require_same
+from ..parallel import broadcast, raise_together, require_same
 from ..support.arrays import Floats
 from ..support.extras import shapely
 from ..support.frames import own_crs
@@ -206,7 +206,7 @@ def _regraded(geometry: GraphGeometry, wishes: Wishes) -> Meshed:
         np.minimum.at(widths, edges[KDTree(middles).query(wishes.positions)[1]], wishes.widths)
         coarsening = max(float((network.lengths / widths).sum()) / wishes.budget, 1)
         widths = np.minimum(coarsening * widths, width)
-    widths, coarsening = comm.bcast((widths, coarsening))
+    widths, coarsening = broadcast(comm, (widths, coarsening))
     with raise_together(comm):
         require_feasible(float((network.lengths / widths).sum()), float(widths.min()))
     subdivision = subdivided(comm, network, widths)

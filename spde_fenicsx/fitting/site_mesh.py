@@ -17,7 +17,7 @@ from ..errors import Argument, InputError
 from ..geometry.bisection import Simplices
 from ..mesh.building import mesh_from_parts
 from ..mesh.numbering import Numbering
-from ..parallel import on_root
+from ..parallel import broadcast, on_root
 from ..support import limits
 from ..support.arrays import Floats
 from ..support.extras import shapely
@@ -170,7 +170,7 @@ class FreeSpace:
     def _domain(self, make: Any) -> Domain:
         """Make the mesh on rank 0, and share it out."""
         comm, (mesh, origin) = self.comm, on_root(self.comm, make) or (None, None)
-        shape, origin = comm.bcast((mesh and mesh.points.shape[1], origin))
+        shape, origin = broadcast(comm, (mesh and mesh.points.shape[1], origin))
         if shape is None:
             raise InputError(
                 f"The mesh would have more than {limits.max_nodes():.2g} nodes. Use a larger ",

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..errors import SolverError
 from ..linalg.functionals import Functionals
-from ..parallel import on_root, raise_together
+from ..parallel import broadcast, on_root, raise_together
 from ..support import limits
 from ..support.arrays import Floats, Indices
 from .constraints import REDUNDANT
@@ -52,7 +52,7 @@ class GramSystem:
     def __init__(self, gram: GramSolver, rows: Indices, noise: SiteNoise) -> None:
         self._gram, self._rows, comm = gram, rows, gram.sites.comm
         matrix = gram.matrix[np.ix_(rows, rows)] + noise.matrix.toarray()
-        self._factor = comm.bcast(on_root(comm, lambda: _cholesky(matrix)))
+        self._factor = broadcast(comm, on_root(comm, lambda: _cholesky(matrix)))
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self._factor.diagonal()).sum())

@@ -22,7 +22,7 @@ from scipy import sparse
 from ..linalg.functionals import BLOCK_SIZE, Functionals, variances_by_products, variances_from
 from ..linalg.multifrontal.factors import Factors
 from ..linalg.multifrontal.kronecker import KroneckerSum
-from ..parallel import on_root
+from ..parallel import broadcast, on_root
 from ..support import progress
 from ..support.arrays import Floats, Indices
 from .constraints import exact_constraints
@@ -50,7 +50,7 @@ class JointSystem:
         comm, whole = sites.comm, sites.whole()
         self._nodes, sizes = whole.shape[1], whole.sum(axis=1)
         choose = partial(exact_constraints, whole, noise, form.typical_variance() * sizes**2)
-        self._is_exact = is_exact = comm.bcast(on_root(comm, choose))
+        self._is_exact = is_exact = broadcast(comm, on_root(comm, choose))
         self._inverse_noise = sparse.csr_array(noise.inverse * ~is_exact[:, None])
         self._own_constraints = int(is_exact.sum()) * (comm.rank == comm.size - 1)
         data = sites.local.T.tocsr() @ (self._inverse_noise @ whole)
@@ -69,7 +69,7 @@ class JointSystem:
     def weights(self, residuals: Floats) -> Floats:
         field, multipliers = self._solve(residuals)
         weights = self._inverse_noise @ (residuals - self._sites @ field)
-        weights[self._is_exact] = -self._comm.bcast(multipliers, root=self._comm.size - 1)
+        weights[self._is_exact] = -broadcast(self._comm, multipliers, self._comm.size - 1)
         return weights
 
     def smoothed(self, residuals: Floats) -> Floats:

@@ -18,7 +18,7 @@ from ..support.points import checked_points
 from .covariates.design import covariates_at_sites
 from .covariates.maps import Spots
 from .covariates.sources import column_name, is_positional, opened
-from .trend import Trend
+from .covariates.trend import Trend
 
 
 class Group(NamedTuple):

@@ -244,6 +244,10 @@ class Posterior:
         return by_replicate if self._data.observations.has_replicates else by_replicate[0]
 
 
+def prior_of_posterior(posterior: Posterior) -> Prior:
+    return posterior._prior
+
+
 def regression_of(posterior: Posterior) -> Regression:
     """The trend's estimate, with the data and the factorised systems behind it."""
     return posterior._regression

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
-from ..parallel import reduced
+from ..parallel import allgather_objects, reduced
 from ..support import progress
 from ..support.arrays import Floats, Indices
 
@@ -36,7 +36,7 @@ class Functionals:
         return self.local.T.toarray()
 
     def whole(self) -> sparse.csr_array:
-        return sparse.hstack(self.comm.allgather(self.local), "csr")
+        return sparse.hstack(allgather_objects(self.comm, self.local), "csr")
 
     def paired(self, block: Floats) -> Floats:
         """Each functional's value on its own column of `block`."""

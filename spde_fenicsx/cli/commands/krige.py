@@ -141,7 +141,7 @@ def _read(
         require_no_domain_flags(arguments)
     named = given(arguments, ("value", "noise_column", "replicate")).values()
     wanted = [*named, *covariate_names(arguments)]
-    table = load_table(arguments, arguments.data, wanted)
+    table = load_table(arguments, arguments.data, wanted, "data_layer")
     columns = find_columns(arguments, table)
     at = None if arguments.at is None else load_table(arguments, arguments.at, wanted)
 

@@ -73,7 +73,8 @@ class Covariates:
                 offered = maps
         keys = [found(offered, term.name) for term in self.terms]
         if offered and not any(keys) and not is_grid:
-            is_lone_map = len(keys) == 1 and [type(x) for x in offered.values()] == [Map]
+            are_maps = [isinstance(x, Map) for x in offered.values()]
+            is_lone_map = len(keys) == 1 and are_maps == [True]
             if not self.are_named or is_lone_map:
                 return self._counted([source_of(k, x, spots) for k, x in offered.items()])
             if frames.is_frame(given) and len(offered) == len(keys):

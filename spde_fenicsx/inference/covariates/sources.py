@@ -12,7 +12,7 @@ from ...mesh.named_points import NamedPoints
 from ...readers.faults import excerpts
 from ...readers.tables.names import matches
 from ...support import checks, frames
-from .maps import Grid, Map, Spots, function_map, raster_maps
+from .maps import FunctionMap, Grid, Map, Spots, raster_maps
 
 
 def found(names: Any, wanted: str) -> str | None:
@@ -87,7 +87,7 @@ def source_of(name: str, given: Any, spots: Spots) -> Any:
     if frames.is_frame(given):
         grid = grid_of(given, spots)
         return _one_of(name, grid.maps() if grid else frames.columns_of(given))
-    return function_map(f"The covariate {name!r}", given) if callable(given) else given
+    return FunctionMap(f"The covariate {name!r}", given) if callable(given) else given
 
 
 def column_at(name: str, source: Any, spots: Spots, nodes: tuple[slice, int] | None = None) -> Any:

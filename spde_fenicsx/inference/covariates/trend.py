@@ -7,18 +7,18 @@ import numpy as np
 import ufl
 from scipy import sparse
 
-from ..domains import Domain, EdgePoints
-from ..domains.domain import numbering_of
-from ..errors import Argument, InputError
-from ..fem.sources import Symbolic
-from ..mesh.named_points import NamedPoints, named_points
-from ..parallel import raise_together, require_agreement, require_same
-from ..support import checks
-from ..support.arrays import Floats
-from ..support.points import checked_points
-from .covariates.design import Covariates
-from .covariates.maps import Spots, called
-from .covariates.sources import is_positional, opened
+from ...domains import Domain, EdgePoints
+from ...domains.domain import numbering_of
+from ...errors import Argument, InputError
+from ...fem.sources import Symbolic
+from ...mesh.named_points import NamedPoints, named_points
+from ...parallel import raise_together, require_agreement, require_same
+from ...support import checks
+from ...support.arrays import Floats
+from ...support.points import checked_points
+from .design import Covariates
+from .maps import Spots, called
+from .sources import is_positional, opened
 
 
 class Trend:
@@ -41,11 +41,11 @@ class Trend:
             self._known = checks.finite("mean", mean) if is_number else 0.0
         kinds = [self._has_intercept, is_nodal, callable(mean), callable(covariates)]
         require_agreement(comm, mean=self._known, **{"The kind of mean and covariates": kinds})
-        self._mean = _nodal_mean(domain, mean) if is_nodal else mean
+        self.mean = _nodal_mean(domain, mean) if is_nodal else mean
         self._is_nodal = is_nodal
-        self._function = covariates if callable(covariates) else None
-        self._covariates = Covariates([], False) if self._function else covariates
-        self._reading = {"familiar": sites.familiar, "is_planar": sites.is_planar}
+        self.function = covariates if callable(covariates) else None
+        self.covariates = Covariates([], False) if self.function else covariates
+        self.reading = {"familiar": sites.familiar, "is_planar": sites.is_planar}
         self._count: int | None = None  # of the function's values
 
     @property
@@ -55,15 +55,15 @@ class Trend:
     def points(self, at: Any) -> Any:
         """Points of prediction, whose columns are read as those of the sites were."""
         is_plain = at is None or isinstance(at, EdgePoints)
-        return at if is_plain else named_points(at, **self._reading)
+        return at if is_plain else named_points(at, **self.reading)
 
     def known(self, at: Any, basis: sparse.csr_array | None) -> Floats:
         domain = self._domain
         if self._is_nodal:
-            return numbering_of(domain).evaluated(self._mean, basis)
-        if not callable(self._mean):
+            return numbering_of(domain).evaluated(self.mean, basis)
+        if not callable(self.mean):
             return np.full(len(domain.points) if basis is None else basis.shape[0], self._known)
-        values = self._called("mean", self._mean, at, basis)
+        values = self._called("mean", self.mean, at, basis)
         if max(domain.comm.allgather(values.shape[1])) > 1:
             raise InputError("mean must return one value for each point. Use covariates for more.")
         return values.reshape(-1)
@@ -72,7 +72,7 @@ class Trend:
         """(places, coefficients), at places of prediction."""
         domain, comm = self._domain, self._domain.comm
         require_agreement(comm, **{"covariates is None": covariates is None})
-        if not self._covariates.terms:
+        if not self.covariates.terms:
             if covariates is not None and np.shape(covariates)[-1:] != (0,):
                 raise InputError(
                     "covariates is given, but the trend takes none from an array. Leave it out."
@@ -80,14 +80,15 @@ class Trend:
             places = len(domain.points) if basis is None else basis.shape[0]
             return self.completed(at, basis, np.empty((places, 0)))
         named = self.points(NamedPoints(None) if at is None or isinstance(at, EdgePoints) else at)
-        spots = Spots(self._visible(at, basis), domain.crs, named)
+        from_nodes = slice(*domain.local_range) if basis is None else basis
+        spots = Spots(self._visible(at, basis), domain.crs, named, from_nodes)
         with raise_together(comm):
             given = opened(covariates, named)
         nodes = None
         if basis is None:
             nodes, given = (slice(*domain.local_range), domain.num_nodes), self._by_node(given)
         with raise_together(comm):
-            columns = self._covariates.design(self._covariates.codes(given, spots, nodes))
+            columns = self.covariates.design(self.covariates.codes(given, spots, nodes))
         if basis is not None:
             require_same(comm, "covariates", columns)
         return self.completed(at, basis, columns)
@@ -98,8 +99,8 @@ class Trend:
         The first call, for the observations, fixes how many values a function must give.
         """
         places = len(columns)
-        if self._function:
-            columns = self._called("covariates", self._function, at, basis)
+        if self.function:
+            columns = self._called("covariates", self.function, at, basis)
             count = max(self._domain.comm.allgather(columns.shape[1]))
             if basis is not None and not places:  # so it was not called
                 count = self._count or 0
@@ -110,11 +111,11 @@ class Trend:
 
     def coefficient_names(self) -> list[str]:
         unnamed = [f"covariate {number}" for number in range(self._count or 0)]
-        return ["mean"] * self._has_intercept + unnamed + self._covariates.names()
+        return ["mean"] * self._has_intercept + unnamed + self.covariates.names()
 
     def _by_node(self, given: Any) -> Any:
         """A nodal array of numbers becomes a table with a row for each of this rank's nodes."""
-        domain, terms = self._domain, self._covariates.terms
+        domain, terms = self._domain, self.covariates.terms
         is_array = is_positional(given)
         require_agreement(domain.comm, **{"covariates is an array": is_array})
         if not is_array:
