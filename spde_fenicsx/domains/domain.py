@@ -116,7 +116,7 @@ class Domain:
     @property
     def dim(self) -> int:
         """The intrinsic dimension: 1 on a curve or graph, 2 on a surface."""
-        return self.mesh.topology.dim
+        return self._geometry.dim
 
     @property
     def num_nodes(self) -> int:
@@ -439,7 +439,7 @@ def warn_of_lone_nodes(count: int) -> None:
 
 def cell_width(domain: Domain) -> float:
     """The `h` that the domain was made with, or else the edge of a regular cell of mean size."""
-    size = domain.measure / domain.mesh.topology.index_map(domain.dim).size_global
+    size = domain.measure / domain._geometry.num_cells
     regular = (1, math.sqrt(3) / 4, math.sqrt(2) / 12)[domain.dim - 1]
     return domain._origin.width or (size / regular) ** (1 / domain.dim)
 

@@ -20,7 +20,7 @@ class EdgeLengths(NamedTuple):
 
 
 def count_cells(domain: Domain) -> int:
-    return domain.mesh.topology.index_map(domain.dim).size_global
+    return geometry_of(domain).num_cells
 
 
 def edge_lengths(domain: Domain) -> EdgeLengths:

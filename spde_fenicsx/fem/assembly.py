@@ -3,7 +3,6 @@
 import math
 from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import dolfinx
 import numpy as np
@@ -80,13 +79,11 @@ def _first_sines(corners: Floats) -> Floats:
     return 2 * simplices.sizes(corners) / (left * right)
 
 
-_assemblers: WeakKeyDictionary[Domain, Assembler] = WeakKeyDictionary()
-
-
 def assembler_of(domain: Domain) -> Assembler:
-    if domain not in _assemblers:
-        _assemblers[domain] = Assembler(domain)
-    return _assemblers[domain]
+    kept = numbering_of(domain).held.dependents
+    if (assembler := kept.get(domain)) is None:
+        assembler = kept[domain] = Assembler(domain)
+    return assembler
 
 
 def sum_at_dofs(domain: Domain, dofs: NDArray[np.int32], values: Any) -> Floats:

@@ -5,7 +5,6 @@ kernel adds up FFCx's element tensors instead.
 """
 
 import ctypes
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -13,8 +12,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..linalg.rows import SymmetricRows, index_map
-from ..parallel import Routing
+from ..linalg.rows import SymmetricRows
+from ..parallel import Halo, Routing
 from ..runtime.native import load_kernel
 from .compilation import kernel_address
 
@@ -29,7 +28,7 @@ class Pattern:
         self._comm, self._space, self._owned = comm, space, dof_map.size_local
         self._cells = space.dofmap.list[: mesh.topology.index_map(mesh.topology.dim).size_local]
         self._kernel = load_kernel(comm, "fem/assembly.c", CORNERS=self._cells.shape[1])
-        self._column_map, self._routing = dof_map, None
+        self._column_map, self._routing = Halo(comm, self._owned, []), None
         sent = received = np.empty((0, 2), dtype=np.int32)
         if comm.size > 1:
             sent = self._ghost_entries()
@@ -69,7 +68,7 @@ class Pattern:
 
         They are returned in local numbers. Columns that are new to this rank join the column map.
         """
-        dof_map, owned = self._column_map, self._owned
+        dof_map, owned = self._space.dofmap.index_map, self._owned
         first, ghosts = dof_map.local_range[0], np.asarray(dof_map.ghosts)
         pairs = routing.forward(dof_map.local_to_global(sent.ravel()).reshape(sent.shape)) - first
         is_ghost = (pairs[:, 1] < 0) | (pairs[:, 1] >= owned)
@@ -77,8 +76,7 @@ class Pattern:
         ghosts = np.r_[ghosts, np.setdiff1d(wanted, ghosts)]
         by_number = np.argsort(ghosts)
         pairs[is_ghost, 1] = owned + by_number[np.searchsorted(ghosts, wanted, sorter=by_number)]
-        owners: Any = np.searchsorted(self._comm.allgather(first + owned), ghosts, side="right")
-        self._column_map = index_map(dof_map.comm, owned, ghosts, owners.astype(np.int32))
+        self._column_map = Halo(self._comm, owned, ghosts)
         return pairs.astype(np.int32)
 
     def _rows(self, count: int, received: _Indices) -> tuple[_Indices, _Indices]:

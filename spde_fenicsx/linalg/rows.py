@@ -5,23 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import dolfinx
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..mesh.numbering import with_ghosts
-from ..parallel import offset_of
-from ..support.arrays import Floats, Indices, Mask
-
-_MESSAGE_TAG = 1271  # any that no other message in flight uses
-
-
-def index_map(
-    comm: MPI.Intracomm, size: int, ghosts: Indices, owners: NDArray[np.int32]
-) -> dolfinx.common.IndexMap:
-    return dolfinx.common.IndexMap(comm, size, ghosts, owners, _MESSAGE_TAG)
+from ..parallel import Halo, offset_of
+from ..support.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +23,7 @@ class SymmetricRows:
 
     comm: MPI.Intracomm
     csr: sparse.csr_array
-    column_map: dolfinx.common.IndexMap
+    column_map: Halo
 
     @property
     def size(self) -> int:
@@ -46,7 +36,11 @@ class SymmetricRows:
 
     def with_ghosts(self, values: NDArray[Any]) -> NDArray[Any]:
         """A row of values for each column, given one for each row. Collective."""
-        return values if self.comm.size == 1 else with_ghosts(self.column_map, values)
+        if self.comm.size == 1:
+            return values
+        extended = np.empty((self.csr.shape[1], *values.shape[1:]), values.dtype)
+        extended[: self.size], extended[self.size :] = values, self.column_map.ghost_rows(values)
+        return extended
 
     def __matmul__(self, block: Floats) -> Floats:
         return self.csr @ self.with_ghosts(block)
@@ -85,13 +79,11 @@ class SymmetricRows:
         """The sum with a multiple of a matrix that has the same pattern."""
         return self.with_entries(self.csr.data + factor * other.csr.data)
 
-    def submap(self, rows: NDArray[Any], ghosts: NDArray[Any]) -> dolfinx.common.IndexMap:
+    def submap(self, rows: NDArray[Any], ghosts: NDArray[Any]) -> Halo:
         """The map of these rows and ghost columns, whose owners must include them. Collective."""
         numbers = np.full(self.size, -1, dtype=np.int64)
         numbers[rows] = offset_of(self.comm, len(rows)) + np.arange(len(rows))
-        ghost_numbers = self.with_ghosts(numbers)[ghosts]
-        owners = self.column_map.owners[ghosts - self.size]
-        return index_map(self.column_map.comm, len(rows), ghost_numbers, owners)
+        return Halo(self.comm, len(rows), self.with_ghosts(numbers)[ghosts])
 
     def restriction(self, kept: Mask) -> Callable[["SymmetricRows"], "SymmetricRows"]:
         """A function that cuts any matrix of this pattern down to the `kept` rows and columns.

@@ -8,8 +8,10 @@ The compiled parts are no stable interface. If they do not work as expected, `cr
 after all: the nodes, the cells and the samples are the same, and only the partition differs.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
+from weakref import WeakSet
 
 import basix.ufl
 import dolfinx
@@ -18,7 +20,7 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..parallel import Lookup, Routing, inverse_permutation, offset_of
+from ..parallel import Lookup, Routing, inverse_permutation, offset_of, private_comm
 from ..support.arrays import Floats, Indices
 from ..support.limits import require_nodes
 from .partition import Order, banded_order, cell_ranks
@@ -27,6 +29,8 @@ _CELL_NAMES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 
 # The MPI tag with which DOLFINx finds the neighbours of an index map, as in its own meshes.
 _CONSENSUS_TAG = 1202
+
+_ASSEMBLED: WeakSet[ufl.Mesh] = WeakSet()
 
 
 def mesh_from_parts(
@@ -58,6 +62,22 @@ def mesh_from_parts(
     x, inputs = lookup.fetch(points).take(order, axis=0), lookup.rows.take(order)
     del lookup
     return _assembled(comm, vertex_map, x, inputs, corners, numbers)
+
+
+def is_assembled(mesh: dolfinx.mesh.Mesh) -> bool:
+    """Whether the mesh was put together here, so that `recipe_of` can make it again."""
+    return mesh.ufl_domain() in _ASSEMBLED
+
+
+def recipe_of(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> Callable[[], dolfinx.mesh.Mesh]:
+    """A collective function that builds the same mesh, from copies of its arrays."""
+    geometry, vertices = mesh.geometry, mesh.geometry.index_map()
+    size, ghosts, owners = vertices.size_local, np.array(vertices.ghosts), np.array(vertices.owners)
+    x, inputs = geometry.x[:, : geometry.dim].copy(), np.array(geometry.input_global_indices)
+    cells, numbers = geometry.dofmaps[0].copy(), np.array(mesh.topology.original_cell_index)
+    return lambda: _assembled(
+        comm, _ghosted_map(comm, size, ghosts, owners), x, inputs, cells, numbers
+    )
 
 
 def require_feasible(nodes: float, h: float) -> None:
@@ -107,11 +127,7 @@ def _vertices(comm: MPI.Intracomm, lookup: Lookup, held: int, order: Order) -> t
 
 
 def _ghosted_map(comm: MPI.Intracomm, size: int, ghosts: Indices, owners: NDArray[Any]) -> Any:
-    # On a communicator of its own, no message of the user's can be mistaken for one of the map's.
-    private = comm.Dup()
-    index_map = dolfinx.common.IndexMap(private, size, ghosts, owners, _CONSENSUS_TAG)
-    private.Free()
-    return index_map
+    return dolfinx.common.IndexMap(private_comm(comm), size, ghosts, owners, _CONSENSUS_TAG)
 
 
 def _assembled(
@@ -133,4 +149,5 @@ def _assembled(
     cell_map = dolfinx.fem.coordinate_element(element.basix_element)
     geometry = dolfinx.mesh.create_geometry(vertex_map, corners, cell_map, x, input_vertices)
     mesh = cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
-    return dolfinx.mesh.Mesh(mesh, ufl.Mesh(element))
+    _ASSEMBLED.add(ufl_mesh := ufl.Mesh(element))
+    return dolfinx.mesh.Mesh(mesh, ufl_mesh)

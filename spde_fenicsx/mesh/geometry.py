@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+import dolfinx
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
@@ -43,11 +44,15 @@ class Geometry:
         self.numbering, self.frame = numbering, frame
         self.visible_points = frame.to_visible(numbering.points)
         self.comm = numbering.comm
-        self.mesh = numbering.space.mesh
         self.dim: int = self.mesh.topology.dim
         self.num_owned_cells: int = self.mesh.topology.index_map(self.dim).size_local
+        self.num_cells: int = self.mesh.topology.index_map(self.dim).size_global
         self.lower, self.upper = extent(self.comm, numbering.points)
         self.rounding = rounding(self.lower, self.upper)
+
+    @property
+    def mesh(self) -> dolfinx.mesh.Mesh:
+        return self.numbering.space.mesh
 
     @cached_property
     def cells(self) -> Indices:

@@ -14,6 +14,7 @@ from .. import parallel
 from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats, Indices
+from .held_space import HeldSpace
 
 
 def with_ghosts(index_map: dolfinx.common.IndexMap, rows: NDArray[Any]) -> NDArray[Any]:
@@ -35,7 +36,7 @@ class Numbering:
     def __init__(self, comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> None:
         self.comm = comm
         self._checksum = _checksum(mesh)
-        self.space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        self.held = HeldSpace(comm, mesh)
         dof_map = self.space.dofmap.index_map
         self.num_dofs: int = dof_map.size_local
         self.num_nodes: int = dof_map.size_global
@@ -53,6 +54,11 @@ class Numbering:
         self._cell_range, self._received_cells = self._exchange_cells()
         self.input_indices = self.to_nodes(inputs)
         self.points = self.to_nodes(mesh.geometry.x[:, : mesh.geometry.dim].take(owned, axis=0))
+
+    @property
+    def space(self) -> dolfinx.fem.FunctionSpace:
+        """The piecewise linear functions. Do not use it on one rank alone: see `HeldSpace`."""
+        return self.held.space
 
     def _node_numbers(self, inputs: Indices) -> tuple[Indices, parallel.Redistribution]:
         """The node of each owned dof, given its input vertex, and the way from dofs to nodes."""
@@ -97,12 +103,7 @@ class Numbering:
 
     def cell_numbers(self) -> Indices:
         """The place of each owned cell in the input."""
-        topology = self.space.mesh.topology
-        cell_map = topology.index_map(topology.dim)
-        try:
-            return np.asarray(topology.original_cell_index, dtype=np.int64)[: cell_map.size_local]
-        except RuntimeError:  # a submesh has had no input
-            return np.arange(*cell_map.local_range, dtype=np.int64)
+        return self.held.cell_numbers()
 
     def require_unmoved(self) -> None:
         """Refuse a DOLFINx mesh that was moved in place, which makes all kept results stale."""
@@ -119,7 +120,7 @@ class Numbering:
         """
         numbers, (start, stop) = self.cell_numbers(), self._cell_range
         kept = np.flatnonzero((numbers >= start) & (numbers < stop))
-        own = self.local_nodes.take(self.space.dofmap.list.take(kept, axis=0))
+        own = self.local_nodes.take(self.held.cell_dofs.take(kept, axis=0))
         cells = np.vstack([own, self._received_cells[:, 1:]], dtype=np.int64)
         return cells.take(np.argsort(np.append(numbers[kept], self._received_cells[:, 0])), axis=0)
 

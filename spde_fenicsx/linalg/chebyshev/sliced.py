@@ -1,10 +1,9 @@
 """A matrix in the layout of recurrence.c, with the exchange of its halo."""
 
-import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
-from ...parallel import inverse_permutation
+from ...parallel import Halo, inverse_permutation
 from ...runtime.native import Kernel, aligned_zeros, struct_pointer
 from ...support.arrays import Floats, Indices
 from ..banding import band_order, interface_rows
@@ -70,20 +69,12 @@ class SlicedMatrix:
 
         self._arrays = (first_slot, columns, entries, diagonal, ready)
         self.struct = struct_pointer(self.chunks, *self._arrays)
-        self._interface = self.position[interface]
-        # The halo goes through vectors of its own, as DOLFINx's lack the kernel's alignment.
-        self._halo_map = matrix.submap(interface, ghosts) if self.comm.size > 1 else None
-        self._halos: dict[int, dolfinx.la.Vector] = {}
+        self._halo = None
+        if self.comm.size > 1:
+            numbers = matrix.with_ghosts(matrix.column_map.local_range[0] + self.position)
+            self._halo = Halo(self.comm, self.size, numbers[ghosts])
 
     def update_ghosts(self, vectors: Floats) -> None:
         """Fetch the other ranks' rows of `vectors`, which is (vector_size, width). Collective."""
-        if self._halo_map is None:
-            return
-        width = vectors.shape[1]
-        if width not in self._halos:
-            self._halos[width] = dolfinx.la.vector(self._halo_map, width)
-        halo = self._halos[width]
-        rows, sent = halo.array.reshape(-1, width), len(self._interface)
-        rows[:sent] = vectors.take(self._interface, axis=0)
-        halo.scatter_forward()
-        vectors[self.padded_size :] = rows[sent:]
+        if self._halo is not None:
+            vectors[self.padded_size :] = self._halo.ghost_rows(vectors)

@@ -1,0 +1,87 @@
+"""A mesh and its function space, which give way when very many domains live at once.
+
+Together they hold four or more of the 2,000 communicators that MPICH has. Beyond `_MESHES`, the
+oldest are kept as plain arrays, and built again in the same numbering at their next use.
+"""
+
+import weakref
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from ..parallel import Residents
+from ..support.arrays import Indices
+from .building import is_assembled, recipe_of
+
+_MESHES = Residents(capacity=100)
+
+
+class _Stored(NamedTuple):
+    build: Callable[[], dolfinx.mesh.Mesh]
+    cell_dofs: NDArray[np.int32]
+    cell_numbers: Indices
+    # A user's functions and expressions keep these alive, and must stay valid on the domain.
+    space: weakref.ref[Any]
+    mesh: weakref.ref[Any]
+    ufl_mesh: weakref.ref[Any]
+
+
+class HeldSpace:
+    """The piecewise linear functions on a mesh. Only `space` may communicate."""
+
+    def __init__(self, comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> None:
+        self._comm = comm
+        self._held: dolfinx.fem.FunctionSpace | _Stored = _linear_space(mesh)
+        # Whatever else refers to the space, by its owner. It is dropped with the space.
+        self.dependents: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
+        if is_assembled(mesh):  # a user's own mesh cannot be built again
+            _MESHES.admit(comm, self)
+
+    @property
+    def space(self) -> dolfinx.fem.FunctionSpace:
+        """The space. All ranks must ask together if it has been released."""
+        if isinstance(held := self._held, _Stored):
+            self._held = held = self._restored(held)
+            _MESHES.admit(self._comm, self)
+        return held
+
+    @property
+    def cell_dofs(self) -> NDArray[np.int32]:
+        """The dofs at the corners of each local cell."""
+        return held.cell_dofs if isinstance(held := self._held, _Stored) else held.dofmap.list
+
+    def cell_numbers(self) -> Indices:
+        """The place of each owned cell in the input."""
+        if isinstance(held := self._held, _Stored):
+            return held.cell_numbers
+        topology = held.mesh.topology
+        cell_map = topology.index_map(topology.dim)
+        try:
+            return np.asarray(topology.original_cell_index, dtype=np.int64)[: cell_map.size_local]
+        except RuntimeError:  # a submesh has had no input
+            return np.arange(*cell_map.local_range, dtype=np.int64)
+
+    def release(self) -> None:
+        space = self.space
+        survivors = map(weakref.ref, (space, space.mesh, space.mesh.ufl_domain()))
+        arrays = self.cell_dofs.copy(), self.cell_numbers().copy()
+        self._held = _Stored(recipe_of(self._comm, space.mesh), *arrays, *survivors)
+        self.dependents.clear()
+
+    def _restored(self, stored: _Stored) -> dolfinx.fem.FunctionSpace:
+        space, mesh, ufl_mesh = stored.space(), stored.mesh(), stored.ufl_mesh()
+        if self._comm.allreduce(space is not None, op=MPI.LAND):
+            return space
+        if not self._comm.allreduce(ufl_mesh is not None, op=MPI.LAND):
+            mesh = stored.build()
+        elif mesh is None and ufl_mesh is not None:
+            mesh = dolfinx.mesh.Mesh(ufl_mesh.ufl_cargo(), ufl_mesh)
+        return _linear_space(mesh)
+
+
+def _linear_space(mesh: dolfinx.mesh.Mesh) -> dolfinx.fem.FunctionSpace:
+    return dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
