@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ WGS84 = "EPSG:4326"
 _BORDER_SLACK = 0.02  # of a region's size, since borders are simplified
 _ROUNDING = 0.01  # of a cell
 _LEAST_GAP = 1000  # between numbers that may be degrees and those of a projection
+_ROWS_SAMPLED = 10_000
 _EXAMPLES = {1: "x", 2: "x y", 3: "x y z"}
 _HEIGHT = re.compile(r"(?i)(elev(ation)?|depth|altitude|rl|tvd(ss)?)(?![a-z])")
 
@@ -232,17 +234,16 @@ def _warn_of_boreholes(table: Table, found: list[int], taken: Collection[int]) -
     """An elevation is seldom a coordinate, unless it is what tells the rows at one place apart."""
     for column, name in enumerate(table.names):
         if _HEIGHT.match(name) and column not in taken:
-            with suppress(InputError):
-                points = np.column_stack([table.numbers(k) for k in (*found, column)])
-                places, spots = (len(np.unique(x, axis=0)) for x in (points[:, :2], points))
-                if spots >= 1.5 * places:
-                    flat = shlex.join(table.names[k] for k in found)
-                    warn(
-                        f"Rows of {table.path} at one place differ in {name!r}, which is left out. "
-                        f"To krige in three dimensions, add --coordinates {flat} "
-                        f"{shlex.quote(name)}; to confirm two, name only those."
-                    )
-                    return
+            rows = zip(*(table.columns[k] for k in (*found, column)), strict=True)
+            spots = set(islice(rows, _ROWS_SAMPLED))
+            if len(spots) >= 1.5 * len({spot[:2] for spot in spots}):
+                axes = shlex.join(table.names[k] for k in (*found, column))
+                warn(
+                    f"Rows of {table.path} at one place differ in {name!r}, which is left out. To "
+                    f"krige in three dimensions, add --coordinates {axes}; to confirm two, name "
+                    "only those."
+                )
+                return
 
 
 def _layer_crs(table: Table, stated: Any) -> Any:

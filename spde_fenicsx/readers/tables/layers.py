@@ -6,7 +6,7 @@ import numpy as np
 
 from ...coordinates.longitudes import are_degrees
 from ...coordinates.systems import chosen_crs
-from ...errors import InputError
+from ...errors import InputError, listed
 from ...support.extras import shapely
 from ..formats import read_points
 from .cells import Cells
@@ -21,14 +21,18 @@ def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> La
     require_room_for(_COPIES * len(content), 0, 0)
     found = read_points(file, content, suffix, layer)
     shapes, fields = found.geometries, found.fields or {}
-    counts = shapely.get_num_coordinates(shapes)
-    if not counts.any():
-        raise InputError("it holds no points. Name a layer of points, or a table.")
-    for row in np.flatnonzero(counts > 1):
+    # A border or a road is often kept in one file with the sites.
+    dimensions, counts = shapely.get_dimensions(shapes), shapely.get_num_coordinates(shapes)
+    rows, others = np.flatnonzero(dimensions < 1), np.flatnonzero(dimensions >= 1)
+    if not counts[rows].any():
         raise InputError(
-            f"feature {row} is a {shapes[row].geom_type}, but each row needs one point. Keep only "
-            "the points, or export one for each feature, such as its centroid."
+            "it holds no points. Export a point for each feature, such as its centroid, or name "
+            "the file as the domain."
         )
+    for row in rows[counts[rows] > 1]:
+        raise InputError(f"feature {row} has {counts[row]} points. Give each its own feature.")
+    notes = [f"skipped {listed('feature', others)} as lines or polygons"] if len(others) else []
+    shapes, counts = shapes[rows], counts[rows]
     points = np.full((len(shapes), 3), np.nan)
     points[counts == 1] = shapely.get_coordinates(shapes, include_z=True)
     if not np.nan_to_num(points[:, 2]).any():  # KML gives every point a height
@@ -41,9 +45,17 @@ def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> La
     axes = [*(LONLAT if is_lonlat else "xy"), "z"][: points.shape[1]]
     while {*axes} & {name.casefold() for name in fields}:
         axes = [f"point_{axis}" for axis in axes]
-    columns = [Cells.of(map(cell_text, _entries(x))) for x in (*points.T, *fields.values())]
-    rows, geometry = np.arange(len(shapes)), range(len(axes))
-    return Layout([*axes, *fields], columns, rows, noun="feature", geometry=geometry, crs=crs)
+    arrays = [*points.T, *(values[rows] for values in fields.values())]
+    return Layout(
+        [*axes, *fields],
+        [Cells.of(map(cell_text, _entries(array))) for array in arrays],
+        rows,
+        notes,
+        noun="feature",
+        stored={k for k, array in enumerate(arrays) if array.dtype.kind == "f"},
+        geometry=range(len(axes)),
+        crs=crs,
+    )
 
 
 def _entries(column: np.ndarray) -> list[object]:

@@ -4,7 +4,7 @@ import re
 from array import array
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,8 +44,9 @@ class Layout(NamedTuple):
     lines: Indices  # of each row in the file
     notes: Sequence[str] = ()  # on lines that might have been data, and were skipped
     noun: str = "line"  # what the format calls a row
-    separator: str | None = None  # None where the format stores numbers, and not their spelling
+    separator: str | None = None  # of text
     units: Sequence[str] = ()  # the cells of a row of words right below the header
+    stored: Collection[int] = ()  # the columns with fractions that the file stores as numbers
     has_header: bool = True
     is_encoding_guessed: bool = False
     geometry: Sequence[int] = ()  # the columns that hold the coordinates of a layer's points

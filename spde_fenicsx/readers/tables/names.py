@@ -39,8 +39,14 @@ _QUALIFIERS = {
     "pattern": "d{2,3}m{2,}s*|m{2,}s*|s{2,}",
     "side": "hem|hemi|hemisphere|dir|direction|ref|ns|ew|we",
     "most": "max(imum)?",
-    **{side: f"{side[0]}|{side}" for sides in SIDES.values() for side in sides},
+    "east": "e|east|est|l?este|ost",
+    "west": "w|west|oeste|ouest|ovest",
+    "north": "n|north|nord|norte",
+    "south": "s|south|sud|süd|sur|sul",
+    "east_or_west": "o",  # for Ost or for oeste
 }
+# In a unit: "U.S.", "S-JTSK", "zone 23 S", and what a wrong code page makes of a degree sign.
+_NO_HEMISPHERE = re.compile(r"\b(\w\.){2,}|\b\w-(?=\w\w)|zone *\d+ *[ns]\b|[^\0-\x7fü]")
 _GLUED = re.compile(r"\b(lat|long|lon(?!g))(?:itude)?(deg|min|sec|dd|dms|[dm])\b")
 _SYMBOLS = str.maketrans({"°": " deg ", "º": " deg ", "'": " min ", "′": " min "})
 _SYMBOLS |= str.maketrans({'"': " sec ", "″": " sec "})
@@ -104,16 +110,13 @@ def angle_of(name: str) -> Angle | None:
     rest = [word for word in words if _spelt(word) not in LONLAT]
     if len(axes) > 1 or not all(_qualifier(x) or _FILLERS.fullmatch(x) for x in rest):
         return None
-    unit = _words(name[len(stem) :].translate(_SYMBOLS).casefold())
-    # In free text such as "U.S. datum", a single letter means nothing.
-    is_free = not all(_qualifier(word) or _FILLERS.fullmatch(word) for word in unit)
-    unit = [word for word in unit if len(word) > 1 or not is_free]
     said = {meaning for word in rest if (meaning := _qualifier(word))}
     if any(said >= {*sides} for sides in SIDES.values()):
         said.add("side")
-    said |= {meaning for word in unit if (meaning := _qualifier(word)) not in (None, "side")}
-    if axes and said & {*SIDES["lat" if axes == ["lon"] else "lon"]} - {"south"}:
+    if axes and said & {*SIDES["lat" if axes == ["lon"] else "lon"]} - {"south"}:  # s for seconds
         return None
+    unit = _words(_NO_HEMISPHERE.sub(" ", name[len(stem) :].translate(_SYMBOLS).casefold()))
+    said |= {meaning for word in unit if (meaning := _qualifier(word)) not in (None, "side")}
     return Angle(axes[0] if axes else None, frozenset(said))
 
 

@@ -17,9 +17,9 @@ from ..faults import excerpts
 from ..features import LON_LAT
 from . import table as reader
 from .dialect import Dialect, checked_dialect
-from .names import LONLAT, matches
+from .names import LONLAT, axis_of, matches
 from .numbers import BEYOND_LIMIT, is_number
-from .values import labels, measurements, without_parts
+from .values import labels, measurements
 
 _CELLS_SAMPLED = 1000
 
@@ -107,9 +107,10 @@ def read_table(
     chosen = {table.find(name, Argument("columns")): name for name in wanted}
     content: dict[str, NDArray[Any]] = {}
     faults: dict[str, InputError] = {}
-    for column in without_parts(table):
-        axis = table.axes[column]
-        if columns is not None and not axis and column not in chosen:
+    for column, axis in enumerate(table.axes):
+        # Minutes in a column such as lat_m have joined their degrees, and would rival them.
+        is_joined = axis_of(table.names[column]) in LONLAT and not table.layout.geometry
+        if not axis and column not in chosen and (columns is not None or is_joined):
             continue
         name = table.names[column] or str(column + 1)
         if chosen.get(column, "").isdigit():

@@ -163,6 +163,8 @@ class Table:
         cure += "stands for no value."
         if limits:
             cure = "A detection limit needs its number, as in <0.5, or `detection_limits='zero'`."
+        elif self.layout.is_encoding_guessed and not cells[row].isascii():
+            cure = f"If it looks garbled, add `encoding`. {cure}"
         elif (angle := angle_in(cells[row])) and (angle.side or "°" in cells[row]):
             cure = f"Angles are read only as longitude and latitude, so name them so. {cure}"
         return InputError(
@@ -185,7 +187,7 @@ class Table:
     def _shown_mark(self, column: int) -> str | None:
         cells = self.columns[column]
         proven = proven_marks(cells)
-        if self.layout.separator is None and (row := written_marks(cells).get(".")) is not None:
+        if column in self.layout.stored and (row := written_marks(cells).get(".")) is not None:
             proven["."] = row  # of a stored number, among cells of text
         if len(proven) > 1:
             early, late = sorted(proven.values())
@@ -200,7 +202,7 @@ class Table:
         cells, separator = self.columns[column], self.layout.separator
         if not (written := written_marks(cells)):
             return "."
-        others = self._proven_marks or ({"."} if separator in (",", " ") else set())
+        others = self._proven_marks or ({"."} if separator in (",", " ", None) else set())
         # Columns may come from different sources, so the others can show that a mark is decimal,
         # but hardly that it groups thousands.
         is_confirmed = {*written} == others or (separator == "," and "." in self._proven_marks)

@@ -34,6 +34,8 @@ def measurements(table: Table, column: int, axis: str | None = None) -> Floats:
         return _degrees(table, column, str(axis))
     choice = table.dialect.detection_limits
     values = table.numbers(column, partial(_substitute, choice) if choice else None)
+    if not named:
+        _warn_of_remarks(table, column)
     return _without_codes(table, column, values)
 
 
@@ -58,15 +60,10 @@ def frame_coordinate(columns: Mapping[str, Any], name: str) -> Floats:
         Cells.of(map(cell_text, frames.entries(columns[x])) if k in (column, *parts) else ())
         for k, x in enumerate(names)
     ]
-    layout = Layout(names, cells, np.arange(len(columns[name])), noun="row")
+    layout = Layout(
+        names, cells, np.arange(len(columns[name])), noun="row", stored=range(len(names))
+    )
     return measurements(Table("the data frame", layout, Dialect()), column)
-
-
-def without_parts(table: Table) -> list[int]:
-    """All columns but the minutes, seconds and hemispheres that `measurements` adds to degrees."""
-    angles = [column for column, axis in enumerate(table.axes) if axis in LONLAT]
-    parts = {part for column in angles for part in parts_of(table.names, column)}
-    return [column for column in range(len(table.names)) if column not in parts]
 
 
 def _substitute(choice: str, cell: str, mark: str) -> float | None:
@@ -80,6 +77,22 @@ def _substitute(choice: str, cell: str, mark: str) -> float | None:
         return share
     limit = plain_number(text, mark) or plain_number(text, OTHER_MARK[mark])
     return share * float(limit) if limit else None
+
+
+def _warn_of_remarks(table: Table, column: int) -> None:
+    """Agencies often keep the < of a detection limit in a column beside the numbers."""
+    names = dict(enumerate(name.casefold() for name in table.names))
+    for beside in {column - 1, column + 1} & {*names}:
+        beyond = names.get(2 * beside - column, "")
+        is_anothers = len(beyond) > 1 and beyond in names[beside]
+        if not is_anothers and (row := table.columns[beside].first(r"<\s*+(?![^\0])")) is not None:
+            table.warn_once(
+                f"{table.cell(row, beside)}, which may mark a detection limit in "
+                f"{table.names[column]!r}. Such numbers count as measured. To treat them as "
+                "limits, write them like <0.5, and add ",
+                Argument("detection_limits"),
+                ".",
+            )
 
 
 def _without_codes(table: Table, column: int, values: Floats) -> Floats:
@@ -124,6 +137,10 @@ def _degrees(table: Table, column: int, axis: str) -> Floats:
         values = _with_minutes(table, values, parts)
     if parts.side is not None and (signs := _signs(table, parts.side, sides)) is not None:
         return np.where(signs < 0, -np.abs(values), values * signs)
+    if not any(letters) and (angle := angle_of(title)) and "east_or_west" in angle.qualifiers:
+        table.warn_once(
+            f"In {table.path}, the O in {title!r} is taken as east. If it stands for west, write W."
+        )
     if sign < 0 and not any(letters) and (values < 0).any():
         sign = -1 if (values > 0).any() else 1
         table.warn_once(

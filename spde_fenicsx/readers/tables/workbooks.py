@@ -110,7 +110,7 @@ def _read(sheets: Sheets, wanted: Sequence[str], layer: str | None) -> Layout:
     headings = {
         name: heading
         for name in ([layer] if layer is not None else sheets)
-        if (heading := heading_of([*islice(_records(sheets[name]()), HEAD)], wanted))
+        if (heading := heading_of([*islice(_records(sheets[name](), set()), HEAD)], wanted))
     }
     if not headings:
         raise InputError("it has no sheet with a header and rows of numbers. Check the file.")
@@ -125,16 +125,18 @@ def _read(sheets: Sheets, wanted: Sequence[str], layer: str | None) -> Layout:
         labels = [""] * margin + numbered_names(len(labels) - margin)
     # Unnamed cells beside the header may be the minutes of an angle.
     body = Body(header, [*labels, "", "", ""], 0, None, "row")
-    records = (x for x in _records(sheets[names[0]]()) if x.line >= header.line + has_header)
+    stored: set[int] = set()
+    records = _records(sheets[names[0]](), stored, header.line + has_header)
     size = 0
     for batch in batched(records, _ROWS_AT_ONCE):
         size += sum(len(cell) + 1 for record in batch for cell in record.raw)
         require_room_for(4 * size, batch[-1].line, len(labels))
         body.add(batch, has_header)
-    return body.layout()._replace(has_header=has_header)
+    return body.layout()._replace(has_header=has_header, stored=stored)
 
 
-def _records(rows: Iterable[Sequence[Any]]) -> Iterator[Record]:
+def _records(rows: Iterable[Sequence[Any]], stored: set[int], first: int = 1) -> Iterator[Record]:
+    """The filled rows from `first` on. The columns that have fractions are added to `stored`."""
     size = 0
     for number, values in enumerate(rows, start=1):
         if number > _MOST_ROWS:
@@ -143,5 +145,6 @@ def _records(rows: Iterable[Sequence[Any]]) -> Iterator[Record]:
         # A lone cell far to the right, or one long text in many cells, costs the file nothing.
         size += 8 * len(values) + sum(map(len, raw))
         limits.require_unpacked(size)
-        if any(cells := [cell.strip() for cell in raw]):
+        if number >= first and any(cells := [cell.strip() for cell in raw]):
+            stored.update(k for k, x in enumerate(values) if isinstance(x, float) and x % 1)
             yield Record(number, raw, trimmed(cells), "")

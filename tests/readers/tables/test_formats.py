@@ -38,6 +38,8 @@ def test_a_workbook_as_people_keep_it(read, workbook):
     for layer in (None, "winter"):
         with pytest.raises(InputError, match=r"layer as one of .*'spring', 'autumn'"):
             read(content, layer=layer)
+    typed = workbook(a=[["x", "rain"], [1.234, "1.200"], [2, "0,5"]])
+    assert [read(typed).numbers(k).tolist() for k in (0, 1)] == [[1.234, 2], [1200, 0.5]]
     with pytest.raises(InputError, match="one decimal mark"):
         read(workbook(a=[["x", "rain"], [1, 1.234], [2, "0,5"]])).numbers(1)
 
@@ -60,8 +62,12 @@ def test_each_feature_is_one_point_or_none(read):
     table = read(made.geojson([*shapes, {"type": "Point", "coordinates": [3, 4]}]), "a.geojson")
     np.testing.assert_array_equal(table.numbers(1), [2, np.nan, 4])
     line = {"type": "LineString", "coordinates": made.POINTS}
-    with pytest.raises(InputError, match="feature 2 is a LineString"):
-        read(made.geojson([*shapes, line]), "a.geojson")
+    table = read(made.geojson([line, *shapes]), "a.geojson")
+    assert (table.lines.tolist(), table.text(2)) == ([1, 2], made.NAMES[1:])
+    assert "skipped feature 0 as lines" in table.notes[0]
+    for shape, message in [(line, "no points"), (line | {"type": "MultiPoint"}, "0 has 3 points")]:
+        with pytest.raises(InputError, match=message):
+            read(made.geojson([shape] * 3), "a.geojson")
 
 
 @pytest.mark.parametrize(
@@ -87,7 +93,7 @@ def test_what_cannot_be_read_is_named(tmp_path, content, name, options, message)
 def test_only_the_columns_that_are_asked_for_must_be_sound(tmp_path):
     (path := tmp_path / "a.csv").write_text("Lon (W),lon_min,lat,cd,zn\n8,30,47,<2,-9\n9,0,46,3,4")
     with pytest.warns(ModelWarning, match="left out: 'cd'.* detection limit"):
-        assert read_table(path, missing=-9).columns == ["lon", "lat", "zn"]
+        assert read_table(path, missing=-9).columns == ["lon", "lon_min", "lat", "zn"]
     table = read_table(path, "cd", detection_limits="half")
     assert {k: x.tolist() for k, x in dict(table).items()} == {
         "lon": [-8.5, -9],

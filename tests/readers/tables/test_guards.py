@@ -118,6 +118,18 @@ def test_nothing_unpacks_without_bound(files, monkeypatch):
             read_table(files / name)
 
 
+def test_a_circle_of_sectors_in_an_old_workbook_is_not_followed(files):
+    content = bytearray((files / "a.xls").read_bytes())
+    root, book = (content.index(name.encode("utf-16-le")) for name in ("Root Entry", "Workbook"))
+    # The workbook moves among the short streams, whose new table leads from sector 0 to itself.
+    content[root + 116 : root + 124] = content[book + 116 : book + 124]
+    struct.pack_into("<ii", content, book + 116, 0, 100)
+    struct.pack_into("<ii", content, 60, len(content) // 512 - 1, 1)
+    (files / "circle.xls").write_bytes(content + bytes(512))
+    with pytest.raises(InputError, match=r"KeyError: 0.* damaged"):
+        read_table(files / "circle.xls")
+
+
 def test_an_xz_file_gets_no_dictionary_of_gigabytes(files):
     content = bytearray(lzma.compress(made.CSV, preset=0))
     content[16] = 40  # in the header of its block, for 4 GiB

@@ -102,6 +102,13 @@ def test_a_detection_limit_without_its_number(read, cell):
     assert measurements(column(read, [7, cell], detection_limits="zero"), 2).tolist() == [7, 0]
 
 
+def test_a_detection_limit_in_a_column_of_its_own_is_told(read):
+    table = read("x,y,cd_flag,cd,zn_flag,zn\n1,2,,3,,4\n2,3,<,0.5,,5\n3,4,,1,<,2")
+    for column, line in [(3, 3), (5, 4)]:
+        with pytest.warns(ModelWarning, match=f"line {line} .* may mark a detection limit"):
+            measurements(table, column)
+
+
 def places(read, text):
     table = read(text.replace("/ ", "\n"))
     (columns,) = table.coordinates(2)
@@ -112,6 +119,8 @@ def places(read, text):
     "text",
     [
         "Longitude (°W);Latitude (°S)/ 46.51;0.25/ 8.125;22.755",
+        "Longitude (Â°W);Latitude (¡ãS, SIRGAS 2000)/ 46.51;0.25/ 8.125;22.755",
+        "Longitud oeste;Latitud (sur)/ 46.51;0.25/ 8.125;22.755",
         "lon_W;LatSouth/ 46.51;0.25/ 8.125;22.755",
         "West longitude;lat [degrees_south]/ 46.51;0.25/ 8.125;22.755",
         "lon (positive west);lat (south negative)/ 46.51;-0.25/ 8.125;-22.755",
@@ -152,6 +161,8 @@ def test_a_minimum_is_no_minute(read):
 def test_a_sign_against_the_header_is_told(read):
     with pytest.warns(ModelWarning, match="negative numbers are taken as west"):
         assert places(read, "lon (W);lat/ -46.5;1")[0] == -46.5
+    with pytest.warns(ModelWarning, match="the O in .* is taken as east"):
+        assert places(read, "lon (°O);lat/ 46.5;1")[0] == 46.5
     with pytest.warns(ModelWarning, match="negative numbers are taken as east"):
         assert places(read, "lon (W);lat/ -0.5;1/ 2;1")[0].tolist() == [0.5, -2]
 
