@@ -1,6 +1,8 @@
 """Layers of points, through the readers of maps. Their coordinates become the first columns."""
 
+import io
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -14,11 +16,11 @@ from .layout import Layout, require_room_for
 from .names import LONLAT
 from .workbooks import cell_text
 
-_COPIES = 20  # of the file, in the objects of JSON, GDAL and Shapely
+_COPIES = 25  # of the file, in the objects of JSON, GDAL and Shapely
 
 
 def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> Layout:
-    require_room_for(_COPIES * len(content), 0, 0)
+    require_room_for(_COPIES * _size(file, content), 0, 0)
     found = read_points(file, content, suffix, layer)
     shapes, fields = found.geometries, found.fields or {}
     # A border or a road is often kept in one file with the sites.
@@ -56,6 +58,15 @@ def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> La
         geometry=range(len(axes)),
         crs=crs,
     )
+
+
+def _size(file: Path, content: bytes) -> int:
+    """The bytes of a layer once it is unpacked, with the side file of its attributes."""
+    if content.startswith(b"PK\x03\x04"):
+        with ZipFile(io.BytesIO(content)) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    sides = [file.with_suffix(suffix) for suffix in (".dbf", ".DBF")]
+    return len(content) + max((side.stat().st_size for side in sides if side.is_file()), default=0)
 
 
 def _entries(column: np.ndarray) -> list[object]:

@@ -15,7 +15,7 @@ RAIN = [1.234, None, 30]
 ROWS = [["name", "lon", "lat", "rain"]]
 ROWS += [[name, *point, rain] for name, point, rain in zip(NAMES, POINTS, RAIN, strict=True)]
 CSV = "".join(",".join(str(x or "") for x in row) + "\n" for row in ROWS).encode()
-GSLIB = b"Rain\n4\n" + CSV.replace(b",", b"\n", 3).replace(b",\n", b",NA\n").replace(b",", b" ")
+GSLIB = b"Sites\n4\n" + CSV.replace(b",", b"\n", 3).replace(b",\n", b",NA\n").replace(b",", b" ")
 
 
 def zipped(members):

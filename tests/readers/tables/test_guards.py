@@ -124,7 +124,9 @@ def test_a_circle_of_sectors_in_an_old_workbook_is_not_followed(files):
     # The workbook moves among the short streams, whose new table leads from sector 0 to itself.
     content[root + 116 : root + 124] = content[book + 116 : book + 124]
     struct.pack_into("<ii", content, book + 116, 0, 100)
-    struct.pack_into("<ii", content, 60, len(content) // 512 - 1, 1)
+    added, (table,) = len(content) // 512 - 1, struct.unpack_from("<i", content, 76)
+    struct.pack_into("<ii", content, 60, added, 1)
+    struct.pack_into("<i", content, 512 * (table + 1) + 4 * added, -2)  # the end of a chain
     (files / "circle.xls").write_bytes(content + bytes(512))
     with pytest.raises(InputError, match=r"KeyError: 0.* damaged"):
         read_table(files / "circle.xls")
