@@ -117,7 +117,7 @@ def _single_pole(shift: float) -> RationalPower:
     return RationalPower(0, PartialFractions(0, np.ones(1), np.array([shift]), 0))
 
 
-def _reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floats]:
+def reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floats]:
     """a, b, g and t in 1 / fractions(x) = a + b x + Σ g t x / (x + t). None is negative."""
     order = np.argsort(fractions.shifts)
     constant = fractions.constant
@@ -144,13 +144,13 @@ def _arrow(corner: float, edge: Floats, diagonal: Floats) -> Floats:
 
 
 def _plain(fractions: PartialFractions) -> Realisation:
-    at_zero, linear, gains, zeros = _reciprocal(fractions)
+    at_zero, linear, gains, zeros = reciprocal(fractions)
     slope = _arrow(linear + gains.sum(), -np.sqrt(gains), np.ones(len(zeros)))
     return Realisation(slope, np.diag(np.r_[at_zero, zeros]))
 
 
 def _over_first_power(fractions: PartialFractions) -> Realisation:
-    at_zero, linear, gains, zeros = _reciprocal(fractions)
+    at_zero, linear, gains, zeros = reciprocal(fractions)
     # A zero far out must not make its unknown's entries huge.
     scales = 1 / (1 + zeros)
     edge, slopes, offsets = np.sqrt(gains * zeros * scales), scales, zeros * scales

@@ -71,8 +71,25 @@ def add_model(parser: argparse.ArgumentParser, has_scale: bool = True) -> None:
 
 def add_discretisation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("discretisation").add_argument
-    add("--boundary", choices=["neumann", "dirichlet", "robin"], help="(default: neumann)")
+    conditions = ["neumann", "dirichlet", "robin", "periodic"]
+    add("--boundary", choices=conditions, help="(default: neumann)")
+    text = "a condition on the facets with a tag, in place of --boundary; may be repeated"
+    add("--boundary-tag", action="append", metavar="TAG=CONDITION", help=text)
     add("--lumping", choices=["full", "partial", "form", "none"], help="(default: full)")
+    add = parser.add_argument_group("barriers and anisotropy").add_argument
+    text = "what correlation does not cross: a file of polygons or lines, 'outside' for all around "
+    text += "a region, or a tag of cells; a tag may be repeated"
+    add("--barrier", action="append", metavar="FILE", help=text)
+    text = "share of the range that is left in the barrier (default: 0.2)"
+    add("--barrier-fraction", type=number, metavar="F", help=text)
+    text = "multiples of the range along two axes in the plane, or along three in space"
+    add("--anisotropy", type=number, nargs="+", metavar="FACTOR", help=text)
+    for name, text in [
+        ("angle", "of the first axis, anticlockwise from x or east"),
+        ("dip", "of the first axis below the horizontal"),
+        ("roll", "about the first axis, which raises the second"),
+    ]:
+        add(f"--{name}", type=number, metavar="DEGREES", help=f"{text} (default: 0)")
 
 
 def add_method(parser: argparse.ArgumentParser, tol: str = "1e-3") -> None:
@@ -88,20 +105,6 @@ def add_method(parser: argparse.ArgumentParser, tol: str = "1e-3") -> None:
 def add_progress(parser: argparse.ArgumentParser) -> None:
     text = "show a bar on long work (default: on a terminal)"
     parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help=text)
-
-
-def add_tables(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("tables").add_argument
-    add("--at", metavar="TABLE", help="sites to give results for, in -o FILE.csv")
-    add("--coordinates", nargs="+", metavar="COLUMN", help="east first (default: by usual names)")
-    add("--table-crs", metavar="CRS", help="of the coordinates, if not the domain's")
-    text = "move sites onto the domain from this far away, as for sites beside a road"
-    add("--max-distance", type=number, metavar="DISTANCE", help=text)
-    add("--encoding", help="of a table that is not Unicode, like cp1252 or gbk")
-    separators = ["comma", "semicolon", "tab", "pipe", "space"]
-    add("--separator", choices=separators, help="(default: detected)")
-    add("--decimal", choices=["point", "comma"], help="where a column like 1.234 leaves it open")
-    add("--missing", nargs="+", metavar="TEXT", help="further words for no value, like -9999")
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:

@@ -13,15 +13,18 @@ from mpi4py import MPI
 
 from .. import domains
 from ..domains.files import Suggest, read_suggested
+from ..domains.regions.barriers import OUTSIDE
 from ..errors import InputError
 from ..parallel import on_root
 from ..support import checks
 from .flag_groups import SHAPE_FLAGS
-from .model import Model, flags, given
+from .model import Model, flags, given, read_barrier
 
 SIZE_FLAGS = ("lower", "upper", "radius", "frequency", "major", "minor")
 # The options of `domains.read` are flags of the same names.
-FILE_FLAGS = [x for x in signature(domains.read).parameters if x not in ("path", "h", "comm")]
+FILE_FLAGS = [
+    x for x in signature(domains.read).parameters if x not in ("path", "h", "barrier", "comm")
+]
 _GRID_DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 
 # The default mesh resolves both the correlation and the shape. By dimension:
@@ -46,17 +49,19 @@ def read_domain(
         require_inputs_kept(arguments, [output])
 
     def width(dim: int, for_shape: float) -> float:
-        h = min(for_shape, model.range(dim) / CELLS_PER_RANGE[dim]) if model else for_shape
+        h = min(for_shape, model.range_limits(dim)[0] / CELLS_PER_RANGE[dim] if model else math.inf)
         return h * (coarsening[dim] if coarsening else 1)
 
     def suggest(kind: str, for_shape: float) -> tuple[float, float]:
         dim = 1 if kind == "network" else 2
         h = width(dim, for_shape)
         if model and arguments.mesh_size is None and for_shape / h > _MOST_REFINEMENT[dim]:
-            raise too_short(model.range(dim), kind, h)
+            raise too_short(model.range_limits(dim)[0], kind, h)
         # A buffer would change the shape's spectrum, and move a Dirichlet boundary out of reach.
-        is_bare = dim == 1 or arguments.command == "spectrum" or arguments.boundary == "dirichlet"
-        return h, 0 if is_bare or not model else BUFFER_PER_RANGE * model.range(dim)
+        is_bare = arguments.command == "spectrum" or arguments.boundary in ("dirichlet", "periodic")
+        if dim == 1 or not model or (is_bare and read_barrier(arguments) != OUTSIDE):
+            return h, 0
+        return h, BUFFER_PER_RANGE * model.range_limits(dim)[1]
 
     return sized_domain(arguments, width, suggest)
 
@@ -101,6 +106,8 @@ def require_inputs_kept(arguments: Namespace, outputs: list[str]) -> None:
     inputs = list(given(arguments, ("data", "at")).values())
     for source in getattr(arguments, "covariate_maps", None) or ():
         inputs += [source, source.partition("=")[2] or source]
+    if isinstance(barrier := read_barrier(arguments), str) and barrier != OUTSIDE:
+        inputs.append(barrier)
     if arguments.domain not in (None, *SHAPE_FLAGS):
         inputs.append(arguments.domain)
 

@@ -1,26 +1,32 @@
 """The flags of a model become a field."""
 
+import math
 import secrets
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from .. import methods
 from ..domains import Domain
+from ..domains.regions.barriers import OUTSIDE, is_file
 from ..errors import InputError
+from ..fem.boundary import CONDITIONS
 from ..fractional.registry import METHODS, options_of
+from ..models.axes import anisotropy
 from ..models.field import Field, matern
-from ..models.model import EQUATION, MATERN
+from ..models.model import BARRIER, EQUATION, MATERN, checked_barrier_fraction
 from ..parameters import nu_of, range_or_kappa
 from ..support import checks
 from .messages import flag
 
 _SCALES = {"sigma", "tau"}  # which have a default
 METHOD_FLAGS = ("method", "order", "step", "modes", "backend", "tol")
-_DISCRETISATION = ("boundary", "lumping")
+_OPTIONS = ("boundary", "lumping", "barrier_fraction")
+_TURNS = ("angle", "dip", "roll")
 _CHOICES = "Give either --range and --nu, or --kappa and --beta."
 
 
@@ -36,7 +42,18 @@ class Model:
         nu = max(nu_of(self.parameters["beta"], dim), 0.5)
         return range_or_kappa(nu, self.parameters["kappa"])
 
+    def range_limits(self, dim: int) -> tuple[float, float]:
+        """The range along the shortest axis of the anisotropy, and along the longest."""
+        factors = np.sqrt(np.linalg.eigvalsh(self.options.get("H", np.eye(1))))
+        return float(factors[0] * self.range(dim)), float(factors[-1] * self.range(dim))
+
     def field(self, domain: Domain) -> Field:
+        size = domain.points.shape[1]
+        if "H" in self.options and len(self.options["H"]) != size:
+            raise InputError(
+                f"--anisotropy has {len(self.options['H'])} factors, but needs one for each of the "
+                f"domain's coordinates, which are {size}."
+            )
         arguments: dict[str, Any] = {**self.parameters, **self.options}
         return (matern if "range" in arguments else Field)(domain, **arguments)
 
@@ -62,19 +79,76 @@ def read_model(arguments: Namespace, needs_power: bool = True) -> Model:
         raise InputError(f"No model is given. {_CHOICES}")
     for name, value in parameters.items():
         checks.positive(f"--{name}", value)
-    # The operator does not depend on the power, except through a Robin boundary.
-    if equation and not needs_power and arguments.boundary != "robin":
+    options = read_options(arguments)
+    # The operator does not depend on the power, except through a Robin boundary or a barrier.
+    conditions = [arguments.boundary, *_read_conditions(arguments).values()]
+    if equation and not needs_power and "robin" not in conditions and "barrier" not in options:
         parameters.setdefault("beta", 1.0)
     if missing := sorted((MATERN if statistical else EQUATION) - _SCALES - parameters.keys()):
         raise InputError(f"The model lacks {flags(missing)}. {_CHOICES}")
-    return Model(parameters, {**read_options(arguments), "method": _read_method(arguments)})
+    return Model(parameters, {**options, "method": _read_method(arguments)})
 
 
 def read_options(arguments: Namespace) -> dict[str, Any]:
-    options = given(arguments, (*_DISCRETISATION, "tol"))
+    options = given(arguments, (*_OPTIONS, "tol"))
     if "tol" in options:
         checks.fraction("--tol", options["tol"])
+    if conditions := _read_conditions(arguments):
+        options["boundary"] = conditions
+    if (barrier := read_barrier(arguments)) is not None:
+        options["barrier"] = barrier
+    checked_barrier_fraction({**BARRIER, **options})
+    if (H := _read_anisotropy(arguments)) is not None:
+        options["H"] = H
     return options
+
+
+def read_barrier(arguments: Namespace) -> Any:
+    """A file, "outside", a list of tags, or None."""
+    words = getattr(arguments, "barrier", None) or []
+    if shapes := [word for word in words if word == OUTSIDE or is_file(word)]:
+        if len(words) > 1:
+            raise InputError(
+                f"--barrier {shapes[0]} cannot be combined with another --barrier. Put all "
+                "polygons and lines into one file."
+            )
+        return shapes[0]
+    return [_tag(word) for word in words] or None
+
+
+def _tag(word: str) -> int | str:
+    return int(word) if word.removeprefix("-").isdecimal() and len(word) < 20 else word
+
+
+def _read_conditions(arguments: Namespace) -> dict[int | str, str]:
+    conditions: dict[int | str, str] = {}
+    for text in getattr(arguments, "boundary_tag", None) or ():
+        tag, _, condition = text.rpartition("=")
+        if not tag or condition not in CONDITIONS or _tag(tag) in conditions:
+            raise InputError(
+                f"--boundary-tag {text} must be like left=dirichlet, with each tag once and one of "
+                f"the conditions {', '.join(CONDITIONS)}."
+            )
+        conditions[_tag(tag)] = condition
+    if conditions and arguments.boundary:
+        raise InputError("--boundary sets the whole boundary. Leave it or --boundary-tag out.")
+    return conditions
+
+
+def _read_anisotropy(arguments: Namespace) -> Any:
+    factors = [checks.positive("--anisotropy", x) for x in arguments.anisotropy or ()]
+    turns = given(arguments, _TURNS)
+    turns = {name: math.radians(checks.finite(f"--{name}", x)) for name, x in turns.items()}
+    if len(factors) == 3:
+        return anisotropy(factors[0], factors[1], vertical=factors[2], **turns)
+    if len(factors) not in (0, 2):
+        raise InputError(
+            f"--anisotropy takes 2 factors in the plane or 3 in space, not {len(factors)}."
+        )
+    if stray := [name for name in turns if not factors or name != "angle"]:
+        count = "two or three" if stray == ["angle"] else "three"
+        raise InputError(f"{flags(stray)} cannot apply without {count} factors in --anisotropy.")
+    return anisotropy(*factors, angle=turns.get("angle", 0)) if factors else None
 
 
 def read_seed(arguments: Namespace) -> int:
@@ -99,4 +173,5 @@ def _read_method(arguments: Namespace) -> methods.Method:
 
 def has_model(arguments: Namespace) -> bool:
     """Whether any flag is given that means nothing without a model."""
-    return bool(given(arguments, (*MATERN, *EQUATION, *_DISCRETISATION, *METHOD_FLAGS, "n")))
+    shaping = ("boundary_tag", "barrier", "anisotropy", *_TURNS)
+    return bool(given(arguments, (*MATERN, *EQUATION, *_OPTIONS, *shaping, *METHOD_FLAGS, "n")))

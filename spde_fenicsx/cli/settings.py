@@ -78,7 +78,7 @@ def _check_sizes(arguments: Namespace) -> None:
 
 def _reach(arguments: Namespace, h: float) -> float:
     """How far beyond a region of this default width a site may lie."""
-    if arguments.boundary == "dirichlet":
+    if arguments.boundary in ("dirichlet", "periodic"):
         return 0
     size = _CELLS_ACROSS_REGION * h
     reach = min(BUFFER_PER_RANGE * arguments.range, 30 * size) if arguments.range else size

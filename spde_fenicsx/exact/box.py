@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices
 from .kernel import in_blocks
 from .mixture import DECAY, Mixture, gamma_mixture
 from .model import Model
@@ -46,8 +46,9 @@ def _choose_reach(sides: Floats, mixture: Mixture) -> float:
 class Box:
     """The covariance matrix between points that lie in the box."""
 
-    def __init__(self, model: Model, lower: Floats, upper: Floats, dirichlet: bool) -> None:
-        self._lower, self._upper, self._dirichlet = lower, upper, dirichlet
+    def __init__(self, model: Model, lower: Floats, upper: Floats, boundary: str) -> None:
+        self._lower, self._upper = lower, upper
+        self._dirichlet, self._periodic = boundary == "dirichlet", boundary == "periodic"
         variance, mixture = model.variance, gamma_mixture(model.nu)
         sides = np.array([model.scaled(side) for side in upper - lower])
         reach = _choose_reach(sides, mixture)
@@ -59,8 +60,9 @@ class Box:
         self._table = GradedTable(lambda q: variance * short.gaussians(q * reach**2), vanishes=True)
 
         counts = math.sqrt(DECAY / time) * sides / math.pi + 1 if long.times.size else 0 * sides
-        modes = np.indices(tuple(counts.astype(int))).reshape(len(sides), -1).T + dirichlet
-        eigenvalues = ((math.pi * modes / sides) ** 2).sum(axis=1)
+        modes = np.indices(tuple(counts.astype(int))).reshape(len(sides), -1).T
+        modes += self._dirichlet
+        eigenvalues = ((math.pi * self._half_waves(modes) / sides) ** 2).sum(axis=1)
         kept = eigenvalues * time <= DECAY
         self._modes = modes[kept]
         norms = (np.where(self._modes > 0, 2, 1) / sides).prod(axis=1)
@@ -78,12 +80,18 @@ class Box:
         return result
 
     def _mode_values(self, points: Floats) -> Floats:
-        wave = np.sin if self._dirichlet else np.cos
         angles = math.pi * (points - self._lower) / (self._upper - self._lower)
         values = np.tile(self._deviations, (len(points), 1))
         for angle, numbers in zip(angles.T, self._modes.T, strict=True):
-            values *= wave(np.outer(angle, np.arange(numbers.max() + 1))).take(numbers, axis=1)
+            every = np.arange(numbers.max() + 1)
+            phases, is_sine = np.outer(angle, self._half_waves(every)), self._periodic * every % 2
+            waves = np.sin(phases) if self._dirichlet else np.cos(phases - is_sine * math.pi / 2)
+            values *= waves.take(numbers, axis=1)
         return values
+
+    def _half_waves(self, modes: Indices) -> Indices:
+        """Along a periodic axis, a sine and then a cosine fit each whole number of waves."""
+        return modes + modes % 2 if self._periodic else modes
 
     def _offsets(self, axis: int, x: Floats, y: Floats) -> Iterator[tuple[int, Floats]]:
         """Along one axis: how often each image of y is reflected, and its offset from x."""
@@ -93,6 +101,10 @@ class Box:
         direct, below, above = x - y, (x - a) + (y - a), (b - x) + (b - y)
         yield 0, direct
         for count in range(1, self._reflections[axis] + 1):
+            if self._periodic:
+                for offset in ((x - a) + (b - y), (b - x) + (y - a)):
+                    yield 0, offset + (count - 1) * (b - a)
+                continue
             for offset in (below, above) if count % 2 else (direct, -direct):
                 yield count, offset + count // 2 * 2 * (b - a)
 

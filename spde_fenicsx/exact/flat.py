@@ -60,10 +60,11 @@ def folded_matern(
 ) -> Kernel:
     """Σ ± C(|x - y'|) in an interval or box, over the mirror images y' of y, with C of `matern`.
 
-    An odd number of reflections has the minus sign if the boundary is "dirichlet". This is the
-    method of images, summed as Ewald did. It holds for β > d/4, to 1e-12 of the variance.
+    An odd number of reflections has the minus sign if the boundary is "dirichlet". If it is
+    "periodic", the images are shifted by whole sides instead. This is the method of images, summed
+    as Ewald did. It holds for β > d/4, to 1e-12 of the variance.
     """
-    dirichlet = checks.one_of("boundary", boundary, ("neumann", "dirichlet")) == "dirichlet"
+    checks.one_of("boundary", boundary, ("neumann", "dirichlet", "periodic"))
     a = np.array(checks.real_array("lower", lower), ndmin=1)
     b = np.array(checks.real_array("upper", upper), ndmin=1)
     is_box = a.ndim == 1 and a.size and a.shape == b.shape and np.isfinite([a, b]).all()
@@ -83,7 +84,7 @@ def folded_matern(
         refuse_strays(name, distances, (b - a).max(), shape, cure)
         return inside
 
-    return make_kernel(read, Box(model, a, b, dirichlet))
+    return make_kernel(read, Box(model, a, b, boundary))
 
 
 def circle(
@@ -110,7 +111,7 @@ def circle(
     period = checks.positive("length", length)
     model = read_model(1, range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)
     # Seen from its end, a Neumann interval has each image of a circle of twice its length twice.
-    half = Box(model, np.zeros(1), np.array([period / 2]), dirichlet=False)
+    half = Box(model, np.zeros(1), np.array([period / 2]), "neumann")
     end = np.zeros((1, 1))
     table = GradedTable(lambda q: half(period / 2 * np.sqrt(q)[:, None], end)[:, 0] / 2, 1e-12)
 

@@ -16,7 +16,7 @@ from ..support.arrays import Floats, Mask
 from . import tensors
 from .assembly import average_at_dofs
 from .quadrature import VERTEX, Rule
-from .sources import Nodal, PythonFunction, Symbolic, source_of
+from .sources import Nodal, portable, source_of
 
 
 class Coefficient:
@@ -50,7 +50,7 @@ class Coefficient:
             raise InputError(f"{name} has values of shape {self.shape}, but here needs {wanted}.")
         if self.is_constant and not self.shape:
             checks.positive(name, self._at_dofs)
-        elif isinstance(self._source, Nodal) and not self.shape:
+        elif not self.may_jump and not self.shape:
             self._check_nodes()
         else:
             self.at(VERTEX)
@@ -58,6 +58,16 @@ class Coefficient:
     @property
     def is_constant(self) -> bool:
         return isinstance(self._source, np.ndarray)
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether the cells around a node may each have their own value there."""
+        return not isinstance(self._source, np.ndarray) and self._source.may_jump
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the values at the nodes are all that there is to it."""
+        return type(self._source) is Nodal and not self._maps
 
     def __eq__(self, other: object) -> bool:
         """Whether both are known to have the same values."""
@@ -68,15 +78,13 @@ class Coefficient:
         return self._source is other._source and self._maps == other._maps
 
     def on(self, domain: Domain) -> "Coefficient":
-        """The same coefficient on another domain. It must be a constant or a function of x."""
+        """The same coefficient on another domain. It must not be tied to its mesh."""
         if domain is self.domain:
             return self
         if self._derive:
             moved = self._derive(domain)
-        elif isinstance(self._source, PythonFunction):
-            moved = Coefficient(domain, self.name, self._source.unchanged_function())
-        elif self.is_constant:
-            moved = Coefficient(domain, self.name, self._source)
+        elif (given := portable(self._source)) is not None:
+            moved = Coefficient(domain, self.name, given)
         else:
             raise InputError(
                 f"{self.name} is tied to its own mesh. Give a new one along with the new domain, "
@@ -130,7 +138,7 @@ class Coefficient:
         domain = self.domain
         if not self.shape:
             return self.at_dofs() ** domain.dim
-        if self.shape[0] == domain.dim and not isinstance(self._source, Symbolic):
+        if self.shape[0] == domain.dim and not self.may_jump:
             return np.linalg.det(self.at_dofs())
         determinants = np.linalg.det(self._tangential(VERTEX, self.at(VERTEX)))
         return average_at_dofs(domain, determinants)[: numbering_of(domain).num_dofs]

@@ -19,7 +19,7 @@ class NodeOrder:
         self._rows = Redistribution(self._comm, pair.nodes, self._total)
         self.nodes: Indices = self._rows.keys
         self._first = offset_of(self._comm, len(self.nodes))
-        self._numbers = self._rows.from_slices(self._first + np.arange(len(self.nodes)))
+        self.numbers = self._rows.from_slices(self._first + np.arange(len(self.nodes)))
         self._shape = (len(self.nodes), self._comm.allreduce(len(self.nodes)))
 
     def vector(self, values: Floats) -> Floats:
@@ -31,6 +31,6 @@ class NodeOrder:
 
     def matrix(self, matrix: SymmetricRows) -> sparse.csr_array:
         entries = Redistribution(self._comm, self._dof_nodes[matrix.entry_rows], self._total)
-        columns = entries.to_slices(matrix.with_ghosts(self._numbers)[matrix.csr.indices])
+        columns = entries.to_slices(matrix.with_ghosts(self.numbers)[matrix.csr.indices])
         rows = np.searchsorted(self.nodes, entries.keys)
         return sparse.csr_array((entries.to_slices(matrix.csr.data), (rows, columns)), self._shape)

@@ -6,7 +6,7 @@ On a surface the gradient is tangential, so H acts on the tangent space by itsel
 
 from typing import Any
 
-from ufl import FacetNormal, Form, Measure, grad, inner, sqrt, sym
+from ufl import FacetNormal, Form, Measure, grad, inner, max_value, sqrt, sym
 
 
 def mass(u: Any, v: Any, stretch: Any, dx: Measure) -> Form:
@@ -19,6 +19,18 @@ def reaction(u: Any, v: Any, kappa: Any, stretch: Any, dx: Measure) -> Form:
 
 def stiffness(u: Any, v: Any, H: Any, stretch: Any, dx: Measure) -> Form:
     return inner(H * grad(u), grad(v)) / stretch * dx
+
+
+def across_faults(u: Any, v: Any, H: Any, side: Any, length: Any, stretch: Any) -> Any:
+    """The integrand of the stiffness that a fault takes away from the cells that it cuts.
+
+    `side` rises by 1 across such a cell. The flux in that direction meets a resistance in series
+    with the cell's own, as if the way were longer by `length`. The flux along the fault stays.
+    """
+    flux = H * grad(side)
+    slope = sqrt(max_value(inner(flux, grad(side)), 1e-200))
+    blocked = length * slope / (stretch + length * slope)
+    return blocked * inner(flux / slope, grad(u)) * inner(flux / slope, grad(v)) / stretch
 
 
 def symmetric(H: Any) -> Any:

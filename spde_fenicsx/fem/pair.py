@@ -1,53 +1,62 @@
 """The mass matrix B and the operator matrix K of a model."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
+import dolfinx
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
 from ..domains.domain import Domain, numbering_of
 from ..errors import Argument, InputError, naming, warn
 from ..linalg.pair import MatrixPair
 from ..linalg.rows import SymmetricRows
+from ..support.arrays import Floats, Mask
 from . import forms
 from .assembly import FACETS, assembler_of
-from .boundary import find_boundary
+from .barriers import Barrier
+from .boundary import Boundary
 from .coefficients import Coefficient
-from .quadrature import LUMPINGS, VERTEX, Rule
-
-BOUNDARIES = ("neumann", "dirichlet", "robin")
+from .quadrature import ACCURATE, LUMPINGS, VERTEX, Rule, cellwise_function
 
 
 @dataclass(frozen=True)
 class Operator:
-    """Everything that B and K depend on. Equal operators have equal matrices."""
+    """Everything that B and K depend on. Equal operators have equal matrices.
+
+    On a barrier's land, κ is divided by `barrier_fraction`, and every form has the `land_weight`.
+    """
 
     kappa: Coefficient
     H: Coefficient | None
     lumping: str
-    boundary: str
+    boundary: Boundary
     robin_factor: float
+    barrier: Barrier | None = None
+    barrier_fraction: float = 1.0
+    land_weight: float = 1.0
 
 
 def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
     numbering_of(domain).require_unmoved()
-    assembler, lumping = assembler_of(domain), LUMPINGS[operator.lumping]
-    stiffness = _stiffness(domain, operator.H, lumping.form)
+    terms, lumping = _Terms(domain, operator), LUMPINGS[operator.lumping]
     least, greatest = operator.kappa.extremes(lumping.form)
+    has_land = bool(operator.barrier and operator.barrier.num_cells)
+    stiffness = terms.stiffness(lumping.form)
     pair = MatrixPair(
-        lumped_mass=assembler.lumped_mass,
-        exact_mass=None if lumping.inner_product == VERTEX else assembler.exact_mass,
+        lumped_mass=terms.lumped_mass(),
+        exact_mass=None if lumping.inner_product == VERTEX else terms.exact_mass(),
         stiffness=stiffness,
-        operator=_plus_reaction(domain, stiffness, operator.kappa, lumping.form),
+        operator=terms.plus_reaction(stiffness, lumping.form),
         # The other terms are semidefinite, so K is at least min κ² times the form's own mass.
         # The exact mass lies between 1 / (d + 2) and 1 times the lumped one.
         lower_bound=least**2 / (domain.dim + 2 if operator.lumping == "partial" else 1),
         is_bound_attained=operator.kappa.is_constant
-        and operator.boundary == "neumann"
-        and operator.lumping != "partial",
-        contrast=(greatest / least) ** 2,
-        sliver_rounding=assembler.sliver_rounding,
+        and operator.boundary.keeps_constants
+        and operator.lumping != "partial"
+        and not has_land,
+        contrast=(greatest / least / (operator.barrier_fraction if has_land else 1)) ** 2,
+        sliver_rounding=assembler_of(domain).sliver_rounding,
         dim=domain.dim,
         nodes=numbering_of(domain).local_nodes[: numbering_of(domain).num_dofs],
         free=slice(None),
@@ -58,69 +67,114 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
             "The mesh has cells too small or too flat for double precision. Remesh it, or "
             "collapse its thinnest cells."
         )
-    return pair if operator.boundary == "neumann" else _with_boundary(domain, operator, pair)
-
-
-def _stiffness(domain: Domain, H: Coefficient | None, rule: Rule) -> SymmetricRows:
-    assembler = assembler_of(domain)
-    if H is None:
-        return assembler.laplacian
-    if H.is_constant and not H.shape:
-        return assembler.laplacian.times(float(H.at_dofs()))
-    tensor = forms.symmetric(H.in_form(rule))
-    form = forms.stiffness(assembler.u, assembler.v, tensor, assembler.stretch, rule.dx())
-    return assembler.matrix(form)
-
-
-def _plus_reaction(
-    domain: Domain, stiffness: SymmetricRows, kappa: Coefficient, rule: Rule
-) -> SymmetricRows:
-    assembler = assembler_of(domain)
-    if kappa.is_constant:
-        square = float(kappa.at_dofs()) ** 2
-        if rule == VERTEX:
-            return stiffness.plus_diagonal(square * assembler.lumped_mass)
-        return stiffness.plus(assembler.exact_mass, square)
-    u, v, stretch = assembler.u, assembler.v, assembler.stretch
-    form = forms.reaction(u, v, kappa.in_form(rule), stretch, rule.dx())
-    return stiffness.plus(assembler.matrix(form))
-
-
-def _with_boundary(domain: Domain, operator: Operator, pair: MatrixPair) -> MatrixPair:
-    comm, boundary = domain.comm, find_boundary(domain)
-    pinned = comm.allreduce(int(boundary.dofs.sum()))
-    if pinned == 0:
+    boundary = operator.boundary
+    if boundary.conditions == {"neumann"}:
+        return pair
+    if not domain.comm.allreduce(bool(boundary.codes.any()), op=MPI.LOR):
         warn(
-            Argument("boundary", operator.boundary),
+            Argument("boundary", boundary.given),
             " has no effect, since this domain has no boundary and no leaf. Leave it out.",
         )
         return pair
-    if operator.boundary == "robin":
-        term = _robin_term(domain, operator, boundary.facets)
-        return replace(pair, operator=pair.operator.plus(term, operator.robin_factor))
-    if pinned == domain.num_nodes:
+    if "robin" in boundary.conditions:
+        pair = replace(pair, operator=pair.operator.plus(terms.robin(), operator.robin_factor))
+    return _reduced(pair, boundary) if boundary.conditions & {"dirichlet", "periodic"} else pair
+
+
+class _Terms:
+    """Assembles each term, or takes it from the domain's own matrices where a multiple will do."""
+
+    def __init__(self, domain: Domain, operator: Operator) -> None:
+        self._domain, self._operator, self._assembler = domain, operator, assembler_of(domain)
+        self._u, self._v = self._assembler.u, self._assembler.v
+        self._barrier = barrier = operator.barrier
+        self._weight: Any = 1
+        self._shortening: Any = 1
+        if barrier:
+            is_land = self._indicator(barrier.land)
+            self._weight = self._on(is_land, operator.land_weight)
+            self._shortening = self._on(is_land, 1 / operator.barrier_fraction)
+        self._density = self._weight * self._assembler.stretch
+
+    def lumped_mass(self) -> Floats:
+        if not self._barrier:
+            return self._assembler.lumped_mass
+        return self._assembler.vector(forms.mass(1, self._v, self._density, VERTEX.dx()))
+
+    def exact_mass(self) -> SymmetricRows:
+        if not self._barrier:
+            return self._assembler.exact_mass
+        return self._assembler.matrix(forms.mass(self._u, self._v, self._density, ACCURATE.dx()))
+
+    def stiffness(self, rule: Rule) -> SymmetricRows:
+        assembler, H, barrier = self._assembler, self._operator.H, self._barrier
+        if not barrier and (H is None or (H.is_constant and not H.shape)):
+            return assembler.laplacian.times(float(H.at_dofs())) if H else assembler.laplacian
+        u, v, stretch, dx = self._u, self._v, assembler.stretch, rule.dx()
+        tensor = forms.symmetric(self._H(rule))
+        if not (barrier and barrier.cuts):
+            return assembler.matrix(forms.stiffness(u, v, self._weight * tensor, stretch, dx))
+        # So long a detour leaves the share f² of the correlation on a line with ν = 1/2.
+        passing = self._operator.barrier_fraction**2
+        length = self._constant(1 / passing - 1) / self._kappa(rule)
+        side, is_shattered = map(self._indicator, barrier.cuts)
+        whole = self._weight * self._on(is_shattered, passing) * tensor
+        lost = self._weight * forms.across_faults(u, v, tensor, side, length, stretch)
+        return assembler.matrix(forms.stiffness(u, v, whole, stretch, dx) - lost * dx)
+
+    def plus_reaction(self, stiffness: SymmetricRows, rule: Rule) -> SymmetricRows:
+        assembler, kappa = self._assembler, self._operator.kappa
+        if kappa.is_constant and not self._barrier:
+            square = float(kappa.at_dofs()) ** 2
+            if rule == VERTEX:
+                return stiffness.plus_diagonal(square * assembler.lumped_mass)
+            return stiffness.plus(assembler.exact_mass, square)
+        form = forms.reaction(self._u, self._v, self._kappa(rule), self._density, rule.dx())
+        return stiffness.plus(assembler.matrix(form))
+
+    def robin(self) -> SymmetricRows:
+        ds = LUMPINGS[self._operator.lumping].form.ds(self._domain.dim, FACETS)
+        # Along a facet, the coefficients are linear between their values at its vertices.
+        kappa = self._weight * self._kappa(VERTEX)
+        form = forms.robin(self._u, self._v, kappa, self._H(VERTEX), ds)
+        return self._assembler.matrix(form, self._operator.boundary.facets("robin"))
+
+    def _kappa(self, rule: Rule) -> Any:
+        return self._shortening * self._operator.kappa.in_form(rule)
+
+    def _H(self, rule: Rule) -> Any:
+        return self._operator.H.in_form(rule) if self._operator.H else self._constant(1)
+
+    def _indicator(self, marks: Mask) -> dolfinx.fem.Function:
+        """The function of marks on the cells, or on their corners."""
+        space = dolfinx.fem.functionspace(self._domain.mesh, ("DG", marks.ndim - 1))
+        return cellwise_function(space, marks.astype(float))
+
+    def _on(self, indicator: Any, value: float) -> Any:
+        """The value where the indicator is 1, and 1 elsewhere."""
+        return (1 - indicator) + self._constant(value) * indicator
+
+    def _constant(self, value: float) -> dolfinx.fem.Constant:
+        return dolfinx.fem.Constant(self._domain.mesh, np.array(value, dtype=float))
+
+
+def _reduced(pair: MatrixPair, boundary: Boundary) -> MatrixPair:
+    """The pair without the pinned nodes, and with each periodic node joined to its copies."""
+    domain, free, copies = boundary.domain, boundary.is_free, boundary.copies
+    if not domain.comm.allreduce(bool(free.any()), op=MPI.LOR):
         raise InputError(
-            f"All {pinned} nodes lie on the boundary, ",
+            f"All {domain.num_nodes} nodes lie on the boundary, ",
             *naming("where `boundary='dirichlet'` makes the field zero. Use a finer mesh."),
         )
-    free = ~boundary.dofs
-    restrict = pair.operator.restriction(free)
+    reduce, masses = boundary.reduction, copies.totals(pair.lumped_mass) if copies else None
     return replace(
         pair,
-        lumped_mass=pair.lumped_mass[free],
-        exact_mass=pair.exact_mass and restrict(pair.exact_mass),
-        stiffness=restrict(pair.stiffness),
-        operator=restrict(pair.operator),
+        lumped_mass=(pair.lumped_mass if masses is None else masses)[free],
+        exact_mass=pair.exact_mass and reduce(pair.exact_mass),
+        stiffness=reduce(pair.stiffness),
+        operator=reduce(pair.operator),
         nodes=pair.nodes[free],
         free=free,
+        copies=copies,
+        shares=1.0 if masses is None else pair.lumped_mass / masses,
     )
-
-
-def _robin_term(domain: Domain, operator: Operator, facets: NDArray[np.int32]) -> SymmetricRows:
-    assembler = assembler_of(domain)
-    H = operator.H or Coefficient(domain, "H", 1.0)
-    ds = LUMPINGS[operator.lumping].form.ds(domain.dim, FACETS)
-    # Along a facet, the coefficients are linear between their values at its vertices.
-    kappa = operator.kappa.in_form(VERTEX)
-    form = forms.robin(assembler.u, assembler.v, kappa, H.in_form(VERTEX), ds)
-    return assembler.matrix(form, facets)

@@ -4,20 +4,23 @@ Values at a rule's points have the shape (local cells, points, ...), and values 
 ghosts. The trailing shape is () for a scalar, and (g, g) for a tensor in g coordinates.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
+from mpi4py import MPI
 
 from ..domains.domain import Domain, geometry_of, numbering_of
+from ..domains.tags import tag_names, tagged_cells
 from ..errors import InputError
 from ..mesh.numbering import with_ghosts
 from ..parallel import raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats
 from .assembly import average_at_dofs
+from .cells import by_tag, count_cells
 from .compilation import compiled_expression
 from .quadrature import VERTEX, Rule
 
@@ -27,6 +30,8 @@ _LEAST_POINTS = 10
 
 class Nodal:
     """Values at the nodes, linear in between."""
+
+    may_jump = False
 
     def __init__(self, domain: Domain, node_rows: Floats) -> None:
         self._domain = domain
@@ -43,38 +48,31 @@ class Nodal:
         return np.einsum("pk,ck...->cp...", rule.barycentric(self._domain.mesh), corners)
 
 
-class PythonFunction(Nodal):
-    """A function of the coordinates, read on the true surface or curve."""
+class CoordinateFunction:
+    """The user's function of x, and the `values` that it first gave at some points."""
 
-    def __init__(self, domain: Domain, name: str, function: Callable[[Floats], Any]) -> None:
-        self._domain, self._name, self._function = domain, name, function
-        self._first_reading = self._call(domain.points)
-        super().__init__(domain, self._first_reading)
+    def __init__(
+        self, domain: Domain, name: str, function: Callable[[Floats], Any], points: Floats
+    ) -> None:
+        self._comm, self._name, self._function, self._points = domain.comm, name, function, points
+        self.values = self(points)
 
-    def unchanged_function(self) -> Callable[[Floats], Any]:
+    def unchanged(self) -> Callable[[Floats], Any]:
         """Return the function, after checking that it still gives the values it first gave.
 
         A closure may have changed since then, which would mix two models.
         """
-        now, before = self._call(self._domain.points), self._first_reading
+        now, before = self(self._points), self.values
         is_same = now.shape == before.shape and np.allclose(now, before, 1e-12, 0, equal_nan=True)
-        if not all(self._domain.comm.allgather(is_same)):
+        if not all(self._comm.allgather(is_same)):
             raise InputError(
                 f"The function given as {self._name} no longer returns what it did when the field "
                 "was made. Bind the variables that it uses, or pass it again."
             )
         return self._function
 
-    def at(self, rule: Rule) -> Floats:
-        if rule == VERTEX:
-            return super().at(rule)
-        self.unchanged_function()
-        points = geometry_of(self._domain).visible_true_points(rule.barycentric(self._domain.mesh))
-        values = self._call(points.reshape(-1, points.shape[2]))
-        return values.reshape(*points.shape[:2], *values.shape[1:])
-
-    def _call(self, points: Floats) -> Floats:
-        comm, (count, size) = self._domain.comm, points.shape
+    def __call__(self, points: Floats) -> Floats:
+        comm, (count, size) = self._comm, points.shape
         values = None
         with raise_together(comm):
             if count > 0:
@@ -86,6 +84,40 @@ class PythonFunction(Nodal):
         if len(shapes) > 1:
             raise InputError(f"{self._name} must give the same kind of value everywhere.")
         return np.empty((0, *shapes.pop())) if values is None else np.array(values)
+
+
+class PythonFunction(Nodal):
+    """A function of the coordinates, read on the true surface or curve."""
+
+    def __init__(self, domain: Domain, name: str, function: Callable[[Floats], Any]) -> None:
+        self.function = CoordinateFunction(domain, name, function, domain.points)
+        super().__init__(domain, self.function.values)
+
+    def at(self, rule: Rule) -> Floats:
+        if rule == VERTEX:
+            return super().at(rule)
+        self.function.unchanged()
+        points = geometry_of(self._domain).visible_true_points(rule.barycentric(self._domain.mesh))
+        values = self.function(points.reshape(-1, points.shape[2]))
+        return values.reshape(*points.shape[:2], *values.shape[1:])
+
+
+class Tabulated(Nodal):
+    """What a stored field keeps of any source: its values wherever that field's forms read them."""
+
+    def __init__(
+        self, domain: Domain, name: str, node_rows: Floats, tables: dict[Rule, Floats]
+    ) -> None:
+        super().__init__(domain, node_rows)
+        self._name, self._tables, self.may_jump = name, tables, VERTEX in tables
+
+    def at(self, rule: Rule) -> Floats:
+        if rule != VERTEX and rule not in self._tables:
+            raise InputError(
+                f"{self._name} was stored by its values at the vertices, but this lumping reads it "
+                "inside the cells. Give it again along with the new lumping."
+            )
+        return self._tables[rule] if rule in self._tables else super().at(rule)
 
 
 def _by_point(name: str, result: Floats, count: int, size: int) -> Floats:
@@ -106,6 +138,8 @@ def _by_point(name: str, result: Floats, count: int, size: int) -> Floats:
 
 class Symbolic:
     """A UFL expression or a DOLFINx function. It may jump between cells."""
+
+    may_jump = True
 
     def __init__(self, domain: Domain, name: str, expression: ufl.core.expr.Expr) -> None:
         with raise_together(domain.comm):
@@ -151,9 +185,80 @@ def _frozen(domain: Domain, expression: ufl.core.expr.Expr) -> ufl.core.expr.Exp
     return ufl.replace(expression, copies) if copies else expression
 
 
-def source_of(domain: Domain, name: str, given: Any) -> Nodal | Symbolic | Floats:
+class Piecewise:
+    """A coefficient of any other kind on the cells of each tag."""
+
+    may_jump = True
+
+    def __init__(self, domain: Domain, name: str, given: Mapping[Any, Any]) -> None:
+        with raise_together(domain.comm):
+            given = by_tag(name, given)
+            if any(isinstance(value, Mapping) for value in given.values()):
+                raise InputError(f"{name} has a dict within a dict. Give one value for each tag.")
+        require_agreement(domain.comm, **{f"The list of tags of {name}": list(given)})
+        self._domain, self._name = domain, name
+        self._cells = {tag: tagged_cells(domain, [tag]) for tag in given}
+        self._sources = {tag: source_of(domain, name, value) for tag, value in given.items()}
+        is_left = ~np.any(list(self._cells.values()), axis=0)
+        if count := count_cells(domain, is_left):
+            names = tag_names(domain, "cells")
+            tags = [x for x in names if count_cells(domain, is_left & tagged_cells(domain, [x]))]
+            cure = f"Add the tags {checks.shown([names[x] or x for x in tags])}."
+            raise InputError(
+                f"{name} has no value on {count} cells. "
+                + (cure if tags else "They have no tag, so tag them or give a function of x.")
+            )
+
+    def portable(self) -> dict[Any, Any] | None:
+        """The values by tag, unless one of them is tied to the mesh."""
+        values = {tag: portable(source) for tag, source in self._sources.items()}
+        return None if any(value is None for value in values.values()) else values
+
+    def at_dofs(self) -> Floats:
+        return average_at_dofs(self._domain, self.at(VERTEX))
+
+    def at(self, rule: Rule) -> Floats:
+        mesh, size = self._domain.mesh, self._domain.points.shape[1]
+        shape = (len(mesh.geometry.dofmaps[0]), len(rule.barycentric(mesh)))
+        parts = [
+            np.broadcast_to(x, (*shape, *x.shape)) if isinstance(x, np.ndarray) else x.at(rule)
+            for x in self._sources.values()
+        ]
+        if len(kinds := {part.shape[2:] for part in parts}) > 1:
+            if kinds != {(), (size, size)}:
+                raise InputError(f"{self._name} has values of the shapes {sorted(kinds)}. Use one.")
+            parts = [x if x.ndim == 4 else x[..., None, None] * np.eye(size) for x in parts]
+        values, is_set = np.zeros(parts[0].shape), np.zeros(shape[0], dtype=bool)
+        with raise_together(self._domain.comm):
+            for (tag, cells), part in zip(self._cells.items(), parts, strict=True):
+                if not np.array_equal(values[cells & is_set], part[cells & is_set]):
+                    raise InputError(
+                        f"{self._name} has two values on some cells, as the tag {tag!r} overlaps "
+                        "another. Use tags that do not overlap."
+                    )
+                values[cells], is_set[cells] = part[cells], True
+        return values
+
+
+type Source = Nodal | Symbolic | Piecewise | Floats
+
+
+def portable(source: Source) -> Any:
+    """What gives the same coefficient on another domain, or None if it is tied to its mesh."""
+    if isinstance(source, PythonFunction):
+        return source.function.unchanged()
+    if isinstance(source, Piecewise):
+        return source.portable()
+    return source if isinstance(source, np.ndarray) else None
+
+
+def source_of(domain: Domain, name: str, given: Any) -> Source:
     """The object that evaluates the user's coefficient, or its value if it is constant."""
     comm, size = domain.comm, domain.points.shape[1]
+    if isinstance(given, Tabulated):
+        return given
+    if comm.allreduce(isinstance(given, Mapping), op=MPI.LAND):
+        return Piecewise(domain, name, given)
     with raise_together(comm):
         given = _without_constant_wrappers(given)
         is_symbolic = isinstance(given, ufl.core.expr.Expr)

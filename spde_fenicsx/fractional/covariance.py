@@ -23,7 +23,7 @@ from .sparse_form import RealisedCovariance
 
 # With few observations, a posterior variance is the prior variance minus the explained part.
 # That loses digits, so both are computed to this share of `tol`.
-_TIGHTENING = 1e-4
+TIGHTENING = 1e-4
 
 _CURE = "Ask for some points only, or for a field's variance take estimate_variance"
 
@@ -52,7 +52,7 @@ class Covariance:
 
     @cached_property
     def tightened(self) -> "Covariance":
-        return Covariance(self._powers, self._analyses, _TIGHTENING)
+        return Covariance(self._powers, self._analyses, TIGHTENING)
 
     def interpolation(self, slack: float = 1) -> Interpolation:
         """One that suits every β, for condition numbers up to `slack` times this one."""

@@ -29,6 +29,7 @@ class Problem:
     contrast: float = 1.0  # the greatest κ² over the least
     sliver_rounding: float = 0.0
     least: float = 1.0  # the lowest eigenvalue over `lower`, where a method is scaled by it
+    roughness: float = 0.0  # the input's norm may be the condition to this power times the result's
 
     @property
     def power(self) -> float:

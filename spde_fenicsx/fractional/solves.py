@@ -59,10 +59,15 @@ class ShiftedRoute(Route):
         return {"poles": len(self.function.shifts), "solver": self.name}
 
     def solver(self, algebra: Algebra) -> Solver:
+        return self.solver_for(algebra, self.function, self.problem.roughness)
+
+    def solver_for(self, algebra: Algebra, function: RationalPower, roughness: float) -> Solver:
+        """The same kind of solver for any function. `Problem` explains `roughness`."""
         if self.backend == "native":
-            return LaneSolver(algebra.pencil, self.function)
+            return LaneSolver(algebra.pencil, function)
         options = self._petsc_options or {}
-        return PetscSolver(algebra.pencil, self.function, self.name, options, self._residual())
+        residual = self._residual() * self.problem.condition**-roughness
+        return PetscSolver(algebra.pencil, function, self.name, options, residual)
 
     def _cheapest_backend(self) -> tuple[str, Cost]:
         problem, function = self.problem, self.function

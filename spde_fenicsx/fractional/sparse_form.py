@@ -6,13 +6,13 @@ which have one unknown at each node and are far cheaper to factorise.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..approximation.realisation import Function
+from ..approximation.realisation import Function, Realisation
 from ..linalg.multifrontal.dissection import Analyses
 from ..linalg.multifrontal.factors import Factors
 from ..linalg.multifrontal.kronecker import KroneckerSum
@@ -23,6 +23,19 @@ from .iterated import Iteration
 from .problem import Problem
 
 _LEAST_SECONDS_TO_ITERATE = 0.1
+
+
+def shifted_log_determinants(
+    pencil: Pencil, analyses: Analyses, terms: Iterable[tuple[float, float, float]], what: str
+) -> float:
+    """Σ n log det (a · operator + b · mass) over the terms (n, a, b). `what` needs it."""
+    matrices, total = KroneckerSum.of(pencil, Realisation(np.eye(1), np.eye(1))), 0.0
+    for count, *weights in terms:
+        if count and (pencil.mass or weights != [0, 1]):
+            matrix = matrices.with_blocks(np.reshape(weights, (2, 1, 1)))
+            factors = Factors(matrix, analyses, pencil.size, what, "Use a coarser mesh")
+            total += count * factors.log_determinant
+    return total
 
 
 class RealisedCovariance:
@@ -47,13 +60,9 @@ class RealisedCovariance:
         pencil, (slope, offset) = self._pencil, self._realisation
         whole, shifts = self._function.whole, self._function.shifts
         total = pencil.size * (np.linalg.slogdet(slope + offset)[1] - np.log1p(shifts).sum())
-        masses = len(slope) - whole - len(shifts) if pencil.mass else 0
-        for count, *weights in [*((1, 1, s) for s in shifts), (whole, 1, 0), (masses, 0, 1)]:
-            if count:
-                matrix = self.matrix.with_blocks(np.reshape(weights, (2, 1, 1)))
-                cure = "Use a coarser mesh"
-                factors = Factors(matrix, self.analyses, pencil.size, "The likelihood", cure)
-                total += count * factors.log_determinant
+        masses = len(slope) - whole - len(shifts)
+        terms = [*((1, 1, s) for s in shifts), (whole, 1, 0), (masses, 0, 1)]
+        total += shifted_log_determinants(pencil, self.analyses, terms, "The likelihood")
         return float(total)
 
     def typical_entry(self) -> float:

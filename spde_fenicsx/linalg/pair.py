@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from ..support.arrays import Floats, Indices, Mask
+from .copies import Copies
 from .rows import SymmetricRows
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixPair:
-    """The matrices on the free dofs, which are those that no Dirichlet condition pins to zero."""
+    """The matrices on the free dofs: those that are not pinned to zero, nor copies of others."""
 
     lumped_mass: Floats
     exact_mass: SymmetricRows | None  # B, unless that is the lumped one
@@ -21,3 +22,5 @@ class MatrixPair:
     dim: int
     nodes: Indices  # of the rows, as the user numbers them
     free: Mask | slice  # picks the rows from the owned dofs
+    copies: Copies | None = None
+    shares: Floats | float = 1.0  # of each owned dof in the mass of all that are one with it

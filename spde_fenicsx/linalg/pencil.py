@@ -8,6 +8,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..approximation.chebyshev import fit_polynomial
+from ..parallel import reduced
 from ..support.arrays import Floats
 from .chebyshev.polynomial import PolynomialSolver
 from .pair import MatrixPair
@@ -62,7 +63,7 @@ class Pencil:
 
     def inner(self, left: Floats, right: Floats) -> Floats:
         """The products of all pairs of columns, in the mass's inner product."""
-        return self.comm.allreduce(left.T @ self.times_mass(right))
+        return reduced(self.comm, left.T @ self.times_mass(right))
 
     @cached_property
     def _node_words(self) -> NDArray[np.uint64]:

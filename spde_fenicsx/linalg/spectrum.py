@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..errors import InputError, SolverError
-from ..parallel import on_root
+from ..parallel import allgather_objects, broadcast, on_root
 from ..support.arrays import Floats
 from .pencil import Pencil
 from .petsc.slepc import ShiftInvert, count_below
@@ -74,7 +74,7 @@ class Spectrum:
                     return 1 / inverses, modes / np.sqrt(inverses)
             return values, vectors
 
-        values, vectors = pencil.comm.bcast(on_root(pencil.comm, solve))
+        values, vectors = broadcast(pencil.comm, on_root(pencil.comm, solve))
         return Eigenpairs(values, vectors[slice(*pencil.operator.column_map.local_range)].copy())
 
     def _sparse(self, count: int) -> Eigenpairs:
@@ -136,4 +136,4 @@ class Spectrum:
 
 
 def _gathered(matrix: SymmetricRows) -> sparse.csr_array:
-    return sparse.vstack(matrix.comm.allgather(matrix.with_global_columns()))
+    return sparse.vstack(allgather_objects(matrix.comm, matrix.with_global_columns()))

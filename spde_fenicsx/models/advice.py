@@ -7,13 +7,15 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from ..domains.domain import Domain, cell_width, numbering_of, origin_of
+from ..domains.domain import Domain, numbering_of, origin_of
 from ..errors import warn
+from ..fem.cells import corners_inside, count_cells
 from ..parameters import log_volume, range_or_kappa
+from .coarseness import coarseness
 from .model import Model
 
 # At three cells to the range, the variance for ν = 1 is off by about a tenth.
-_FEWEST_CELLS_PER_RANGE = 3
+_WIDEST_CELL_IN_RANGES = 0.3334
 _ADVISED_CELLS_PER_RANGE = 10
 
 # Beyond these a slip of units is likely: the variance of the domain's mean in units of σ², and
@@ -37,18 +39,28 @@ def withheld() -> Iterator[None]:
 
 def advise(model: Model) -> bool:
     """Warn if there is a reason to, and tell whether there was. Collective."""
-    domain, is_neumann = model.domain, model.operator.boundary == "neumann"
+    domain, is_neumann = model.domain, model.operator.boundary.keeps_constants
     nu, buffer = model.nu, origin_of(domain).buffer
     shortest, mean, longest = typical_ranges(model)
     unit = f" {domain.unit}" if domain.unit else ""
 
     faults = []
-    if cell_width(domain) > shortest / _FEWEST_CELLS_PER_RANGE:
+    length, scaled = coarseness(model)
+    if (share := scaled / range_or_kappa(nu if nu > 0 else 0.5, 1)) > _WIDEST_CELL_IN_RANGES:
         faults.append(
-            f"cells of about {cell_width(domain):.3g}{unit} are too coarse for the "
+            f"cells of about {length:.3g}{unit} are too coarse for the "
             f"range {shortest:.3g}{unit}, which distorts the variance, so use a mesh width of "
             f"{shortest / _ADVISED_CELLS_PER_RANGE:.3g} or less"
         )
+        if longest > 1.01 * shortest:
+            faults[0] += (
+                f", or cells along the axes of H whose edges span {1 / _ADVISED_CELLS_PER_RANGE:g} "
+                f"of the range in their direction, and not {share:.2g}"
+            )
+    if (barrier := model.operator.barrier) and buffer:
+        is_outside = ~corners_inside(domain).any(axis=1)
+        if count_cells(domain, is_outside & barrier.land) > 0.9 * count_cells(domain, is_outside):
+            longest *= model.operator.barrier_fraction
     size = _region_size(domain)
     is_dwarfed = size is not None and mean > _MOST_SIZES_PER_RANGE * size
     if buffer is None and is_neumann and nu > 0:

@@ -1,8 +1,8 @@
 """The model: a Gaussian field u with L^β (τ u) = W."""
 
-import builtins
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from .. import noise
 from ..domains.domain import Domain, checked_domain, numbering_of
 from ..errors import InputError
 from ..fem.coefficients import Coefficient
-from ..fem.export import NodeOrder
 from ..fractional.plan import Plan
 from ..inference.arguments import agreed_count, allocated, basis_or_nodes
 from ..inference.observations import read_observations
@@ -22,10 +21,13 @@ from ..inference.regression import Data, warn_of_far_mean
 from ..inference.resolution import unresolved, warn_of_unresolved
 from ..inference.simulation import VarianceEstimate
 from ..methods import Method
-from ..parallel import raise_together, require_agreement
+from ..parallel import require_agreement
 from ..support.arrays import Floats
 from . import gmrf, marginals
 from .advice import advise, typical_kappa
+from .arguments import Rng, nodal_rows, row_by_row, sample_numbers
+from .density import Density
+from .kernel import covariance_between
 from .layout import Layout
 from .model import (
     EQUATION,
@@ -38,10 +40,8 @@ from .model import (
 )
 from .prior import FieldPrior
 
-type Rng = int | np.random.Generator | None
 
-
-class _State(NamedTuple):
+class FieldState(NamedTuple):
     """A checked model, and what it remembers of the fields that it was derived from."""
 
     prior: FieldPrior
@@ -58,8 +58,9 @@ class Field:
     standard deviation instead.
 
     A coefficient is a number, a nodal array, a DOLFINx function, a UFL expression or a function
-    of x. A field is immutable, and does its set-up at first need. Under MPI all ranks make each
-    call together, and nodal arrays hold each rank's slice of the nodes.
+    of x, or a dict of these by the tags of cells. A field is immutable, and does its set-up at
+    first need. Under MPI all ranks make each call together, and nodal arrays hold each rank's
+    slice of the nodes.
 
     Args:
         domain: Where the field lives.
@@ -67,7 +68,12 @@ class Field:
         kappa: The coefficient κ, an inverse length.
         tau: The coefficient τ, by which the values are divided.
         H: The coefficient H, which may be a tensor. By default it is 1.
-        boundary: "neumann", "dirichlet" or "robin".
+        boundary: "neumann", "dirichlet", "robin" or "periodic", or a dict of these by the tags of
+            facets. The facets that a dict leaves out are "neumann".
+        barrier: What correlation does not cross: Shapely polygons or lines, a GeoDataFrame, a file,
+            tags of cells, "outside" for the buffer of a region, or a function of x that is true at
+            the centroids of the barrier's cells.
+        barrier_fraction: The share of the range that is left within the barrier.
         lumping: Where the vertex rule is used: "full", "partial", "form" or "none".
         method: How the power is applied: "auto", "chebyshev", "rational", "sinc", "spectral" or
             an object of `spde.methods`.
@@ -83,16 +89,19 @@ class Field:
         kappa: Any,
         tau: Any = 1.0,
         H: Any = None,
-        boundary: str = "neumann",
+        boundary: str | Mapping[Any, str] = "neumann",
+        barrier: Any = None,
+        barrier_fraction: float = 0.2,
         lumping: str = "full",
         method: Method = "auto",
         tol: float = 1e-3,
-        _state: _State | None = None,
+        _state: FieldState | None = None,
     ) -> None:
         if _state is None:
             options = {"H": H, "boundary": boundary, "lumping": lumping, "method": method}
+            options |= {"barrier": barrier, "barrier_fraction": barrier_fraction}
             arguments = {"beta": beta, "kappa": kappa, "tau": tau, "tol": tol, **options}
-            _state = _State(FieldPrior(build_model(checked_domain(domain), arguments)))
+            _state = FieldState(FieldPrior(build_model(checked_domain(domain), arguments)))
         self._prior, self._model = _state.prior, (model := _state.prior.model)
         self._state = _state._replace(is_advised=_state.is_advised or advise(model))
         given = {"kappa": model.operator.kappa, "tau": model.tau, "H": model.operator.H}
@@ -146,8 +155,10 @@ class Field:
         return self._values.get("H")
 
     @property
-    def boundary(self) -> str:
-        return self._model.operator.boundary
+    def boundary(self) -> str | dict[Any, str]:
+        """The one condition, or the conditions by tag."""
+        given = self._model.operator.boundary.given
+        return given if isinstance(given, str) else dict(given)
 
     @property
     def tol(self) -> float:
@@ -173,7 +184,7 @@ class Field:
         model = build_model(domain, changed_arguments(self._model, changes))
         keeps_sigma = domain is self.domain and not {"tau", "sigma"} & changes.keys()
         sigma = (self._state.sigma if keeps_sigma else None) or model.arguments.get("sigma")
-        new = _field_of(_State(FieldPrior(model, self._prior), self._state.is_advised, sigma))
+        new = field_of(FieldState(FieldPrior(model, self._prior), self._state.is_advised, sigma))
         return new.rescaled() if self._state.is_rescaled and "tau" not in changes else new
 
     def sample(self, n: int | None = None, *, rng: Rng = None, first: int = 0) -> Floats:
@@ -181,19 +192,20 @@ class Field:
 
         Args:
             n: The number of samples. Without it, one is drawn.
-            rng: A seed or a NumPy generator. A seed gives the same samples at any rank count.
+            rng: A seed, a NumPy `SeedSequence` or a NumPy generator. A seed gives the same samples
+                at any rank count, and the same noise to every field that is given it.
             first: The number of the first sample, to continue those of a seed.
 
         Returns:
             The samples as (n, nodes), or without `n` as (nodes,).
         """
-        numbers = self._sample_numbers(1 if n is None else n, first, rng)
+        numbers = sample_numbers(self.domain.comm, 1 if n is None else n, first, rng)
         samples = self._prior.samples(numbers, noise.noise_key(self.domain.comm, rng), len(numbers))
         return samples[0] if n is None else samples
 
     def iter_samples(self, n: int, *, rng: Rng = None, first: int = 0) -> Iterator[Floats]:
         """The rows of `sample` one by one, with only a few in memory. It has the same arguments."""
-        numbers, prior = self._sample_numbers(n, first, rng), self._prior
+        numbers, prior = sample_numbers(self.domain.comm, n, first, rng), self._prior
         key = noise.noise_key(self.domain.comm, rng)
 
         def samples() -> Iterator[Floats]:
@@ -212,14 +224,63 @@ class Field:
         Returns:
             The field's nodal values, in the shape of `z`.
         """
-        shape, white, fields = self._nodal_rows("z", z)
+        shape, white, fields = nodal_rows(self.domain, "z", z)
         for rows in self._prior.powers.root.blocks(len(white)):
             self._prior.transformed(white[rows], len(white), fields[rows])
         return fields.reshape(shape)
 
+    def transform_adjoint(self, v: ArrayLike) -> Floats:
+        """The transpose of `transform`, which takes a gradient in the field to one in the noise.
+
+        Args:
+            v: Nodal values, of shape (nodes,) or (n, nodes).
+
+        Returns:
+            The w with w · z = v · transform(z) for every z, in the shape of `v`.
+        """
+        return row_by_row(self.domain, "v", v, self._density.adjoint, is_nodal=True)
+
+    def whiten(self, u: ArrayLike) -> Floats:
+        """The inverse of `transform`: the shortest noise that gives the field `u`.
+
+        Args:
+            u: Nodal values, of shape (nodes,) or (n, nodes). Those at pinned nodes are not read,
+                and periodic nodes that are one count with their mean.
+
+        Returns:
+            The noise, in the shape of `u`. It is zero at pinned nodes.
+        """
+        return row_by_row(self.domain, "u", u, self._density.whitened, is_nodal=True)
+
+    def apply_precision(self, u: ArrayLike) -> Floats:
+        """The inverse of `apply_covariance`, which is minus the gradient of `log_density`.
+
+        Args:
+            u: As for `whiten`.
+
+        Returns:
+            The nodal precision matrix times `u`, in the shape of `u`. It is zero at pinned nodes.
+        """
+        return row_by_row(self.domain, "u", u, self._density.precision_times, is_nodal=True)
+
+    def log_density(self, u: ArrayLike) -> float | Floats:
+        """The logarithm of the field's Gaussian density, with all constants.
+
+        It is the density of the values at `matrices().nodes`. The first call takes one sparse
+        factorisation for the constant. The rest is minus half the squared length of `whiten(u)`.
+
+        Args:
+            u: As for `whiten`.
+
+        Returns:
+            A number, or one for each row of `u`, on every rank.
+        """
+        values = row_by_row(self.domain, "u", u, self._density.logarithms, is_nodal=False)
+        return values if values.ndim else float(values)
+
     def apply_covariance(self, v: ArrayLike) -> Floats:
         """The nodal covariance matrix times `v`, which has the shape (nodes,) or (n, nodes)."""
-        shape, vectors, products = self._nodal_rows("v", v)
+        shape, vectors, products = nodal_rows(self.domain, "v", v)
         for rows in self._prior.powers.covariance.blocks(len(vectors)):
             products[rows] = self._prior.covariance_times(vectors[rows], len(vectors))
         return products.reshape(shape)
@@ -235,30 +296,7 @@ class Field:
         Returns:
             A matrix of shape (len(x), len(y)), on every rank.
         """
-        comm, own = self.domain.comm, slice(*self.domain.local_range)
-        require_agreement(comm, **{"y is None": y is None})
-        left = self.domain.basis(x, max_distance=max_distance)
-        right = left if y is None else self.domain.basis(y, max_distance=max_distance)
-        # One product for each point of the smaller set, or for each of its nodes if fewer.
-        if is_swapped := right.shape[0] > left.shape[0]:
-            left, right = right, left
-        nodes = np.unique(right.indices)
-        weights = None
-        if len(nodes) < right.shape[0]:
-            weights, right = right[:, nodes], sparse.eye_array(right.shape[1], format="csr")[nodes]
-        left, right, count = left[:, own], right[:, own], right.shape[0]
-
-        advice = "Ask for fewer points at a time, or use apply_covariance"
-        allocated(comm, left.shape[0], count if weights is None else weights.shape[0], advice)
-        kernel = np.empty((count, left.shape[0]))
-        for rows in self._prior.powers.covariance.blocks(count):
-            products = self._prior.covariance_times(right[rows].toarray(), count)
-            kernel[rows] = comm.allreduce(left @ products.T).T
-        if weights is not None:
-            kernel = weights @ kernel
-        if y is None:
-            return (kernel + kernel.T) / 2
-        return kernel if is_swapped else kernel.T
+        return covariance_between(self._prior, x, y, max_distance)
 
     def variance(self, at: Any = None, *, max_distance: float | None = None) -> Floats:
         """The marginal variances, within `tol`.
@@ -317,7 +355,7 @@ class Field:
         new = self.replace(
             tau=self.tau * np.where(deviations > 0, deviations / _at_nodes(sigma), 1)
         )
-        return _field_of(new._state._replace(sigma=sigma, is_rescaled=True))
+        return field_of(new._state._replace(sigma=sigma, is_rescaled=True))
 
     def condition(
         self,
@@ -376,42 +414,18 @@ class Field:
 
     def matrices(self) -> gmrf.Matrices:
         """The mass, stiffness and operator matrices as SciPy CSR arrays, with this rank's rows."""
-        pair = self._prior.algebra.pencil.pair
-        return gmrf.matrices(pair, NodeOrder(self.domain, pair))
+        return gmrf.matrices(self.domain, self._prior.algebra.pencil.pair)
 
     def precision(self) -> list[sparse.csr_array]:
         """Sparse precisions of independent fields whose sum is this one, laid out as `matrices`."""
-        return gmrf.precision_blocks(self._model, self._prior.powers)
+        return gmrf.precision_blocks(self._model, self._prior.powers, self._prior.tau)
 
     def __repr__(self) -> str:
         return repr(self._prior)
 
-    def _sample_numbers(self, n: Any, first: Any, rng: Rng) -> builtins.range:
-        comm = self.domain.comm
-        count, first = agreed_count(comm, "n", n), agreed_count(comm, "first", first)
-        if first + count >= 2**63:
-            raise InputError(f"Samples are numbered below 2**63, but first + n is {first + count}.")
-        with raise_together(comm):
-            if first and rng is None:
-                raise InputError("first continues the samples of one seed. Give that seed as rng.")
-        return range(first, first + count)
-
-    def _nodal_rows(self, name: str, given: ArrayLike) -> tuple[tuple[int, ...], Floats, Floats]:
-        """The shape of a finite nodal argument, its rows, and room for as many."""
-        comm, values = self.domain.comm, numbering_of(self.domain).nodal(name, given)
-        with raise_together(comm):
-            if not np.isfinite(values).all():
-                fault = tuple(np.argwhere(~np.isfinite(values))[0])
-                raise InputError(
-                    f"{name} must be finite, but it is {values[fault]} at node "
-                    f"{self.domain.local_range[0] + fault[-1]}."
-                )
-        rows = np.atleast_2d(values)
-        return (
-            values.shape,
-            rows,
-            allocated(comm, len(rows), rows.shape[1], "Pass fewer rows at a time"),
-        )
+    @cached_property
+    def _density(self) -> Density:
+        return Density(self._prior)
 
 
 def matern(domain: Domain, *, range: Any, nu: float, sigma: Any = 1.0, **options: Any) -> Field:
@@ -422,12 +436,12 @@ def matern(domain: Domain, *, range: Any, nu: float, sigma: Any = 1.0, **options
         range: The distance at which the correlation is about 0.14, as a coefficient (see `Field`).
         nu: The smoothness ν, which is any positive number.
         sigma: The standard deviation away from the boundary, as a coefficient.
-        **options: H, boundary, lumping, method and tol, as for `Field`.
+        **options: H, boundary, barrier, barrier_fraction, lumping, method and tol, as for `Field`.
     """
     arguments = {**OPTIONS, "range": range, "nu": nu, "sigma": sigma, **options}
     require_one_set("matern", arguments, {*MATERN, *OPTIONS})
     model = build_model(checked_domain(domain), arguments)
-    return _field_of(_State(FieldPrior(model), sigma=model.arguments["sigma"]))
+    return field_of(FieldState(FieldPrior(model), sigma=model.arguments["sigma"]))
 
 
 def prior_of(field: Field) -> FieldPrior:
@@ -435,7 +449,12 @@ def prior_of(field: Field) -> FieldPrior:
     return field._prior
 
 
-def _field_of(state: _State) -> Field:
+def state_of(field: Field) -> FieldState:
+    """All that `field_of` needs to make the field again."""
+    return field._state
+
+
+def field_of(state: FieldState) -> Field:
     model = state.prior.model
     return Field(model.domain, beta=model.beta, kappa=model.operator.kappa, _state=state)
 

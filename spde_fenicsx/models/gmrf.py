@@ -6,20 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..domains.domain import numbering_of
+from ..domains.domain import Domain, numbering_of
 from ..errors import InputError, naming, warn
 from ..fem.export import NodeOrder
 from ..fractional.power import Powers
 from ..linalg.pair import MatrixPair
 from ..linalg.petsc.ksp import scaled_powers
 from ..parallel import raise_together
-from ..support.arrays import Indices
+from ..support.arrays import Floats, Indices
 from .model import Model
 
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """This rank's rows, in the order of the nodes. Nodes that are pinned to zero are left out."""
+    """This rank's rows, in the order of the nodes.
+
+    Nodes that are pinned to zero are left out. Of periodic nodes that are one, the lowest is kept.
+    """
 
     mass: sparse.csr_array
     stiffness: sparse.csr_array
@@ -28,21 +31,28 @@ class Matrices:
     """The stiffness, plus the term of κ² and that of a Robin boundary."""
     nodes: Indices
     """The node of each row. Those of all ranks, one after another, are the columns' nodes."""
+    columns: Indices
+    """The column that holds the value of each of this rank's nodes, or -1 if that is pinned."""
 
 
 def _mass(pair: MatrixPair, order: NodeOrder) -> sparse.csr_array:
     return order.matrix(pair.exact_mass) if pair.exact_mass else order.diagonal(pair.lumped_mass)
 
 
-def matrices(pair: MatrixPair, order: NodeOrder) -> Matrices:
+def matrices(domain: Domain, pair: MatrixPair) -> Matrices:
+    order, numbering = NodeOrder(domain, pair), numbering_of(domain)
+    columns = np.full(numbering.num_dofs, -1)
+    columns[pair.free] = order.numbers
+    columns = numbering.to_nodes(pair.copies.copied(columns) if pair.copies else columns)
     stiffness, operator = order.matrix(pair.stiffness), order.matrix(pair.operator)
-    return Matrices(_mass(pair, order), stiffness, operator, order.nodes.copy())
+    return Matrices(_mass(pair, order), stiffness, operator, order.nodes.copy(), columns)
 
 
-def precision_blocks(model: Model, powers: Powers) -> list[sparse.csr_array]:
+def precision_blocks(model: Model, powers: Powers, tau: Floats) -> list[sparse.csr_array]:
     """The precision matrices of independent fields whose sum is the model.
 
     There is one for each term of λ^(−2β) ≈ λ^(−n) (k + Σ rᵢ / (λ + sᵢ)).
+    `tau` has a value for each unknown.
     """
     pencil = powers.pencil
     function, pair, lower = powers.covariance_function(), pencil.pair, pencil.lower
@@ -66,15 +76,14 @@ def precision_blocks(model: Model, powers: Powers) -> list[sparse.csr_array]:
     order = NodeOrder(model.domain, pair)
     mass, operator = _mass(pair, order), order.matrix(pair.operator)
     # In units of the lower bound, as the fractions are.
-    logarithms = np.log(model.tau.at_dofs()) + model.beta * math.log(lower)
+    logarithms = np.log(tau) + model.beta * math.log(lower)
     with raise_together(pencil.comm):
         if (np.abs(logarithms) + model.beta * math.log(pencil.condition) > 330).any():
             raise InputError(
                 "The precision's entries are beyond double precision. Use a smaller beta, or "
                 "units in which the field's values are nearer to 1."
             )
-    scaling = np.exp(logarithms)
-    scaling = order.vector(np.broadcast_to(scaling, numbering_of(model.domain).num_dofs)[pair.free])
+    scaling = order.vector(np.exp(logarithms))
     terms = scaled_powers(pencil.comm, mass, operator / lower, scaling, range(whole, highest + 1))
     blocks = [
         (terms[-1] + shift * terms[0]) / residue

@@ -1,7 +1,8 @@
 """Converts between the user's nodal arrays and the solvers' vectors.
 
 The user has a row for each field, in the order of the input. The solvers have a column for each
-field, which is scaled, is in the order of the dofs, and lacks the pinned nodes.
+field, which is scaled, is in the order of the dofs, and lacks the pinned nodes and the copies
+of periodic ones.
 """
 
 import itertools
@@ -29,29 +30,40 @@ class Layout:
     def __init__(self, domain: Domain, pair: MatrixPair, factors: Floats) -> None:
         self._comm, self._numbering = domain.comm, numbering_of(domain)
         self._pair, self.factors = pair, factors
-        self._nodal_factors = self._numbering.to_nodes(self._with_pinned(factors))
+        self._nodal_factors = self._numbering.to_nodes(self._at_all_dofs(factors))
         self._kernel = load_kernel(self._comm, "models/layout.c")
         self._scratch = Scratch(self._comm)
 
     def through(
-        self, function: Callable[[Floats], Floats], rows: Floats, out: Floats | None
+        self, function: Callable[[Floats], Floats], rows: Floats, out: Floats | None, parts: Any = 1
     ) -> Floats:
         """Apply a function of columns to nodal rows. Only its result is scaled by `factors`."""
         size = len(rows) * max(rows.shape[1], self._numbering.num_dofs)
         with self._scratch.borrowed(2 * size) as halves:
             memory = _Halves(self._kernel, halves)
-            columns = self._numbering.redistribution.from_slices(rows.T, memory)[self._pair.free]
-            return self.to_rows(function(columns), out, memory)
+            return self.to_rows(function(self.to_columns(rows, parts, memory)), out, memory)
+
+    def to_columns(self, rows: Floats, parts: Any = 1, memory: Memory = FRESH) -> Floats:
+        """Unscaled. Nodes that are one add up, each times its dof's entry in `parts`."""
+        dofs = self._numbering.redistribution.from_slices(rows.T, memory)
+        if self._pair.copies:
+            dofs = self._pair.copies.summed(dofs * np.reshape(parts, (-1, 1)))
+        return dofs[self._pair.free]
+
+    def transposed(self, columns: Floats, parts: Any) -> Floats:
+        """The transpose of `to_columns`."""
+        return self._numbering.to_nodes(self._at_all_dofs(columns) * np.reshape(parts, (-1, 1))).T
 
     def unscaled(self, basis: sparse.csr_array) -> Functionals:
-        return Functionals(self._comm, basis[:, self._pair.nodes])
+        merged = self._pair.copies.of_basis(basis) if self._pair.copies else basis
+        return Functionals(self._comm, merged[:, self._pair.nodes])
 
     def functionals(self, basis: sparse.csr_array) -> Functionals:
         """The linear map from columns to the values at the points of `basis`."""
         return Functionals(self._comm, sparse.csr_array(self.unscaled(basis).local * self.factors))
 
     def to_rows(self, columns: Floats, out: Floats | None = None, memory: Memory = FRESH) -> Floats:
-        dofs = self._with_pinned(columns)
+        dofs = self._at_all_dofs(columns)
         arrived, index = self._numbering.redistribution.unsorted_slices(dofs, memory)
         with raise_together(self._comm):
             rows = np.empty((columns.shape[1], len(index))) if out is None else out
@@ -62,12 +74,12 @@ class Layout:
                 )
         return rows
 
-    def _with_pinned(self, free: Floats) -> Floats:
+    def _at_all_dofs(self, free: Floats) -> Floats:
         if isinstance(self._pair.free, slice):
             return free
         values = np.zeros((self._numbering.num_dofs, *free.shape[1:]))
         values[self._pair.free] = free
-        return values
+        return self._pair.copies.copied(values) if self._pair.copies else values
 
 
 class _Halves(Memory):

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..domains.domain import Domain, geometry_of, numbering_of
-from ..errors import InputError, warn
+from ..errors import Argument, InputError, naming, warn
+from ..fem.barriers import barrier_of, land_weight
+from ..fem.boundary import boundary_of
 from ..fem.coefficients import Coefficient
-from ..fem.pair import BOUNDARIES, Operator
+from ..fem.pair import Operator
 from ..fem.quadrature import LUMPINGS
 from ..fractional.interface import Method
 from ..fractional.registry import checked_method, options_of
@@ -21,7 +23,9 @@ from ..support import checks
 
 MATERN = frozenset({"range", "nu", "sigma"})
 EQUATION = frozenset({"beta", "kappa", "tau"})
+BARRIER: dict[str, Any] = {"barrier": None, "barrier_fraction": 0.2}
 OPTIONS = {"H": None, "boundary": "neumann", "lumping": "full", "method": "auto", "tol": 1e-3}
+OPTIONS |= BARRIER
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +58,13 @@ def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
         settings: dict[str, Any] = {
             smoothness: checks.positive(smoothness, arguments[smoothness]),
             "tol": checks.fraction("tol", arguments["tol"]),
-            "boundary": checks.one_of("boundary", arguments["boundary"], BOUNDARIES),
+            "barrier_fraction": checked_barrier_fraction(arguments),
             "lumping": checks.one_of("lumping", arguments["lumping"], LUMPINGS),
         }
         method = checked_method(arguments["method"])
-    require_agreement(
-        domain.comm, **{**settings, "method": repr(method), "H is None": arguments["H"] is None}
-    )
+    absences = {f"{name} is None": arguments[name] is None for name in ("H", "barrier")}
+    require_agreement(domain.comm, **settings, **absences, method=repr(method))
+    boundary = boundary_of(domain, arguments["boundary"])
     names = ("range", "sigma") if smoothness == "nu" else ("kappa", "tau")
     given = {name: _coefficient(domain, name, arguments[name]) for name in names}
     H = None if arguments["H"] is None else _coefficient(domain, "H", arguments["H"])
@@ -87,9 +91,14 @@ def build_model(domain: Domain, arguments: dict[str, Any]) -> Model:
             "bound as the mesh is refined. Use a larger beta for a field that does not depend on "
             "the mesh."
         )
-    robin = robin_factor(nu) if settings["boundary"] == "robin" else 0.0
-    operator = Operator(kappa, H, settings["lumping"], settings["boundary"], robin)
-    checked = {**settings, **given, "H": H, "method": arguments["method"]}
+    robin = robin_factor(nu) if "robin" in boundary.conditions else 0.0
+    operator = Operator(kappa, H, settings["lumping"], boundary, robin)
+    if arguments["barrier"] is not None:
+        barrier, fraction = barrier_of(domain, arguments["barrier"]), settings["barrier_fraction"]
+        weight = land_weight(nu, fraction) if barrier.num_cells else 1.0
+        operator = replace(operator, barrier=barrier, barrier_fraction=fraction, land_weight=weight)
+    checked = {**settings, **given, "H": H, "boundary": boundary, "barrier": operator.barrier}
+    checked["method"] = arguments["method"]
     return Model(domain, beta, nu, tau, operator, method, settings["tol"], checked)
 
 
@@ -118,7 +127,8 @@ def changed_arguments(model: Model, changes: dict[str, Any]) -> dict[str, Any]:
                 f"With beta = {model.beta:g} this field has no range, nu or sigma to keep. "
                 "Give all three, or change beta, kappa and tau instead."
             )
-    return {**arguments, **changes}
+    is_barrier_dropped = changes.get("barrier", ...) is None
+    return {**arguments, **(BARRIER if is_barrier_dropped else {}), **changes}
 
 
 def model_record(model: Model) -> dict[str, Any]:
@@ -127,10 +137,20 @@ def model_record(model: Model) -> dict[str, Any]:
     for name, value in given.items():
         if isinstance(value, Coefficient):
             given[name] = np.asarray(value.at_dofs()).tolist() if value.is_constant else "varying"
-    method = model.method
+    if not isinstance(boundary := model.operator.boundary.given, str):
+        boundary = {str(tag): condition for tag, condition in boundary.items()}
+    if barrier := model.operator.barrier:
+        given["barrier"] = {"cells": barrier.num_cells, "cells_cut": barrier.num_cut_cells}
+    else:
+        given = {name: value for name, value in given.items() if name not in BARRIER}
+    return {**given, "boundary": boundary, "method": method_record(model.method)}
+
+
+def method_record(method: Method) -> dict[str, Any]:
+    """A method's name and options as plain data."""
     options = {name: getattr(method.options, name) for name in options_of(type(method))}
     options = {name: dict(x) if isinstance(x, Mapping) else x for name, x in options.items()}
-    return {**given, "method": {"name": method.name, **options}}
+    return {"name": method.name, **options}
 
 
 @dataclass(frozen=True)
@@ -144,6 +164,19 @@ class _RangeOrKappa:
 
     def __call__(self, values: Any) -> Any:
         return range_or_kappa(self.nu, values)
+
+
+def checked_barrier_fraction(arguments: dict[str, Any]) -> float:
+    fraction = checks.positive("barrier_fraction", arguments["barrier_fraction"])
+    if fraction > 1:
+        raise InputError(
+            Argument("barrier_fraction"),
+            f" is {fraction:g}, but as the share of the range that is left on the barrier, it "
+            "cannot exceed 1.",
+        )
+    if arguments["barrier"] is None and fraction != BARRIER["barrier_fraction"]:
+        raise InputError(*naming("`barrier_fraction` means nothing without `barrier`. Give both."))
+    return fraction
 
 
 def _coefficient(domain: Domain, name: str, given: Any) -> Coefficient:

@@ -11,6 +11,7 @@ from ..domains.domain import numbering_of
 from ..fem.pair import matrix_pair
 from ..fractional.algebra import Algebra
 from ..fractional.covariance import Covariance, Interpolation
+from ..fractional.inverse import Inverse, inverse_of
 from ..fractional.power import Powers
 from ..fractional.sparse_form import RealisedCovariance
 from ..inference.arguments import allocated
@@ -43,6 +44,7 @@ class FieldPrior:
         self._algebra: Algebra | None = None
         self._powers: Powers | None = None
         self._covariance: Covariance | None = None
+        self._inverse: Inverse | None = None
         if earlier is None or earlier.domain is not model.domain:
             return
         self._analyses, old = earlier._analyses, earlier.model
@@ -50,6 +52,7 @@ class FieldPrior:
             self._algebra = earlier._algebra
             if (old.beta, old.method, old.tol) == (model.beta, model.method, model.tol):
                 self._powers, self._covariance = earlier._powers, earlier._covariance
+                self._inverse = earlier._inverse
 
     @property
     def algebra(self) -> Algebra:
@@ -67,12 +70,30 @@ class FieldPrior:
         self._covariance = self._covariance or Covariance(self.powers, self._analyses)
         return self._covariance
 
+    @property
+    def inverse(self) -> Inverse:
+        self._inverse = self._inverse or inverse_of(self.powers, self._analyses)
+        return self._inverse
+
+    @cached_property
+    def tau(self) -> Floats:
+        """τ for each unknown. Periodic nodes that are one have their mean, weighted by mass."""
+        pair, given = self.powers.pencil.pair, self.model.tau
+        tau = np.broadcast_to(given.at_dofs(), numbering_of(self.domain).num_dofs)
+        if pair.copies and not given.is_constant:
+            tau = pair.copies.totals(pair.shares * tau)
+        return tau[pair.free]
+
     @cached_property
     def layout(self) -> Layout:
-        pencil, model = self.powers.pencil, self.model
-        tau = np.broadcast_to(model.tau.at_dofs(), numbering_of(self.domain).num_dofs)
-        logarithms = -model.beta * np.log(pencil.lower) - np.log(tau[pencil.pair.free])
+        pencil = self.powers.pencil
+        logarithms = -self.model.beta * np.log(pencil.lower) - np.log(self.tau)
         return Layout(self.domain, pencil.pair, pencil.weights * np.exp(logarithms))
+
+    @cached_property
+    def noise_parts(self) -> Floats | float:
+        """Nodes that are one pool their noise by their mass, as white noise on the cells would."""
+        return self.powers.pencil.pair.shares**0.5
 
     @property
     def products(self) -> Covariance:
@@ -112,7 +133,7 @@ class FieldPrior:
             progress.advance("sampling", share * len(white) / count)
 
         root = partial(self.powers.root.apply, count=count, report=report)
-        return self.layout.through(root, white, out)
+        return self.layout.through(root, white, out, self.noise_parts)
 
     def covariance_times(self, vectors: Floats, count: int) -> Floats:
         """The nodal covariance times one block of rows, out of a call for `count` of them."""

@@ -19,15 +19,17 @@ from ..support.arrays import Floats
 
 
 def noise_key(comm: MPI.Intracomm, rng: Any) -> NDArray[np.uint64]:
-    """The Philox key for a seed, a generator or None. Collective.
+    """The Philox key for a seed, a seed sequence, a generator or None. Collective.
 
-    A generator advances on every rank, but only rank 0's key is used.
+    A generator advances on every rank. Of it and of a sequence, only rank 0's key is used.
     """
     seed: int | str | None
     with raise_together(comm):
         _kernel()  # It is built here, so that a failure is raised on all ranks.
         if isinstance(rng, np.random.Generator):
             seed, key = "a generator", rng.integers(2**64, size=2, dtype=np.uint64)
+        elif isinstance(rng, np.random.SeedSequence):
+            seed, key = "a SeedSequence", rng.generate_state(2, np.uint64).astype(np.uint64)
         else:
             seed = number = None if rng is None else _checked_seed(rng)
             key = np.random.SeedSequence(number).generate_state(2, np.uint64).astype(np.uint64)
@@ -41,7 +43,7 @@ def _checked_seed(rng: Any) -> int:
     except InputError:
         raise InputError(
             f"rng is {checks.shown(rng)}, but must be None, an integer of 0 or more, "
-            "or a numpy.random.Generator."
+            "a numpy.random.SeedSequence or a numpy.random.Generator."
         ) from None
 
 

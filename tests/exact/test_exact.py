@@ -218,3 +218,14 @@ def test_refusals(call, message):
 def test_import_starts_no_mpi():
     code = "import sys, spde_fenicsx.exact; sys.exit(bool({'mpi4py', 'dolfinx'} & {*sys.modules}))"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("length", [0.3, 2.5])
+def test_a_periodic_box_is_the_sum_over_shifted_images(length):
+    lower, upper = np.array([-1, 2]), np.array([0.5, 3])
+    x = lower + np.random.default_rng(0).random((7, 2)) * (upper - lower)
+    free, shifts = exact.matern(dim=2, range=length, nu=0.8), np.mgrid[-30:31, -40:41].T
+    images = x + (shifts.reshape(-1, 1, 2) * (upper - lower))
+    wanted = free(x, images.reshape(-1, 2)).reshape(7, -1, 7).sum(axis=1)
+    kernel = exact.folded_matern(lower, upper, boundary="periodic", range=length, nu=0.8)
+    np.testing.assert_allclose(kernel(x), wanted, atol=1e-10)

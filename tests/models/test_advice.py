@@ -61,3 +61,43 @@ def test_a_range_that_dwarfs_a_region_is_noticed_with_any_buffer(buffer):
     (message,) = advice(spde.domains.polygon(SQUARE, h=0.5, buffer=buffer), range=600)
     assert "far exceeds the domain's size" in message
     assert "buffer" not in message
+
+
+def bricks(sides):
+    box = spde.domains.box([0, 0, 0], [6, 6, 6], h=1)
+    cells = np.vstack(box.comm.allgather(box.cells))
+    return spde.domains.from_arrays(box.gather(box.points.T).T * sides, cells)
+
+
+def test_cells_are_measured_in_the_models_metric():
+    def is_too_coarse(domain, **model):
+        return "too coarse" in "".join(advice(domain, boundary="robin", **model))
+
+    assert is_too_coarse(bricks([80, 80, 0.2]), range=40)
+    assert not is_too_coarse(bricks([10, 10, 10]), range=35)
+    layers = bricks([200, 80, 2])
+    for dip in (0, 2, -2):
+        H = spde.anisotropy(2000, 800, vertical=20, dip=np.radians(dip))
+        assert is_too_coarse(layers, range=1, H=H) == (dip != 0)
+    assert is_too_coarse(layers, range=1, H=spde.anisotropy(2000, 800, vertical=20, roll=0.1))
+
+
+def test_three_axes_lie_as_their_angles_say():
+    angle, dip, roll = 0.7, 0.3, 0.5
+    first = np.array([np.cos(angle) * np.cos(dip), np.sin(angle) * np.cos(dip), -np.sin(dip)])
+    level = np.array([-np.sin(angle), np.cos(angle), 0])
+    second = np.cos(roll) * level + np.sin(roll) * np.cross(first, level)
+    axes = np.array([5 * first, 3 * second, 2 * np.cross(first, second)])
+    H = spde.anisotropy(5, 3, vertical=2, angle=angle, dip=dip, roll=roll)
+    np.testing.assert_allclose(H, axes.T @ axes)
+    varying = spde.anisotropy(5, 3, vertical=2, angle=angle, dip=lambda x: dip * x[0], roll=roll)
+    np.testing.assert_allclose(varying(np.ones((3, 4)))[2], H)
+    for options in ({"angle": 0, "dip": 1}, {"vertical": 1, "direction": [1, 0, 0]}):
+        with pytest.raises(spde.InputError, match="three axes"):
+            spde.anisotropy(2, 1, **options)
+
+
+def test_a_buffer_of_land_may_be_thinner():
+    domain = spde.domains.polygon(SQUARE, h=0.8, buffer=1)
+    assert advice(domain, range=4, barrier="outside") == []
+    assert "use a buffer of 1.6 or more" in advice(domain, range=8, barrier="outside")[0]

@@ -153,7 +153,7 @@ def test_too_rough_a_field_is_drawn_with_a_warning(domain):
         ({"tol": 0}, "tol must be greater than zero"),
         ({"tol": 1}, "must be below 1"),
         ({"method": "cholesky"}, "Use one of 'auto'"),
-        ({"boundary": "periodic"}, "boundary is 'periodic'"),
+        ({"boundary": "open"}, "boundary is 'open'"),
         ({"lumping": "half"}, "lumping is 'half'"),
         ({"range": 1e-100, "nu": 9}, "beyond double precision"),
         ({"range": 1e9}, "too large for double precision"),

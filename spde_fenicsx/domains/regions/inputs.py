@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...geometry.polylines import is_vertex
 from ...mesh.named_points import named_points
 from ...support import checks
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Mask
 from ...support.extras import shapely
 from ...support.points import checked_points
 
@@ -64,11 +64,15 @@ def united(given: Polygons, frame: Frame) -> Any:
         region = merged(parts)
     if region.is_empty:
         raise InputError("The region has no area. Each ring needs three vertices off one line.")
-    least = _SLIVER * np.sqrt(region.area)
     # Faces, not holes: a gap may lie between two parts that touch at its ends.
     faces = parts_of(shapely.polygonize([shapely.node(region.boundary)]))
-    slivers = [face for face in faces if 2 * face.area < least * face.length]
-    return merged([region, *slivers]) if slivers else region
+    slivers = faces[is_sliver(faces, region)]
+    return merged([region, *slivers]) if len(slivers) else region
+
+
+def is_sliver(gaps: Any, region: Any) -> Mask:
+    """Which polygons are so narrow that they are misfits between the region's features."""
+    return 2 * shapely.area(gaps) < _SLIVER * np.sqrt(region.area) * shapely.length(gaps)
 
 
 def sites(points: Any, crs: Any) -> Floats:

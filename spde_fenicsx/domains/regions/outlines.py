@@ -10,19 +10,21 @@ from ...coordinates.polygons import merged, parts_of, rings_of
 from ...support.arrays import Floats
 from ...support.extras import shapely
 from ...support.points import norms
+from .inputs import is_sliver
 
 # As shares of the width.
 _NARROWEST = 1 / 4  # of the necks and gaps that are kept
 _SHORTEST_EDGE = 1 / 3
 _CORNER_DEPTH = 1 / 8
 _CLEARANCE = 1 / 7  # between a vertex and another edge
+_LONGEST_CLOSED_GAP = 4
+_OPENED_GAP = 0.4
 _REPAIRS = 4
 
 
 def outline(shape: Any, chart: Chart, width: float) -> Any:
     """A valid shape near `shape`, with edges of about the true length `width` and no slits."""
-    scales = chart.scale(shapely.get_coordinates(shape))
-    typical = width * float(np.quantile(scales, 0.25))
+    typical = _typical(shape, chart, width)
 
     def widths(points: Floats) -> Floats:
         return width * chart.scale(points)
@@ -41,6 +43,31 @@ def outline(shape: Any, chart: Chart, width: float) -> Any:
     return _ring_by_ring(shape, lambda ring: _subdivided(ring, widths))
 
 
+def with_open_slits(shape: Any, chart: Chart, width: float) -> tuple[Any, Floats]:
+    """The shape with its long and narrow gaps widened, so that `outline` keeps them.
+
+    To close one would join places that are far apart. But a mere hairline is a misfit between
+    neighbours, and is left to be closed. The second result has a point in each of those.
+    """
+    typical = _typical(shape, chart, width)
+    simple = shape.simplify(typical / 1000)
+    gaps = narrow_gaps(simple, _NARROWEST * typical, _LONGEST_CLOSED_GAP * typical)
+    is_misfit = is_sliver(gaps, shape)
+    misfits = shapely.get_coordinates(shapely.point_on_surface(gaps[is_misfit]))
+    if is_misfit.all():
+        return shape, misfits
+    slits = shapely.buffer(gaps[~is_misfit], _OPENED_GAP * typical / 2, quad_segs=1)
+    return merged([simple - merged(slits)]), misfits
+
+
+def narrow_gaps(shape: Any, width: float, length: float) -> Any:
+    """The gaps in a shape that are narrower than `width` and longer than `length`."""
+    # Shrunk by more than it was grown, so that no slivers remain along the border.
+    closed = shape.buffer(width / 2, quad_segs=2).buffer(-width, quad_segs=2)
+    gaps = parts_of(closed - shape)
+    return gaps[2 * shapely.minimum_bounding_radius(gaps) > length]
+
+
 def grown(shape: Any, chart: Chart, distance: float) -> Any:
     """All that lies within a true `distance` of the shape, and little more."""
     radii = chart.reach(shapely.get_coordinates(shape), distance)
@@ -51,6 +78,11 @@ def grown(shape: Any, chart: Chart, distance: float) -> Any:
     ends = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
     radii = chart.reach(ends.reshape(-1, 2), distance).reshape(-1, 2).max(axis=1)
     return merged([shape, *shapely.buffer(shapely.linestrings(ends), 1.01 * radii)])
+
+
+def _typical(shape: Any, chart: Chart, width: float) -> float:
+    """The length on the chart of a true `width`, at the shape."""
+    return width * float(np.quantile(chart.scale(shapely.get_coordinates(shape)), 0.25))
 
 
 def _without_slits(shape: Any, width: float) -> Any:

@@ -10,15 +10,17 @@ from mpi4py import MPI
 from ...coordinates.charts import Chart, chart_for
 from ...coordinates.frame import Frame
 from ...coordinates.systems import chosen_crs, frame_for
-from ...errors import warn
+from ...errors import Argument, InputError, naming, warn
 from ...mesh.building import mesh_from_parts
 from ...mesh.numbering import Numbering
-from ...parallel import checked_comm, on_root
+from ...parallel import broadcast, checked_comm, on_root
+from ...support import checks
 from ...support.extras import shapely
 from ...support.frames import own_crs
 from ..domain import Domain, Origin
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
+from .barriers import OUTSIDE, Outline, barrier_outline
 from .inputs import polygons, sites, united
 from .outlines import grown
 from .region_mesh import FINER, RegionMesh, bare_mesh, buffered_mesh, true_size
@@ -33,6 +35,7 @@ def polygon(
     *,
     h: float,
     buffer: float = 0,
+    barrier: Any = None,
     crs: Any = None,
     unit: str = "m",
     comm: MPI.Intracomm | None = None,
@@ -40,13 +43,15 @@ def polygon(
     """Mesh a region in triangles, with or without a coarser buffer around it.
 
     With a buffer, the mesh covers the whole region. Without one, its boundary follows the border to
-    within `h`, except for parts and gaps that are narrower than `h` / 2.
+    within `h`, except for parts and short gaps that are narrower than `h` / 2.
 
     Args:
         shape: Shapely polygons or multipolygons, a GeoDataFrame, or rings of shape (vertices, 2).
             Features are merged and invalid rings are mended. Only rank 0's shape is used.
         h: The length that the edges in the region should have, roughly.
         buffer: How far the mesh reaches beyond the region.
+        barrier: Polygons, lines, a GeoDataFrame or a file that the cells' edges are to follow, or
+            "outside" for the region's own border. Give the field the same `barrier`.
         crs: The coordinate system of input that states none, in any form that pyproj takes, or
             "planar" to take the numbers as they stand. East comes first.
         unit: "m" or "km", the unit of all lengths if there is a coordinate system.
@@ -66,8 +71,12 @@ def polygon(
     def make() -> _Made:
         chart, region = _charted(shape, crs, unit, buffer)
         drawn = chart.drawn(region, h)
-        mesh = buffered_mesh(drawn, chart, h, buffer) if buffer else bare_mesh(drawn, chart, h)
-        return chart.frame, region, mesh
+        followed = _followed(barrier, chart.frame, region, buffer > 0)
+        if buffer:
+            return chart.frame, region, buffered_mesh(drawn, chart, h, buffer, followed)
+        mesh = bare_mesh(drawn, chart, h, followed)
+        slits = [point for point in mesh.misfits if _is_within_one_feature(shape, point)]
+        return chart.frame, region, mesh._replace(misfits=slits)
 
     return _domain(comm, make, buffer, is_buffered=buffer > 0)
 
@@ -77,6 +86,7 @@ def around(
     *,
     h: float,
     buffer: float,
+    barrier: Any = None,
     crs: Any = None,
     unit: str = "m",
     comm: MPI.Intracomm | None = None,
@@ -90,6 +100,8 @@ def around(
             with a missing coordinate are left out. Only rank 0's sites are used.
         h: The length that the edges in the hull should have, roughly.
         buffer: How far the mesh reaches beyond the hull.
+        barrier: Polygons, lines, a GeoDataFrame or a file that the cells' edges are to follow, or
+            "outside" for the region's own border. Give the field the same `barrier`.
         crs: The coordinate system of input that states none, in any form that pyproj takes, or
             "planar" to take the numbers as they stand. East comes first.
         unit: "m" or "km", the unit of all lengths if there is a coordinate system.
@@ -117,7 +129,9 @@ def around(
             hull = hull.buffer(width / 2)
         elif not chart.frame.is_identity:  # the way back must not leave a site outside
             hull = grown(hull, chart, width / 100)
-        return frame, chart.visible(hull), buffered_mesh(hull, chart, h, buffer)
+        region = chart.visible(hull)
+        followed = _followed(barrier, frame, region, is_buffered=True)
+        return frame, region, buffered_mesh(hull, chart, h, buffer, followed)
 
     return _domain(comm, make, buffer, is_buffered=True)
 
@@ -137,18 +151,49 @@ def _charted(shape: Any, crs: Any, unit: str, buffer: float) -> tuple[Chart, Any
     return chart_for(frame, region), region
 
 
+def _is_within_one_feature(shape: Any, point: Any) -> bool:
+    """Whether a gap has the same polygon on both sides, and so may have been drawn on purpose."""
+    distances = np.sort(shapely.distance(polygons(shape).parts, shapely.Point(point)))
+    return bool(len(distances) == 1 or distances[1] > 10 * distances[0] > 0)
+
+
+def _followed(barrier: Any, frame: Frame, region: Any, is_buffered: bool) -> Outline | None:
+    if barrier is None:
+        return None
+    if isinstance(barrier, str) and barrier == OUTSIDE:
+        if not is_buffered:
+            raise InputError(
+                *naming("`barrier='outside'` stands for the buffer, so it needs a `buffer`.")
+            )
+        return Outline(region, shapely.MultiLineString())
+    if outline := barrier_outline(barrier, frame, np.reshape(region.bounds, (2, 2))):
+        return outline
+    raise InputError(
+        Argument("barrier"),
+        f" is {checks.shown(barrier)}, but a mesh can follow only Shapely polygons or lines, a "
+        "GeoDataFrame, a file or 'outside'. Give any other barrier to the field alone.",
+    )
+
+
 def _domain(
     comm: MPI.Intracomm, make: Callable[[], _Made], buffer: float, is_buffered: bool
 ) -> Domain:
     """Make the mesh on rank 0, share it out, and refine it on all ranks where that is due."""
     made = on_root(comm, make)
-    frame, region, mesh = comm.bcast(made and (*made[:2], _emptied(made[2])))
+    frame, region, mesh = broadcast(comm, made and (*made[:2], _emptied(made[2])))
     mesh = made[2] if made else mesh
     if abs(mesh.area_ratio - 1) > _LARGEST_AREA_ERROR:
         warn(
             f"The mesh has {mesh.area_ratio:.0%} of the region's area, since cells of width "
             f"{frame.length(mesh.width)} cannot follow its border. ",
             *FINER,
+        )
+    for x, y in mesh.misfits[:1]:
+        warn(
+            f"The region has a long hairline gap at ({x:.6g}, {y:.6g}), which is taken for a flaw "
+            "and closed. If correlation must not cross it, give it to the field as a line in ",
+            Argument("barrier"),
+            ".",
         )
     geometry = geometry_in(frame, Numbering(comm, mesh_from_parts(comm, mesh.points, mesh.cells)))
     if mesh.refinements:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...coordinates.charts import Chart
-from ...coordinates.polygons import rings_of
+from ...coordinates.polygons import parts_of, rings_of
 from ...errors import InputError, SolverError, naming
 from ...geometry import simplices
 from ...mesh.building import require_feasible
@@ -17,7 +17,9 @@ from ...runtime.gmsh_session import OPTIONS, generate_triangles, gmsh_model
 from ...support.arrays import Floats, Indices
 from ...support.extras import shapely
 from ...support.points import norms
-from .outlines import grown, outline
+from .barriers import Outline
+from .following import drawn_lines, inner_edges
+from .outlines import grown, outline, with_open_slits
 
 _NODES_PER_SQUARE = 2 / math.sqrt(3)
 _GROWTH = 0.3  # of the width, per distance from the region
@@ -40,6 +42,7 @@ class RegionMesh(NamedTuple):
     width: float  # in the region, after the refinements
     refinements: int = 0  # that are still to be made
     area_ratio: float = 1  # of the mesh to the region, where they should agree
+    misfits: Any = ()  # a visible point in each long gap that was closed for being a hairline
 
 
 def true_size(shape: Any, chart: Chart) -> tuple[float, float]:
@@ -58,7 +61,7 @@ def true_size(shape: Any, chart: Chart) -> tuple[float, float]:
     return area, perimeter
 
 
-def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
+def bare_mesh(shape: Any, chart: Chart, h: float, barrier: Outline | None = None) -> RegionMesh:
     """The mesh whose boundary follows the border."""
     area, perimeter = true_size(shape, chart)
     # Wider cells would leave nothing of the region.
@@ -70,18 +73,23 @@ def bare_mesh(shape: Any, chart: Chart, h: float) -> RegionMesh:
             f"{area:.3g}. ",
             *naming(f"Look for a stray vertex, or use a buffer, or `h` below {width:.3g}."),
         )
-    border = outline(shape, chart, width)
+    opened, misfits = with_open_slits(shape, chart, width)
+    border = outline(opened, chart, width)
     if border.is_empty:
         raise InputError(
             f"Every part of the region is too small for cells of width {width:g}. ", *FINER
         )
     width_at = None if chart.is_flat else lambda x: width * float(chart.scale(x[None])[0])
-    points, cells = triangulated(border, width, width_at)
+    lines = barrier and drawn_lines(barrier, chart, shape, width)
+    points, cells = triangulated(border, width, width_at, lines)
     ratio = true_size(border, chart)[0] / area
-    return RegionMesh(_placed(points, chart), cells, width, area_ratio=ratio)
+    places = chart.frame.to_visible(chart.to_mesh(misfits)).tolist() if len(misfits) else []
+    return RegionMesh(_placed(points, chart), cells, width, area_ratio=ratio, misfits=places)
 
 
-def buffered_mesh(shape: Any, chart: Chart, h: float, buffer: float) -> RegionMesh:
+def buffered_mesh(
+    shape: Any, chart: Chart, h: float, buffer: float, barrier: Outline | None = None
+) -> RegionMesh:
     """A mesh that covers the region and its buffer, and grows coarser away from the region.
 
     It need not follow the border, so an intricate border does not harm it.
@@ -113,7 +121,8 @@ def buffered_mesh(shape: Any, chart: Chart, h: float, buffer: float) -> RegionMe
             gap = shapely.shortest_line(near, shapely.Point(x)).length
         return scale * min(width(gap / scale), coarse)
 
-    points, cells = triangulated(border, fine, width_at)
+    lines = barrier and drawn_lines(barrier, chart, shape, fine)
+    points, cells = triangulated(border, fine, width_at, lines)
     return RegionMesh(_placed(points, chart), cells, h, refinements)
 
 
@@ -124,12 +133,20 @@ def _placed(points: Floats, chart: Chart) -> Floats:
 
 
 def triangulated(
-    outline: Any, h: float, width_at: Callable[[Floats], float] | None = None
+    outline: Any, h: float, width_at: Callable[[Floats], float] | None = None, lines: Any = None
 ) -> tuple[Floats, Indices]:
     """The points and cells that fill an outline, whose own edges are not divided.
 
-    Inner edges are about `h` long, or about `width_at(point)` if that function is given.
+    Inner edges are about `h` long, or about `width_at(point)` if that function is given. They
+    follow the `lines`, as far as edges of that length can.
     """
+
+    def widths(points: Floats) -> Floats:
+        return np.array([width_at(x) if width_at else h for x in points])
+
+    edges = np.empty((0, 2, 2))
+    if lines is not None:
+        outline, edges = inner_edges(outline, lines, widths)
     outline = shapely.orient_polygons(outline)
     # gmsh's tolerances suit numbers near 1. A power of two scales them without rounding.
     centre, unit = np.reshape(outline.bounds, (2, 2)).mean(axis=0), 2.0 ** round(np.log2(h))
@@ -142,16 +159,21 @@ def triangulated(
         geo, mesh = gmsh.model.geo, gmsh.model.mesh
         point = cache(lambda x, y: geo.addPoint(x, y, 0))  # rings that touch share a point
 
-        def loop(ring: Floats) -> int:
-            tags = [point(x, y) for x, y in ((ring - centre) / unit).tolist()]
-            lines = [geo.addLine(*ends) for ends in pairwise(tags)]
-            for line in lines:
-                geo.mesh.setTransfiniteCurve(line, 2)
-            return geo.addCurveLoop(lines)
+        def curves(vertices: Floats) -> list[int]:
+            tags = [point(x, y) for x, y in ((vertices - centre) / unit).tolist()]
+            made = [geo.addLine(*ends) for ends in pairwise(tags)]
+            for curve in made:
+                geo.mesh.setTransfiniteCurve(curve, 2)
+            return made
 
-        for rings in rings_of(outline):
-            geo.addPlaneSurface([loop(ring) for ring in rings])
+        embedded = {}
+        for part, rings in zip(parts_of(outline), rings_of(outline), strict=True):
+            surface = geo.addPlaneSurface([geo.addCurveLoop(curves(ring)) for ring in rings])
+            own = edges[shapely.contains_xy(part, edges.mean(axis=1))]
+            embedded[surface] = [curve for edge in own for curve in curves(edge)]
         geo.synchronize()
+        for surface, inner in embedded.items():
+            mesh.embed(1, inner, 2, surface)
         if width_at:
             mesh.setSizeCallback(lambda _d, _t, x, y, _z, _s: size_in_square(round(x), round(y)))
         try:

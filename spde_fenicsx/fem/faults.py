@@ -1,0 +1,91 @@
+"""Finds how lines divide the corners of the cells that they cross."""
+
+from typing import Any, NamedTuple
+
+import basix
+import numpy as np
+
+from ..domains.domain import Domain, cell_width, geometry_of, numbering_of
+from ..geometry.crossings import Crossings, in_pieces
+from ..support.arrays import Floats, Indices, Mask
+from ..support.extras import shapely
+from ..support.points import directions
+from ..surfaces.surface import project
+from .assembly import average_at_dofs
+
+
+class Cuts(NamedTuple):
+    """Each array has a row for each local cell."""
+
+    sides: Mask  # for each corner, whether a line parts it from the cell's first corner
+    is_shattered: Mask  # whether lines end or meet in the cell, which then has no two sides
+
+    @property
+    def is_cut(self) -> Mask:
+        return self.sides.any(axis=1) | self.is_shattered
+
+
+def _cell_edges(domain: Domain) -> Indices:
+    """The two corners of each edge of a cell."""
+    return np.array(basix.topology(domain.mesh.basix_cell())[1])
+
+
+def cuts_by(domain: Domain, lines: Any) -> Cuts:
+    """The cuts by a multi-line in visible coordinates. Collective."""
+    crossed, edges = _crossed_edges(domain, lines), _cell_edges(domain)
+    sides = np.zeros((len(crossed), edges.max() + 1), dtype=bool)
+    reached = {0}
+    while len(reached) < sides.shape[1]:
+        for edge, ends in enumerate(edges):
+            for known, new in (ends, ends[::-1]):
+                if known in reached and new not in reached:
+                    sides[:, new] = sides[:, known] ^ crossed[:, edge]
+                    reached.add(new)
+    is_shattered = (sides[:, edges[:, 0]] ^ sides[:, edges[:, 1]] != crossed).any(axis=1)
+    return Cuts(sides & ~is_shattered[:, None], is_shattered)
+
+
+def _crossed_edges(domain: Domain, lines: Any) -> Mask:
+    """For each edge of each local cell, whether a multi-line crosses it. Collective.
+
+    Lines with heights lie on the domain, if that is a surface in space. Others stand for vertical
+    walls. All cells at an edge give it the same answer.
+    """
+    geometry, width, edges = geometry_of(domain), cell_width(domain), _cell_edges(domain)
+    frame, dofs = geometry.frame, numbering_of(domain).space.dofmap.list
+    is_on_surface = lines.has_z and (domain.dim, domain.points.shape[1]) == (2, 3)
+    vertices = [shapely.get_coordinates(x, include_z=is_on_surface) for x in lines.geoms]
+    pieces = in_pieces([_in_space(frame.to_mesh(x, "barrier")) for x in vertices], width)
+    corners = domain.mesh.geometry.x[domain.mesh.geometry.dofmaps[0]]
+    if is_on_surface and domain.surface is not None:
+        pieces = domain.surface.closest_point(pieces.reshape(-1, 3)).reshape(pieces.shape)
+    elif not is_on_surface and frame.surface is None:
+        corners[..., 2] = 0
+
+    crossings = Crossings(pieces, width)
+    near = np.flatnonzero(crossings.are_near(corners))
+    # From the lower node to the higher, so that rounding is the same in each cell.
+    order = np.argsort(numbering_of(domain).local_nodes[dofs[near][:, edges]], axis=2)
+    ends = near[:, None, None], edges[np.arange(len(edges))[:, None], order]
+    segments = corners[ends].reshape(-1, 2, 3)
+    if frame.surface is not None:
+        normals = project(frame.surface, segments.mean(axis=1))[1]
+    elif is_on_surface:
+        squares = _squared_normals(domain, corners)[dofs[ends]].sum(axis=2)
+        normals = np.linalg.eigh(squares)[1][..., -1].reshape(-1, 3)
+    else:
+        normals = np.broadcast_to([0.0, 0, 1], (len(segments), 3))
+    crossed = np.zeros((len(corners), len(edges)), dtype=bool)
+    crossed[near] = crossings.crossed(segments, normals).reshape(-1, len(edges))
+    return crossed
+
+
+def _squared_normals(domain: Domain, corners: Floats) -> Floats:
+    """The mean of n nᵀ at each dof, which needs no orientation of the cells."""
+    normals = directions(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    squares = (normals[:, :, None] * normals[:, None, :])[:, None]
+    return average_at_dofs(domain, np.broadcast_to(squares, (*corners.shape, 3)))
+
+
+def _in_space(points: Floats) -> Floats:
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))

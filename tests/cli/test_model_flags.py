@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+import shapely
+
+import spde_fenicsx as spde
+
+pytestmark = pytest.mark.mpi
+
+WALL = shapely.box(0.3, 0, 0.6, 0.8)
+MESH = """$MeshFormat
+2.2 0 8
+$EndMeshFormat
+$PhysicalNames
+2
+1 7 "west"
+2 2 "rock"
+$EndPhysicalNames
+$Nodes
+5
+1 0 0 0
+2 1 0 0
+3 1 1 0
+4 0 1 0
+5 0.4 0.5 0
+$EndNodes
+$Elements
+5
+1 1 2 7 1 4 1
+2 2 2 1 1 1 2 5
+3 2 2 2 2 2 3 5
+4 2 2 3 3 3 4 5
+5 2 2 1 1 4 1 5
+$EndElements
+"""
+
+
+def square():
+    return spde.domains.rectangle([0, 0], [1, 1], h=0.125)
+
+
+CASES = {
+    "barrier": (
+        "rectangle --mesh-size 0.125 --barrier wall.geojson --barrier-fraction 0.1",
+        square,
+        {"barrier": WALL, "barrier_fraction": 0.1},
+    ),
+    "tags": (
+        "mesh.msh --barrier rock --barrier 3 --boundary-tag west=dirichlet",
+        lambda: spde.domains.read("mesh.msh"),
+        {"barrier": [2, 3], "boundary": {7: "dirichlet"}},
+    ),
+    "plane": (
+        "rectangle --mesh-size 0.125 --boundary periodic --anisotropy 2 1 --angle 90",
+        square,
+        {"boundary": "periodic", "H": np.diag([1, 4])},
+    ),
+    "space": (
+        "box --mesh-size 0.5 --anisotropy 3 2 1 --dip 90",
+        lambda: spde.domains.box([0, 0, 0], [1, 1, 1], h=0.5),
+        {"H": np.diag([1, 4, 9])},
+    ),
+}
+
+
+@pytest.mark.quick("tags", "barrier", "plane")
+@pytest.mark.parametrize("case", CASES)
+def test_the_flags_give_the_librarys_model(run, save, case):
+    flags, make_domain, options = CASES[case]
+    save("wall.geojson", shapely.to_geojson(WALL))
+    save("mesh.msh", MESH)
+    assert run(f"sample {flags} --range 1 --nu 0.7 --seed 1 --tol 1e-9 -o u.npy")[0] == 0
+    field = spde.matern(make_domain(), range=1, nu=0.7, tol=1e-9, **options)
+    np.testing.assert_allclose(
+        np.load("u.npy"), field.domain.gather(field.sample(rng=1)), atol=1e-7
+    )
+
+
+@pytest.mark.quick(on_ranks=[])
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--angle 30", "--angle cannot apply without two or three factors"),
+        ("--anisotropy 2 1 --dip 3", "--dip cannot apply without three factors"),
+        ("--anisotropy 2", "2 factors in the plane or 3 in space"),
+        ("--anisotropy 2 0", "--anisotropy must be greater than zero"),
+        ("--anisotropy 2 1 1 --mesh-size 0.5", "domain's coordinates, which are 2"),
+        ("--barrier-fraction 0.1", "--barrier-fraction means nothing without --barrier"),
+        ("--barrier a.gpkg --barrier 3", "into one file"),
+        ("--boundary-tag left", "like left=dirichlet"),
+        ("--boundary-tag 1=robin --boundary robin", "sets the whole boundary"),
+    ],
+)
+def test_refusals(comm, run, flags, message):
+    status, _, error = run(f"sample rectangle --range 1 --nu 1 {flags} -o u.npy")
+    assert status == 2
+    assert message in error or comm.rank > 0
