@@ -128,20 +128,29 @@ class Covariance:
     def _most_cancellation(self) -> float:
         return max(self.problem.tol / 2 / self.problem.matrix_rounding, 300)
 
-    def _summands(self) -> Sequence[tuple[float, Function]]:
-        return self._function().summands(self._most_cancellation / 10)
+    def _summands(self, caution: float = 1) -> Sequence[tuple[float, Function]]:
+        return self._function().summands(self._most_cancellation / 10 / caution)
 
     def _selected_entries(self) -> sparse.csr_array:
-        """The covariance's entries within cells, on every rank, as a sum of narrow terms."""
-        summands = self._summands()
-        entries, magnitudes = 0, 0
-        for weight, function in summands:
-            term = weight * self._inverted(function, 1 / len(summands))
-            entries, magnitudes = entries + term, magnitudes + np.abs(term.diagonal())
-        # Where κ is far above its least value, the variance is far below each of the terms.
-        if (magnitudes > self._most_cancellation * sparse.csr_array(entries).diagonal()).any():
-            return self._inverted(self._function(), 1)
-        return entries
+        """The covariance's entries within cells, on every rank, as a sum of narrow terms.
+
+        Where κ is far above its least value, or cells of a volume are tiny, the variance is far
+        below each of the terms. Then more poles stay together, and in the end all of them.
+        """
+        caution = 1.0
+        for _ in range(2):
+            summands = self._summands(caution)
+            entries, magnitudes = 0, 0
+            for weight, function in summands:
+                term = weight * self._inverted(function, 1 / len(summands))
+                entries, magnitudes = entries + term, magnitudes + np.abs(term.diagonal())
+            allowed = self._most_cancellation * sparse.csr_array(entries).diagonal()
+            if (magnitudes <= allowed).all():
+                return entries
+            if allowed.min() <= 0:
+                break
+            caution *= 10 * float((magnitudes / allowed).max())
+        return self._inverted(self._function(), 1)
 
     def _inverted(self, function: Function, weight: float) -> sparse.csr_array:
         matrix = KroneckerSum.of(self.pencil, function.realisation())
