@@ -8,9 +8,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..parallel import Routing, reduced
+from ..parallel import Halo, Routing, reduced
 from ..support.arrays import Floats, Indices
-from .rows import SymmetricRows, index_map
+from .rows import SymmetricRows
 
 
 class Copies:
@@ -78,8 +78,7 @@ class Copies:
         is_ghost = (columns < 0) | (columns >= size)
         ghosts, places = np.unique(first + columns[is_ghost], return_inverse=True)
         columns[is_ghost] = size + places
-        owners = self._owners(ghosts).astype(np.int32)
-        column_map = index_map(matrix.column_map.comm, size, ghosts, owners)
+        column_map = Halo(comm, size, ghosts)
         keys, slots = np.unique(rows << 32 | columns, return_inverse=True)
         indices = (keys & 0xFFFFFFFF).astype(np.int32)
         starts = np.searchsorted(keys >> 32, np.arange(size + 1)).astype(np.int32)
