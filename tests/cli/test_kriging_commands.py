@@ -154,6 +154,22 @@ def test_carried_cells_come_out_as_they_went_in(run, save):
     assert (cells("c"), cells("x")) == (carried, ["0.5"] * len(carried))
 
 
+@pytest.mark.mpi
+def test_two_sheets_and_a_table_without_a_header(run, field, comm):
+    rows, expected = np.c_[SITES, VALUES], dense_kriging(field, SITES, VALUES, 0.3, TARGETS)
+    if comm.rank == 0:
+        sheets = {"seen": [[*"xyv"], *rows.tolist()], "wanted": [[*"xy"], *TARGETS.tolist()]}
+        Path("a.xlsx").write_bytes(made.xlsx(**sheets))
+        np.savetxt("a.xyz", rows)
+    line = f"krige {SQUARE} --no-subcell --noise-sd 0.3 -o out.csv --at a.xlsx --at-layer wanted"
+    errors = comm.bcast(run(f"{line} --data a.xlsx --value v")[2])
+    assert "Pass --data-layer as one of 'seen'" in errors
+    for data in ("a.xlsx --data-layer seen --value v", "a.xyz --value 3"):
+        assert run(f"{line} --data {data}")[0] == 0
+        assert_kriged(expected)
+        comm.barrier()
+
+
 def test_one_observation_has_no_scores_but_predicts(run, save):
     save("data.csv", "x,y,v\n0.5,0.5,7")
     status, _, err = run(f"{KRIGE} --noise-sd 1 --at at.csv -o out.csv")

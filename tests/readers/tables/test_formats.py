@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import spde_fenicsx as spde
-from spde_fenicsx import InputError, ModelWarning
-from spde_fenicsx.readers.tables.public import read_table
+from spde_fenicsx import InputError, ModelWarning, read_table
 from tests.readers.tables import made
 
 

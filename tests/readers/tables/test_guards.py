@@ -12,9 +12,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spde_fenicsx import InputError
+from spde_fenicsx import InputError, read_table
 from spde_fenicsx.readers.tables.formats import FORMATS
-from spde_fenicsx.readers.tables.public import read_table
 from tests.properties import examples
 from tests.readers.tables import made
 from tests.readers.test_containment import listener  # noqa: F401

@@ -192,7 +192,8 @@ def test_four_bare_columns_have_no_known_coordinates(read):
     assert (table.names, table.coordinates(2)) == (["1", "2", "3", "4"], [])
 
 
-@pytest.mark.parametrize("separator", [",", "\t", " "])
+@pytest.mark.quick("comma")
+@pytest.mark.parametrize("separator", [",", "\t", " "], ids=["comma", "tab", "space"])
 def test_a_long_table_keeps_its_cells_and_lines(read, separator):
     """Most batches of lines are split at once, and those with an oddity line by line."""
     rng, header = np.random.default_rng(1), ["name", "x", "y", "rain"]
