@@ -57,6 +57,11 @@ def build_parser() -> argparse.ArgumentParser:
     purpose = "fit a field to observations, and predict it with standard deviations"
     _add_kriging(commands.add_parser("krige", help=purpose, description=purpose))
 
+    purpose = "predict from a fit that krige --save or spde.save has kept"
+    predict = commands.add_parser("predict", help=purpose, description=purpose)
+    predict.add_argument("fit", metavar="FIT", help="the .npz file of the fit")
+    _add_predictions(predict)
+
     spectrum = command("spectrum", "print the lowest eigenvalues of the operator", has_scale=False)
     spectrum.add_argument("-k", type=int, default=10, help="how many (default: 10)")
     _add_output(spectrum, "the eigenvectors, as for sample")
@@ -109,12 +114,6 @@ def _add_kriging(parser: argparse.ArgumentParser) -> None:
     add("--value", metavar="COLUMN", required=True, help="what was observed")
     add("--covariates", nargs="+", metavar="COLUMN", help="of a linear trend; text is a factor")
     add("--factors", nargs="+", metavar="COLUMN", help="covariates whose numbers name categories")
-    add(
-        "--covariate-maps",
-        nargs="+",
-        metavar="SOURCE",
-        help="the covariates for results at the nodes: COLUMN=RASTER, or the TABLE of a grid",
-    )
     add("--replicate", metavar="COLUMN", help="labels independent fields, such as days")
     add = parser.add_argument_group("model, of which all that is not given is fitted").add_argument
     add("--range", type=number, help="where the correlation is about 0.14, in the mesh's unit")
@@ -130,12 +129,24 @@ def _add_kriging(parser: argparse.ArgumentParser) -> None:
         default=True,
         help="add the variance inside cells (default: on)",
     )
+    text = "keep the fit as .npz, for predict"
+    parser.add_argument("--save", action=Once, metavar="FILE", help=text)
+    _add_predictions(parser)
+    groups.add_domain(parser, default="a mesh around the sites")
+    groups.add_discretisation(parser)
+
+
+def _add_predictions(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("further results").add_argument
+    add(
+        "--covariate-maps",
+        nargs="+",
+        metavar="SOURCE",
+        help="the covariates for results at the nodes: COLUMN=RASTER, or the TABLE of a grid",
+    )
     add("--sd-new", action="store_true", help="add sd_new, the sd of a new observation")
     add("-n", type=int, help="how many conditional samples to add (default: none)")
     add("--seed", type=int, help="(default: a new one, which is printed)")
     add("--diagnostics", action=Once, metavar="FILE", help="a picture of variogram and residuals")
     _add_tables(parser)
     groups.add_results(parser)
-    groups.add_domain(parser, default="a mesh around the sites")
-    groups.add_discretisation(parser)
