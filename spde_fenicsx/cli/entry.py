@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 import traceback
 import warnings
 from argparse import Namespace
@@ -12,6 +13,7 @@ from importlib import import_module
 from typing import Any
 
 from ..errors import InputError, ModelWarning, SolverError
+from ..runtime.process_state import process_restored
 from .arguments import build_parser
 from .messages import rendered
 
@@ -52,8 +54,7 @@ def _run(arguments: Namespace) -> None:
             text = rendered(message, vars(arguments))
             print(f"spde-fenicsx: warning: {text}", file=sys.stderr, flush=True)
 
-    # Reset the signals again: loading PETSc has set handlers that print a page about debuggers.
-    with ended_by_signals(), warnings.catch_warnings(action="always", category=ModelWarning):
+    with warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = show  # type: ignore[assignment]
         import_module(f".commands.{arguments.command}", __package__).run(arguments)
     sys.stdout.flush()
@@ -96,10 +97,13 @@ def ended_by_signals() -> Iterator[None]:
     """
     # A container's first process is deaf to signals that have no handler.
     ending = signal.SIG_DFL if os.getpid() != 1 else lambda number, _: sys.exit(128 + number)
-    earlier = {number: signal.signal(number, ending) for number in _ENDING}
-    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+    wanted: dict[int, Any] = {**dict.fromkeys(_ENDING, ending), signal.SIGPIPE: signal.SIG_IGN}
+    if threading.current_thread() is not threading.main_thread():  # only that one may set them
+        wanted = {}
+    with process_restored():
+        earlier = {number: signal.signal(number, handler) for number, handler in wanted.items()}
+        try:
+            yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler or signal.SIG_DFL)

@@ -1,7 +1,9 @@
 """Use gmsh, which is one global session, without disturbing a user who also does."""
 
+import ctypes
+import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from uuid import uuid4
 
@@ -10,6 +12,8 @@ import numpy as np
 from .. import system
 from ..errors import SolverError
 from ..support.arrays import Floats, Indices
+from .process_state import process_restored
+from .threads import limited_threads
 
 # These override whatever a user has set in an open gmsh session.
 OPTIONS = {
@@ -24,7 +28,8 @@ OPTIONS = {
 
 def _import_gmsh() -> Any:
     try:
-        import gmsh
+        with limited_threads():
+            import gmsh
     except OSError as error:
         advice = system.install_advice() or "Reinstall it with: pip install --force-reinstall gmsh"
         raise SolverError(f"gmsh cannot be loaded: {error}\n{advice}") from error
@@ -37,8 +42,11 @@ def gmsh_model(options: Mapping[str, float] | None = None) -> Iterator[Any]:
 
     A session that was already open gets its current model and those options back.
     """
-    gmsh = _import_gmsh()
-    with ExitStack() as undo:
+    with process_restored(), ExitStack() as undo:
+        gmsh = _import_gmsh()
+        with suppress(OSError):  # gmsh sets the threads of this library for everyone
+            openmp = ctypes.CDLL("libgomp.so.1", os.RTLD_NOLOAD)
+            undo.callback(openmp.omp_set_num_threads, openmp.omp_get_max_threads())
         if not gmsh.isInitialized():
             gmsh.initialize(readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)

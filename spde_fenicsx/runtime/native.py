@@ -77,6 +77,11 @@ def _processor() -> str:
         return ""
 
 
+def tuned_for(flags: str) -> str:
+    """Text that identifies this processor, if the compiler's flags tie code to it."""
+    return _processor() if "native" in flags else ""
+
+
 @cache
 def core_cache_bytes() -> int:
     """The size of the second-level cache. It affects the speed, never the result."""

@@ -3,7 +3,8 @@
 import importlib.util
 
 from ..errors import SolverError
-from .threads import limit_threads
+from .process_state import process_restored
+from .threads import limited_threads
 
 _ROUTES = """spde-fenicsx needs DOLFINx 0.11 with real, double-precision PETSc. Get it by:
     pip (Linux x86-64):  pip install dolfinx-solver-real==0.11.0.post0   (the [dolfinx] extra)
@@ -32,6 +33,7 @@ def _fault() -> str | None:
     return None
 
 
-limit_threads()  # first, so that libraries yet to load never start the threads
-if fault := _fault():
+with process_restored(), limited_threads():
+    fault = _fault()
+if fault:
     raise SolverError(f"{fault}\n{_ROUTES}")

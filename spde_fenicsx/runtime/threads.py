@@ -5,7 +5,10 @@ Nothing here communicates: the launcher's environment says how many ranks share 
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from .process_state import process_restored
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -45,16 +48,24 @@ def share_of_cores(ranks: int) -> int:
     return max(min(len(own), len(of_job) // ranks), 1)
 
 
-def limit_threads() -> None:
-    """Give each thread pool this rank's share of the cores, unless the user has chosen."""
+@contextmanager
+def limited_threads() -> Iterator[None]:
+    """Give each thread pool this rank's share of the cores, unless the user has chosen.
+
+    That holds for the libraries that have loaded, for SciPy, and for those that the block loads.
+    """
     ranks = ranks_on_node(os.environ)
     if ranks <= 1 or any(os.environ.get(name) for name in _THREAD_VARIABLES):
+        yield
         return
     from threadpoolctl import ThreadpoolController
 
     share = share_of_cores(ranks)
-    # Libraries read this as they load. Those that have loaded must be told one by one.
-    os.environ["OMP_NUM_THREADS"] = str(share)
+    with process_restored():
+        # Libraries read this as they load. Those that have loaded must be told one by one.
+        os.environ["OMP_NUM_THREADS"] = str(share)
+        yield
+        import scipy.linalg  # noqa: F401
     for pool in ThreadpoolController().lib_controllers:
         if pool.num_threads > share:
             pool.set_num_threads(share)

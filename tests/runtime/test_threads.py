@@ -50,8 +50,9 @@ def test_a_lone_process_and_a_users_choice_are_left_alone(monkeypatch, environme
     monkeypatch.setattr(os, "environ", dict(environment))
     with threadpoolctl.threadpool_limits(2):
         before = threadpoolctl.threadpool_info()
-        threads.limit_threads()
-        assert (threadpoolctl.threadpool_info(), os.environ) == (before, environment)
+        with threads.limited_threads():
+            assert os.environ == environment
+        assert threadpoolctl.threadpool_info() == before
 
 
 def test_every_pool_is_limited_under_mpirun():

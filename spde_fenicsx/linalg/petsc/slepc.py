@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
-from slepc4py import SLEPc
 
 from ...errors import SolverError
 from ...parallel import reduced
@@ -13,6 +12,11 @@ from ...support.arrays import Floats
 from ..pencil import Pencil
 from . import mumps
 from .ksp import PREFIX, options_in_force, petsc_failures, to_petsc
+
+try:
+    from slepc4py import SLEPc
+except ImportError:  # all but the spectra of large meshes can do without it
+    SLEPc = None
 
 _ADVICE = "Remesh the smallest cells, or ask for another count of eigenpairs."
 _TOLERANCE = 1e-13
@@ -27,6 +31,12 @@ def _use_cholesky(pc: PETSc.PC) -> None:
 class ShiftInvert:
     def __init__(self, pencil: Pencil, gap: float) -> None:
         """The shift should lie below the spectrum by about the `gap` between its lowest values."""
+        if SLEPc is None:
+            raise SolverError(
+                "Eigenpairs on a mesh of this size need slepc4py, which cannot be imported. With "
+                "conda, run conda install -c conda-forge slepc4py. Otherwise install the SLEPc and "
+                "slepc4py that match your PETSc."
+            )
         self._pencil, self._gap, self._is_shift_close = pencil, gap, False
         self._operator = to_petsc(pencil.comm, pencil.operator.with_global_columns())
         self._mass = pencil.mass and to_petsc(pencil.comm, pencil.mass.with_global_columns())
