@@ -36,9 +36,9 @@ class Outputs:
     def need_nodes(self) -> bool:
         return bool(self.nodal or self.picture)
 
-    def require_suited(self, domain: Domain) -> None:
+    def require_suited(self, domain: Domain, rows: int = 1) -> None:
         for path in self.nodal:
-            require_writable(path, domain, self._resolution(path))
+            require_writable(path, domain, self._resolution(path), rows)
 
     def write_nodal(self, domain: Domain, metadata: dict[str, Any], arrays: dict[str, Any]) -> None:
         for path in self.nodal:

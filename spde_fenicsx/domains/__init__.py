@@ -2,6 +2,7 @@
 
 from ..mesh.edge_points import EdgePoints
 from ..runtime import stack as _stack  # noqa: F401
+from . import state as _state  # noqa: F401  (lets pickle handle domains)
 from .arrays import from_arrays
 from .dolfinx_meshes import from_dolfinx
 from .domain import Domain
@@ -9,6 +10,7 @@ from .files import read
 from .networks.graphs import graph
 from .regions.polygons import around, polygon
 from .shapes.curved import disk, sphere, torus
+from .shapes.grids import grid
 from .shapes.icosahedron import globe, icosphere
 from .shapes.structured import box, interval, rectangle
 
@@ -22,6 +24,7 @@ __all__ = [
     "from_dolfinx",
     "globe",
     "graph",
+    "grid",
     "icosphere",
     "interval",
     "polygon",

@@ -13,13 +13,16 @@ from scipy import sparse
 
 from ..errors import InputError, warn
 from ..lifting import LiftedGeometry
-from ..mesh.basis import placed
+from ..mesh.basis import checked_max_distance, placed
+from ..mesh.building import require_countable
 from ..mesh.coupling import coarsened
 from ..mesh.edge_points import EdgePoints
 from ..mesh.geometry import Geometry
-from ..mesh.numbering import Numbering, with_ghosts
+from ..mesh.grid import Grid
+from ..mesh.numbering import Numbering
+from ..mesh.spaces import in_nodal_space, in_space
 from ..mesh.tags import Tags, placed_tags, refined_rows
-from ..parallel import raise_together, require_agreement
+from ..parallel import allgather_objects, raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats, Indices, Mask
 from ..support.extras import shapely
@@ -40,6 +43,7 @@ class Origin:
     num_input_nodes: int = 0  # the vertices in the input; 0 means up to the last one in use
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
     halvings: int = 0  # the `times` of the call of `refine` that made the domain
+    grid: Grid | None = None  # on which the input lies
 
     def inside(self, comm: MPI.Intracomm, points: Floats) -> Mask:
         """Which visible points lie in the region. If none does, the nearest point counts."""
@@ -56,7 +60,7 @@ class Origin:
 
     def refined(self, times: int) -> "Origin":
         width = self.width and self.width / 2**times
-        return replace(self, width=width, num_input_nodes=0, merged=None, halvings=times)
+        return replace(self, width=width, num_input_nodes=0, merged=None, halvings=times, grid=None)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -110,7 +114,7 @@ class Domain:
 
     @property
     def mesh(self) -> dolfinx.mesh.Mesh:
-        """The DOLFINx mesh, which has its own numbering and, with a CRS, its own coordinates."""
+        """The DOLFINx mesh of simplices, with its own numbering and, on a map, coordinates."""
         return self._geometry.mesh
 
     @property
@@ -177,25 +181,65 @@ class Domain:
         size = math.prod(local.shape[:-1]) * self.num_nodes * local.itemsize
         with raise_together(self.comm):  # the parts and the whole are held at once
             require_memory(2 * size, "The gathered array", "Gather fewer rows at a time")
-        return np.concatenate(self.comm.allgather(local), axis=-1)
+        return np.concatenate(allgather_objects(self.comm, local), axis=-1)
 
-    def to_function(self, values: ArrayLike) -> dolfinx.fem.Function:
-        """Turn nodal values into a DOLFINx function.
+    def to_function(
+        self,
+        values: ArrayLike,
+        V: dolfinx.fem.FunctionSpace | None = None,
+        *,
+        max_distance: float | None = None,
+    ) -> dolfinx.fem.Function:
+        """Turn nodal values into a DOLFINx function, whose dofs are in another order.
 
         Args:
-            values: One value for each node, as this rank's slice or whole on every rank.
+            values: One value for each node, as this rank's slice or whole on every rank. For a
+                space of vectors, one such row for each component.
+            V: The space to interpolate into. It may be on another mesh with any partition, in the
+                coordinates of `points`.
+            max_distance: How far outside the domain a point of `V` may lie, to take the value at
+                the nearest point of the domain. By default no point may lie outside.
 
         Returns:
-            A piecewise linear function on `mesh`.
+            A function in `V`. By default it is the Lagrange function with a dof at each node, on
+            the mesh that was given to `from_dolfinx`, or else on `mesh`.
 
         Raises:
-            InputError: If there is not one real number for each node.
+            InputError: If `values` does not fit the nodes or `V`, or `V` leaves the domain.
         """
-        local = self._numbering.nodal("values", values, max_ndim=1)
-        function = dolfinx.fem.Function(self._numbering.space, dtype=np.float64)
-        function.x.array[: self._numbering.num_dofs] = self._numbering.to_dofs(local)
-        function.x.scatter_forward()
-        return function
+        numbering = self._numbering
+        with raise_together(self.comm):
+            if (max_distance := checked_max_distance(max_distance)) is not None and V is None:
+                raise InputError(
+                    "max_distance applies to the points of V. Give V, or leave it out."
+                )
+        require_agreement(self.comm, max_distance=max_distance, **{"V is None": V is None})
+        if V is None:
+            local = numbering.nodal("values", values, max_ndim=1)
+            return in_nodal_space(numbering.host or numbering, local)
+        numbering.require_unmoved()
+        return in_space(self._geometry, numbering.nodal("values", values), V, max_distance)
+
+    def from_function(self, f: dolfinx.fem.Function) -> Floats:
+        """Read a DOLFINx function at the nodes. Calls that take a nodal array do so themselves.
+
+        Args:
+            f: A function in any space, on this domain's mesh or on one that covers its nodes. Where
+                it jumps on this mesh, a node gets the mean of the cells around it.
+
+        Returns:
+            This rank's slice of the nodal array. A vector function gives a row for each component.
+
+        Raises:
+            InputError: If `f` is no real function, or some node lies outside its mesh.
+        """
+        with raise_together(self.comm):
+            if not isinstance(f, dolfinx.fem.Function):
+                raise InputError(
+                    f"f is {checks.shown(f)}, not a dolfinx.fem.Function. Pass the function "
+                    "itself, since its array f.x.array is in the order of DOLFINx."
+                )
+        return self._numbering.of_function("f", f)
 
     def basis(
         self, at: ArrayLike | EdgePoints, *, max_distance: float | None = None
@@ -236,9 +280,7 @@ class Domain:
             InputError: If `values` is no nodal array, or a point lies outside the domain by more
                 than `max_distance`.
         """
-        with raise_together(self.comm):
-            values = checks.real_array("values", values)
-        local = self._numbering.local_part("values", values)
+        local = self._numbering.nodal("values", values, max_ndim=64)
         basis = self.basis(at, max_distance=max_distance)
         fields = local.reshape(math.prod(local.shape[:-1]), local.shape[-1])
         return self._numbering.evaluated(fields, basis).reshape(*local.shape[:-1], basis.shape[0])
@@ -261,6 +303,7 @@ class Domain:
             nodes = cells * 2.0 ** min(self.dim * times, 900) / math.factorial(self.dim)
             if times:
                 require_nodes(nodes, f"refine({times})", "Refine fewer times")
+                require_countable(nodes * math.factorial(self.dim) / self.comm.size, self.dim + 1)
         require_agreement(self.comm, times=times)
         if not times:
             return self
@@ -318,7 +361,7 @@ class Domain:
         if comm.allreduce(is_mask, op=MPI.LOR):
             mask = numbering.local_part("keep", keep).astype(np.int32)
             wanted, dofmap = comm.allreduce(int(mask.sum())), numbering.space.dofmap
-            at_dofs = with_ghosts(dofmap.index_map, numbering.to_dofs(mask))
+            at_dofs = numbering.with_ghosts(numbering.to_dofs(mask))
             is_kept = at_dofs[dofmap.list[: self._geometry.num_owned_cells]].all(axis=1)
         else:
             is_kept = self._tags.cells_with(numbering, keep)
@@ -382,6 +425,9 @@ class Domain:
             return points.copy()
         return self.evaluate(self.points.T, points).T
 
+    def __deepcopy__(self, memo: Any) -> "Domain":
+        return self  # which cannot change
+
     def __repr__(self) -> str:
         measure = f"{self.measure:.6g}"
         if self.crs is not None:
@@ -402,6 +448,15 @@ def numbering_of(domain: Domain) -> Numbering:
 def origin_of(domain: Domain) -> Origin:
     """What the domain remembers of its input, such as its region and its buffer."""
     return domain._origin
+
+
+def whole_grid(domain: Domain) -> Grid | None:
+    """The grid, if `domains.grid` or an image made the domain and no cell of it is missing."""
+    grid, cells = domain._origin.grid, domain._geometry.num_cells
+    if grid is None or not grid.has_stencil:
+        return None
+    is_whole = cells == math.factorial(domain.dim) * math.prod(side - 1 for side in grid.sides)
+    return grid if is_whole else None
 
 
 def tags_of(domain: Domain) -> Tags:

@@ -13,8 +13,11 @@ from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
 from ..errors import Argument, InputError, ModelWarning, naming, warn
 from ..mesh.cleaning import CleanMesh, clean, clean_slices
+from ..mesh.grid import Grid
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
+from ..readers.formats import Content
+from ..readers.meshes.nifti import Voxels
 from ..readers.meshes.xdmf.grids import stored_mesh
 from ..support import checks
 from ..support.arrays import Floats
@@ -23,12 +26,14 @@ from .arrays import domain_from_root, domain_from_slices
 from .domain import Domain
 from .networks import graphs
 from .regions import polygons
+from .shapes.grids import grid_domain
 
 type Path = str | os.PathLike[str]
 type Suggest = Callable[[str, float], tuple[float, float]]
 
 _KINDS_OF_OPTIONS = {
     "buffer": ("region",),
+    "barrier": ("region",),
     "crs": ("region", "network"),
     "unit": ("region", "network"),
     "largest": ("network",),
@@ -42,6 +47,7 @@ def read(
     *,
     h: float | None = None,
     buffer: float = 0,
+    barrier: Any = None,
     crs: Any = None,
     unit: str = "m",
     layer: str | None = None,
@@ -53,16 +59,18 @@ def read(
     weld: bool | float | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """Read the mesh, surface, region or network in a file.
+    """Read the mesh, surface, image, region or network in a file.
 
     A mesh keeps the file's order of nodes, and is planar if it is stored with z = 0. A region is
-    meshed as by `polygon`, and a network as by `graph`.
+    meshed as by `polygon`, and a network as by `graph`. A NIfTI image gives a `grid` of the voxels
+    that are finite and not zero, placed by its affine.
 
     Args:
         path: The file. Only rank 0's path is used.
         h: The mesh width for a region, a network or a gmsh script. By default a region or network
             gets one from its size.
         buffer: The width of a coarser margin around a region.
+        barrier: What the cells of a region are to follow, as for `polygon`.
         crs: The coordinate system of input that states none, in any form that pyproj takes, or
             "planar" to take the numbers as they stand. East comes first.
         unit: "m" or "km", the unit of all lengths if there is a coordinate system.
@@ -90,6 +98,7 @@ def read_suggested(
     *,
     h: float | None = None,
     buffer: float | None = None,
+    barrier: Any = None,
     crs: Any = None,
     unit: str = "m",
     largest: bool = False,
@@ -109,6 +118,7 @@ def read_suggested(
         h = None if h is None else checks.positive("h", h)
         is_given = {
             "buffer": buffer is not None and checks.finite("buffer", buffer) != 0,
+            "barrier": barrier is not None and suggest is None,  # a command's flag serves any mesh
             "crs": crs is not None and not is_planar(crs),
             "unit": unit != "m",
             "largest": bool(largest),
@@ -128,6 +138,9 @@ def read_suggested(
     if kind == "mesh":
         return domain_from_root(comm, lambda: whole_mesh(path, content, weld))
 
+    if kind == "grid":
+        return _of_voxels(comm, path, content)
+
     crs, doubt = comm.bcast(on_root(comm, lambda: _system(path, content, crs)))
     if doubt:
         warn(doubt)
@@ -138,19 +151,34 @@ def read_suggested(
         width, margin = suggest(kind, width)
     if kind == "region":
         buffer = margin if buffer is None else buffer
-        return polygons.polygon(shapes, h=h or width, buffer=buffer, crs=crs, unit=unit, comm=comm)
+        return polygons.polygon(
+            shapes, h=h or width, buffer=buffer, barrier=barrier, crs=crs, unit=unit, comm=comm
+        )
     return graphs.graph(
         shapes, h=h or width, crs=crs, unit=unit, largest=largest, join=join, comm=comm
     )
 
 
-def _kind(content: MeshArrays | Features | None) -> str:
+def _of_voxels(comm: MPI.Intracomm, path: Path, image: Any) -> Domain:
+    """The grid of the image on rank 0, within its mask."""
+    grid = name = None
+    if image:
+        origin, steps = image.affine[:3, 3], image.affine[:3, :3].T
+        grid, name = Grid(image.mask.shape, origin, steps, True, image.header), os.fspath(path)
+    grid, name = comm.bcast((grid, name))
+    with _naming_file(name):
+        return grid_domain(comm, grid, image and image.mask)
+
+
+def _kind(content: Content | None) -> str:
+    if isinstance(content, Voxels):
+        return "grid"
     return content.kind if isinstance(content, Features) else "mesh"
 
 
 def _content(
     path: Path, h: float | None, is_given: dict[str, bool], selection: dict[str, Any]
-) -> MeshArrays | Features:
+) -> Content:
     """Read the file, and refuse the options that do not apply to what it holds."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, but it is {checks.shown(path)}.")

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..linalg.rows import SymmetricRows
-from ..parallel import Halo, Routing
+from ..mesh.building import require_countable
+from ..parallel import Halo, Routing, raise_together
 from ..runtime.native import load_kernel
 from .compilation import kernel_address
 
@@ -27,6 +28,8 @@ class Pattern:
         mesh, dof_map = space.mesh, space.dofmap.index_map
         self._comm, self._space, self._owned = comm, space, dof_map.size_local
         self._cells = space.dofmap.list[: mesh.topology.index_map(mesh.topology.dim).size_local]
+        with raise_together(comm):
+            require_countable(*self._cells.shape)
         self._kernel = load_kernel(comm, "fem/assembly.c", CORNERS=self._cells.shape[1])
         self._column_map, self._routing = Halo(comm, self._owned, []), None
         sent = received = np.empty((0, 2), dtype=np.int32)

@@ -17,7 +17,7 @@ from .geometry import Geometry
 from .named_points import named_points
 
 # Smaller weights are rounding errors. They are dropped, or a NaN at such a node would spread.
-_LEAST_WEIGHT = 1e-13
+LEAST_WEIGHT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def placed(geometry: Geometry, at: Any, max_distance: Any) -> Placement:
             return Placement(nodes, np.ones(nodes.shape), np.full(num_nodes, np.nan), num_nodes)
         located = geometry.locate(points, max_distance)
 
-    weights = np.where(located.weights < _LEAST_WEIGHT, 0, located.weights)
+    weights = np.where(located.weights < LEAST_WEIGHT, 0, located.weights)
     weights /= weights.sum(axis=1, keepdims=True)
     order = np.argsort(located.corners, axis=1)
     corners, weights = (np.take_along_axis(x, order, 1) for x in (located.corners, weights))

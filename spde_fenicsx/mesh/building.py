@@ -20,7 +20,8 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..parallel import Lookup, Routing, inverse_permutation, offset_of, private_comm
+from ..errors import InputError
+from ..parallel import Lookup, Routing, inverse_permutation, offset_of, private_comm, raise_together
 from ..support.arrays import Floats, Indices
 from ..support.limits import require_nodes
 from .partition import Order, banded_order, cell_ranks
@@ -50,6 +51,8 @@ def mesh_from_parts(
         routing = Routing(comm, cell_ranks(comm, points, cells))
         cells, numbers = routing.forward(cells), routing.forward(numbers)
         del routing
+    with raise_together(comm):
+        require_countable(*cells.shape)
     lookup = Lookup(comm, len(points), cells)
     del cells
     corners = lookup.places
@@ -78,6 +81,16 @@ def recipe_of(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> Callable[[], dolf
     return lambda: _assembled(
         comm, _ghosted_map(comm, size, ghosts, owners), x, inputs, cells, numbers
     )
+
+
+def require_countable(cells: float, corners: int) -> None:
+    """Refuse more cells on one rank than 32-bit numbers can count, as DOLFINx's and ours are."""
+    # The matrix of intervals or triangles has more entries than the cells have corners.
+    if cells > (most := 2**31 / min(corners + 1, 4) - 64):
+        raise InputError(
+            f"One rank would hold {cells:.3g} cells, and its 32-bit numbers end at "
+            f"{most:.3g}. Run on more ranks with mpirun, or use a coarser mesh."
+        )
 
 
 def require_feasible(nodes: float, h: float) -> None:

@@ -42,7 +42,7 @@ class Geometry:
 
     def __init__(self, numbering: Numbering, frame: Frame = PLAIN) -> None:
         self.numbering, self.frame = numbering, frame
-        self.visible_points = frame.to_visible(numbering.points)
+        self.visible_points = numbering.visible_points = frame.to_visible(numbering.points)
         self.comm = numbering.comm
         self.dim: int = self.mesh.topology.dim
         self.num_owned_cells: int = self.mesh.topology.index_map(self.dim).size_local

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..parallel import Residents
 from ..support.arrays import Indices
 from .building import is_assembled, recipe_of
+from .functions import cell_numbers, nodal_space
 
 _MESHES = Residents(capacity=100)
 
@@ -35,7 +36,7 @@ class HeldSpace:
 
     def __init__(self, comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> None:
         self._comm = comm
-        self._held: dolfinx.fem.FunctionSpace | _Stored = _linear_space(mesh)
+        self._held: dolfinx.fem.FunctionSpace | _Stored = nodal_space(mesh)
         # Whatever else refers to the space, by its owner. It is dropped with the space.
         self.dependents: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
         if is_assembled(mesh):  # a user's own mesh cannot be built again
@@ -58,12 +59,7 @@ class HeldSpace:
         """The place of each owned cell in the input."""
         if isinstance(held := self._held, _Stored):
             return held.cell_numbers
-        topology = held.mesh.topology
-        cell_map = topology.index_map(topology.dim)
-        try:
-            return np.asarray(topology.original_cell_index, dtype=np.int64)[: cell_map.size_local]
-        except RuntimeError:  # a submesh has had no input
-            return np.arange(*cell_map.local_range, dtype=np.int64)
+        return cell_numbers(held.mesh)
 
     def release(self) -> None:
         space = self.space
@@ -80,8 +76,4 @@ class HeldSpace:
             mesh = stored.build()
         elif mesh is None and ufl_mesh is not None:
             mesh = dolfinx.mesh.Mesh(ufl_mesh.ufl_cargo(), ufl_mesh)
-        return _linear_space(mesh)
-
-
-def _linear_space(mesh: dolfinx.mesh.Mesh) -> dolfinx.fem.FunctionSpace:
-    return dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        return nodal_space(mesh)

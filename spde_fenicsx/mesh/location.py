@@ -11,6 +11,7 @@ from ..errors import Argument, InputError, Part, Rows
 from ..geometry.search import CellSearch, Hits
 from ..parallel import reduced
 from ..support.arrays import Floats, Indices
+from .asking import answered
 
 _NO_CELL = np.iinfo(np.int64).max
 
@@ -51,6 +52,19 @@ class Locator:
         if distance > 0 and len(rows := located.missing()):
             located.fill(rows, self._agreed(self._search.nearest(points[rows], distance)))
         return located
+
+    def holding_own(self, points: Floats, vertices: Floats, slack: float) -> Located:
+        """The cell that holds each point, where each rank has its own points and `vertices`."""
+
+        def answer(asked: Floats) -> Floats:
+            hits = self._search.holding(asked)
+            rows, cells = np.zeros((len(asked), 1 + width)), hits.cells[np.isfinite(hits.scores)]
+            rows[np.isfinite(hits.scores)] = np.c_[self._numbers[cells], self._corners[cells]]
+            return np.column_stack([hits.scores, rows, hits.weights])
+
+        width = self._corners.shape[1]
+        best = answered(self._comm, points, vertices, slack, answer)
+        return Located(best[:, 2:-width].astype(np.int64), best[:, -width:], best[:, 0])
 
     def along(self, points: Floats, units: Floats, slack: float, reach: float = 0) -> Located:
         return self._agreed(self._search.along(points, units, slack, reach))

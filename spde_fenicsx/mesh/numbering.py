@@ -14,6 +14,7 @@ from .. import parallel
 from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats, Indices
+from . import functions
 from .held_space import HeldSpace
 
 
@@ -31,10 +32,14 @@ class Numbering:
 
     A *dof* array has a row for each degree of freedom that this rank owns in `space`. A *node*
     array has a row for each node in `local_range`.
+
+    `host` numbers the same nodes on the user's own mesh, if this one was made by splitting that.
     """
 
-    def __init__(self, comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> None:
-        self.comm = comm
+    def __init__(
+        self, comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh, host: "Numbering | None" = None
+    ) -> None:
+        self.comm, self.host = comm, host
         self._checksum = _checksum(mesh)
         self.held = HeldSpace(comm, mesh)
         dof_map = self.space.dofmap.index_map
@@ -54,6 +59,7 @@ class Numbering:
         self._cell_range, self._received_cells = self._exchange_cells()
         self.input_indices = self.to_nodes(inputs)
         self.points = self.to_nodes(mesh.geometry.x[:, : mesh.geometry.dim].take(owned, axis=0))
+        self.visible_points = self.points  # a geometry with a coordinate system replaces them
 
     @property
     def space(self) -> dolfinx.fem.FunctionSpace:
@@ -101,6 +107,16 @@ class Numbering:
         """Turn a node array into a dof array."""
         return self.redistribution.from_slices(node_rows)
 
+    def with_ghosts(self, dof_rows: NDArray[Any]) -> NDArray[Any]:
+        """A dof array, followed by the rows of the ghosts."""
+        return with_ghosts(self.space.dofmap.index_map, dof_rows)
+
+    def on(self, mesh: dolfinx.mesh.Mesh) -> "Numbering | None":
+        """The numbering of these nodes on `mesh`, if that is this one or its host."""
+        if mesh._cpp_object is self.space.mesh._cpp_object:
+            return self
+        return self.host.on(mesh) if self.host else None
+
     def cell_numbers(self) -> Indices:
         """The place of each owned cell in the input."""
         return self.held.cell_numbers()
@@ -112,6 +128,8 @@ class Numbering:
                 "The mesh's coordinates have changed since this domain was made. Make a new one "
                 "with domains.from_dolfinx(mesh)."
             )
+        if self.host:
+            self.host.require_unmoved()
 
     def cells(self) -> Indices:
         """This rank's slice of the cells, in the input's order and as node numbers.
@@ -132,6 +150,7 @@ class Numbering:
 
     def nodal(self, name: str, values: Any, max_ndim: int = 2) -> Floats:
         """This rank's slice of a nodal argument, as real numbers."""
+        values = self._without_functions(name, values)
         with parallel.raise_together(self.comm):
             array = checks.real_array(name, values)
             if array.ndim > max_ndim:
@@ -141,7 +160,7 @@ class Numbering:
 
     def local_part(self, name: str, values: Any) -> NDArray[Any]:
         """This rank's slice of a nodal array that is given either in slices or whole."""
-        start, stop = self.local_range
+        (start, stop), values = self.local_range, self._without_functions(name, values)
         with parallel.raise_together(self.comm):
             array = np.asarray(values)
         is_whole = self.comm.allreduce(array.shape[-1:] == (self.num_nodes,), op=MPI.LAND)
@@ -157,6 +176,33 @@ class Numbering:
                 )
         parallel.require_agreement(self.comm, **{f"The leading shape of {name}": array.shape[:-1]})
         return array[..., start:stop] if is_whole else array
+
+    def of_function(self, name: str, function: dolfinx.fem.Function) -> Floats:
+        """A DOLFINx function at this rank's nodes, with the shape of its values in front."""
+        functions.require_readable(name, function)
+        self.require_unmoved()
+        if own := self.on(function.function_space.mesh):
+            columns = own.to_nodes(functions.values_at_dofs(function, own.space))
+        else:
+            columns, outside = functions.values_at_points(function, self.visible_points)
+            count = self.comm.allreduce(len(outside))
+            with parallel.raise_together(self.comm):
+                for row in outside[:1]:
+                    raise InputError(
+                        f"{name} is a function on another mesh, which lacks {count} of the "
+                        f"domain's nodes, such as {self.visible_points[row].tolist()}. Define it "
+                        "on a mesh that covers the domain."
+                    )
+        return np.ascontiguousarray(columns.T).reshape(*function.ufl_shape, len(columns))
+
+    def _without_functions(self, name: str, values: Any) -> Any:
+        """The nodal values of a function or of a list of functions. Anything else stays."""
+        if isinstance(values, dolfinx.fem.Function):
+            return self.of_function(name, values)
+        is_list = isinstance(values, list | tuple) and len(values)
+        if is_list and all(isinstance(row, dolfinx.fem.Function) for row in values):
+            return [self.of_function(name, row) for row in values]
+        return values
 
 
 def _checksum(mesh: dolfinx.mesh.Mesh) -> int:

@@ -22,11 +22,15 @@ def restricted(numbering: Numbering, tags: Tags, is_kept: Mask) -> tuple[Numberi
 
 
 def with_input_indices(
-    comm: MPI.Intracomm, points: Floats, input_indices: Indices, cells: Indices
+    comm: MPI.Intracomm,
+    points: Floats,
+    input_indices: Indices,
+    cells: Indices,
+    host: Numbering | None = None,
 ) -> Numbering:
     """The numbering of cells that refer to rows of the input, of which any rank may hold any."""
     total = comm.allreduce(int(input_indices.max(initial=-1)), op=MPI.MAX) + 1
     spread, (start, stop) = Redistribution(comm, input_indices, total), own_range(comm, total)
     rows = np.zeros((stop - start, points.shape[1]))
     rows[spread.keys - start] = spread.to_slices(points)
-    return Numbering(comm, mesh_from_parts(comm, rows, cells))
+    return Numbering(comm, mesh_from_parts(comm, rows, cells), host)

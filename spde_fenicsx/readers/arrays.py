@@ -51,6 +51,13 @@ def positions_within(sizes: Indices) -> Indices:
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
+def inherited(parents: Indices, pairs: Indices) -> Indices:
+    """Pairs of a parent and a tag become pairs of a child and that tag. `parents` is sorted."""
+    starts, stops = (np.searchsorted(parents, pairs[:, 0], side) for side in ("left", "right"))
+    children = np.repeat(starts, stops - starts) + positions_within(stops - starts)
+    return np.column_stack([children, np.repeat(pairs[:, 1], stops - starts)])
+
+
 def stacked(tables: list[Indices]) -> Indices:
     """Tables one below the other. A narrow one is widened by repeating its last column."""
     width = max((table.shape[1] for table in tables), default=2)

@@ -14,19 +14,21 @@ from .arrays import MeshArrays
 from .faults import broken, no_cells, shortened
 from .features import Features
 from .maps import geojson, geopackage, graphml, osm, shapefile
-from .meshes import freesurfer, geo, gifti, medit, msh, obj, off, ply, stl
+from .meshes import freesurfer, geo, gifti, medit, msh, nifti, obj, off, ply, stl
 from .meshes.vtk.legacy import read_legacy_vtk
 from .meshes.vtk.vtu import read_vtu
 from .meshes.xdmf.grids import read_xdmf
 from .source import Source, checked_options
 
+type Content = MeshArrays | Features | nifti.Voxels
+
 
 class Format(NamedTuple):
-    read: Callable[[Source], MeshArrays | Features]
+    read: Callable[[Source], Content]
     options: tuple[str, ...] = ()
 
 
-def _of_content(read: Callable[[bytes], MeshArrays]) -> Format:
+def _of_content(read: Callable[[bytes], Content]) -> Format:
     return Format(lambda source: read(source.content))
 
 
@@ -41,6 +43,7 @@ FORMATS = {
     ".json": Format(geojson.read, _MAP),
     ".mesh": _of_content(medit.read),
     ".msh": _of_content(msh.read),
+    ".nii": _of_content(nifti.read),
     ".obj": _of_content(obj.read),
     ".off": _of_content(off.read),
     ".osm": Format(osm.read_xml, _NETWORK),
@@ -66,8 +69,8 @@ def read_file(
     where: str | None = None,
     highway: str | Iterable[str] | None = None,
     kind: str | None = None,
-) -> MeshArrays | Features:
-    """Read a mesh, or the polygons of a region, or the lines of a network.
+) -> Content:
+    """Read a mesh, an image, the polygons of a region, or the lines of a network.
 
     A mesh has all of the file's vertices, in its order, and its cells of the highest dimension.
     They are split into simplices on the same vertices, and keep their tags.
@@ -103,7 +106,7 @@ def read_points(file: Path, content: bytes, suffix: str, layer: str | None) -> F
     return cast(Features, _run(FORMATS[suffix], Source(file, content, layer=layer, kind="points")))
 
 
-def _read(file: Path, options: dict[str, Any]) -> MeshArrays | Features:
+def _read(file: Path, options: dict[str, Any]) -> Content:
     content = files.load(file)
     chosen = _choose_format(files.format_suffix(file), content)
     _require_applicable(chosen, options)
@@ -116,7 +119,7 @@ def _require_applicable(chosen: Format, options: Iterable[str]) -> None:
             raise _inapplicable(name)
 
 
-def _run(chosen: Format, source: Source) -> MeshArrays | Features:
+def _run(chosen: Format, source: Source) -> Content:
     # meshio prints its warnings.
     sink = io.StringIO()
     with warnings.catch_warnings(action="ignore"), redirect_stderr(sink), redirect_stdout(sink):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..geometry.search import CellSearch
 from ..support import checks
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices
 from ..support.points import EPSILON, checked_points, dots, norms, require_point_numbers, rounding
 from .surface import Surface
 
@@ -54,3 +54,8 @@ class Triangulation(Surface):
     def _project(self, points: Floats) -> tuple[Floats, Floats]:
         hits = self._search.nearest(points)
         return self._search.positions(hits), self._normals[hits.cells]
+
+
+def arrays_of(surface: Triangulation) -> tuple[Floats, Indices]:
+    """The points and the triangles from which the surface can be made again."""
+    return surface._points, surface._cells

@@ -3,22 +3,25 @@
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from ..domains.domain import Domain, checked_domain, numbering_of
+from ..domains.domain import Domain, checked_domain, numbering_of, origin_of
 from ..errors import Argument, InputError
 from ..parallel import on_root, require_agreement
 from ..support import checks
+from ..support.limits import require_memory
 from ..support.outputs import checked_output
 from .features import require_features
 from .geojson import write_geojson
 from .geopackage import require_geopackage, write_geopackage
 from .geotiff import require_geotiff, write_geotiff
 from .gifti import require_gifti, write_gifti
+from .netcdf import LARGEST_ARRAY, write_netcdf
+from .nifti import require_grid, write_nifti
 from .npy import write_npy, write_npz
 from .pixels import pixel_grid
 from .record import record_of
@@ -27,18 +30,29 @@ from .table import write_csv
 from .vtu import write_vtu
 from .xdmf import require_data_file, write_xdmf
 
-# Each suffix's writer, and the check that runs before it on rank 0.
-_FORMATS: dict[str, tuple[Callable[[Request], None], Callable[[Path, Domain], None] | None]] = {
-    ".npy": (write_npy, None),
-    ".npz": (write_npz, None),
-    ".csv": (write_csv, None),
-    ".vtu": (write_vtu, None),
-    ".xdmf": (write_xdmf, None),
-    ".gii": (write_gifti, require_gifti),
-    ".gpkg": (write_geopackage, require_geopackage),
-    ".geojson": (write_geojson, require_features),
-    ".tif": (write_geotiff, require_geotiff),
-    ".tiff": (write_geotiff, require_geotiff),
+
+class _Format(NamedTuple):
+    write: Callable[[Request], None]
+    require: Callable[[Path, Domain], None] | None = None  # a check that runs before, on rank 0
+    # The bytes that rank 0 holds for each value and for each row, as measured.
+    per_value: float = 0
+    per_row: float = 0
+
+
+_FORMATS = {
+    ".npy": _Format(write_npy),
+    ".npz": _Format(write_npz),
+    ".csv": _Format(write_csv, None, 24, 500),
+    ".vtu": _Format(write_vtu, None, 32, 1500),
+    ".xdmf": _Format(write_xdmf, None, 0, 200),
+    ".gii": _Format(write_gifti, require_gifti, 28, 3000),
+    ".nii": _Format(write_nifti, require_grid, 0, 200),
+    ".nii.gz": _Format(write_nifti, require_grid, 0, 200),
+    ".nc": _Format(write_netcdf, None, 24),
+    ".gpkg": _Format(write_geopackage, require_geopackage, 24, 500),
+    ".geojson": _Format(write_geojson, require_features, 24, 500),
+    ".tif": _Format(write_geotiff, require_geotiff, 0, 500),
+    ".tiff": _Format(write_geotiff, require_geotiff, 0, 500),
 }
 
 
@@ -56,17 +70,17 @@ def write(
     rank must call this. Rank 0 writes, and only its `path`, `metadata` and `resolution` are used.
 
     Args:
-        path: The file. Its suffix picks the format: .npy, .npz, .csv, .vtu, .xdmf, .gii, .gpkg,
-            .geojson, .tif or .tiff. The last four are maps, which need a domain with two
-            coordinates and the extra [geo].
+        path: The file. Its suffix picks the format: .npy, .npz, .csv, .vtu, .xdmf, .gii, .nc,
+            .nii, .nii.gz, .gpkg, .geojson, .tif or .tiff. NIfTI needs a grid. The last four are
+            maps, which need a domain with two coordinates and the extra [geo].
         domain: The domain that the values belong to.
         metadata: Entries such as {"field": field, "seed": 1}, which are stored as JSON. The
             formats .npy and .csv have no room for them.
         resolution: For a GeoTIFF, the side of a pixel in the domain's coordinates, which are
             degrees for longitude and latitude. By default it is chosen from the size of the cells.
         **arrays: The values by name, each of shape (nodes,) or (n, nodes). A .npy file takes
-            exactly one array. Except in .npy and .npz, the rows of an array u are stored as the
-            fields u_0, u_1 and so on.
+            exactly one array. Except in .npy, .npz and .nc, the rows of an array u are stored as
+            the fields u_0, u_1 and so on.
 
     Raises:
         InputError: The format does not suit the domain or the arrays, or the file cannot be
@@ -87,7 +101,8 @@ def writable_path(comm: MPI.Intracomm, path: Any) -> Path:
     """Check a path as far as that needs no domain, so that it can be done before meshing."""
 
     def check() -> Path:
-        target = checked_output(path, _FORMATS)
+        is_packed = isinstance(path, str | os.PathLike) and _suffix(path) == ".nii.gz"
+        target = checked_output(path, [".gz"] if is_packed else _FORMATS)
         if target.suffix.lower() == ".xdmf":
             require_data_file(target)
         return target
@@ -95,10 +110,12 @@ def writable_path(comm: MPI.Intracomm, path: Any) -> Path:
     return comm.bcast(on_root(comm, check))
 
 
-def require_writable(path: Any, domain: Domain, resolution: float | None = None) -> None:
-    """Refuse a path, format or resolution that does not suit the domain, before any long work."""
-    target, resolution = _checked(path, domain, resolution)
-    if _FORMATS[target.suffix.lower()][0] is write_geotiff:
+def require_writable(
+    path: Any, domain: Domain, resolution: float | None = None, rows: int = 1
+) -> None:
+    """Before any long work, refuse a file that does not suit the domain or so many `rows`."""
+    target, resolution = _checked(path, domain, resolution, rows)
+    if _FORMATS[_suffix(target)].write is write_geotiff:
         pixel_grid(domain, resolution)
 
 
@@ -112,16 +129,37 @@ def write_series(
 ) -> None:
     """Like `write`, for rows that are computed only as the file takes them."""
     comm = domain.comm
-    target, resolution = _checked(path, domain, resolution)
+    rows = sum(1 if one.count is None else one.count for one in series)
+    target, resolution = _checked(path, domain, resolution, rows)
     record = comm.bcast(on_root(comm, lambda: record_of(domain, metadata)))
-    _FORMATS[target.suffix.lower()][0](Request(target, domain, series, record, resolution))
+    _FORMATS[_suffix(target)].write(Request(target, domain, series, record, resolution))
 
 
-def _checked(path: Any, domain: Domain, resolution: Any) -> tuple[Path, float | None]:
+def _suffix(path: Any) -> str:
+    name = Path(path).name.lower()
+    return ".nii.gz" if name.endswith(".nii.gz") else Path(name).suffix
+
+
+def _require_room(path: Path, domain: Domain, rows: int) -> None:
+    chosen, origin = _FORMATS[_suffix(path)], origin_of(domain)
+    is_padded = chosen.write is write_gifti or (chosen.write is write_netcdf and origin.grid)
+    values = rows * (origin.num_input_nodes if is_padded else domain.num_nodes)
+    cure = "Write fewer at a time, or use .npy or .npz, which are written row by row"
+    needed = chosen.per_value * values + chosen.per_row * rows
+    require_memory(needed, f"Writing {rows} {'field' + 's' * (rows != 1)} to {path.name}", cure)
+    if chosen.write is write_netcdf and 8 * values > LARGEST_ARRAY:
+        raise InputError(
+            f"{path.name} would hold {8e-9 * values:.3g} GB of values, and classic NetCDF has room "
+            f"for 2 GiB. {cure}."
+        )
+
+
+def _checked(path: Any, domain: Domain, resolution: Any, rows: int) -> tuple[Path, float | None]:
     target = writable_path(domain.comm, path)
-    writer, require = _FORMATS[target.suffix.lower()]
+    writer, require, *_ = _FORMATS[_suffix(target)]
 
     def check() -> float | None:
+        _require_room(target, domain, rows)
         if require:
             require(target, domain)
         if resolution is not None and writer is not write_geotiff:

@@ -148,7 +148,6 @@ def test_unfit_dolfinx_meshes_are_refused(comm):
     flat = square(comm, 3, 3)
     flat.geometry.x[:, 1] = 0
     for mesh, message in [
-        (square(comm, 3, 3, dolfinx.mesh.CellType.quadrilateral), "quadrilateral cells"),
         (square(comm, 3, 3, dtype=np.float32), "float32"),
         (flat, "18 cells of the mesh have zero size"),
     ]:

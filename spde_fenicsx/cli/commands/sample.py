@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> None:
 
     domain = read_domain(arguments, model)
     if output is not None:
-        require_writable(output, domain, arguments.resolution)
+        require_writable(output, domain, arguments.resolution, count)
     field = model.field(domain)
     plan = field.plan.for_samples(count)
     norm = 0.0

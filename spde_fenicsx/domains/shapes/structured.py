@@ -1,7 +1,6 @@
 """Intervals, rectangles and boxes on a grid. Each rank makes only its own part."""
 
 import math
-from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ...errors import Argument, InputError
-from ...mesh.building import mesh_from_parts, require_feasible
+from ...mesh.building import mesh_from_parts, require_countable, require_feasible
+from ...mesh.grid import Grid, simplex_offsets
 from ...parallel import checked_comm, own_range, raise_together, require_agreement
 from ...support import checks
 from ...support.arrays import Floats, Indices
@@ -90,6 +90,8 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
                 f"The lower end {lower} must lie below the upper end {upper} in every coordinate."
             )
         require_feasible(math.prod(side / h + 1 for side in sides), h)
+        boxes = math.prod(max(side / h, 1) for side in sides)
+        require_countable(math.factorial(dim) * boxes / comm.size, dim + 1)
     require_agreement(comm, lower=lower, upper=upper, h=h)
 
     # A side that is a whole number of widths but for rounding gets no extra step.
@@ -106,7 +108,8 @@ def _grid(dim: int, lower: Any, upper: Any, h: float, comm: MPI.Intracomm) -> Do
     del nodes, index
 
     mesh = mesh_from_parts(comm, points, _own_cells(comm, steps, shape), is_banded=True)
-    return plain_domain(comm, mesh, Origin(min(h, max(sides))))
+    grid = Grid(tuple(shape[::-1]), np.array(lower), np.diag(np.divide(sides, steps))[::-1])
+    return plain_domain(comm, mesh, Origin(min(h, max(sides)), grid=grid))
 
 
 def _positions(index: Indices, a: float, b: float, steps: int) -> Floats:
@@ -117,16 +120,5 @@ def _positions(index: Indices, a: float, b: float, steps: int) -> Floats:
 def _own_cells(comm: MPI.Intracomm, steps: list[int], shape: list[int]) -> Indices:
     boxes = np.unravel_index(np.arange(*own_range(comm, math.prod(steps))), steps, order="F")
     first_nodes = np.ravel_multi_index(boxes, shape, order="F")
-    return (first_nodes[:, None, None] + _simplex_offsets(shape)).reshape(-1, len(shape) + 1)
-
-
-def _simplex_offsets(shape: list[int]) -> Indices:
-    """Kuhn's split of a grid box: one simplex for each path along edges across its diagonal."""
-    strides = np.cumprod([1, *shape[:-1]])
-    simplices = []
-    for path in permutations(range(len(shape))):
-        corners = np.cumsum([0, *strides[list(path)]])
-        if np.linalg.det(np.eye(len(shape))[list(path)]) < 0:
-            corners[[0, 1]] = corners[[1, 0]]  # viewers expect one orientation
-        simplices.append(corners)
-    return np.array(simplices, dtype=np.int64)
+    offsets = simplex_offsets(np.cumprod([1, *shape[:-1]]))
+    return (first_nodes[:, None, None] + offsets).reshape(-1, len(shape) + 1)

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...geometry.elements import dimension_of, shape_of, split
 from ...geometry.lattices import CORNERS
 from ...support.arrays import Floats, Indices
-from ..arrays import Labels, MeshArrays, integers, positions_within, stacked
+from ..arrays import Labels, MeshArrays, inherited, integers, stacked
 from ..faults import broken, no_cells, shortened
 
 _NO_TAGS = np.empty((0, 2), dtype=np.int64)
@@ -75,8 +75,6 @@ def simplices(
     pairs = np.vstack([_placed_tags(block) for block in by_dimension[dimension]])
     # The links of a chain all have its place, and so repeat its tag.
     pairs = pairs[np.append(True, np.diff(pairs, axis=0).any(axis=1))[: len(pairs)]]
-    starts, stops = (np.searchsorted(parents, pairs[:, 0], side) for side in ("left", "right"))
-    rows = np.repeat(starts, stops - starts) + positions_within(stops - starts)
     facets = [
         np.column_stack([block.tags[:, 1], block.table[block.tags[:, 0]]])
         for block in by_dimension.get(dimension - 1, [])
@@ -85,8 +83,9 @@ def simplices(
         kind: {tag: name for (dim, tag), name in (names or {}).items() if dim == own}
         for kind, own in [("cells", dimension), ("facets", dimension - 1)]
     }
-    cell_tags = np.column_stack([rows, np.repeat(pairs[:, 1], stops - starts)])
-    return MeshArrays(padded, cells, Labels(cell_tags, stacked(facets), named), folded)
+    return MeshArrays(
+        padded, cells, Labels(inherited(parents, pairs), stacked(facets), named), folded
+    )
 
 
 def _placed_tags(block: Block) -> Indices:
@@ -110,13 +109,9 @@ def _checked(block: Block) -> Block:
         links[:, 1::2, :2] = links[:, 1::2, 1::-1].copy()
     # A strip turns a corner by repeating a node.
     is_kept = (links != np.roll(links, 1, axis=2)).all(axis=2) | (shape == "polyline")
-    counts = is_kept.sum(axis=1)
-    own = counts[tags[:, 0]]
-    rows = np.repeat((np.cumsum(counts) - counts)[tags[:, 0]], own) + positions_within(own)
-    tags = np.column_stack([rows, np.repeat(tags[:, 1], own)])
-    if shape == "polyline":
-        return Block("line", links[is_kept], tags, np.repeat(np.asarray(places), counts))
-    return Block("triangle", links[is_kept], tags, np.repeat(np.asarray(places), counts))
+    chains = np.nonzero(is_kept)[0]
+    name = "line" if shape == "polyline" else "triangle"
+    return Block(name, links[is_kept], inherited(chains, tags), np.asarray(places)[chains])
 
 
 def _split(points: Floats, blocks: list[Block]) -> tuple[Indices, Indices, int]:

@@ -1,0 +1,65 @@
+"""The vertex rule on the boxes of a whole grid: the trapezoid mass and the 5- or 7-point stencil.
+
+The simplices of the boxes give just these, except where two or three faces of the grid meet. There
+they favour the ends of each box's diagonal, so those few entries are scaled.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+from scipy.special import factorial
+
+from ..domains.domain import Domain, whole_grid
+from ..linalg.pair import MatrixPair
+from ..support.arrays import Floats, Indices
+
+
+def on_boxes(domain: Domain, pair: MatrixPair) -> MatrixPair:
+    """The fully lumped pair of all nodes, with the weights of the boxes if the domain is a grid.
+
+    Where H mixes the axes there is no such stencil, and the stiffness stays that of the simplices.
+    """
+    if (grid := whole_grid(domain)) is None or domain.dim == 1:
+        return pair
+    sides, stiffness = np.array(grid.sides), pair.stiffness
+    nodes = stiffness.with_ghosts(pair.nodes)
+    indices = np.column_stack(np.unravel_index(nodes, grid.sides))
+    ends = (indices == sides - 1).astype(np.int8) - (indices == 0)
+    rows = np.flatnonzero(np.count_nonzero(ends[: stiffness.size], axis=1) > 1)
+    ratios = np.ones(stiffness.size)
+    ratios[rows] = _ratios(ends[rows])
+
+    starts, lengths = stiffness.csr.indptr[rows], np.diff(stiffness.csr.indptr)[rows]
+    entries = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    first, second = np.repeat(rows, lengths), stiffness.csr.indices[entries]
+    values, steps = (
+        stiffness.csr.data[entries],
+        np.abs(indices[first] - indices[second]).sum(axis=1),
+    )
+    is_mixed = (np.abs(values) > 1e-6 * stiffness.diagonal()[first])[steps > 1].any()
+    changes = np.zeros_like(values)
+    if not domain.comm.allreduce(bool(is_mixed), op=MPI.LOR):
+        shared = ends[first] * (ends[first] == ends[second])
+        changes = np.where(steps == 1, (_ratios(shared) - 1) * values, 0)
+        changes[steps == 0] = -np.bincount(first, changes, stiffness.size)[rows]
+
+    stiffness_entries, operator_entries = stiffness.csr.data.copy(), pair.operator.csr.data.copy()
+    reactions = (operator_entries[entries] - values) * (steps == 0)
+    stiffness_entries[entries] += changes
+    operator_entries[entries] += changes + (ratios[first] - 1) * reactions
+    # Across the diagonals of the boxes, rounding is all that is left.
+    is_noise = np.abs(stiffness.scaled(stiffness.diagonal() ** -0.5).csr.data) < 1e-14
+    stiffness_entries[is_noise] = operator_entries[is_noise] = 0
+    return replace(
+        pair,
+        lumped_mass=pair.lumped_mass * ratios,
+        stiffness=stiffness.with_entries(stiffness_entries),
+        operator=pair.operator.with_entries(operator_entries),
+    )
+
+
+def _ratios(ends: Indices) -> Floats:
+    """The weight by the boxes over that by the simplices, at the low (-1) or high ends of axes."""
+    low, high = (ends < 0).sum(axis=1), (ends > 0).sum(axis=1)
+    return factorial(low + high + 1) / (2.0 ** (low + high) * factorial(low) * factorial(high))
