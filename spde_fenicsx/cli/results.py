@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..domains import Domain
-from ..errors import InputError, listed, warn
+from ..errors import InputError, warn
 from ..parallel import on_root
 from ..plotting.picture import picture_path
 from ..support.arrays import Floats, Indices
@@ -90,10 +90,8 @@ def carried_columns(sites: Sites, numeric: Collection[int] = ()) -> Carried:
     table, numeric = sites.table, {*sites.columns, *numeric}
     if not len(sites.rows):
         raise InputError(f"No row of {table.path} has all the values that are needed. Check it.")
-    if lines := np.delete(table.lines, sites.rows).tolist():
-        warn(
-            f"The results for {listed('line', lines)} of {table.path} are empty: a cell is missing."
-        )
+    if len(rows := np.delete(np.arange(len(table.lines)), sites.rows)):
+        warn(f"The results for {table.places(rows)} of {table.path} are empty: a cell is missing.")
     return [
         (name, table.text(column, column in numeric))
         for column, name in enumerate(table.header())

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..domains.domain import Domain, checked_domain, geometry_of
 from ..errors import InputError
 from ..models.field import Field
-from ..parallel import allgather, own_range, raise_together, require_agreement
+from ..parallel import allgather, own_range, raise_together, reduced, require_agreement
 from ..support import checks, progress
 from ..support.arrays import Floats
 
@@ -174,7 +174,7 @@ def _integrate(
         differences = (kernel @ block - target for kernel in kernels)
         squares.append([x_weights[rows] @ values**2 for values in (target, *differences)])
         progress.advance("integrating", share * block.shape[1] / count)
-    summed, sampled = np.hsplit(comm.allreduce(np.hstack(squares)), [count - random])
+    summed, sampled = np.hsplit(reduced(comm, np.hstack(squares)), [count - random])
 
     norms = np.sqrt(summed.sum(axis=1) + sampled.sum(axis=1) / max(random, 1))
     spread = sampled.std(axis=1, ddof=1) / np.sqrt(random) if random else 0 * norms

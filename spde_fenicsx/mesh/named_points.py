@@ -11,7 +11,9 @@ from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs
 from ..errors import Argument, InputError, Rows
 from ..readers.faults import excerpts
+from ..readers.tables.angles import axes_of
 from ..readers.tables.names import LONLAT, SYSTEMS, axis_of, matches
+from ..readers.tables.values import frame_coordinate
 from ..support import checks, frames
 from ..support.arrays import Floats
 from ..support.extras import geo_library
@@ -57,7 +59,7 @@ class NamedPoints:
         found = [matches(names, name) for name in self.familiar]
         if found and all(len(x) == 1 for x in found) and len({x[0] for x in found}) == len(found):
             return [names[x[0]] for x in found]
-        axes = [axis_of(name) for name in names]
+        axes = axes_of(names)
         systems: list[tuple[str, ...]] = []
         for size in [count] if count else [3, 2, 1]:
             systems += [
@@ -117,7 +119,7 @@ class NamedPoints:
         if self.shapes is not None:
             return _coordinates(name, self.shapes, count)
         if axes := self.axes(name, count, crs):
-            columns = [frames.numbers_in(f"The column {x!r}", self.columns[x]) for x in axes]
+            columns = [frame_coordinate(self.columns, x) for x in axes]
             return np.column_stack(columns)
         return checks.real_array(name, self.given)
 

@@ -1,4 +1,4 @@
-"""Reads a file into plain arrays, geometries or a table. Nothing here communicates over MPI."""
+"""Reads a file into plain arrays, geometries or a table. Only tables/public.py uses MPI."""
 
 from .arrays import MeshArrays
 from .features import Features

@@ -13,7 +13,7 @@ from . import files
 from .arrays import MeshArrays
 from .faults import broken, no_cells, shortened
 from .features import Features
-from .maps import geojson, geopackage, graphml, osm, shapefile
+from .maps import geojson, geopackage, graphml, kml, osm, shapefile
 from .meshes import freesurfer, geo, gifti, medit, msh, nifti, obj, off, ply, stl
 from .meshes.vtk.legacy import read_legacy_vtk
 from .meshes.vtk.vtu import read_vtu
@@ -40,7 +40,9 @@ FORMATS = {
     ".gii": _of_content(gifti.read),
     ".gpkg": Format(geopackage.read, (*_MAP, "layer")),
     ".graphml": Format(graphml.read, _NETWORK),
-    ".json": Format(geojson.read, _MAP),
+    ".json": Format(geojson.read, (*_MAP, "layer")),
+    ".kml": Format(kml.read, (*_MAP, "layer")),
+    ".kmz": Format(kml.read, (*_MAP, "layer")),
     ".mesh": _of_content(medit.read),
     ".msh": _of_content(msh.read),
     ".nii": _of_content(nifti.read),
@@ -51,6 +53,7 @@ FORMATS = {
     ".ply": _of_content(ply.read),
     ".shp": Format(shapefile.read, _MAP),
     ".stl": _of_content(stl.read),
+    ".topojson": Format(geojson.read, (*_MAP, "layer")),
     ".vtk": _of_content(read_legacy_vtk),
     ".vtp": _of_content(read_vtu),
     ".vtu": _of_content(read_vtu),

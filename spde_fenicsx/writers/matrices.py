@@ -10,7 +10,7 @@ from scipy import io, sparse
 
 from ..domains import Domain
 from ..errors import warn
-from ..parallel import gather_on_root, on_root
+from ..parallel import gather_objects, gather_on_root, on_root
 from ..support.arrays import Indices
 from ..support.outputs import checked_output, drafted, drafted_together
 from .record import FORMAT_VERSION, record_of
@@ -50,7 +50,7 @@ def write_matrices(
         "inside": gather_on_root(comm, domain.inside[own]),
         "points": gather_on_root(comm, domain.points[own]),
     }
-    parts = {name: [comm.gather(block) for block in blocks] for name, blocks in matrices.items()}
+    parts = {name: [gather_objects(comm, x) for x in blocks] for name, blocks in matrices.items()}
 
     def save() -> list[Path]:
         whole = {

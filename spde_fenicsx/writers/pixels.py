@@ -11,7 +11,7 @@ from ..coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, we
 from ..domains.domain import Domain, origin_of
 from ..errors import Argument, InputError, naming
 from ..geometry.raster import EMPTY, nearest_triangles
-from ..parallel import gather_on_root, on_root
+from ..parallel import broadcast, gather_on_root, on_root
 from ..support.extras import shapely
 from ..support.limits import max_pixels
 
@@ -67,7 +67,8 @@ def pixel_basis(domain: Domain, grid: Grid | None, pixels: NDArray) -> sparse.cs
     comm = domain.comm
     blocks = [sparse.csr_array((0, domain.num_nodes))]
     for first in range(0, comm.bcast(len(pixels) if grid else None), _POINTS_AT_ONCE):
-        at = comm.bcast(grid.centres(pixels[first : first + _POINTS_AT_ONCE]) if grid else None)
+        some = grid.centres(pixels[first : first + _POINTS_AT_ONCE]) if grid else None
+        at = broadcast(comm, some)
         block = domain.basis(at, max_distance=np.inf)
         if grid:
             blocks.append(block)

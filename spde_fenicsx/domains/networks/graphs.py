@@ -12,14 +12,14 @@ from ...errors import Argument, InputError, naming, warn
 from ...geometry.components import components
 from ...geometry.polylines import Polylines, polylines
 from ...mesh.building import require_feasible
-from ...parallel import checked_comm, on_root
+from ...parallel import broadcast, checked_comm, on_root
 from ...support import checks
 from ..domain import Domain, Origin
 from ..lengths import checked_lengths, rounded
 from .graph_geometry import GraphGeometry
 from .network import Network, network_of
 from .subdivision import subdivided
-from .tidying import join_ends, largest_component
+from .tidying import join_ends, largest_component, overlap_warning, without_twins
 
 _DEFAULT_CELLS = 2000
 
@@ -61,7 +61,7 @@ def graph(
     comm = checked_comm(comm)
     h, join = checked_lengths(comm, unit, h=h, join=join)
 
-    def make() -> tuple[Network, Frame, float]:
+    def make() -> tuple[Network, Frame, float, Any]:
         if not isinstance(largest, bool | np.bool_):
             raise InputError(
                 Argument("largest"), f" must be True or False, but it is {checks.shown(largest)}."
@@ -70,9 +70,11 @@ def graph(
         metric = join_ends(metric, join) if join else metric
         network = network_of(largest_component(metric) if largest else metric)
         require_feasible(float(network.lengths.sum()) / h, h)
-        return network, frame, slack
+        return network, frame, slack, _is_map(lines, frame) and overlap_warning(network)
 
-    network, frame, slack = comm.bcast(on_root(comm, make))
+    network, frame, slack, doubt = broadcast(comm, on_root(comm, make))
+    if doubt:
+        warn(doubt)
     count, labels = components(network.ends, len(network.junctions))
     if count > 1:
         lengths = np.bincount(labels[network.ends[:, 0]], network.lengths)
@@ -93,11 +95,20 @@ def default_width(lines: Any, crs: Any, unit: str) -> float:
     return rounded(lengths.sum() / max(_DEFAULT_CELLS, 2 * len(lengths)))
 
 
+def _is_map(lines: Any, frame: Frame) -> bool:
+    """Whether the lines are geographic features. Among plain arrays, repeats may be meant."""
+    rows = lines if isinstance(lines, list | tuple | np.ndarray) else [lines]
+    return frame.crs is not None or any(hasattr(row, "geom_type") for row in rows)
+
+
 def _measured(lines: Any, crs: Any, unit: str) -> tuple[Polylines, Frame, float]:
     """The lines in mesh coordinates, their frame, and how far they may lie from the given ones."""
     given = polylines(lines)
     flat = given.vertices[:, :2]
     frame = frame_for(chosen_crs(getattr(lines, "crs", None), crs), unit, flat)
+    if _is_map(lines, frame):
+        given = without_twins(given)
+        flat = given.vertices[:, :2]
     if isinstance(frame, Earth):
         vertices, parts, slack = on_ellipsoid(frame, flat, given.part_of_vertex)
         return given._replace(vertices=vertices, part_of_vertex=parts), frame, slack

@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike
 from ...errors import Argument, InputError
 from ...mesh.building import mesh_from_parts, require_countable
 from ...mesh.grid import Grid, simplex_offsets
-from ...parallel import checked_comm, on_root, own_range, raise_together, require_agreement
+from ...parallel import (
+    broadcast,
+    checked_comm,
+    on_root,
+    own_range,
+    raise_together,
+    require_agreement,
+)
 from ...support import checks
 from ...support.arrays import Floats, Indices, Mask
 from ...support.limits import require_nodes
@@ -75,7 +82,7 @@ def grid_domain(comm: MPI.Intracomm, grid: Grid, mask: Mask | None) -> Domain:
                 f"A spacing of {lengths.min():g} cannot be computed with coordinates of up to "
                 f"{reach:g}. Move the origin closer, or use another unit."
             )
-    packed = comm.bcast(None if mask is None or share == 1 else np.packbits(mask))
+    packed = broadcast(comm, None if mask is None or share == 1 else np.packbits(mask))
     if packed is not None:
         mask = np.unpackbits(packed, count=grid.size).view(bool).reshape(grid.sides)
     cells = _own_cells(comm, grid.sides, None if packed is None else mask)

@@ -203,3 +203,12 @@ def test_a_network_does_not_depend_on_the_ranks(comm):
         return arrays(domain), nodes.edge, nodes.distance, weights, basis.indices, basis.data
 
     np.testing.assert_equal(results(comm), results(MPI.COMM_SELF))
+
+
+def test_two_way_streets_count_once_and_other_repeats_are_named():
+    street, side = np.array([[0, 0], [30, 0], [30, 40]]) + 2.6e6, [(2.6e6, 2.6e6), (2.6e6, 2600010)]
+    assert graph([street, side, street[::-1]], h=20, crs="EPSG:32632").measure == pytest.approx(
+        graph([street, side], h=20, crs="EPSG:32632").measure
+    )
+    with pytest.warns(spde.ModelWarning, match="on top of earlier lines, in line 2"):
+        graph([street, side, street], h=20, crs="EPSG:32632")
