@@ -14,6 +14,11 @@ _ANGLE = re.compile(
     r" *+([NSEWnsew]?)",
     re.ASCII,
 )
+_SECONDS = {"lon": re.compile("(?i)long?s"), "lat": re.compile("(?i)lats")}  # beside LATD and LATM
+_SIDE = {
+    "lon": re.compile("e(or)?w|eastwest|hemi?(sphere)?"),
+    "lat": re.compile("n(or)?s|northsouth|hemi?(sphere)?"),
+}
 _SECONDS_LETTER = re.compile(r"(m *+[\d.,]++) *+s")
 
 
@@ -60,10 +65,11 @@ def is_negated(name: str) -> bool:
 
 def parts_of(names: list[str], column: int) -> Parts:
     """The columns such as lat_min, lat_sec and N/S that go by their names with one of degrees."""
-    if (axis := axis_of(names[column])) not in LONLAT:
+    if (axis := axis_of(names[column]) or "") not in LONLAT:
         return Parts()
     angles = [angle_of(name) or Angle("", frozenset()) for name in names]
     own = {k: x.qualifiers for k, x in enumerate(angles) if x.axis == axis and k != column}
+    own |= {k: frozenset(["seconds"]) for k, x in enumerate(names) if _SECONDS[axis].fullmatch(x)}
     # Columns such as "min", or without a name, count if they follow both angles alike.
     twins = [k for k, name in enumerate(names) if axis_of(name) in {*LONLAT} - {axis}]
     for step, part in ((1, "minutes"), (2, "seconds")):
@@ -81,14 +87,14 @@ def parts_of(names: list[str], column: int) -> Parts:
     # Beside lat_max, lat_min is a minimum.
     minutes = named("minutes", "m") if named("most") is None else None
     seconds = None if minutes is None else named("seconds", "south")
-    following, side = max(column, minutes or 0, seconds or 0) + 1, named("side")
-    for k, angle in enumerate(angles):
+    following = max(column, minutes or 0, seconds or 0) + 1
+    sides = [k for k, said in own.items() if "side" in said]
+    for k in sorted(range(len(names)), key=lambda k: k != following):
+        is_next = k == following and ("side" in angles[k].qualifiers or not names[k])
         letters = re.sub("[^a-z]", "", names[k].casefold())
-        is_own = letters in ("ns", "northsouth") if axis == "lat" else letters in ("ew", "eastwest")
-        is_next = k == following and ("side" in angle.qualifiers or not names[k])
-        if side is None and angle.axis is None and (is_own or is_next):
-            side = k
-    return Parts(minutes, seconds, side)
+        if not angles[k].axis and (is_next or _SIDE[axis].fullmatch(letters)):
+            sides.append(k)
+    return Parts(minutes, seconds, next(iter(sides), None))
 
 
 def axes_of(names: list[str]) -> list[str | None]:

@@ -34,7 +34,7 @@ def decoded(content: bytes, code_page: str | None) -> tuple[bytes, bool]:
     if b"\0" in content or len(_CONTROLS.findall(start)) > _MOST_CONTROLS * len(start):
         raise InputError(f"it is a binary file, not text. {SAVE_AS_CSV}")
     content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a").replace(b"\r\r\n", b"\n")
-    if re.match(rb'\s*+(\[?\s*+\{\s*"|<\?xml)', content):
+    if re.match(rb'\s*+(\[?\s*+\{\s*"|<\?xml|<\w++\s++xmlns)', content):
         raise InputError(
             "it holds JSON or XML, not rows of cells. If it is a layer of points, correct its "
             f"suffix. {SAVE_AS_CSV}"

@@ -145,13 +145,17 @@ def _with_further_name(
     is_counted = firsts == [str(k + 1) for k in range(len(rows))]
     is_quoted = all(row.text.lstrip().startswith('"') for row in rows)
     are_labels = is_quoted or not any(map(is_number, firsts)) or (is_counted and separator != ",")
-    # Under a name such as "site", fractions would be out of place.
-    has_own_labels = bool(_LABEL.fullmatch(names[0])) and any(
-        is_number(cell) and not cell.isdigit() for cell in seconds
+    # Under a name such as "site", fractions would be out of place, and so would repeats.
+    has_fractions = any(is_number(cell) and not cell.isdigit() for cell in seconds)
+    has_repeats = len({*seconds}) < len({*firsts}) and not (is_quoted or is_counted)
+    has_own_labels = _LABEL.fullmatch(names[0]) and (has_fractions or has_repeats)
+    is_first = fits_shifted and are_labels and not has_own_labels
+    # A decimal comma also gives a row a further cell, and so does a label such as Well 7.
+    may_be_split = separator == "," or any(
+        separator == " " and not _are_values(cells[k]) and all(map(str.isdigit, cells[k + 1]))
+        for k in range(1, max(numeric, default=0))
     )
-    is_first = fits_shifted and are_labels and len({*firsts}) == len(rows) and not has_own_labels
-    # A decimal comma also gives a row a further cell.
-    is_last = fits_as_it_is and not (separator == "," and any(map(is_number, lasts)))
+    is_last = fits_as_it_is and not (may_be_split and any(map(is_number, lasts)))
     note = "the rows have a cell more than the header, so their {} cell is taken to have no name"
     if is_first and (not is_last or is_quoted or (is_counted and 0 in numeric)):
         is_certain = not is_last or (is_quoted and is_counted and not _LABEL.fullmatch(names[0]))

@@ -16,7 +16,7 @@ _UNIT = re.compile(r"\s*+[(\[].*[)\]]$", re.DOTALL)
 _LONGEST_NAME = 300
 _FILLERS = re.compile(
     r"coord(inate)?s?|pos(ition)?|point|site|station|decimal|dd|deg(rees?)?|k?m|ft|utm|wgs|(wgs)?84"
-    r"|loc(ation)?|in|met(er|re)s?|feet|dec|measure|nad(83|27)?|83|27"
+    r"|loc(ation)?|in|or|met(er|re)s?|feet|dec|measure|nad(83|27)?|83|27"
 )
 _SPELLINGS = {
     "lon": "lon|long|lng|(decimal)?longitude|longitud|declong?va",
@@ -31,13 +31,13 @@ _SPELLINGS = {
 # What the other words in the name of an angle may say.
 _QUALIFIERS = {
     "degrees": "d|dd|degs?|degrees?|grad",
-    "minutes": "(arc)?min(ute)?s?|minuten",
-    "seconds": "(arc)?sec(ond)?s?|sek(unden)?",
+    "minutes": "(arc|dec|decimal)?min(ute)?s?|mindec|minuten|mm+",
+    "seconds": "(arc|dec|decimal)?sec(ond)?s?|sek(unden)?|ss+",
     "m": "m",
     "radians": "rad(ians?)?",
     "sexagesimal": "dms|dm|ddm|dmm",
-    "pattern": "d{2,3}m{2,}s*|m{2,}s*|s{2,}",
-    "side": "hem|hemi|hemisphere|dir|direction|ref|ns|ew|we",
+    "pattern": "d{2,3}m{2,}s*|m{2,}s+",
+    "side": "hem|hemi|hemisphere|dir|direction|ref|ns|ew|we|nors|eorw",
     "most": "max(imum)?",
     "east": "e|east|est|l?este|ost",
     "west": "w|west|oeste|ouest|ovest",
@@ -93,8 +93,9 @@ def axis_of(name: str) -> str | None:
     """The axis that a name such as "X (km)", "x_coord" or "Longitude" stands for."""
     angle = angle_of(name)
     if angle and angle.axis:
-        is_part = angle.qualifiers & {"minutes", "seconds"} and "degrees" not in angle.qualifiers
-        return None if is_part or angle.qualifiers & {"side", "most"} else angle.axis
+        said = angle.qualifiers
+        is_part = said & {"minutes", "seconds"} and not said & {"degrees", "pattern"}
+        return None if is_part or said & {"side", "most"} else angle.axis
     words = _words(forms(name)[5])
     core = "".join(word for word in words if not _FILLERS.fullmatch(word))
     return _spelt(core) or _spelt("".join(words))

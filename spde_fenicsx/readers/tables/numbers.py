@@ -24,7 +24,7 @@ MISSING = frozenset(
 
 # What a laboratory writes for a value beyond the limits of its method: <0.5, >100, 0.5 U or ND.
 BEYOND_LIMIT = re.compile(
-    r"(?P<side>[<>≤≥＜＞])=?\s*+(?P<limit>.+)|(?P<undetected>[\d.,]++) ?U"
+    r"(?P<side>[<>≤≥＜＞])=?\s*+(?P<limit>[^<>]+)|(?P<undetected>[\d.,]++) ?U"
     r"|(?i:n\.?d\.?|b\.?d\.?(l\.?)?|bl[dq]|b?lo[dq]|no[nt][- ]?detect(ed)?|below (lod|detection.*))"
 )
 

@@ -60,9 +60,8 @@ def frame_coordinate(columns: Mapping[str, Any], name: str) -> Floats:
         Cells.of(map(cell_text, frames.entries(columns[x])) if k in (column, *parts) else ())
         for k, x in enumerate(names)
     ]
-    layout = Layout(
-        names, cells, np.arange(len(columns[name])), noun="row", stored=range(len(names))
-    )
+    rows = np.arange(len(columns[name]))
+    layout = Layout(names, cells, rows, noun="row", stored=range(len(names)))
     return measurements(Table("the data frame", layout, Dialect()), column)
 
 
@@ -136,6 +135,8 @@ def _degrees(table: Table, column: int, axis: str) -> Floats:
     if parts.minutes is not None and not (values % 1 > 0).any():
         values = _with_minutes(table, values, parts)
     if parts.side is not None and (signs := _signs(table, parts.side, sides)) is not None:
+        if (values < 0).any():  # The numbers have their signs, so none is lacking.
+            signs[np.isnan(signs)] = 1
         return np.where(signs < 0, -np.abs(values), values * signs)
     if not any(letters) and (angle := angle_of(title)) and "east_or_west" in angle.qualifiers:
         table.warn_once(
@@ -190,7 +191,7 @@ def _with_minutes(table: Table, degrees: Floats, parts: Parts) -> Floats:
 
 def _signs(table: Table, column: int, sides: tuple[str, str]) -> Floats | None:
     """The sign of each row by a column of hemispheres, if that is what it holds."""
-    known = {x: sign for side, sign in zip(sides, (1, -1), strict=True) for x in (side, side[0])}
+    known = {x: 1 - 2 * k for k, side in enumerate(sides) for x in (side[0], side, f"{side}ern")}
     words = [cell.strip().lower() for cell in table.columns[column]]
     others = [k for k, x in enumerate(words) if x not in known and x not in table.missing_words]
     if known.keys().isdisjoint(words) or 2 * len(others) > len(words):  # as a wind's direction
@@ -200,4 +201,4 @@ def _signs(table: Table, column: int, sides: tuple[str, str]) -> Floats | None:
             f"{table.cell(row, column)}, but a hemisphere is {' or '.join(sides)}. Write it as "
             f"{' or '.join(side[0].upper() for side in sides)}."
         )
-    return np.array([known.get(word, np.nan) for word in words])
+    return np.array([known.get(word, np.nan) for word in words], float)

@@ -62,6 +62,16 @@ def geojson(shapes=None, **members):
     return json.dumps({"type": "FeatureCollection", **members, "features": features}).encode()
 
 
+def kml():
+    marks = [
+        f"<Placemark><name>{name}</name><ExtendedData><Data name='rain'><value>{rain or ''}</value>"
+        f"</Data></ExtendedData><Point><coordinates>{x},{y},0</coordinates></Point></Placemark>"
+        for name, x, y, rain in ROWS[1:]
+    ]
+    document = f"<Document>{''.join(marks)}</Document>"
+    return f'<kml xmlns="http://www.opengis.net/kml/2.2">{document}</kml>'.encode()
+
+
 def save_layer(path, points=POINTS, crs="EPSG:4326", layer=None, **fields):
     shapely, raw = pytest.importorskip("shapely"), pytest.importorskip("pyogrio.raw")
     fields = fields or {"name": np.array(NAMES, object), "rain": np.array(RAIN, float)}
@@ -77,6 +87,8 @@ def save_all(folder):
         "a.xlsx": xlsx(rain=ROWS),
         "a.xls": xls(rain=ROWS),
         "a.geojson": geojson(),
+        "a.kml": kml(),
+        "a.kmz": zipped({"doc.kml": kml()}),
         "a.dat": GSLIB,
         "a.csv.xz": lzma.compress(CSV, preset=0),
         "text.xls": CSV,
@@ -89,4 +101,4 @@ def save_all(folder):
 
 
 FILES = ["a.xlsx", "a.xls", "a.geojson", "a.gpkg", "a.shp", "a.dat", "a.csv.xz", "text.xls"]
-FILES += ["csv.zip", "xlsx.zip", "shp.zip"]
+FILES += ["a.kml", "a.kmz", "csv.zip", "xlsx.zip", "shp.zip"]

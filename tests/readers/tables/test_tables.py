@@ -153,6 +153,8 @@ def test_doubtful_numbers_are_refused(read, cells, options, message):
         (CLEAN.replace("name", "x_km"), "both 'x_km' and 'x'"),
         (b"", "empty"),
         ("plot x y rain\nA 1 2 3 4\nB 2 3 4 5\n", "line 2.* has 5 cells.* name that the header"),
+        ("site x y rain\nWell 1 2 3 4\nWell 2 3 4 5\n", "line 2.* has 5 cells"),
+        ("x y site rain\n1.5 2 Well 1 4\n2.5 3 Well 2 5\n", "line 2.* has 5 cells"),
         ("nr x y rain\n1 1 2 3 4\n2 2 3 4 5\n", "line 2.* has 5 cells"),
         ("Title\n3\nx\ny\nrain\n1 2 3\n4 5\n", "line 7.* has 2 cells"),
         (bytes(range(256)), "binary"),
