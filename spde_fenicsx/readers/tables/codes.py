@@ -8,7 +8,7 @@ from ...support.arrays import Floats, Indices, Mask
 _HUGE = 9.9e19
 _MOST_HUGE_CODES = 3
 
-_NINES = [float(f"{'9' * whole}.{'9' * tail}") for whole in range(1, 11) for tail in range(7)]
+_NINES = [float(f"{'9' * whole}.{'9' * tail}") for whole in range(1, 11) for tail in range(5)]
 _OTHERS = [
     *(float(digit * count) for digit in "678" for count in range(3, 7)),
     *(float("9" * count + last) for count in range(2, 6) for last in "678"),
@@ -18,7 +18,8 @@ _OTHERS = [
 _EXACT = np.array([*_NINES, *_OTHERS])
 _EXACT = np.r_[-_EXACT, _EXACT[_EXACT > 9], -1, -88, -98, -1111, 255]
 # A code that has been through single precision is written as -999.9000244 or the like.
-_CODES = np.unique(np.r_[_EXACT, _EXACT.astype(np.float32)])
+_SINGLE = _EXACT.astype(np.float32)
+_CODES = np.unique(np.r_[_EXACT, _SINGLE[_SINGLE % 1 > 0]])
 _SINGLE_PRECISION = 2e-8
 _NEIGHBOURS = 20
 
@@ -54,7 +55,7 @@ def likely_codes(values: Floats) -> list[float]:
 
 def _stands_out(code: float, count: int, others: Floats, counts: Indices, step: float) -> bool:
     """`others` are the values next to the code, and `step` is the usual gap between values."""
-    if not len(others) or (code == -1 and count == 1):
+    if not len(others) or (code in (-1, 255) and count == 1):
         return bool(code <= -99 or code >= 9999)
     is_typical = code <= -99 or code >= 999  # Smaller codes are often true values.
     gap = np.abs(others - code).min()
@@ -63,4 +64,4 @@ def _stands_out(code: float, count: int, others: Floats, counts: Indices, step: 
         return bool(is_typical and (is_in_hole or count > 3 * counts.max()))
     if code < 0 <= others[0]:
         return bool(is_typical or gap > 3 * step or (count > 1 and (others % 1).any()))
-    return bool(gap > (1.5 if is_typical else 10) * step)
+    return bool(gap > (1.5 * step if is_typical else max(10 * step, abs(code) / 5)))

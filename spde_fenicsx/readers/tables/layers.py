@@ -33,7 +33,8 @@ def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> La
         )
     for row in rows[counts[rows] > 1]:
         raise InputError(f"feature {row} has {counts[row]} points. Give each its own feature.")
-    notes = [f"skipped {listed('feature', others)} as lines or polygons"] if len(others) else []
+    skipped = others.tolist()
+    notes = [f"skipped {listed('feature', skipped)} as lines or polygons"] if skipped else []
     shapes, counts = shapes[rows], counts[rows]
     points = np.full((len(shapes), 3), np.nan)
     points[counts == 1] = shapely.get_coordinates(shapes, include_z=True)

@@ -131,7 +131,7 @@ class Table:
 
     def places(self, rows: Any) -> str:
         """Where these rows are in the file, like "lines 3 and 7" or "feature 0"."""
-        return listed(self.layout.noun, self.lines[np.asarray(rows)])
+        return listed(self.layout.noun, self.lines[np.asarray(rows)].tolist())
 
     def cell(self, row: Any, column: int) -> str:
         """The start of a message about one cell, with its line, column and content."""

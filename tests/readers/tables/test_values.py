@@ -63,6 +63,8 @@ def test_a_huge_code_is_no_value(read, code):
         [-1, 0, 1, 1, -1],
         [3e19, 1e20, 4.5e20, 2e21],
         [99],
+        [*SMALL, 100, 255, 1000],
+        [*range(85), 99],
     ],
 )
 def test_true_values_that_look_like_codes_get_no_warning(read, values):
