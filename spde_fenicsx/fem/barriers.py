@@ -78,7 +78,7 @@ def land_weight(nu: float, fraction: float) -> float:
 
 
 def _source(domain: Domain, given: Any) -> Shapes | list[Any] | str:
-    if isinstance(given, str) and given in tag_names(domain, "cells"):
+    if isinstance(given, str) and given in tag_names(domain, "cells").values():
         return [given]
     if isinstance(given, str) and given == OUTSIDE:
         return OUTSIDE

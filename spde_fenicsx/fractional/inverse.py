@@ -55,7 +55,11 @@ class Inverse(ABC):
         terms = [(count, 1.0, shift) for count, shift in factors]
         # det (M + s) is that of the shifted operator over that of the mass.
         terms.append((-0.5 - sum(count for count, *_ in terms), 0.0, 1.0))
-        total = shifted_log_determinants(self._pencil, self._analyses, terms, "The log density")
+        words = (
+            "The log density's constant",
+            "Leave it out, and use the squared length of whiten(u)",
+        )
+        total = shifted_log_determinants(self._pencil, self._analyses, terms, *words)
         return self._pencil.size * constant + total
 
     def _factorised(self) -> tuple[float, list[tuple[float, float]]]:

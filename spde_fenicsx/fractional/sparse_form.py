@@ -26,14 +26,21 @@ _LEAST_SECONDS_TO_ITERATE = 0.1
 
 
 def shifted_log_determinants(
-    pencil: Pencil, analyses: Analyses, terms: Iterable[tuple[float, float, float]], what: str
+    pencil: Pencil,
+    analyses: Analyses,
+    terms: Iterable[tuple[float, float, float]],
+    what: str,
+    cure: str,
 ) -> float:
-    """Σ n log det (a · operator + b · mass) over the terms (n, a, b). `what` needs it."""
+    """Σ n log det (a · operator + b · mass) over the terms (n, a, b).
+
+    `what` and `cure` word a refusal for lack of memory.
+    """
     matrices, total = KroneckerSum.of(pencil, Realisation(np.eye(1), np.eye(1))), 0.0
     for count, *weights in terms:
         if count and (pencil.mass or weights != [0, 1]):
             matrix = matrices.with_blocks(np.reshape(weights, (2, 1, 1)))
-            factors = Factors(matrix, analyses, pencil.size, what, "Use a coarser mesh")
+            factors = Factors(matrix, analyses, pencil.size, what, cure)
             total += count * factors.log_determinant
     return total
 
@@ -62,7 +69,8 @@ class RealisedCovariance:
         total = pencil.size * (np.linalg.slogdet(slope + offset)[1] - np.log1p(shifts).sum())
         masses = len(slope) - whole - len(shifts)
         terms = [*((1, 1, s) for s in shifts), (whole, 1, 0), (masses, 0, 1)]
-        total += shifted_log_determinants(pencil, self.analyses, terms, "The likelihood")
+        cure = "Use a coarser mesh"
+        total += shifted_log_determinants(pencil, self.analyses, terms, "The likelihood", cure)
         return float(total)
 
     def typical_entry(self) -> float:

@@ -121,16 +121,14 @@ def test_convergence_to_the_closed_form(dim, beta, rate):
     """The paper's rate for the covariance is the lesser of 4β − d/2 and 2."""
     lower, upper = [0] * dim, [1, 0.75, 1][:dim]
     shape = [None, spde.domains.interval, spde.domains.rectangle, spde.domains.box][dim]
-    domain = shape(0, 1, h=1 / 32) if dim == 1 else shape(lower, upper, h=[1 / 8, 1 / 4][dim - 2])
-    field = spde.Field(domain, beta=beta, kappa=5, boundary="periodic", tol=1e-6)
+    corners, h = (0, 1) if dim == 1 else (lower, upper), 2.0 ** (dim - 6)
+    field = spde.Field(shape(*corners, h=h), beta=beta, kappa=5, boundary="periodic", tol=1e-5)
     kernel = spde.exact.folded_matern(lower, upper, beta=beta, kappa=5, boundary="periodic")
-    if dim == 3:
-        field = field.replace(domain=domain.refine())
     rng, errors = np.random.default_rng(0), []
-    x, y = rng.random(([100, 40, 8][dim - 1], dim)) * upper, rng.random((2000, dim)) * upper
+    x, y = rng.random(([100, 200, 48][dim - 1], dim)) * upper, rng.random((2000, dim)) * upper
     wanted = kernel(y, x)
     for times in range(3):
-        finer = field.replace(domain=field.domain.refine(times))
+        finer = field.replace(domain=shape(*corners, h=h / 2**times))
         errors.append(np.linalg.norm(finer.covariance(y, x) - wanted))
     assert np.log2(errors[0] / errors[2]) / 2 == pytest.approx(rate, abs=0.2)
 

@@ -93,7 +93,9 @@ def barrier_outline(given: Any, frame: Frame, near: Floats | None = None) -> Out
     areas, land = parts[is_area], shapely.Polygon()
     if shapely.area(shapely.convex_hull(areas)).any():
         land = united(Polygons(areas, False, shapely.get_coordinates(areas)), frame)
-    lines = [followed(line, frame) for line in parts[~is_area]]
+    lines = parts[~is_area]
+    lines = lines if shapely.has_z(lines).all() else shapely.force_2d(lines)
+    lines = [followed(line, frame) for line in lines]
     return Outline(land, shapely.MultiLineString(lines))
 
 

@@ -75,7 +75,7 @@ def polygon(
         if buffer:
             return chart.frame, region, buffered_mesh(drawn, chart, h, buffer, followed)
         mesh = bare_mesh(drawn, chart, h, followed)
-        slits = [point for point in mesh.misfits if _is_within_one_feature(shape, point)]
+        slits = [point for point in mesh.misfits if _is_slit(shape, chart.frame, point)]
         return chart.frame, region, mesh._replace(misfits=slits)
 
     return _domain(comm, make, buffer, is_buffered=buffer > 0)
@@ -151,8 +151,10 @@ def _charted(shape: Any, crs: Any, unit: str, buffer: float) -> tuple[Chart, Any
     return chart_for(frame, region), region
 
 
-def _is_within_one_feature(shape: Any, point: Any) -> bool:
+def _is_slit(shape: Any, frame: Frame, point: Any) -> bool:
     """Whether a gap has the same polygon on both sides, and so may have been drawn on purpose."""
+    if frame.is_lonlat and abs((point[0] + 90) % 180 - 90) < 1e-3:  # where a map was cut open
+        return False
     distances = np.sort(shapely.distance(polygons(shape).parts, shapely.Point(point)))
     return bool(len(distances) == 1 or distances[1] > 10 * distances[0] > 0)
 
