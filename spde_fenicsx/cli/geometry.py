@@ -88,6 +88,10 @@ def sized_domain(
         options["h"] = checks.positive("h", arguments.mesh_size)
     if name in SHAPE_FLAGS:
         return _shape(name, options, width)
+    # A region follows shapes. `krige` reads it only roughly here, and makes its own mesh.
+    barrier = read_barrier(arguments)
+    if isinstance(barrier, str) and arguments.command != "krige":
+        options["barrier"] = barrier
     return read_suggested(name, suggest, **options)
 
 

@@ -18,6 +18,7 @@ from .barriers import Barrier
 from .boundary import Boundary
 from .coefficients import Coefficient
 from .quadrature import ACCURATE, LUMPINGS, VERTEX, Rule, cellwise_function
+from .stencil import on_boxes
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
         nodes=numbering_of(domain).local_nodes[: numbering_of(domain).num_dofs],
         free=slice(None),
     )
+    if operator.lumping == "full":
+        pair = on_boxes(domain, pair)
     is_sound = np.isfinite(pair.operator.csr.data).all() and (pair.lumped_mass > 0).all()
     if not domain.comm.allreduce(bool(is_sound), op=MPI.LAND):
         raise InputError(

@@ -22,6 +22,7 @@ from ..support.arrays import Floats
 from .assembly import average_at_dofs
 from .cells import by_tag, count_cells
 from .compilation import compiled_expression
+from .host import on_own_mesh
 from .quadrature import VERTEX, Rule
 
 # With so many points, no axis of a function's result can be mistaken for a tensor's.
@@ -142,11 +143,12 @@ class Symbolic:
     may_jump = True
 
     def __init__(self, domain: Domain, name: str, expression: ufl.core.expr.Expr) -> None:
+        expression = on_own_mesh(domain, expression)
         with raise_together(domain.comm):
             if set(ufl.domain.extract_domains(expression)) - {domain.mesh.ufl_domain()}:
                 raise InputError(
-                    f"{name} is defined on another mesh. Define it on domain.mesh, or give a "
-                    "Python function of x."
+                    f"{name} is defined on another mesh. Define it on domain.mesh, give a "
+                    "Python function of x, or pass domain.from_function(f)."
                 )
             if ufl.algorithms.extract_arguments(expression) or expression.ufl_free_indices:
                 raise InputError(f"{name} must have a value: no test function, no free index.")

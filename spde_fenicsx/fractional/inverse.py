@@ -57,7 +57,7 @@ class Inverse(ABC):
         terms.append((-0.5 - sum(count for count, *_ in terms), 0.0, 1.0))
         words = (
             "The log density's constant",
-            "Leave it out, and use the squared length of whiten(u)",
+            "Do without it, by the length of whiten(u)",
         )
         total = shifted_log_determinants(self._pencil, self._analyses, terms, *words)
         return self._pencil.size * constant + total

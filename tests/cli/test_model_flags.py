@@ -44,6 +44,11 @@ CASES = {
         square,
         {"barrier": WALL, "barrier_fraction": 0.1},
     ),
+    "region": (
+        "sea.geojson --crs planar --mesh-size 0.15 --barrier outside",
+        lambda: spde.domains.polygon(WALL, h=0.15, buffer=1.5, barrier="outside"),
+        {"barrier": "outside"},
+    ),
     "tags": (
         "mesh.msh --barrier rock --barrier 3 --boundary-tag west=dirichlet",
         lambda: spde.domains.read("mesh.msh"),
@@ -62,11 +67,12 @@ CASES = {
 }
 
 
-@pytest.mark.quick("tags", "barrier", "plane")
+@pytest.mark.quick("tags", "region", "plane")
 @pytest.mark.parametrize("case", CASES)
 def test_the_flags_give_the_librarys_model(run, save, case):
     flags, make_domain, options = CASES[case]
     save("wall.geojson", shapely.to_geojson(WALL))
+    save("sea.geojson", shapely.to_geojson(WALL))
     save("mesh.msh", MESH)
     assert run(f"sample {flags} --range 1 --nu 0.7 --seed 1 --tol 1e-9 -o u.npy")[0] == 0
     field = spde.matern(make_domain(), range=1, nu=0.7, tol=1e-9, **options)

@@ -282,3 +282,16 @@ def test_a_fit_on_the_horseshoe(data, mesh):
         errors.append(np.sqrt(np.mean((mean - truth[is_water]) ** 2)))
     assert errors[0] < 0.085
     assert errors[1] > 0.25
+
+
+@pytest.mark.quick(on_ranks=[])
+def test_a_barrier_on_a_grid_keeps_true_bounds_on_the_spectrum():
+    domain = spde.domains.grid((7, 6, 3), spacing=(0.15, 0.2, 0.1))
+    barrier = [shapely.box(-1, -1, 0.25, 0.5), shapely.LineString([(0.5, -1), (0.9, 2)])]
+    field = spde.Field(
+        domain, beta=1.1, kappa=0.5, barrier=barrier, barrier_fraction=0.05, tol=1e-7
+    )
+    mass, operator = dense(field.matrices().mass), dense(field.matrices().operator)
+    values = np.linalg.eigvals(np.linalg.solve(mass, operator)).real
+    assert field.plan.interval[0] <= values.min() < values.max() <= field.plan.interval[1]
+    assert_covariance(field, covariance(mass, operator, 1.1))

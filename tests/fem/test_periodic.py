@@ -145,3 +145,16 @@ def test_refusals():
     ]:
         with pytest.raises(spde.InputError, match=message):
             spde.Field(domain, beta=1, kappa=1, boundary=boundary)
+
+
+@pytest.mark.quick("shape0")
+@pytest.mark.parametrize("shape", [(6, 5), (4, 5, 3)])
+def test_a_periodic_grid_is_diagonalised_by_the_fourier_transform(shape):
+    spacing, periods = np.array([0.2, 0.3, 0.1])[: len(shape)], np.array(shape) - 1
+    domain = spde.domains.grid(shape, spacing=spacing)
+    field = spde.Field(domain, beta=1.1, kappa=3, boundary="periodic", tol=1e-8)
+    waves = np.indices(periods).T / periods
+    values = 9 + ((2 * np.sin(np.pi * waves) / spacing) ** 2).sum(axis=-1).T
+    wanted = np.pad(np.fft.ifftn(values**-2.2).real / spacing.prod(), (0, 1), "wrap")
+    first = domain.gather(field.apply_covariance(np.eye(1, domain.num_nodes)[0]))
+    np.testing.assert_allclose(first.reshape(shape), wanted, 1e-6)

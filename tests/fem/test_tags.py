@@ -1,3 +1,4 @@
+import dolfinx
 import numpy as np
 import pytest
 
@@ -105,3 +106,24 @@ def test_facets_inside_can_be_pinned_and_no_more():
 def test_refusals(options, message):
     with pytest.raises(spde.InputError, match=message):
         spde.matern(tagged_domain(), **{"range": 1, "nu": 1, **options})
+
+
+def test_dolfinx_hexahedra_with_tags_and_ghosts(comm):
+    """All of it depends on x alone, so means over the sections are those of a line."""
+    box = dolfinx.mesh.create_box(
+        comm, [[0, 0, 0], [1, 0.2, 0.2]], [10, 2, 2], dolfinx.mesh.CellType.hexahedron
+    )
+    cells = np.arange(len(box.geometry.dofmaps[0]), dtype=np.int32)
+    layers = (dolfinx.mesh.compute_midpoints(box, 3, cells)[:, 0] // 0.4).astype(np.int32)
+    ends = dolfinx.mesh.locate_entities_boundary(box, 2, lambda x: x[0] < 1e-9)
+    tags = dolfinx.mesh.meshtags(box, 3, cells, layers), dolfinx.mesh.meshtags(box, 2, ends, 5)
+    solid = spde.domains.from_dolfinx(box, cell_tags=tags[0], facet_tags=tags[1])
+    points, links = np.linspace(0, 1, 11)[:, None], np.c_[np.arange(10), np.arange(1, 11)]
+    layers = np.arange(10) // 4
+    parts = [(layers == 0, 1, 2, 1.0), (layers == 1, 0.5**1.8, 6, 1.0), (layers == 2, 1, 4, 1.0)]
+    options = {"barrier": 1, "barrier_fraction": 0.5, "boundary": {5: "dirichlet"}}
+    made = spde.Field(solid, beta=1.2, kappa={0: 2, 1: 3, 2: 4}, **options).matrices()
+    x = solid.gather(solid.points[:, 0])[np.concatenate(comm.allgather(made.nodes))]
+    sections = np.isclose(x[:, None], points[1:, 0])
+    wanted = 0.04 * by_parts(points, links, parts)[2, 1:, 1:]
+    np.testing.assert_allclose(sections.T @ dense(made.operator) @ sections, wanted, atol=1e-12)
