@@ -7,10 +7,9 @@ from ..approximation import bura, rational
 from ..approximation.rational import PartialFractions
 from ..approximation.realisation import RationalPower
 from .algebra import Algebra
-from .covariance_rules import CovarianceRoute
 from .interface import Method, Route
 from .problem import Problem
-from .solves import checked_order
+from .solves import CovarianceRoute, checked_order
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,9 +11,9 @@ from ..approximation.sinc import FINEST_STEP, sinc_rule, step_for
 from ..errors import Argument, InputError
 from ..support import checks
 from .algebra import Algebra
-from .covariance_rules import CovarianceRoute
 from .interface import Method, Route
 from .problem import Problem
+from .solves import CovarianceRoute
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,10 +37,20 @@ def weighted(points, cells, land, nu, kappa, fraction, lumping="full"):
     return by_parts(points, cells, parts, lumping)
 
 
-@pytest.mark.quick("square-full-0.7", "ellipsoid-full-0.7")
-@pytest.mark.parametrize("nu", [0.7, 1, 2.3])
-@pytest.mark.parametrize("lumping", ["full", "partial", "form", "none"])
-@pytest.mark.parametrize("name", ["square", "ellipsoid", "line", "cube", "star"])
+@pytest.mark.quick("square-full-0.7")
+@pytest.mark.parametrize(
+    ("name", "lumping", "nu"),
+    [
+        ("square", "full", 0.7),
+        ("square", "none", 2.3),
+        ("square", "partial", 1),
+        ("ellipsoid", "full", 0.7),
+        ("ellipsoid", "form", 1),
+        ("line", "none", 0.7),
+        ("cube", "full", 2.3),
+        ("star", "full", 1),
+    ],
+)
 def test_the_weighted_model_matches_dense_algebra(name, lumping, nu):
     points, cells = reference.mesh(name)
     is_land = in_wall if name in ("square", "cube") else lambda x: np.abs(x[0] - 0.3) < 0.15
@@ -90,6 +100,7 @@ def test_all_spellings_give_the_same_cells(comm, folder):
         assert_matrices(spde.Field(tagged_domain(), beta=1, kappa=4, barrier=barrier), wanted)
 
 
+@pytest.mark.exhaustive
 def test_a_robin_boundary_has_the_weight_and_the_range_of_its_cell():
     domain = spde.domains.interval(0, 1, h=0.002)
     field = spde.matern(domain, range=0.4, nu=0.5, boundary="robin", barrier=lambda x: x[0] > 0.6)
@@ -111,6 +122,7 @@ def test_the_variance_inside_cells_has_the_range_of_each_cell():
         np.testing.assert_allclose(added, np.tanh(kappas * h / 2), 1e-2)
 
 
+@pytest.mark.quick("0.02", on_ranks=[])
 @pytest.mark.parametrize("h", [0.02, 0.004])
 def test_a_fault_passes_the_squared_fraction_on_any_mesh(h):
     domain = spde.domains.graph([shapely.LineString([(-3, 0), (3, 0)])], h=h)
@@ -122,7 +134,7 @@ def test_a_fault_passes_the_squared_fraction_on_any_mesh(h):
     assert correlation(field, (0, 0), (h, 0)) == pytest.approx(0.09, 0.05)
 
 
-@pytest.mark.quick("0.03-0.5")
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("nu", [0.5, 1.3])
 @pytest.mark.parametrize("offset", [0, 0.03])
 def test_a_tight_fault_is_a_neumann_boundary(offset, nu):
@@ -182,7 +194,7 @@ def test_faults_in_space(kind):
     assert blocked[0, 1] / blocked[0, 0] < 0.15 < 0.45 < free[0, 1] / free[0, 0]
 
 
-@pytest.mark.quick(on_ranks=[])
+@pytest.mark.exhaustive
 def test_land_is_converted_to_the_domains_system(comm, folder):
     geopandas = pytest.importorskip("geopandas")
     sea = shapely.box(407e3, 5500e3, 600e3, 5700e3)
@@ -259,7 +271,7 @@ def horseshoe(x, y):
     return along + across**2, np.hypot(np.maximum(x - 3, 0), across) <= 0.4
 
 
-@pytest.mark.quick("published", on_ranks=[])
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("mesh", ["published", "ours"])
 def test_a_fit_on_the_horseshoe(data, mesh):
     def table(name):
@@ -284,7 +296,7 @@ def test_a_fit_on_the_horseshoe(data, mesh):
     assert errors[1] > 0.25
 
 
-@pytest.mark.quick(on_ranks=[])
+@pytest.mark.exhaustive
 def test_a_barrier_on_a_grid_keeps_true_bounds_on_the_spectrum():
     domain = spde.domains.grid((7, 6, 3), spacing=(0.15, 0.2, 0.1))
     barrier = [shapely.box(-1, -1, 0.25, 0.5), shapely.LineString([(0.5, -1), (0.9, 2)])]

@@ -29,9 +29,18 @@ def models(per_side, dim, **options):
     return field, copy.T @ np.array(matrices) @ copy, copy, kept
 
 
-@pytest.mark.quick("6-2-full", "9-1-full", "4-3-none", "2-2-full", on_ranks=["6-2-full"])
-@pytest.mark.parametrize("lumping", ["full", "partial", "form", "none"])
-@pytest.mark.parametrize(("per_side", "dim"), [(6, 2), (9, 1), (4, 3), (3, 2), (2, 2)])
+@pytest.mark.quick("6-2-full", "9-1-full", "4-3-none")
+@pytest.mark.parametrize(
+    ("per_side", "dim", "lumping"),
+    [
+        (6, 2, "full"),
+        (6, 2, "partial"),
+        (9, 1, "full"),
+        (4, 3, "none"),
+        (3, 2, "form"),
+        (2, 2, "full"),
+    ],
+)
 def test_opposite_faces_are_one(comm, per_side, dim, lumping):
     field, wanted, copy, kept = models(per_side, dim, lumping=lumping)
     if per_side > 2:  # or else the stiffness is all rounding

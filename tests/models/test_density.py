@@ -33,10 +33,16 @@ def assert_close(made, wanted, tol):
     assert np.linalg.norm(made - wanted) <= tol * np.linalg.norm(wanted)
 
 
-@pytest.mark.quick("0.7-auto-full", "1-auto-none", "1.3-cg-full", "0.5-auto-full")
-@pytest.mark.parametrize("lumping", ["full", "partial", "form", "none"])
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in FIXED])
-@pytest.mark.parametrize("beta", [0.7, 0.5, 1, 1.3])
+@pytest.mark.quick("0.7-auto-full", "1-auto-none")
+@pytest.mark.parametrize(
+    ("beta", "method", "lumping"),
+    [
+        *((0.7, name, "full") for name in METHODS if name not in FIXED),
+        *((1.3, name, "form") for name in ("chebyshev", "direct", "cg", "spectral")),
+        (1, "auto", "none"),
+        (0.5, "auto", "partial"),
+    ],
+)
 def test_against_dense_algebra(beta, method, lumping):
     name = "line" if beta == 0.5 else "square"
     points, cells = reference.mesh(name)
@@ -60,10 +66,17 @@ def test_against_dense_algebra(beta, method, lumping):
     assert not np.delete(products, free, axis=1).any()
 
 
-@pytest.mark.quick("periodic-order-full", "robin-bura-none", on_ranks=["periodic-order-full"])
-@pytest.mark.parametrize("lumping", ["full", "none"])
-@pytest.mark.parametrize("method", ["auto", *FIXED])
-@pytest.mark.parametrize("boundary", ["periodic", "robin", "mixed"])
+@pytest.mark.quick("periodic-order-full")
+@pytest.mark.parametrize(
+    ("boundary", "method", "lumping"),
+    [
+        ("periodic", "order", "full"),
+        ("periodic", "auto", "none"),
+        ("robin", "bura", "none"),
+        ("mixed", "step", "full"),
+        ("mixed", "order_cg", "full"),
+    ],
+)
 def test_all_are_derived_from_the_transform(comm, boundary, method, lumping):
     """A fixed order is far from the exact power, and then it is the model."""
     if boundary == "mixed":

@@ -75,7 +75,7 @@ def results(field):
     return [*values, field.domain.gather(field.sample(2, rng=3))]
 
 
-@pytest.mark.quick("tags", "functions", "shapes", "rescaled", on_ranks=["tags", "shapes"])
+@pytest.mark.quick("tags", "shapes", "rescaled")
 @pytest.mark.parametrize("name", FIELDS)
 def test_a_field_comes_back_at_another_rank_count(name):
     for here, there in [(tagged_domain(), serial_domain()), (serial_domain(), tagged_domain())]:

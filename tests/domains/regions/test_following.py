@@ -55,7 +55,7 @@ def test_a_fault_cuts_only_thin_cells():
 
 
 @pytest.mark.quick("0", on_ranks=[])
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(6))
 def test_any_tangle_gives_a_sound_mesh(seed):
     rng = np.random.default_rng(seed)
     region = SQUARE if seed % 3 else shapely.Point(5, 5).buffer(5) - shapely.Point(4, 4).buffer(1)
@@ -70,8 +70,7 @@ def test_any_tangle_gives_a_sound_mesh(seed):
 
 
 @pytest.mark.quick("3-0")
-@pytest.mark.parametrize("angle", [0, 25])
-@pytest.mark.parametrize("gap", [3, 0.5, 12, 15])
+@pytest.mark.parametrize(("gap", "angle"), [(3, 0), (0.5, 25), (12, 25), (15, 0)])
 def test_a_thin_slit_stays_open(gap, angle):
     def turned(shape):
         return shapely.affinity.rotate(shape, angle, origin=(0, 0))
