@@ -56,6 +56,9 @@ def mesh_from_parts(
     lookup = Lookup(comm, len(points), cells)
     del cells
     corners = lookup.places
+    if is_banded and comm.size == 1:  # all stays in its place
+        vertex_map, x = dolfinx.common.IndexMap(comm, len(lookup.rows)), lookup.fetch(points)
+        return _assembled(comm, vertex_map, x, lookup.rows, corners.astype(np.int32), numbers)
     order: Order = np.arange(len(lookup.rows))
     if not is_banded:
         order, cell_order = banded_order(corners, len(order))

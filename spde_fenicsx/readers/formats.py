@@ -15,6 +15,7 @@ from .faults import broken, no_cells, shortened
 from .features import Features
 from .maps import geojson, geopackage, graphml, kml, osm, shapefile
 from .meshes import freesurfer, geo, gifti, medit, msh, nifti, obj, off, ply, stl
+from .meshes.solvers import abaqus, exodus, nastran, su2
 from .meshes.vtk.legacy import read_legacy_vtk
 from .meshes.vtk.vtu import read_vtu
 from .meshes.xdmf.grids import read_xdmf
@@ -35,16 +36,24 @@ def _of_content(read: Callable[[bytes], Content]) -> Format:
 _NETWORK = ("h", "highway", "kind")
 _MAP = (*_NETWORK, "where")
 FORMATS = {
+    ".bdf": _of_content(nastran.read),
+    ".e": _of_content(exodus.read),
+    ".ex2": _of_content(exodus.read),
+    ".exo": _of_content(exodus.read),
+    ".fem": _of_content(nastran.read),
+    ".g": _of_content(exodus.read),
     ".geo": Format(geo.read, ("h",)),
     ".geojson": Format(geojson.read, _MAP),
     ".gii": _of_content(gifti.read),
     ".gpkg": Format(geopackage.read, (*_MAP, "layer")),
     ".graphml": Format(graphml.read, _NETWORK),
+    ".inp": _of_content(abaqus.read),
     ".json": Format(geojson.read, (*_MAP, "layer")),
     ".kml": Format(kml.read, (*_MAP, "layer")),
     ".kmz": Format(kml.read, (*_MAP, "layer")),
     ".mesh": _of_content(medit.read),
     ".msh": _of_content(msh.read),
+    ".nas": _of_content(nastran.read),
     ".nii": _of_content(nifti.read),
     ".obj": _of_content(obj.read),
     ".off": _of_content(off.read),
@@ -53,6 +62,7 @@ FORMATS = {
     ".ply": _of_content(ply.read),
     ".shp": Format(shapefile.read, _MAP),
     ".stl": _of_content(stl.read),
+    ".su2": _of_content(su2.read),
     ".topojson": Format(geojson.read, (*_MAP, "layer")),
     ".vtk": _of_content(read_legacy_vtk),
     ".vtp": _of_content(read_vtu),

@@ -14,7 +14,6 @@ def whole(domain):
     return domain.gather(domain.points.T).T, np.concatenate(domain.comm.allgather(domain.cells))
 
 
-@pytest.mark.quick("1-0", "2-1", "2-0")
 @pytest.mark.parametrize(("order", "is_incomplete"), [(1, 0), (2, 0), (2, 1)])
 def test_all_solids_fit_together_on_all_their_nodes(tmp_path, order, is_incomplete):
     options = {"Mesh.ElementOrder": order, "Mesh.SecondOrderIncomplete": is_incomplete}
@@ -36,6 +35,15 @@ def test_mixed_solids_and_their_tags_in_other_formats(tmp_path, name):
     assert domain.tags == {"cells": {4: None, 9: None}, "facets": {2: None, 4: None}}
     clay = domain.restrict(4)
     assert (clay.measure, clay.points[:, 2].max()) == pytest.approx((0.5, 0.5))
+
+
+@pytest.mark.quick("a.inp")
+@pytest.mark.parametrize("name", ["a.inp", "a.bdf", "a.su2"])
+def test_what_gmsh_writes_for_solvers(tmp_path, name):
+    nodes = save_mixed_cube(tmp_path / name, {})
+    points, cells, *_ = read_file(tmp_path / name)
+    assert len(np.unique(cells)) == nodes
+    assert (sizes(points, cells).sum(), outer_size(points, cells)) == pytest.approx((1, 6))
 
 
 @pytest.mark.mpi
@@ -162,7 +170,7 @@ def test_chains_pixels_and_voxels_of_vtk(tmp_path, number, nodes, size):
     (tmp_path / "a.vtk").write_text(
         f"# vtk DataFile Version 3.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 8 float\n"
         f"{points}\nCELLS 1 {len(nodes) + 1}\n{len(nodes)} {' '.join(map(str, nodes))}\n"
-        f"CELL_TYPES 1\n{number}\nCELL_DATA 1\nSCALARS material int\nLOOKUP_TABLE default\n7\n"
+        f"CELL_TYPES 1\n{number}\nCELL_DATA 1\nSCALARS Material%20Id int\nLOOKUP_TABLE default\n7\n"
     )
     points, cells, labels, _ = read_file(tmp_path / "a.vtk")
     assert sizes(points, cells).sum() == pytest.approx(size)

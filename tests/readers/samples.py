@@ -7,9 +7,12 @@ import struct
 import zipfile
 import zlib
 
+import h5py
 import meshio
+import nibabel
 import numpy as np
 from nibabel.gifti import GiftiDataArray, GiftiImage
+from scipy.io import netcdf_file
 
 POINTS = [[0, 0, 0], [1.5, 0, 0], [1, 1, 0], [0, 1, -0.25], [2, 2, 2]]
 POLYGONS = [[0, 1, 2, 3], [2, 1, 4]]
@@ -183,6 +186,53 @@ def polydata(binary):
     return start.encode() + points + b"POLYGONS 2 9\n" + data([4, 0, 1, 2, 3, 3, 2, 1, 4], ">i4")
 
 
+NODE_LINES = [f"{10 * k}, {x}, {y}, {z}\n" for k, (x, y, z) in enumerate(POINTS, 1)]
+SOLVER_FILES = {
+    "a.inp": f"*Heading\n modèle\n*Part, name=a\n*Node\n{''.join(NODE_LINES[:2])}** a comment\n"
+    f"{NODE_LINES[2]}*NODE, NSET=rest\n{''.join(NODE_LINES[3:])}"
+    "*Element, type=cpe4r,\n elset=Plate\n1, 10, 20,\n30, 40\n*Element, type=S3\n2, 30, 20, 50\n"
+    "*Elset, elset=tip\n 2,\n*Elset, elset=Both, generate\n1, 2\n*End Part\n"
+    "*Instance, name=b, part=a\n*End Instance\n*Node Output\nU\n",
+    "a.bdf": "SOL 101\nCEND\nBEGIN BULK\n$ modèle\nGRID    10\nGRID\t20\t\t.15+1\t0.\t0.\n"
+    f"GRID*   {30:<16}{'':16}{1.0:<16}{'1.0D0':<16}\n*       0.\ngrid,40,0,0.,1.,-2.5-1\n"
+    "GRID,50,,2.,2.,2.\nCQUAD4  1       4       10      20      30      40      45.\n"
+    "+                       .1\nPSHELL,4,1,0.1\nCTRIA3,2,9,30,20,50\nENDDATA\n",
+    "a.su2": f"% modèle\nNDIME = 3\nNELEM= 2\n9 0 1 2 3 0\n5 2 1 4 1\nNPOIN= 5\n{lines('', POINTS)}"
+    "NMARK= 0\n",
+    "a.vtp": '<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="5" NumberOfVerts="1" '
+    'NumberOfPolys="1" NumberOfStrips="1"><Points><DataArray NumberOfComponents="3">'
+    f'{lines("", POINTS)}</DataArray></Points><CellData><DataArray Name="RegionId">0 4 9'
+    "</DataArray></CellData>"
+    + "".join(
+        f'<{tag}><DataArray Name="connectivity">{nodes}</DataArray>'
+        f'<DataArray Name="offsets">{len(nodes.split())}</DataArray></{tag}>'
+        for tag, nodes in [("Verts", "0"), ("Strips", "2 1 4"), ("Polys", "0 1 2 3")]
+    )
+    + "</Piece></PolyData></VTKFile>",
+}
+
+
+def save_exodus(folder):
+    arrays = {
+        "coord": np.transpose(POINTS),
+        "connect1": np.array(POLYGONS[:1], np.int32) + 1,
+        "connect2": np.array(POLYGONS[1:], np.int32) + 1,
+        "eb_prop1": np.array([4, 9], np.int32),
+        "eb_names": np.array([b"plate", b""], "S8").view("S1").reshape(2, 8),
+    }
+    with netcdf_file(folder / "classic.exo", "w") as old, h5py.File(folder / "hdf5.e", "w") as new:
+        for size in (1, 2, 3, 4, 5, 8):
+            old.createDimension(f"n{size}", size)
+        for name, array in arrays.items():
+            variable = old.createVariable(name, array.dtype, [f"n{n}" for n in array.shape])
+            variable[:] = new[name] = array
+            variable.elem_type, new[name].attrs["elem_type"] = b"SHELL", np.bytes_("SHELL")
+
+
+def nifti():
+    return nibabel.Nifti1Image(np.ones((3, 2, 2), np.uint8), np.diag([2, 1, 3, 1])).to_bytes()
+
+
 THROUGH_MESHIO = {
     "text.vtu": {"binary": False},
     "plain.vtu": {"compression": None},
@@ -204,13 +254,24 @@ CONTENTS = SAMPLES | {
     "a.obj.bz2": bz2.compress(TEXT["a.obj"]),
     "text_poly.vtk": polydata(False),
     "binary_poly.vtk": polydata(True),
+    **{name: text.encode() for name, text in SOLVER_FILES.items()},
+    "a.nii": nifti(),
     "a.osm": osm_xml().encode(),
     "a.osm.pbf": pbf(),
     "a.graphml": graphml().encode(),
     "a.geojson": geojson().encode(),
 }
 MAIN_FILES = {"store.h5": "store.xdmf", "a.shx": "a.shp", "a.dbf": "a.shp", "a.prj": "a.shp"}
-NAMES = [*CONTENTS, *THROUGH_MESHIO, "a.shp", "a.gpkg", "a.zip", *MAIN_FILES]
+NAMES = [
+    *CONTENTS,
+    *THROUGH_MESHIO,
+    "classic.exo",
+    "hdf5.e",
+    "a.shp",
+    "a.gpkg",
+    "a.zip",
+    *MAIN_FILES,
+]
 
 
 def save_all(folder):
@@ -221,6 +282,7 @@ def save_all(folder):
         cells = [("quad", POLYGONS[:1]), ("triangle", POLYGONS[1:])]
         cells = [("triangle", TRIANGLES)] if name == "binary41.msh" else cells
         meshio.write_points_cells(folder / name, np.array(POINTS), cells, **options)
+    save_exodus(folder)
     save_layer(folder / "a.gpkg")
     shapes = save_layer(folder / "a.shp")
     with zipfile.ZipFile(folder / "a.zip", "w") as archive:

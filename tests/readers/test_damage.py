@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import spde_fenicsx as spde
 from spde_fenicsx import InputError
 from spde_fenicsx.readers import Features, read_file
+from spde_fenicsx.readers.meshes.nifti import Voxels
 from spde_fenicsx.readers.tables.table import read_table
 from tests.properties import examples
 from tests.readers.samples import MAIN_FILES, NAMES, save_all
@@ -21,7 +22,7 @@ from tests.readers.samples import MAIN_FILES, NAMES, save_all
 shapely = pytest.importorskip("shapely")
 
 # With no count to show a cut, these give the first of the cells or lines.
-UNCOUNTED = ("a.obj", "a.osm.pbf", "a.mesh")
+UNCOUNTED = ("a.obj", "a.osm.pbf", "a.mesh", "a.inp")
 # A checksum covers all of their geometry.
 CHECKED = ("a.zip", "a.osm.pbf")
 TABLE = b'name,lon,lat,rain\n"Bern, 1",7.45,46.95,12\nChur,9.53,46.85,NA\nSion,7.36,46.23,3e1\n'
@@ -75,6 +76,8 @@ def items(result):
     """The cells by their corners' coordinates, or the geometries."""
     if isinstance(result, Features):
         return result.geometries.tolist()
+    if isinstance(result, Voxels):
+        return [result.mask.tolist(), result.affine.tolist()]
     return result.points[result.cells].tolist()
 
 

@@ -50,6 +50,15 @@ def of_polygons(points: Floats, corners: ArrayLike, corner_counts: ArrayLike) ->
     return simplices(points, ragged("polygon", integers(corners), starts, sizes, rows))
 
 
+def of_meshio(
+    mesh: Any, tag_array: str, names: Mapping[tuple[int, int], str] | None = None
+) -> MeshArrays:
+    """The mesh that meshio has read, with the tags in one of its arrays, where 0 means none."""
+    columns = zip(mesh.cells, mesh.cell_data.get(tag_array, []), strict=True)
+    blocks = [Block(block.type, block.data, one_each(tags, 0)) for block, tags in columns]
+    return simplices(mesh.points, blocks, names)
+
+
 def simplices(
     points: Any, blocks: Iterable[Block], names: Mapping[tuple[int, int], str] | None = None
 ) -> MeshArrays:

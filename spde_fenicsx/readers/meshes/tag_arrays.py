@@ -19,7 +19,7 @@ _NAMES = [
 
 def tag_array(names: Iterable[str]) -> str | None:
     """The name of the array that holds tags, if there is one."""
-    plain = {name: re.sub(r"[^a-z\d]|%20", "", name.lower()) for name in names}
+    plain = {name: re.sub(r"%20|[^a-z\d]", "", name.lower()) for name in names}
     fits = (name for pattern in _NAMES for name in plain if re.fullmatch(pattern, plain[name]))
     return next(fits, None)
 

@@ -47,7 +47,7 @@ class StoredArray:
     def __getitem__(self, rows: slice) -> Any:
         start, stop, _ = rows.indices(len(self))
         width = math.prod(self.shape[1:])
-        with _opened(self.file, self.name) as dataset:
+        with opened(self.file, self.name) as dataset:
             step = max(math.prod(dataset.shape[1:]), 1)
             require_readable(8 * max((stop - start) * width, step))
             first, skipped = divmod(start * width, step)
@@ -55,10 +55,12 @@ class StoredArray:
         return values[skipped:][: (stop - start) * width].reshape(stop - start, *self.shape[1:])
 
 
-def stored_array(file: Path, name: str, count: Callable[[int], None]) -> StoredArray:
+def stored_array(
+    file: Path, name: str, count: Callable[[int], None], kinds: str = "fiu"
+) -> StoredArray:
     """Check a dataset without reading it. `count` gets its size in memory, and may refuse it."""
-    with _opened(file, name) as dataset:
-        if dataset.dtype.kind not in "fiu":
+    with opened(file, name) as dataset:
+        if dataset.dtype.kind not in kinds:
             raise broken(f"{name} in {file.name} holds no plain numbers")
         count(8 * max(dataset.size, math.prod(dataset.chunks or ())))
         if dataset.chunks:
@@ -98,7 +100,7 @@ def _check_filters(dataset: Any) -> None:
 
 
 @contextmanager
-def _opened(file: Path, name: str) -> Iterator[Any]:
+def opened(file: Path, name: str) -> Iterator[Any]:
     import h5py
 
     elsewhere = InputError(

@@ -1,0 +1,76 @@
+"""Exodus II, which is NetCDF: classic through SciPy, or HDF5 through the guards of XDMF.
+
+meshio would need the NetCDF library, which follows links into other files and to servers.
+"""
+
+import re
+from collections.abc import Callable
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from ....errors import InputError
+from ...arrays import MeshArrays, integers
+from ...faults import broken
+from ...unpacking import require_room
+from ..blocks import Block, one_each, simplices
+from ..xdmf.hdf5 import opened, stored_array
+
+_SHAPES = {"sph": "vertex", "cir": "vertex", "bea": "line", "bar": "line", "tru": "line"}
+_SHAPES |= {"edg": "line", "tri": "triangle", "qua": "quad", "she": "quad", "tet": "tetra"}
+_SHAPES |= {"hex": "hexahedron", "wed": "wedge", "pyr": "pyramid"}
+
+
+def read(content: bytes) -> MeshArrays:
+    if content.startswith((b"CDF\1", b"CDF\2")):
+        with netcdf_file(BytesIO(content), mmap=False) as classic:
+            arrays = dict(classic.variables)
+        return _mesh([*arrays], lambda name: arrays[name].data, lambda name: arrays[name].elem_type)
+    if not content.startswith(b"\x89HDF"):
+        raise InputError(
+            "it is neither classic NetCDF nor NetCDF-4. Convert it with nccopy -k nc4."
+        )
+    sizes: list[int] = []
+
+    def counted(size: int) -> None:
+        sizes.append(size)
+        require_room(sum(sizes))
+
+    def element_type(name: str) -> Any:
+        with opened(file, name) as dataset:
+            return dataset.attrs["elem_type"]
+
+    with TemporaryDirectory() as folder:
+        import h5py
+
+        (file := Path(folder, "the file")).write_bytes(content)
+        with h5py.File(BytesIO(content)) as store:
+            names = [*store]
+        return _mesh(names, lambda x: stored_array(file, x, counted, "fiuS")[:], element_type)
+
+
+def _mesh(names: list[str], array: Callable[[str], Any], kind: Callable[[str], Any]) -> MeshArrays:
+    axes = [array(f"coord{axis}") for axis in "xyz" if f"coord{axis}" in names]
+    if not axes and "coord" not in names:
+        raise broken("it has no coordinates")
+    points = np.column_stack(axes) if axes else array("coord").T
+    # A block with no elements has a number, but no table.
+    tables = sorted(int(found[1]) for x in names if (found := re.fullmatch(r"connect(\d+)", x)))
+    numbers = integers(array("eb_prop1")) if "eb_prop1" in names else []
+    titles = array("eb_names") if "eb_names" in names else []
+    blocks, named = [], {}
+    for k in tables:
+        table, word = integers(array(f"connect{k}")) - 1, kind(f"connect{k}")
+        word = (word.decode() if isinstance(word, bytes) else str(word)).lower()
+        shape = (
+            "triangle" if (word[:3], table.shape[1]) == ("she", 3) else _SHAPES.get(word[:3], word)
+        )
+        tag = int(numbers[k - 1]) if k <= len(numbers) else k
+        blocks.append(Block(shape, table, one_each(np.full(len(table), tag))))
+        if k <= len(titles) and (title := titles[k - 1].tobytes().partition(b"\0")[0].strip()):
+            named |= {(dim, tag): title.decode(errors="replace") for dim in range(4)}
+    return simplices(points, blocks, named)

@@ -1,0 +1,96 @@
+"""Abaqus, Nastran, SU2, Exodus and VTK's polygonal data."""
+
+import numpy as np
+import pytest
+
+import spde_fenicsx as spde
+from spde_fenicsx.readers import read_file
+from tests.readers.samples import POINTS, SOLVER_FILES, TRIANGLES, save_all
+
+NAMES = [*SOLVER_FILES, "classic.exo", "hdf5.e"]
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    save_all(folder := tmp_path_factory.mktemp("samples"))
+    return folder
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_nodes_and_cells_keep_the_files_order(samples, name):
+    points, cells, *_ = read_file(samples / name)
+    assert points.tolist() == POINTS
+    assert sorted(cells.tolist()) == sorted(TRIANGLES)
+
+
+@pytest.mark.parametrize(
+    ("name", "tags", "last"),
+    [
+        ("a.inp", {1: "Both", 2: "Plate", 3: "tip"}, "tip"),
+        ("a.bdf", {4: None, 9: None}, 9),
+        ("a.vtp", {4: None, 9: None}, 9),
+        ("classic.exo", {4: "plate", 9: None}, 9),
+        ("hdf5.e", {4: "plate", 9: None}, 9),
+    ],
+)
+def test_sets_and_blocks_become_tags(samples, name, tags, last):
+    domain = spde.domains.read(samples / name)
+    assert domain.tags["cells"] == tags
+    assert domain.restrict(last).input_indices.tolist() == [1, 2, 4]
+
+
+def test_su2_names_its_markers(tmp_path):
+    (tmp_path / "a.su2").write_text(
+        "NDIME= 2\nNPOIN= 3 3\n0 0\n1 0\n0 1\nNELEM= 1\n5 0 1 2\nNMARK= 2\nMARKER_TAG= far field\n"
+        "MARKER_ELEMS= 1\n3 1 2\nMARKER_TAG= wall\nMARKER_ELEMS= 2\n3 0 1\n3 2 0\n"
+    )
+    domain = spde.domains.read(tmp_path / "a.su2")
+    assert (domain.measure, domain.tags["facets"]) == (0.5, {1: "far field", 2: "wall"})
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("a.inp", "*End Part", "*Include, input=other.inp", "not followed"),
+        ("a.inp", "*End Part", "*Part, name=second", "not followed"),
+        ("a.inp", "*End Instance", "1., 0., 0.\n*End Instance", "not followed"),
+        ("a.inp", "*Node\n", "*Node, system=C\n", "not followed"),
+        ("a.inp", "type=S3", "type=U7", "elements of the type 'U7'"),
+        ("a.inp", "1, 2\n*End", "1, 2000000000\n*End", "more elements than the file"),
+        ("a.bdf", "ENDDATA", "INCLUDE 'other.bdf'\nENDDATA", "includes other files"),
+        ("a.bdf", "GRID,50,,", "GRID,50,3,", "local coordinate systems"),
+        ("a.bdf", "ENDDATA", "", "ENDDATA"),
+        ("a.su2", "NELEM= 2", "NELEM= 3", "2 lines follow"),
+        ("a.su2", "NMARK= 0", "NMARK= 1", "one of its markers"),
+    ],
+)
+def test_what_would_be_misread_is_refused(tmp_path, name, old, new, message):
+    assert old in SOLVER_FILES[name]
+    (tmp_path / name).write_text(SOLVER_FILES[name].replace(old, new))
+    with pytest.raises(spde.InputError, match=message):
+        read_file(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped from the mesh", "ignore:The mesh has .* coincident")
+@pytest.mark.parametrize(
+    ("name", "nodes", "size", "tolerance"),
+    [
+        ("abaqus_tet.inp", 13, 2 / 3, 1e-6),
+        ("beam-hex.vtk", 36, 8, 1e-6),
+        ("block.mesh", 525, 40, 1e-6),
+        ("brainImageSmooth.vtk", 5153, 7669.996, 1e-6),
+        ("cube.bdf", 64, 26 / 27, 1e-6),
+        ("issue-319-002.obj", 19, 19.5837, 1e-5),  # one of its 20 corners is given twice
+        ("mesh_flatplate_65x65.su2", 4225, 0.0109728, 1e-6),
+        ("periodic-cube.msh", 125, 1, 1e-6),
+        ("Pixel.vtk", 4, 1, 1e-6),
+        ("rectangle_tri.mesh", 258, 200, 1e-6),
+        # Warped and curved cells have a size that depends on their split. These are VTK's.
+        ("cow.vtp", 2903, 108.842, 2e-3),
+        ("fichera-mixed-p2.vtk", 116, 6.9689, 2e-3),
+    ],
+)
+def test_public_files_have_their_size(data, name, nodes, size, tolerance):
+    domain = spde.domains.read(data / "formats" / name)
+    assert (domain.num_nodes, domain.measure) == (nodes, pytest.approx(size, rel=tolerance))
+    assert np.isfinite(domain.points).all()
