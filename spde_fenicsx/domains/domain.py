@@ -1,7 +1,6 @@
 """A distributed simplex mesh whose nodes are in the order of the user's input."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,14 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ..errors import InputError, warn
+from ..geometry.grid import Grid
 from ..lifting import LiftedGeometry
 from ..mesh.basis import checked_max_distance, placed
 from ..mesh.building import require_countable
 from ..mesh.coupling import coarsened
 from ..mesh.edge_points import EdgePoints
 from ..mesh.geometry import Geometry
-from ..mesh.grid import Grid
 from ..mesh.numbering import Numbering
+from ..mesh.restriction import kept_cells
 from ..mesh.spaces import in_nodal_space, in_space
 from ..mesh.tags import Tags, placed_tags, refined_rows
 from ..parallel import allgather_objects, raise_together, require_agreement
@@ -353,23 +353,8 @@ class Domain:
         Raises:
             InputError: If a tag is unknown, no cell would stay, or the domain is a network.
         """
-        comm, numbering = self.comm, self._numbering
-        numbering.require_unmoved()
-        with raise_together(comm):
-            is_mask = _is_mask(keep, self.num_nodes, len(self.points))
-        wanted = None
-        if comm.allreduce(is_mask, op=MPI.LOR):
-            mask = numbering.local_part("keep", keep).astype(np.int32)
-            wanted, dofmap = comm.allreduce(int(mask.sum())), numbering.space.dofmap
-            at_dofs = numbering.with_ghosts(numbering.to_dofs(mask))
-            is_kept = at_dofs[dofmap.list[: self._geometry.num_owned_cells]].all(axis=1)
-        else:
-            is_kept = self._tags.cells_with(numbering, keep)
-        if not comm.allreduce(bool(is_kept.any()), op=MPI.LOR):
-            raise InputError(
-                "keep leaves no cell. Give some tags, or a mask that is true at all the corners of "
-                "the cells to keep."
-            )
+        self._numbering.require_unmoved()
+        is_kept, wanted = kept_cells(self._numbering, self._tags, keep)
         geometry, tags = self._geometry.restricted(self._tags, is_kept)
         part = Domain(geometry, replace(self._origin, halvings=0), tags)
         warn_of_lone_nodes((wanted or part.num_nodes) - part.num_nodes)
@@ -425,6 +410,9 @@ class Domain:
             return points.copy()
         return self.evaluate(self.points.T, points).T
 
+    def __copy__(self) -> "Domain":
+        return self
+
     def __deepcopy__(self, memo: Any) -> "Domain":
         return self  # which cannot change
 
@@ -462,25 +450,6 @@ def whole_grid(domain: Domain) -> Grid | None:
 def tags_of(domain: Domain) -> Tags:
     """The tags of the domain's cells and facets."""
     return domain._tags
-
-
-def _is_mask(keep: Any, *lengths: int) -> bool:
-    """Whether the argument of `restrict` is a nodal mask rather than tags."""
-    if not hasattr(keep, "__len__") or isinstance(keep, str | set | frozenset | Mapping):
-        return False
-    array = np.asarray(keep)
-    if array.dtype == bool and array.ndim != 1:
-        raise InputError(
-            f"keep has the shape {array.shape}, but a mask has one entry for each node."
-        )
-    # Nobody lists a tag twice, so these are values at the nodes.
-    is_nodal = array.dtype.kind in "iuf" and array.ndim == 1 and len(array) in lengths
-    if is_nodal and len(np.unique(array)) < len(array):
-        raise InputError(
-            "keep has a number for each node, but a mask must hold booleans. Pass a comparison, "
-            "such as keep != 0."
-        )
-    return array.dtype == bool
 
 
 def warn_of_lone_nodes(count: int) -> None:

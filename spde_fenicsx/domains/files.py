@@ -12,8 +12,8 @@ from ..coordinates.frame import METRES
 from ..coordinates.longitudes import are_degrees
 from ..coordinates.systems import chosen_crs, is_planar
 from ..errors import Argument, InputError, ModelWarning, naming, warn
+from ..geometry.grid import Grid
 from ..mesh.cleaning import CleanMesh, clean, clean_slices
-from ..mesh.grid import Grid
 from ..parallel import checked_comm, on_root, raise_together, require_agreement
 from ..readers import Features, MeshArrays, read_file
 from ..readers.formats import Content

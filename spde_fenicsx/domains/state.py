@@ -17,9 +17,9 @@ from ..coordinates.frame import PLAIN, Frame, ScaledPlane
 from ..coordinates.longitudes import SEAM
 from ..coordinates.systems import chosen_crs
 from ..errors import InputError
+from ..geometry.grid import Grid
 from ..lifting import LiftedGeometry
 from ..mesh.geometry import Geometry
-from ..mesh.grid import Grid
 from ..mesh.restriction import with_input_indices
 from ..mesh.tags import KINDS, NO_ROWS, WHOLE, placed_tags
 from ..parallel import broadcast, gather_on_root, on_root

@@ -15,7 +15,7 @@ from scipy.io import netcdf_file
 
 from ..domains.domain import Domain, origin_of
 from ..errors import InputError
-from ..mesh.grid import Grid
+from ..geometry.grid import Grid
 from ..parallel import gather_on_root, on_root
 from ..support.outputs import drafted
 from .series import Request, require_distinct

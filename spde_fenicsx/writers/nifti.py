@@ -12,7 +12,7 @@ import numpy as np
 
 from ..domains.domain import Domain, origin_of
 from ..errors import InputError
-from ..mesh.grid import Grid
+from ..geometry.grid import Grid
 from ..parallel import gather_on_root, on_root
 from ..support.arrays import Floats
 from ..support.outputs import drafted

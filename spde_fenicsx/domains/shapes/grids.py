@@ -10,8 +10,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ...errors import Argument, InputError
+from ...geometry.grid import Grid, simplex_offsets
 from ...mesh.building import mesh_from_parts, require_countable
-from ...mesh.grid import Grid, simplex_offsets
 from ...parallel import (
     broadcast,
     checked_comm,

@@ -8,8 +8,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ...errors import Argument, InputError
+from ...geometry.grid import Grid, simplex_offsets
 from ...mesh.building import mesh_from_parts, require_countable, require_feasible
-from ...mesh.grid import Grid, simplex_offsets
 from ...parallel import checked_comm, own_range, raise_together, require_agreement
 from ...support import checks
 from ...support.arrays import Floats, Indices

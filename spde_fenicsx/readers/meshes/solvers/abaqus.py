@@ -30,7 +30,8 @@ def read(content: bytes) -> MeshArrays:
     import meshio
 
     text = re.sub(r"(?m)^[^\S\n]+|^\s*\*\*.*", "", decode(content).replace("\xa0", " "))
-    nodes, elements, sets, names, seen = "", "", "", {}, []
+    names: dict[str, str] = {}
+    nodes, elements, sets, seen = "", "", "", []
     for head, body in re.findall(r"(?m)^\*((?:.*, *\n(?=[A-Za-z]))*.*)((?:\n(?!\*).*)*)", text):
         keyword, *words = (word.strip() for word in head.split(","))
         options = {
@@ -48,7 +49,7 @@ def read(content: bytes) -> MeshArrays:
             )
         # Each section gets a set of its own, since meshio mixes up sets of one name.
         if keyword in ("ELEMENT", "ELSET"):
-            names[own := f"S{len(names)}"] = options.get("ELSET")
+            names[own := f"S{len(names)}"] = options.get("ELSET", "")
         if keyword == "NODE":
             nodes += body
         elif keyword == "ELEMENT" and not re.match(_POINTS, options["TYPE"].upper()):

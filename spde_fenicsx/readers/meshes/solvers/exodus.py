@@ -60,9 +60,10 @@ def _mesh(names: list[str], array: Callable[[str], Any], kind: Callable[[str], A
     points = np.column_stack(axes) if axes else array("coord").T
     # A block with no elements has a number, but no table.
     tables = sorted(int(found[1]) for x in names if (found := re.fullmatch(r"connect(\d+)", x)))
-    numbers = integers(array("eb_prop1")) if "eb_prop1" in names else []
+    numbers: Any = integers(array("eb_prop1")) if "eb_prop1" in names else []
     titles = array("eb_names") if "eb_names" in names else []
-    blocks, named = [], {}
+    named: dict[tuple[int, int], str] = {}
+    blocks = []
     for k in tables:
         table, word = integers(array(f"connect{k}")) - 1, kind(f"connect{k}")
         word = (word.decode() if isinstance(word, bytes) else str(word)).lower()

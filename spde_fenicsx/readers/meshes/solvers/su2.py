@@ -16,7 +16,8 @@ def read(content: bytes) -> MeshArrays:
 
     text = re.sub(r"%.*", "", decode(content).replace("\xa0", " "))
     _, *parts = re.split(r"(?m)^\s*([A-Z_]+) *= *(.*)", re.split(r"FFD_NBOX|NPERIODIC", text)[0])
-    plain, names, counts = "", {}, {}
+    counts: dict[str, int] = {}
+    plain, names = "", {}
     for keyword, value, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         counts[keyword], lines = counts.get(keyword, 0) + 1, re.findall(r"\S.*", body)
         check_numbers(body)

@@ -97,6 +97,7 @@ class _Body:
         arrays = {
             (array[1] or array[3]).decode("latin-1"): array
             for array in _ARRAY.finditer(self.content, *data.span(1))
+            if (array[2] or array[4]).decode().lower() in _TYPES
         }
         if (name := tag_array(arrays)) is None:
             return None

@@ -138,6 +138,11 @@ def _read_piece(piece: Element, arrays: Arrays) -> MeshArrays:
         nodes, ends, types = joined_lists([lists(name, _CELL_ARRAYS[:2]) for name in _LISTS])
     if not 1 <= width <= 3 or (len(points), len(types)) != (point_count * width, cell_count):
         raise broken(f"a piece does not hold its {point_count} points and {cell_count} cells")
-    data = {k: x for k, x in named("CellData").items() if x.get("NumberOfComponents", "1") == "1"}
+    data = {
+        name: array
+        for name, array in named("CellData").items()
+        if array.get("NumberOfComponents", "1") == "1"
+        and array.get("type") not in ("String", "Bit")
+    }
     tags = as_tags(name, arrays(data[name]), cell_count) if (name := tag_array(data)) else None
     return simplices(points.reshape(-1, width), cell_blocks(nodes, ends, types, tags))
