@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from .errors import InputError, ModelWarning, SolverError
+from .runtime import mpi_first as _mpi_first  # noqa: F401
 
 if _TYPE_CHECKING:
     from . import convergence, domains, exact, methods, surfaces
@@ -22,6 +23,7 @@ if _TYPE_CHECKING:
     from .plotting import plot
     from .plotting.diagnostics import plot_diagnostics
     from .readers.tables.public import DataTable, read_table
+    from .storage.files import load, save
     from .writers import write
 
 __all__ = [
@@ -43,12 +45,14 @@ __all__ = [
     "exact",
     "fit",
     "krige",
+    "load",
     "matern",
     "methods",
     "plot",
     "plot_diagnostics",
     "read_table",
     "sample_levels",
+    "save",
     "surfaces",
     "write",
 ]
@@ -68,11 +72,13 @@ _MODULE_OF = {
     "anisotropy": "models.axes",
     "fit": "fitting.fit_matern",
     "krige": "fitting.kriging",
+    "load": "storage.files",
     "matern": "models.field",
     "plot": "plotting",
     "plot_diagnostics": "plotting.diagnostics",
     "read_table": "readers.tables.public",
     "sample_levels": "models.levels",
+    "save": "storage.files",
     "write": "writers",
 }
 
@@ -84,6 +90,8 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _import_module(".runtime.stack", __name__)
     module = _import_module(f".{_MODULE_OF.get(name, name)}", __name__)
+    if name in ("Field", "fit", "krige", "matern"):
+        _import_module(".storage.pickling", __name__)
     return getattr(module, name) if name in _MODULE_OF else module
 
 

@@ -1,6 +1,7 @@
 """The demos. Reduced studies have coarse meshes, so their rates are only near the theory."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -113,3 +114,52 @@ def test_rainfall_from_a_users_table(tmp_path):
     _, estimates = fitted("rainfall", *flags.split(), cwd=tmp_path)
     for name, truth in {"mean": 20, "noise_sd": 2}.items():
         assert abs(estimates[name][0] - truth) < 3 * estimates[name][1], name
+
+
+def reported(demo, *arguments, ranks, cwd):
+    """The first number after each label, from a copy of the demo that stands alone."""
+    script = shutil.copy(ROOT / "demos" / f"{demo}.py", cwd)
+    result = run_python(script, *arguments, ranks=ranks, cwd=cwd)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert imread(cwd / f"{demo}.png").std() > 0.05
+    lines = re.findall(r"^(.*): (-?[\d.e-]+)", result.stdout, re.MULTILINE)
+    return {label: float(number) for label, number in lines}
+
+
+@pytest.mark.exhaustive
+def test_multilevel_flow_is_the_same_for_any_groups_of_ranks(tmp_path):
+    flags = ("--levels", "4", "--samples", "40")
+    alone = reported("darcy_multilevel", *flags, ranks=1, cwd=tmp_path)
+    # Without the field the integral is 0.0017025, and with it somewhat more.
+    assert 0.0017 < alone["expected integral"] < 0.0021
+    assert alone["order of the variance of the differences"] > 3
+    flags = ("--levels", "3", "--samples", "6")
+    runs = [
+        reported("darcy_multilevel", *flags, "--group-size", size, ranks=2, cwd=tmp_path)
+        for size in "12"
+    ]
+    assert runs[0]["expected integral"] == runs[1]["expected integral"]
+
+
+@pytest.mark.exhaustive
+def test_the_most_probable_permeability_is_near_the_truth(tmp_path):
+    found = reported("darcy_inverse", "--cells", "20", ranks=2, cwd=tmp_path)
+    assert 0.2 < found["misfit in units of the noise"] < 1
+    assert found["correlation with the truth"] > 0.85
+
+
+@pytest.mark.exhaustive
+def test_null_maps_leave_out_the_medial_wall_and_differ_between_the_sides(tmp_path):
+    import nibabel
+
+    found = reported("null_maps", "-n", "19", ranks=2, cwd=tmp_path)
+    assert found["p"] == 0.05
+    assert found["standard deviation of that for the null maps"] > 3 / 19_000**0.5
+    left, right = (
+        np.array(nibabel.load(tmp_path / f"null_maps.{side}.func.gii").agg_data())
+        for side in ("left", "right")
+    )
+    assert sorted(left.shape) == [19, 10242]
+    assert np.isnan(left).sum() == 19 * (10242 - found["left"]) > 0
+    is_cortex = ~np.isnan(left + right)
+    assert abs(np.corrcoef(left[is_cortex], right[is_cortex])[0, 1]) < 0.05

@@ -15,8 +15,8 @@ PACKAGE = "spde_fenicsx"
 ORDER = [
     "errors", "system", "support", "parallel", "runtime", "noise", "approximation", "parameters",
     "geometry", "surfaces", "coordinates", "readers", "mesh", "lifting", "domains", "linalg", "fem",
-    "fractional", "methods", "inference", "models", "fitting", "exact", "convergence", "plotting",
-    "writers", "cli", "__init__", "__main__",
+    "fractional", "methods", "inference", "models", "fitting", "storage", "exact", "convergence",
+    "plotting", "writers", "cli", "__init__", "__main__",
 ]  # fmt: skip
 
 # Names with an underscore that other modules may use, and why.

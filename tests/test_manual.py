@@ -21,7 +21,8 @@ def blocks(page, language):
 
 def commands(page):
     text = "".join(blocks(page, "")).replace("\\\n", "")
-    pattern = r"spde-fenicsx ((?:sample|info|variance|krige|spectrum|matrices|convergence) .*)"
+    names = "sample|info|variance|krige|predict|spectrum|matrices|convergence"
+    pattern = rf"spde-fenicsx ((?:{names}) .*)"
     return [shlex.split(line) for line in re.findall(pattern, text)]
 
 
@@ -39,7 +40,8 @@ def test_commands_run_or_parse_if_they_need_a_users_file(page, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     for words in commands(page):
         arguments = build_parser().parse_args(words)
-        needs_file = arguments.domain not in SHAPE_FLAGS or {"--data", "--at"} & set(words)
+        is_shape = vars(arguments).get("domain") in SHAPE_FLAGS
+        needs_file = not is_shape or {"--data", "--at"} & set(words)
         assert needs_file or main(words) == 0
 
 

@@ -46,7 +46,8 @@ def fit(
         subcell: Whether to add the variance inside cells, which linear elements leave out.
             Without it, you get a warning if that matters.
         start: Where the search begins: an earlier `Fit`, or a dict of some parameters.
-        **options: H, boundary, lumping, method and tol, as for `Field`.
+        **options: H, boundary, barrier, barrier_fraction, lumping, method and tol, as for
+            `Field`.
 
     Returns:
         The estimates with their field and posterior. A search that runs to a bound or does not

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..coordinates.earth import Earth
 from ..coordinates.systems import is_planar
-from ..domains.domain import Domain, geometry_of
+from ..domains.domain import Domain, geometry_of, origin_of
 from ..domains.lengths import checked_lengths
+from ..domains.regions.barriers import OUTSIDE
 from ..errors import Argument, InputError
 from ..inference.covariates.trend import require_any_mesh
 from ..inference.regression import Data
@@ -22,7 +23,7 @@ from ..support.arrays import Floats
 from ..support.bars import progress_bars
 from .estimates import Fit
 from .outliers import warn_of_far_points
-from .regions import ends_at_border, setting_of
+from .regions import Setting, ends_at_border, setting_of
 from .request import Request, quietly, stretches
 from .search import Search, close_spacing
 from .site_mesh import Meshed
@@ -69,8 +70,8 @@ def krige(
         h: One width for all cells in the region. By default each site gets what it needs.
         buffer: How far the mesh reaches beyond the region. By default it is 1.5 ranges.
         comm: The MPI communicator, by default `MPI.COMM_WORLD`. Every rank passes the same data.
-        **options: Those of `fit`, such as `nu` or `covariates`. Here `subcell` is true by
-            default, and `tol` is 0.01.
+        **options: Those of `fit`, such as `nu`, `covariates` or `barrier`. Here `subcell` is
+            true by default, and `tol` is 0.01.
 
     Returns:
         The estimates with their field and posterior. `fit.posterior.mean(points)` predicts.
@@ -82,24 +83,27 @@ def krige(
     require_any_mesh(options.get("mean"))
     at = named_points(at, is_planar=is_planar(crs))
     request = Request(comm, at, values, **{"subcell": True, "tol": KRIGING_TOL, **options})
-    if buffer is None and (options.get("boundary") == "dirichlet" or ends_at_border(region)):
+    is_bare = ends_at_border(region) and not _is_outside(options.get("barrier"))
+    if buffer is None and (options.get("boundary") == "dirichlet" or is_bare):
         buffer = 0  # such a boundary is meant to act
     setting = setting_of(comm, request.at, region, crs, unit, buffer)
     if buffer and not setting.is_free_space:
         raise InputError(
             Argument("buffer"), " does not apply to a network or a mesh. Leave it out."
         )
+    _require_suited(setting, options)
 
     with progress_bars():
         with quietly():
             trial, data = request.read(setting.rough)
-        positions = _positions(trial, data)
+        positions, barrier = _positions(trial, data), trial.model.operator.barrier
         if setting.is_free_space:
             warn_of_far_points(positions, data.observations.rows)
 
         def mesh_for(estimate: Estimate, economy: float = 1) -> Meshed:
             given = (positions, trial.domain.dim, estimate.parameters, stretches(trial))
-            return setting.mesh_for(wishes_for(*given, h=h, buffer=buffer, economy=economy))
+            wishes = wishes_for(*given, h=h, buffer=buffer, economy=economy)
+            return setting.mesh_for(wishes._replace(barrier=barrier and barrier.source))
 
         estimate = _free_space_estimate(request, data, positions / stretches(trial)[1])
         is_exact = (
@@ -119,6 +123,25 @@ def krige(
         )
         return request.result(
             domain, request.read(domain)[1], estimate, *[remark] * (coarsening > 1.5)
+        )
+
+
+def _is_outside(barrier: Any) -> bool:
+    return isinstance(barrier, str) and barrier == OUTSIDE
+
+
+def _require_suited(setting: Setting, options: dict[str, Any]) -> None:
+    """Refuse the options that need more than this region has."""
+    if options.get("boundary") == "periodic" and setting.is_free_space:
+        raise InputError(
+            Argument("boundary", "periodic"),
+            " needs the box that repeats. Give a rectangle, a box or a grid as the region.",
+        )
+    is_open = setting.is_free_space and origin_of(setting.rough).region is None
+    if is_open and _is_outside(options.get("barrier")):
+        raise InputError(
+            Argument("barrier", OUTSIDE),
+            " stands for all that lies around a region. Give the water's polygons as the region.",
         )
 
 
@@ -144,4 +167,4 @@ def _is_isotropic_and_flat(trial: FieldPrior, estimate: Estimate) -> bool:
     frame, parameters = geometry_of(trial.domain).frame, estimate.parameters
     kappa = range_or_kappa(parameters["nu"], parameters["range"])
     is_flat = not isinstance(frame, Earth) or kappa * frame.surface.radius > _FLAT_EARTH
-    return is_flat and trial.model.operator.H is None
+    return is_flat and trial.model.operator.H is None and trial.model.operator.barrier is None

@@ -18,6 +18,7 @@ from ..domains.domain import Domain, Origin, cell_width, geometry_of, origin_of
 from ..domains.networks.graph_geometry import GraphGeometry
 from ..domains.networks.subdivision import subdivided
 from ..domains.regions import graded, inputs
+from ..domains.regions.barriers import Shapes
 from ..errors import Argument, InputError
 from ..mesh.building import require_feasible
 from ..mesh.named_points import named_points
@@ -171,6 +172,8 @@ def _bordered(space: FreeSpace, wishes: Wishes) -> Meshed:
         )
         return Meshed(make(*corners, **options), coarsening)
     options |= {"buffer": wishes.buffer, "crs": frame.crs, "unit": frame.unit or "m"}
+    if isinstance(wishes.barrier, Shapes):
+        options["barrier"] = wishes.barrier
     if space.polygon is None:
         return Meshed(domains.around(points, **options), coarsening)
     return Meshed(domains.polygon(space.polygon, **options), coarsening)

@@ -22,6 +22,7 @@ from ..support import limits
 from ..support.arrays import Floats
 from ..support.extras import shapely
 from ..support.points import directions
+from .shores import barrier_demands
 from .sizes import Wishes
 
 _WIDEST_CAP = math.radians(70)  # of points that get a mesh of their own, and not the globe
@@ -55,8 +56,9 @@ class FreeSpace:
         points = self.frame.to_mesh(self.sites)
         width = float(np.ptp(points, axis=0).max()) or 1.0
         demand = graded.at_points(points[:: len(points) // 100 + 1], width / 2, self.dim)
+        origin = Origin(region=self.polygon, is_buffered=self.polygon is not None)
         return self._domain(
-            lambda: (self._mesh([demand], points, width / 2, 2 * width, np.inf), Origin())
+            lambda: (self._mesh([demand], points, width / 2, 2 * width, np.inf), origin)
         )
 
     def meshed(self, wishes: Wishes) -> Meshed:
@@ -149,6 +151,8 @@ class FreeSpace:
             width = min(width, within_budget(wishes.widest, true, _RESERVE[dim]))
         demand, shown = over(outline, width, self.polygon)
         demands, targets = [demand], frame.to_mesh(wanted)
+        if wishes.barrier is not None and dim == 2 and not wishes.h:
+            demands += barrier_demands(wishes, frame, shown["region"], demand, width)
         is_outer = demand.distance_to(targets) > 0
         if len(needy := targets[is_outer | (width > wishes.widest and not wishes.h)]):
             # Each target gets cells that suit the range, and the gaps between them what is left.

@@ -48,6 +48,7 @@ class Wishes(NamedTuple):
     budget: float
     budget_between_sites: float
     h: float | None  # the user's width, which overrules the others
+    barrier: Any = None  # the source of the model's barrier
 
 
 def wishes_for(

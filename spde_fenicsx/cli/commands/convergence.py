@@ -16,7 +16,7 @@ from ...support import checks
 from ...support.bars import progress_bars
 from ..geometry import read_domain
 from ..messages import say
-from ..model import Model, read_model
+from ..model import Model, flags, given, read_model
 
 _TOL = 1e-6
 
@@ -44,6 +44,8 @@ def run(arguments: Namespace) -> None:
 
 
 def _exact_kernel(arguments: Namespace, model: Model, domain: Domain) -> Any:
+    if stray := given(arguments, ("barrier", "anisotropy", "boundary_tag")):
+        raise InputError(f"No exact kernel is known with {flags(stray)}. Use --reference finer.")
     parameters: dict[str, Any] = model.parameters
     boundary = arguments.boundary or "neumann"
     if arguments.domain in ("sphere", "icosphere"):
@@ -53,5 +55,5 @@ def _exact_kernel(arguments: Namespace, model: Model, domain: Domain) -> Any:
         return exact.folded_matern(lower, upper, boundary=boundary, **parameters)
     raise InputError(
         "An exact kernel is known for the sphere, and for an interval, rectangle or box with a "
-        "Neumann or Dirichlet boundary. Use --reference finer."
+        "Neumann, Dirichlet or periodic boundary. Use --reference finer."
     )

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,24 +11,30 @@ from mpi4py import MPI
 from ...domains import Domain
 from ...domains.domain import cell_width, origin_of
 from ...domains.lengths import rounded
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...fitting.estimates import Fit
 from ...fitting.fit_matern import fit
 from ...fitting.kriging import KRIGING_TOL, krige
-from ...inference.leave_one_out import LeaveOneOut
 from ...mesh.basis import checked_max_distance
-from ...plotting.diagnostics import diagnostic_picture
-from ...plotting.picture import picture_path
+from ...storage.files import savable_path, save_with_notes
 from ...support import checks
 from ...support.bars import progress_bars
 from ..covariate_maps import read_maps
 from ..covariates import covariate_names
 from ..geometry import require_inputs_kept
+from ..kriging_results import (
+    SAVED_FLAGS,
+    arrays_of,
+    left_out_of,
+    read_kriging_outputs,
+    seed_of_samples,
+    write_results,
+)
 from ..messages import say
-from ..model import given, read_options, read_seed
+from ..model import given, read_options
 from ..observations import Observations, find_columns, read_observations
-from ..predictions import Kriged, Targets, read_targets, write_at_nodes, write_at_sites
-from ..results import Outputs, read_outputs
+from ..predictions import Kriged, Targets, read_targets
+from ..results import Outputs
 from ..settings import Setting, read_setting, require_no_domain_flags, stand_in
 from ..sites import read_sites, system_of
 from ..tables import load_table
@@ -36,8 +43,9 @@ _PARAMETERS = ("range", "sigma", "nu", "noise_sd")
 
 
 def run(arguments: Namespace) -> None:
-    model, outputs = _read_model(arguments), _read_outputs(arguments)
-    seed = _seed_of_samples(arguments, outputs)
+    model = _read_model(arguments)
+    outputs = _with_saved_fit(arguments, read_kriging_outputs(arguments))
+    seed = seed_of_samples(arguments, outputs)
     setting, observed, targets = _read(arguments, outputs)
     maps = read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
     with progress_bars(arguments.progress):
@@ -46,21 +54,26 @@ def run(arguments: Namespace) -> None:
         described = _described(observed, arguments.value, result.field.domain)
         say(described, str(replace(result, notes=())))  # those were a warning
 
+        if arguments.save:
+            notes = given(arguments, SAVED_FLAGS) | {"replicates": observed.replicates}
+            save_with_notes(arguments.save, result, notes)
         if setting and targets and not setting.is_final:
             targets.sites.require_within(result.field.domain, arguments.max_distance)
-        lines = []
-        if left_out := _left_out(result, observed):
-            lines.append(f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}")
-        if arguments.diagnostics:
-            diagnostic_picture(result, left_out, arguments.diagnostics)
+        with observed.sites.named_by_line():
+            left_out = left_out_of(result)
         kriged = Kriged(arguments, result, observed, seed)
-        if targets:
-            lines += write_at_sites(kriged, targets, outputs)
-        if outputs.need_nodes:
-            write_at_nodes(kriged, maps, outputs, model["mean"])
-    if seed is not None:
-        lines.append(f"{arguments.n} conditional sample{'s' * (arguments.n > 1)}, seed {seed}")
-    say(*lines, str(outputs))
+        lines = write_results(kriged, left_out, targets, maps, outputs)
+    say(*lines)
+
+
+def _with_saved_fit(arguments: Namespace, outputs: Outputs) -> Outputs:
+    if arguments.save is None:
+        return outputs
+    path = savable_path(MPI.COMM_WORLD, arguments.save)
+    require_inputs_kept(arguments, [arguments.save])
+    if path.resolve() in [Path(other).expanduser().resolve() for other in outputs.nodal]:
+        raise InputError("--save and -o name the same file. Give each its own.")
+    return replace(outputs, others=(*outputs.others, arguments.save))
 
 
 def _fitted(
@@ -102,37 +115,6 @@ def _read_model(arguments: Namespace) -> dict[str, Any]:
         ) from None
 
 
-def _read_outputs(arguments: Namespace) -> Outputs:
-    outputs = read_outputs(arguments, has_several_arrays=True)
-    if arguments.sd_new and not (outputs.tables or outputs.nodal):
-        raise InputError("The results of --sd-new would go nowhere. Add -o FILE.")
-    if arguments.sd_new and arguments.noise_column and outputs.nodal:
-        raise InputError(
-            "--sd-new needs the noise at the nodes, which --noise-column does not give. Leave it "
-            "out, or write only the table of --at."
-        )
-    if arguments.diagnostics is None:
-        return outputs
-    picture_path(MPI.COMM_WORLD, arguments.diagnostics)
-    require_inputs_kept(arguments, [arguments.diagnostics])
-    if arguments.diagnostics == arguments.plot:
-        raise InputError("--plot and --diagnostics name the same file. Give each its own.")
-    return replace(outputs, others=(arguments.diagnostics,))
-
-
-def _seed_of_samples(arguments: Namespace, outputs: Outputs) -> int | None:
-    if arguments.n is None:
-        if arguments.seed is not None:
-            raise InputError("Only samples depend on --seed. Add -n N, or leave it out.")
-        return None
-    checks.count("n", arguments.n, least=1)
-    if arguments.replicate is not None:
-        raise InputError("-n samples one field, but --replicate has several. Leave one out.")
-    if not (outputs.tables or outputs.need_nodes):
-        raise InputError("The samples of -n would go nowhere. Add -o FILE or --plot FILE.")
-    return read_seed(arguments)
-
-
 def _read(
     arguments: Namespace, outputs: Outputs
 ) -> tuple[Setting | None, Observations, Targets | None]:
@@ -153,7 +135,7 @@ def _read(
     targets = read_targets(arguments, at, observed) if at else None
     all_sites = [observed.sites, *([targets.sites] if targets else [])]
     if setting:
-        outputs.require_suited(setting.domain)
+        outputs.require_suited(setting.domain, arrays_of(arguments))
         for sites in all_sites:
             sites.require_within(setting.domain, arguments.max_distance)
             sites.warn_of_buffer(setting.domain)
@@ -162,7 +144,7 @@ def _read(
         targets.sites.require_same_system(observed.sites)
     if outputs.nodal:
         points = np.vstack([sites.points for sites in all_sites])
-        outputs.require_suited(stand_in(points, crs, arguments.unit or "m"))
+        outputs.require_suited(stand_in(points, crs, arguments.unit or "m"), arrays_of(arguments))
     return None, observed, targets
 
 
@@ -176,12 +158,3 @@ def _described(observed: Observations, name: str, domain: Domain) -> str:
     text += f", width {rounded(cell_width(domain)):g}"
     text += f", buffer {rounded(buffer):g}" if (buffer := origin_of(domain).buffer) else ""
     return f"{text}; lengths are in {domain.unit or 'the unit of the coordinates'}"
-
-
-def _left_out(result: Fit, observed: Observations) -> LeaveOneOut | None:
-    with observed.sites.named_by_line():
-        try:
-            return result.posterior.leave_one_out()
-        except InputError as error:  # the predictions hold all the same
-            warn("There are no leave-one-out scores. ", error)
-            return None

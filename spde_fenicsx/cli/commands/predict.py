@@ -1,0 +1,114 @@
+"""spde-fenicsx predict"""
+
+from argparse import Namespace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ...domains.domain import geometry_of
+from ...errors import InputError
+from ...fitting.estimates import Fit
+from ...inference import observations
+from ...inference.posterior import regression_of
+from ...inference.resolution import site_positions
+from ...models.field import prior_of
+from ...storage.files import load_with_notes
+from ...support.bars import progress_bars
+from ..covariate_maps import read_maps
+from ..kriging_results import (
+    SAVED_FLAGS,
+    arrays_of,
+    left_out_of,
+    read_kriging_outputs,
+    seed_of_samples,
+    write_results,
+)
+from ..messages import say
+from ..observations import Observations
+from ..predictions import Kriged, Targets, read_targets
+from ..sites import Sites
+from ..tables import load_table
+
+
+def run(given: Namespace) -> None:
+    with progress_bars(given.progress):
+        fit, notes = load_with_notes(given.fit, MPI.COMM_WORLD)
+        if not isinstance(fit, Fit):
+            raise InputError(
+                f"{given.fit} holds a {type(fit).__name__}, but predict needs a fit. Make one "
+                "with krige --save."
+            )
+        seen = regression_of(fit.posterior).data.observations
+        observed = _observed(given.fit, fit, seen, notes.get("replicates"))
+        arguments = _completed(given, notes, fit, seen, observed)
+        # As the domain, the fit is an input that no output may replace.
+        outputs = read_kriging_outputs(Namespace(**vars(arguments) | {"domain": given.fit}))
+        seed = seed_of_samples(arguments, outputs)
+        outputs.require_suited(fit.field.domain, arrays_of(arguments))
+        targets = None if arguments.at is None else _targets(given, arguments, observed)
+        if targets:
+            targets.sites.require_within(fit.field.domain, arguments.max_distance)
+        maps = read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
+        say(str(fit))
+        left_out = left_out_of(fit) if arguments.diagnostics else None
+        kriged = Kriged(arguments, fit, observed, seed)
+        lines = write_results(kriged, left_out, targets, maps, outputs)
+    say(*lines)
+
+
+def _observed(
+    path: str, fit: Fit, seen: observations.Observations, labels: list[str] | None
+) -> Observations:
+    """The fit's data as `krige` would have read it. Covariates that have a map need no column."""
+    domain = fit.field.domain
+    points = geometry_of(domain).frame.to_visible(site_positions(prior_of(fit.field), seen))
+    table: Any = SimpleNamespace(path=path)
+    sites = Sites(table, list(range(points.shape[1])), seen.rows, points, None, domain.crs)
+    terms = [term for term in seen.trend.covariates.terms if term.map is None]
+    if terms and not seen.trend.covariates.are_named:
+        raise InputError(
+            f"The covariates of {path} have no names, so no table can give them. Predict in "
+            "Python, or fit again with a dict or a data frame of covariates."
+        )
+    covariates = {
+        term.name: np.array(term.levels)
+        if term.levels
+        else np.full(len(points), np.nan)
+        if term.axis is None
+        else points[:, term.axis]
+        for term in terms
+    }
+    if seen.has_replicates:
+        labels = labels or [str(number) for number in range(len(seen.values))]
+    return Observations(sites, seen.values, covariates, None, labels)
+
+
+def _completed(
+    given: Namespace,
+    notes: dict[str, Any],
+    fit: Fit,
+    seen: observations.Observations,
+    observed: Observations,
+) -> Namespace:
+    """With the flags of the `krige` that saved the fit, or stand-ins for a fit from Python."""
+    flags = dict.fromkeys([*SAVED_FLAGS, "domain", "factors"]) | {
+        "value": "value",
+        "noise_column": "noise_sd" if np.ndim(fit.noise_sd) else None,
+        "replicate": "replicate" if observed.replicates else None,
+        "crs": "planar" if seen.trend.reading["is_planar"] else None,
+        "covariates": list(observed.covariates),
+        "subcell": seen.has_subcell,
+    }
+    flags |= {name: notes[name] for name in SAVED_FLAGS if name in notes}
+    return Namespace(
+        **flags | {k: x for k, x in vars(given).items() if x is not None or k not in flags}
+    )
+
+
+def _targets(given: Namespace, arguments: Namespace, observed: Observations) -> Targets:
+    table = load_table(arguments, arguments.at, [arguments.value, *observed.covariates])
+    if not given.coordinates and not all(map(table.matching, arguments.coordinates or ())):
+        arguments = Namespace(**vars(arguments) | {"coordinates": None})
+    return read_targets(arguments, table, observed)

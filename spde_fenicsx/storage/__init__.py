@@ -1,0 +1,1 @@
+"""Keeping domains, fields, posteriors and fits: in files without code, and by `pickle`."""

@@ -1,0 +1,122 @@
+"""`save` and `load`: a domain, and on it a field, its observations and their estimates."""
+
+import os
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..domains.domain import Domain
+from ..domains.state import domain_state, restored_domain
+from ..errors import InputError
+from ..fitting.estimates import Fit, remarks_of
+from ..inference.posterior import Posterior, regression_of
+from ..models.field import Field
+from ..models.state import field_data, field_from_data
+from ..parallel import broadcast, checked_comm, on_root, raise_together
+from ..support import checks
+from ..support.outputs import checked_output
+from .archive import read_archive, write_archive
+from .observations import observations_state, restored_observations
+from .pickling import conditioned, field_behind
+
+type Saved = Domain | Field | Posterior | Fit
+
+
+def save(path: str | os.PathLike[str], thing: Saved) -> None:
+    """Keep a domain, a field, a posterior or a fit in one file, which `load` opens.
+
+    The file holds no code, so functions of x are kept by their values on the mesh. Under MPI all
+    ranks call this together, and rank 0 writes.
+
+    Args:
+        path: The file's name, which ends in .npz. An earlier file is replaced only on success.
+        thing: What to keep. A field comes with its domain, and a posterior or a fit with its data.
+
+    Raises:
+        InputError: If `thing` is of another kind, or the file cannot be written.
+    """
+    save_with_notes(path, thing, {})
+
+
+def load(path: str | os.PathLike[str], *, comm: MPI.Intracomm | None = None) -> Any:
+    """Open what `save` has kept, at any number of ranks. Loading runs no code from the file.
+
+    A posterior or a fit is conditioned on its data again, but nothing is fitted again.
+
+    Args:
+        path: The file's name. Only rank 0's is used.
+        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+
+    Returns:
+        The `Domain`, `Field`, `Posterior` or `Fit`.
+
+    Raises:
+        InputError: If the file is missing or damaged, or was not written by `save`.
+    """
+    return load_with_notes(path, checked_comm(comm))[0]
+
+
+def savable_path(comm: MPI.Intracomm, path: Any) -> Path:
+    """Check on rank 0 that the file can be written. Collective."""
+    return comm.bcast(on_root(comm, lambda: checked_output(path, [".npz"])))
+
+
+def save_with_notes(path: Any, thing: Saved, notes: dict[str, Any]) -> None:
+    """`notes` are plain data that `load_with_notes` gives back."""
+    fit = thing if isinstance(thing, Fit) else None
+    posterior: Any = fit.posterior if fit else thing
+    field = posterior
+    if isinstance(posterior, Posterior):
+        field = fit.field if fit else field_behind(posterior)
+    domain = field.domain if isinstance(field, Field) else field
+    if not isinstance(domain, Domain):
+        raise InputError(
+            f"thing is {checks.shown(thing)}, but must be a Domain, Field, Posterior or Fit. The "
+            "path comes first, and arrays are written by spde.write."
+        )
+    path = savable_path(domain.comm, path)
+    data = {"version": version("spde-fenicsx"), "notes": notes, "domain": domain_state(domain)}
+    if isinstance(field, Field):
+        data["field"], data["coefficients"] = field_data(field)
+    if isinstance(posterior, Posterior):
+        regression = regression_of(posterior)
+        data["observations"] = observations_state(domain, regression.data.observations)
+        data["noise_sd"] = np.array(regression.noise_sd)
+    if fit:
+        names = [x.name for x in fields(Fit) if x.name not in ("field", "posterior", "_remarks")]
+        data["fit"] = {name: getattr(fit, name) for name in names} | {"_remarks": remarks_of(fit)}
+    on_root(domain.comm, lambda: write_archive(path, data))
+
+
+def load_with_notes(path: Any, comm: MPI.Intracomm) -> tuple[Saved, dict[str, Any]]:
+    with raise_together(comm):
+        if comm.rank == 0 and not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be a file's name, but it is {checks.shown(path)}.")
+    path = comm.bcast(comm.rank or Path(os.path.expanduser(path)))  # noqa: PTH111
+    data = on_root(comm, lambda: read_archive(path)) or {}
+    large = data.pop("domain", None), data.pop("coefficients", None)
+    data = broadcast(comm, data)
+    try:
+        return _restored(restored_domain(large[0], comm), large[1], data), dict(data["notes"])
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: ", error) from None
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"Cannot read {path}: it is damaged ({error!r}). Save it again.") from None
+
+
+def _restored(domain: Domain, coefficients: Any, data: dict[str, Any]) -> Saved:
+    if "field" not in data:
+        return domain
+    field = field_from_data(domain, data["field"], coefficients)
+    if "observations" not in data:
+        return field
+    seen = restored_observations(domain, data["observations"])
+    posterior = conditioned(field, seen, data["noise_sd"])
+    if "fit" not in data:
+        return posterior
+    texts = {name: tuple(data["fit"][name]) for name in ("notes", "_remarks")}
+    return Fit(**data["fit"] | texts, field=field, posterior=posterior)
