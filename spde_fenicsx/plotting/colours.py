@@ -1,5 +1,7 @@
 """Chooses the colour scales of a figure."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
@@ -12,27 +14,50 @@ ALIKE = 0.4  # the least part of a shared scale that each field must span
 BOTH_SIDES = 0.1  # A scale is centred on 0 if the values reach this far to its shorter side.
 
 
-def colour_scale(values: NDArray) -> ScalarMappable:
+class Colouring(NamedTuple):
+    """What the user has chosen. The rest follows from the values."""
+
+    cmap: Any = None
+    vmin: float | None = None
+    vmax: float | None = None
+
+
+def colour_scale(values: NDArray, chosen: Colouring) -> ScalarMappable:
     """A scale that spans the values: diverging about 0 if they reach well to both sides."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
     size = max(-low, high)
-    name = "viridis"
-    if min(-low, high) > BOTH_SIDES * size:
-        # Its yellow centre cannot be taken for a white hole or, in shade, for a grey mask.
-        name, low, high = "RdYlBu_r", -size, size
+    if chosen.vmin is not None or chosen.vmax is not None:
+        low = low if chosen.vmin is None else chosen.vmin
+        high = high if chosen.vmax is None else chosen.vmax
+        if low >= high:  # all values lie beyond the one limit
+            span = max(abs(low), abs(high)) or 1.0
+            low, high = (low, low + span) if chosen.vmax is None else (high - span, high)
+    elif min(-low, high) > BOTH_SIDES * size:
+        low, high = -size, size
     elif high - low <= ROUNDING * size:
         margin = 0.1 * size or 1.0
         low, high = low - margin, high + margin
-    return ScalarMappable(Normalize(low, high), colormaps[name].with_extremes(bad=MASKED))
+    # Its yellow centre cannot be taken for a white hole or, in shade, for a grey mask.
+    usual = "RdYlBu_r" if low == -high and (size or chosen.vmin) else "viridis"
+    cmap = colormaps[usual] if chosen.cmap is None else chosen.cmap
+    if cmap.get_bad()[3] == 0:
+        cmap = cmap.with_extremes(bad=MASKED)
+    return ScalarMappable(Normalize(low, high), cmap)
 
 
-def colour_scales(fields: NDArray) -> list[ScalarMappable]:
+def colour_scales(fields: NDArray, chosen: Colouring) -> list[ScalarMappable]:
     """A scale for each field. They share one if each field alone would span enough of it."""
-    shared, own = colour_scale(fields), [colour_scale(field) for field in fields]
+    shared, own = colour_scale(fields, chosen), [colour_scale(field, chosen) for field in fields]
     spans = [np.ptp(scale.get_clim()) for scale in own]
     is_alike = min(spans) >= ALIKE * np.ptp(shared.get_clim()) and max(spans) <= min(spans) / ALIKE
     return [shared] * len(fields) if is_alike else own
+
+
+def arrows(values: NDArray, scale: ScalarMappable) -> str:
+    """The ends of a colour bar that the values pass."""
+    low, high = scale.get_clim()
+    return ("neither", "min", "max", "both")[(values < low).any() + 2 * (values > high).any()]
 
 
 def without_outliers(values: NDArray, lengths: NDArray) -> NDArray:

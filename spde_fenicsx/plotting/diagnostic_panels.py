@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from .figure import DPI
+from ..support.pictures import DPI, Picture
+from .labels import Uncrowded
 from .variogram import Variogram
 
 _DATA, _MODEL = "#27648c", "#c8442c"
@@ -29,13 +30,14 @@ def draw_diagnostics(
 ) -> Figure:
     """`distance` labels the variogram's axis. Without `errors`, the variogram stands alone."""
     count = 3 if len(errors) else 1
-    figure = Figure(figsize=(4.4 * count, 4), dpi=DPI, layout="constrained")
+    figure = Picture(figsize=(4.4 * count, 4), dpi=DPI, layout="constrained")
     panels = figure.subplots(1, count, squeeze=False)[0]
     _draw_variogram(panels[0], empirical, model, distance)
     if len(errors):
         _draw_residuals(panels[1], panels[2], predictions, errors)
     for axes in panels:
         axes.locator_params(nbins=6)
+        axes.xaxis.set_major_locator(Uncrowded(axes.xaxis))
         axes.grid(color="0.92")
         axes.set_axisbelow(True)
     return figure

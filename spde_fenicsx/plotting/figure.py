@@ -12,14 +12,16 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
-from .colours import colour_scales, without_outliers
+from ..errors import Argument, InputError
+from ..support.pictures import DPI, Picture
+from .colours import Colouring, arrows, colour_scales, without_outliers
+from .labels import Uncrowded, title_text
 from .lines import draw_graph, draw_network
 from .maps import map_scene
 from .marks import draw_rug, draw_sites
 from .scenes import Scene, scenes_in_space
 from .surfaces import draw_triangles
 
-DPI = 150
 _FEWEST_SPANNING_NODES = 100
 _LEAST_SIDE = 0.35  # a thin shape gets a wider panel, which leaves room for ticks and colour bar
 _MARGIN = 0.04
@@ -36,17 +38,21 @@ def draw(
     region: Any = None,
     box: NDArray | None = None,
     sites: NDArray | None = None,
+    colouring: Colouring | None = None,
+    panels: Sequence[Axes] = (),
 ) -> Figure:
     """Draw one or several rows of nodal `values` on intervals, triangles or tetrahedra.
 
     `points` has 1 to 3 coordinates. Cells that touch a value that is not finite are grey.
     The colours span the values at the points `inside`. A map shows only its `region`, and a
-    volume only the `box` between two corners. `sites` are marked.
+    volume only the `box` between two corners. `sites` are marked. Without `panels` to draw
+    in, a new figure is made.
     """
     points, cells = np.asarray(points, dtype=float), np.asarray(cells)
     sites = points[:0] if sites is None else sites
     fields = np.atleast_2d(np.where(np.isfinite(values), values, np.nan).astype(float))
     spanned, is_capped = fields, False
+    colouring = colouring or Colouring()
     if cells.shape[1] == 2 and points.shape[1] > 1:
         lengths = np.linalg.norm(points[cells[:, 1]] - points[cells[:, 0]], axis=1)
         shares = np.bincount(cells.ravel(), lengths.repeat(2), len(points))
@@ -57,8 +63,8 @@ def draw(
         is_capped = is_capped or not inside.all()
         if inside.sum() < cells.shape[1]:
             inside = np.isin(np.arange(len(points)), cells[inside[cells].any(axis=1)])
-    scales = colour_scales(spanned[:, inside] if inside is not None and inside.any() else spanned)
-    bar: dict[str, Any] = {"aspect": 25, "pad": 0.03, "extend": "both" if is_capped else "neither"}
+    spanned = spanned[:, inside] if inside is not None and inside.any() else spanned
+    scales = colour_scales(spanned, colouring)
     is_shared = all(scale is scales[0] for scale in scales)
 
     scenes: list[Scene] = []
@@ -71,25 +77,53 @@ def draw(
         longest = max(scene.extent().max() for scene in scenes) or 1.0
         extents = np.array([scene.extent() for scene in scenes]) / longest
         shape = extents.max(axis=0).clip(min=_LEAST_SIDE) + _MARGIN
-    figure, groups, inches = _laid_out(len(fields), max(len(scenes), 1), shape, is_shared)
+    views = max(len(scenes), 1)
+    if panels:
+        figure, groups, inches = _adopted(panels, len(fields), views, shape)
+    else:
+        figure, groups, inches = _laid_out(len(fields), views, shape, is_shared)
 
-    for group, field, scale in zip(groups, fields, scales, strict=True):
+    def add_bar(beside: list[Axes], scale: ScalarMappable, values: NDArray) -> None:
+        extend = "both" if is_capped else arrows(values, scale)
+        beside[0].figure.colorbar(scale, ax=beside, aspect=25, pad=0.03, extend=extend)
+
+    for group, field, scale, shown in zip(groups, fields, scales, spanned, strict=True):
         if not scenes:
             draw_graph(group[0], points, cells, field, scale)
             if len(sites):
                 draw_rug(group[0], sites)
         for axes, scene in zip(group, scenes, strict=False):
             _draw_scene(axes, scene, field, scale, shape * longest, inches)
+        for axes in group:
+            axes.xaxis.set_major_locator(Uncrowded(axes.xaxis))
         if not is_shared:
-            figure.colorbar(scale, ax=group, **bar)
+            add_bar(list(group), scale, shown)
     if is_shared:
-        figure.colorbar(scales[0], ax=list(groups.flat), **bar)
-    if titles and len(fields) == 1:
-        figure.suptitle(titles[0])
+        add_bar(list(groups.flat), scales[0], spanned)
+    if titles and len(fields) == 1 and not panels:
+        text = title_text(titles[0], figure.get_figwidth())
+        figure.suptitle(text.pop("label"), **text)
     elif titles:
+        width = groups.shape[1] * (inches * shape[0] + 0.4)
         for group, title in zip(groups, titles, strict=True):
-            group[(len(group) - 1) // 2].set_title(title)
+            group[(len(group) - 1) // 2].set_title(**title_text(title, width))
     return figure
+
+
+def _adopted(
+    panels: Sequence[Axes], fields: int, views: int, shape: NDArray
+) -> tuple[Figure, NDArray, float]:
+    """Like `_laid_out`, for the user's axes. Too few for all views show the first ones."""
+    if len(panels) % fields or len(panels) > fields * views:
+        counts = " or ".join(str(fields * count) for count in range(1, views + 1))
+        raise InputError(
+            Argument("ax"),
+            f" holds {len(panels)} axes, but needs {counts} for {fields} field{'s' * (fields > 1)} "
+            f"with {views} view{'s' * (views > 1)} on this domain.",
+        )
+    figure: Any = panels[0].figure.figure  # that of a subfigure is the whole one
+    inches = float((panels[0].bbox.size / figure.dpi / shape).min())
+    return figure, np.array(panels, dtype=object).reshape(fields, -1), max(inches, 1.0)
 
 
 def _laid_out(
@@ -109,7 +143,7 @@ def _laid_out(
     width = columns * (inches * shape[0] + 0.6) + 0.9 * bars
     height = rows * (inches * shape[1] + 0.7) + 0.1
     layout = ConstrainedLayoutEngine(compress=True, w_pad=0.08, h_pad=0.08)
-    figure = Figure(figsize=(width, height), dpi=DPI, layout=layout)
+    figure = Picture(figsize=(width, height), dpi=DPI, layout=layout)
     groups = figure.subplots(rows, columns, squeeze=False).reshape(-1, views)
     for axes in groups.flat:
         axes.tick_params(labelsize="medium" if rows * columns == 1 else "x-small")
@@ -133,12 +167,12 @@ def _draw_scene(
             image.set_clip_path(border, axes.transData)
     if scene.outline is not None:
         axes.plot(*scene.outline.T, color="0.15", lw=0.11 * inches)
-    limits = scene.corners().mean(axis=0) + np.outer([-0.5, 0.5], size / [1, scene.aspect])
+    limits = scene.corners().mean(axis=0) + np.outer([-0.5, 0.5], size / scene.scales())
     if scene.limits is not None:
         limits = limits.clip(*scene.limits)
     axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=scene.aspect)
     if scene.sites is not None and len(scene.sites):
-        draw_sites(axes, scene.sites, size.max() / np.array([1, scene.aspect]), inches)
+        draw_sites(axes, scene.sites, size.max() / scene.scales(), inches)
     if scene.label:
         scene.label(axes)
     if scene.caption:

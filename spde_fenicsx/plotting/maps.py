@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..coordinates import flat_maps
 from ..support.extras import shapely
-from .scenes import Scene
+from .scenes import Scene, exaggerations, stretched
 
 _WORLD = np.array([[-180.0, -90], [180, 90]])
 _UNITS = {"metre": "m", "kilometre": "km"}
@@ -24,7 +24,13 @@ def map_scene(points: NDArray, cells: NDArray, crs: Any, region: Any, sites: NDA
         return _geographic(scale * points, cells, region, scale * sites)
     label = None if crs is None else partial(_label_projected, crs)
     scene = Scene(points, cells, label=label, sites=sites)
-    return scene if region is None else _clipped(scene, _rings(region))
+    scene = scene if region is None else _clipped(scene, _rings(region))
+    wide, high = exaggerations(scene.extent())
+    if crs is not None or cells.shape[1] == 2 or wide == high:
+        return scene
+    # A thin strip, such as a vertical section.
+    names = {"xlabel": stretched("x", wide), "ylabel": stretched("y", high)}
+    return replace(scene, aspect=high / wide, zoom=wide, label=lambda axes: axes.set(**names))
 
 
 def _rings(region: Any) -> list[NDArray]:

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..domains.domain import Domain, checked_domain, geometry_of, numbering_of, origin_of
-from ..errors import InputError
+from ..errors import Argument, InputError, naming
 from ..mesh.edge_points import EdgePoints
 from ..mesh.named_points import named_points
 from ..parallel import on_root, raise_together
@@ -20,7 +20,11 @@ from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from ..support.points import checked_points
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
+
+    from .colours import Colouring
 
 MAX_FIELDS = 24
 
@@ -37,6 +41,10 @@ def plot(
     path: str | os.PathLike[str] | None = None,
     titles: str | Sequence[str] | None = None,
     sites: Any = None,
+    ax: "Axes | Iterable[Axes] | None" = None,
+    cmap: "str | Colormap | None" = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
 ) -> "Figure | None":
     """Draw nodal values as a graph, a map, views of a surface, or slices through a volume.
 
@@ -49,14 +57,19 @@ def plot(
             drawn side by side.
         path: A file in which to save the picture: .png, .jpg, .jpeg, .pdf or .svg. By default
             nothing is saved.
-        titles: A title for each field.
+        titles: A title for each field. It is plain text, apart from formulas such as `$x^2$`.
         sites: Points to mark, as (points, coordinates) or a data frame, such as observed ones.
+        ax: The Matplotlib axes to draw in, by default those of a new figure. Give one for each
+            field, or for each of its views: a surface has two, and a volume three.
+        cmap: A Matplotlib colour map or its name. By default it follows from the values.
+        vmin: The value at the lower end of the colour bar, by default from the values.
+        vmax: The value at its upper end.
 
     Returns:
-        The Matplotlib figure on rank 0, and None on the other ranks.
+        The Matplotlib figure on rank 0, and None on the other ranks. A notebook shows it.
 
     Raises:
-        InputError: The values, titles or sites do not fit, or the file cannot be written.
+        InputError: An argument does not fit, or the file cannot be written.
     """
     comm = checked_domain(domain).comm
     target = picture_path(comm, path)
@@ -67,6 +80,8 @@ def plot(
             "Plot some of them, as in u[:6]."
         )
     names = on_root(comm, lambda: _checked_titles(titles, len(fields)))
+    panels = on_root(comm, lambda: _checked_axes(ax))
+    colouring = on_root(comm, lambda: _checked_colouring(cmap, vmin, vmax))
     marks, origin = _checked_sites(domain, sites), origin_of(domain)
     points, cells, inside = geometry_of(domain).drawing(domain.inside.astype(float))
     whole = np.array([geometry_of(domain).drawing(field)[2] for field in fields])
@@ -90,6 +105,8 @@ def plot(
             region=origin.region,
             box=None if origin.span is None else np.array(origin.span),
             sites=marks[:, :2] if is_flat else marks,
+            colouring=colouring,
+            panels=panels or (),
         )
         if target:
             save_picture(figure, target)
@@ -108,6 +125,44 @@ def _checked_sites(domain: Domain, sites: Any) -> Floats:
         array = given.visible("sites", nodes.shape[1], domain.crs)
         points = checked_points("sites", np.where(np.isnan(array), 0, array), nodes.shape[1])
     return points[~np.isnan(array).reshape(points.shape).any(axis=1)]
+
+
+def _checked_axes(ax: Any) -> "list[Axes]":
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        return []
+    given = list(ax) if isinstance(ax, Iterable) and not isinstance(ax, str) else [ax]
+    panels = list(np.array(given, dtype=object).flat)
+    if not panels or not all(isinstance(x, Axes) and x.name == "rectilinear" for x in panels):
+        raise InputError(
+            Argument("ax"),
+            f" is {checks.shown(ax)}, but must be plain two-dimensional Matplotlib axes, such as "
+            "those of plt.subplots(). Surfaces and maps are drawn in those too.",
+        )
+    if len({panel.figure.figure for panel in panels}) > 1 or len(set(panels)) < len(panels):
+        raise InputError(*naming("`ax` must hold different axes of one figure."))
+    return panels
+
+
+def _checked_colouring(cmap: Any, vmin: Any, vmax: Any) -> "Colouring":
+    from matplotlib import colormaps
+
+    from .colours import Colouring
+
+    try:
+        colours = None if cmap is None else colormaps.get_cmap(cmap)
+    except (ValueError, TypeError):
+        raise InputError(
+            Argument("cmap"),
+            f" is {checks.shown(cmap)}, which is no Matplotlib colour map. Use a name such as "
+            "'viridis' or 'RdBu_r', from list(matplotlib.colormaps).",
+        ) from None
+    low = None if vmin is None else checks.finite("vmin", vmin)
+    high = None if vmax is None else checks.finite("vmax", vmax)
+    if low is not None and high is not None and low >= high:
+        raise InputError(Argument("vmin", low), " must be less than ", Argument("vmax", high), ".")
+    return Colouring(colours, low, high)
 
 
 def _checked_titles(titles: Any, count: int) -> list[str] | None:

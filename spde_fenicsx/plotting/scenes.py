@@ -19,6 +19,8 @@ _CUTS = {
     3: [[(0, 3), (1, 3), (2, 3)]],
 }
 
+# A side below the first share of the longest one is stretched to at most the second.
+_THINNEST, _EXAGGERATED = 0.09, 0.5
 _SLAB = 0.05  # a slice shows the sites within this share of the volume's extent across it
 
 
@@ -33,6 +35,7 @@ class Scene:
     box: NDArray | None = None  # the lower and upper corner of what is shown
     limits: NDArray | None = None  # corners that the margin must not pass
     aspect: float = 1.0  # the length of a step in y over that of a step in x
+    zoom: float = 1.0  # the length of a step in x, where that is exaggerated
     rings: tuple[NDArray, ...] = ()  # of the region, with holes running clockwise
     outline: NDArray | None = None  # with NaN between its lines
     label: Callable[[Axes], object] | None = None
@@ -44,7 +47,26 @@ class Scene:
 
     def extent(self) -> NDArray:
         """The width and height in the picture's proportions."""
-        return np.ptp(self.corners(), axis=0) * [1, self.aspect]
+        return np.ptp(self.corners(), axis=0) * self.scales()
+
+    def scales(self) -> NDArray:
+        """The lengths in the picture of a step in x and of one in y."""
+        return self.zoom * np.array([1, self.aspect])
+
+
+def exaggerations(sides: NDArray) -> NDArray:
+    """For each side of a box, a round factor that makes it wide enough to read, or else 1."""
+    shares = np.where(sides > 0, sides / (sides.max() or 1.0), 1)
+    wanted = _EXAGGERATED / shares
+    decades = 10 ** np.floor(np.log10(wanted))
+    steps = np.array([1, 2, 5])
+    rounded = decades * steps[np.searchsorted(steps, wanted / decades + 1e-9, side="right") - 1]
+    return np.where(shares < _THINNEST, rounded, 1)
+
+
+def stretched(name: str, factor: float) -> str:
+    """The label of an axis."""
+    return name if factor == 1 else f"{name} (stretched ×{factor:g})"
 
 
 def scenes_in_space(
@@ -71,16 +93,21 @@ def scenes_in_space(
 
 def _slice(points: NDArray, cells: NDArray, axis: int, sites: NDArray, box: NDArray) -> Scene:
     level, triangles, weights = central_slice(points, cells, axis, box[:, axis])
-    flat, (across, up) = np.delete(points, axis, axis=1), np.delete(list("xyz"), axis)
+    flat, (across, up) = np.delete(points, axis, axis=1), [x for x in "xyz" if x != "xyz"[axis]]
     is_near = np.abs(sites[:, axis] - level) <= _SLAB * np.ptp(box[:, axis])
     shown = round(level, 4 - int(np.floor(np.log10(np.ptp(box[:, axis]))))) + 0.0
+    wide, high = np.delete(exaggerations(np.ptp(box, axis=0)), axis)
+    comma = ", " if wide == 1 else ",\n"
+    across = f"{stretched(across, wide)}{comma}at {'xyz'[axis]} = {shown:.12g}"
     return Scene(
         weights @ flat,
         triangles,
         weights,
         box=np.delete(box, axis, axis=1),
         sites=np.delete(sites[is_near], axis, axis=1),
-        label=lambda axes: axes.set(xlabel=f"{across}, at {'xyz'[axis]} = {shown:.12g}", ylabel=up),
+        aspect=high / wide,
+        zoom=wide,
+        label=lambda axes: axes.set(xlabel=across, ylabel=stretched(up, high)),
     )
 
 
