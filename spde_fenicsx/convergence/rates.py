@@ -142,11 +142,12 @@ def plot(
         )
 
     def draw() -> "Figure":
-        from matplotlib.figure import Figure
         from matplotlib.ticker import LogLocator, NullFormatter
 
+        from ..support.pictures import Picture
+
         target = None if path is None else checked_output(path, PICTURE_SUFFIXES)
-        figure = Figure(figsize=(8, 4.8), dpi=150, layout="constrained")
+        figure = Picture(figsize=(8, 4.8), dpi=150, layout="constrained")
         axes = figure.subplots()
         for label, study in studies.items():
             theory = study.theoretical_rate

@@ -138,7 +138,7 @@ def test_freesurfer_files_as_nibabel_writes_them(tmp_path):
 
 REFUSED = [
     ("a.obj", "\n", "empty"),
-    ("a.xyz", "1 2 3", r"suffix \.xyz is unknown.*\.msh, \.obj"),
+    ("a.xyz", "1 2 3", r"suffix \.xyz is unknown.*\.msh, .*\.obj"),
     ("a.stl", "version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
     ("a.obj", "\n<!DOCTYPE html>\n<html>", "HTML page"),
     ("a.obj.gz", gzip.compress(TEXT["a.obj"])[:-9], "decompressed"),
