@@ -78,7 +78,7 @@ def add_discretisation(parser: argparse.ArgumentParser) -> None:
     add("--lumping", choices=["full", "partial", "form", "none"], help="(default: full)")
     add = parser.add_argument_group("barriers and anisotropy").add_argument
     text = "what correlation does not cross: a file of polygons or lines, 'outside' for all around "
-    text += "a region, or a tag of cells; a tag may be repeated"
+    text += "a region, or a tag of cells or facets; a tag may be repeated"
     add("--barrier", action="append", metavar="FILE", help=text)
     text = "share of the range that is left in the barrier (default: 0.2)"
     add("--barrier-fraction", type=number, metavar="F", help=text)

@@ -9,9 +9,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from .. import domains
+from ..domains import summary
 from ..domains.files import Suggest, read_suggested
 from ..domains.regions.barriers import OUTSIDE
 from ..errors import InputError
@@ -63,7 +65,25 @@ def read_domain(
             return h, 0
         return h, BUFFER_PER_RANGE * model.range_limits(dim)[1]
 
+    is_grid = arguments.domain in ("rectangle", "box") and arguments.mesh_size is None
+    if model and is_grid and "H" in model.options:
+        return _stretched_grid(arguments, model, coarsening)
     return sized_domain(arguments, width, suggest)
+
+
+def _stretched_grid(
+    arguments: Namespace, model: Model, coarsening: dict[int, int] | None
+) -> domains.Domain:
+    """A rectangle or a box whose spacing along each axis suits the range in that direction."""
+    dim = _GRID_DIMENSIONS[arguments.domain]
+    model.require_coordinates(dim)
+    outline = sized_domain(arguments, lambda _, h: h * _CELLS_ACROSS[dim], lambda _, h: (h, 0))
+    lower, upper = np.transpose(summary.bounding_box(outline))
+    ranges = model.range(dim) / np.sqrt(np.diag(np.linalg.inv(model.options["H"])))
+    counts = np.maximum(CELLS_PER_RANGE[dim] * (upper - lower) / ranges, _CELLS_ACROSS[dim])
+    counts = np.ceil(counts.clip(max=1e15) / (coarsening[dim] if coarsening else 1) - 1e-9)
+    shape = [int(count) + 1 for count in counts]
+    return domains.grid(shape, spacing=(upper - lower) / counts, origin=lower)
 
 
 def sized_domain(

@@ -47,13 +47,15 @@ class Model:
         factors = np.sqrt(np.linalg.eigvalsh(self.options.get("H", np.eye(1))))
         return float(factors[0] * self.range(dim)), float(factors[-1] * self.range(dim))
 
-    def field(self, domain: Domain) -> Field:
-        size = domain.points.shape[1]
+    def require_coordinates(self, size: int) -> None:
         if "H" in self.options and len(self.options["H"]) != size:
             raise InputError(
                 f"--anisotropy has {len(self.options['H'])} factors, but needs one for each of the "
                 f"domain's coordinates, which are {size}."
             )
+
+    def field(self, domain: Domain) -> Field:
+        self.require_coordinates(domain.points.shape[1])
         arguments: dict[str, Any] = {**self.parameters, **self.options}
         return (matern if "range" in arguments else Field)(domain, **arguments)
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ..domains.domain import Domain, geometry_of, numbering_of, origin_of
 from ..domains.regions.barriers import OUTSIDE, Shapes, barrier_outline, shapes_of
 from ..domains.regions.outlines import narrow_gaps
-from ..domains.tags import tag_names, tagged_cells
+from ..domains.tags import tag_names, tagged_cells, tagged_facets
 from ..errors import Argument, InputError, naming, warn
 from ..geometry import simplices
 from ..mesh.geometry import extent
@@ -19,7 +19,7 @@ from ..support import checks
 from ..support.arrays import Floats, Mask
 from ..support.extras import shapely
 from .cells import corners_inside, count_cells, tags_in
-from .faults import Cuts, cuts_by
+from .faults import Cuts, cuts_along, cuts_by
 from .sources import CoordinateFunction
 
 # As shares of a cell's diameter. Thinner land that is short is an islet or a spit, and not a wall.
@@ -78,7 +78,7 @@ def land_weight(nu: float, fraction: float) -> float:
 
 
 def _source(domain: Domain, given: Any) -> Shapes | list[Any] | str:
-    if isinstance(given, str) and given in tag_names(domain, "cells").values():
+    if isinstance(given, str) and any(_is_tag(domain, x, given) for x in ("cells", "facets")):
         return [given]
     if isinstance(given, str) and given == OUTSIDE:
         return OUTSIDE
@@ -88,7 +88,7 @@ def _source(domain: Domain, given: Any) -> Shapes | list[Any] | str:
         raise InputError(
             Argument("barrier"),
             f" is {checks.shown(given)}, but must be Shapely polygons or lines, a GeoDataFrame, a "
-            "file, tags of cells, 'outside', or a function of x that is true on the barrier. "
+            "file, tags, 'outside', or a function of x that is true on the barrier. "
             "Wrap coordinates in shapely.Polygon or shapely.LineString.",
         )
     return tags
@@ -96,7 +96,7 @@ def _source(domain: Domain, given: Any) -> Shapes | list[Any] | str:
 
 def _from_data(domain: Domain, source: Shapes | list[Any] | str) -> Barrier:
     if isinstance(source, list):
-        return Barrier(domain, source, tagged_cells(domain, source), None)
+        return _from_tags(domain, source)
     if isinstance(source, Shapes):
         return _from_shapes(domain, source)
     origin = origin_of(domain)
@@ -108,6 +108,18 @@ def _from_data(domain: Domain, source: Shapes | list[Any] | str) -> Barrier:
         )
     _warn_if_thin(domain, origin.region, is_land=False)
     return Barrier(domain, source, ~_covered(origin.region, _centroids(domain)), None)
+
+
+def _from_tags(domain: Domain, tags: list[Any]) -> Barrier:
+    """A tag that cells and facets both have is taken for that of the cells."""
+    faults = [x for x in tags if _is_tag(domain, "facets", x) and not _is_tag(domain, "cells", x)]
+    land = tagged_cells(domain, [tag for tag in tags if tag not in faults])
+    cuts = cuts_along(domain, tagged_facets(domain, faults)) if faults else None
+    return Barrier(domain, tags, land, cuts)
+
+
+def _is_tag(domain: Domain, kind: str, tag: int | str) -> bool:
+    return any(tag in entry for entry in tag_names(domain, kind).items())
 
 
 def _from_shapes(domain: Domain, shapes: Shapes) -> Barrier:

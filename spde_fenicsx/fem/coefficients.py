@@ -16,7 +16,7 @@ from ..support.arrays import Floats, Mask
 from . import tensors
 from .assembly import average_at_dofs
 from .quadrature import VERTEX, Rule
-from .sources import Nodal, portable, source_of
+from .sources import Nodal, Tabulated, portable, source_of
 
 
 class Coefficient:
@@ -86,9 +86,10 @@ class Coefficient:
         elif (given := portable(self._source)) is not None:
             moved = Coefficient(domain, self.name, given)
         else:
+            cause = ", as it was stored by its values" * isinstance(self._source, Tabulated)
             raise InputError(
-                f"{self.name} is tied to its own mesh. Give a new one along with the new domain, "
-                "or make it a function of x."
+                f"{self.name} is tied to its own mesh{cause}. Give a new one along with the new "
+                "domain, or make it a function of x."
             )
         moved._maps = self._maps
         return moved

@@ -1,12 +1,17 @@
-"""Finds how lines divide the corners of the cells that they cross."""
+"""Finds how faults, given as lines or as facets, divide the corners of the cells."""
 
 from typing import Any, NamedTuple
 
 import basix
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..domains.domain import Domain, cell_width, geometry_of, numbering_of
-from ..geometry.crossings import Crossings, in_pieces
+from ..geometry.crossings import OBLIQUE, Crossings, in_pieces
+from ..mesh.numbering import with_ghosts
+from ..parallel import allgather, offset_of
 from ..support.arrays import Floats, Indices, Mask
 from ..support.extras import shapely
 from ..support.points import directions
@@ -17,7 +22,7 @@ from .assembly import average_at_dofs
 class Cuts(NamedTuple):
     """Each array has a row for each local cell."""
 
-    sides: Mask  # for each corner, whether a line parts it from the cell's first corner
+    sides: Mask  # for each corner, on which of the cell's two sides it lies
     is_shattered: Mask  # whether lines end or meet in the cell, which then has no two sides
 
     @property
@@ -43,6 +48,46 @@ def cuts_by(domain: Domain, lines: Any) -> Cuts:
                     reached.add(new)
     is_shattered = (sides[:, edges[:, 0]] ^ sides[:, edges[:, 1]] != crossed).any(axis=1)
     return Cuts(sides & ~is_shattered[:, None], is_shattered)
+
+
+def cuts_along(domain: Domain, facets: NDArray[np.int32]) -> Cuts:
+    """The cuts by some facets, given as rows of an owned cell and its facet. Collective.
+
+    The facets split the cells around each of their nodes into groups. The node stays with the
+    group that lies furthest in one oblique direction, and the cells of the others are cut off it.
+    """
+    comm, geometry, numbering = domain.comm, geometry_of(domain), numbering_of(domain)
+    owned = numbering.local_nodes[numbering.space.dofmap.list[: geometry.num_owned_cells]]
+    of_facets = np.array(basix.topology(domain.mesh.basix_cell())[domain.dim - 1])
+    walls = np.sort(allgather(comm, owned[facets[:, :1], of_facets[facets[:, 1]]]), axis=1)
+    near = np.flatnonzero(np.isin(owned, walls).any(axis=1))
+    points = geometry.corners()[near]
+    inward = directions((points.mean(axis=1, keepdims=True) - points).reshape(-1, points.shape[2]))
+    heights = allgather(comm, inward @ OBLIQUE[: points.shape[2]])
+    nodes = allgather(comm, owned[near]).ravel()
+
+    groups = _groups_of_corners(nodes, of_facets, walls)
+    means = (np.bincount(groups, heights) / np.bincount(groups))[groups]
+    order = np.lexsort((-means.round(9), nodes))
+    homes = groups[order[np.searchsorted(nodes[order], nodes)]]
+    is_foreign = ((groups != homes) & np.isin(nodes, walls)).reshape(-1, domain.dim + 1)
+    sides = np.zeros(owned.shape, dtype=np.int32)
+    sides[near] = is_foreign[offset_of(comm, len(near)) :][: len(near)]
+    sides = with_ghosts(domain.mesh.topology.index_map(domain.dim), sides)
+    return Cuts(sides != sides[:, :1], np.zeros(len(sides), dtype=bool))
+
+
+def _groups_of_corners(nodes: Indices, of_facets: Indices, walls: Indices) -> Indices:
+    """Label cells' corners, joining those at one node across all facets but the walls."""
+    corners = np.arange(len(nodes)).reshape(-1, len(of_facets))[:, of_facets]
+    corners = corners.reshape(-1, of_facets.shape[1])
+    corners = np.take_along_axis(corners, np.argsort(nodes[corners], axis=1), axis=1)
+    every = np.vstack([walls, nodes[corners]])
+    _, firsts, places = np.unique(every, axis=0, return_index=True, return_inverse=True)
+    partners = firsts[places.ravel()[len(walls) :]] - len(walls)
+    links = corners[partners >= 0].ravel(), corners[partners[partners >= 0]].ravel()
+    graph = sparse.coo_array((np.ones(len(links[0])), links), (len(nodes),) * 2)
+    return connected_components(graph, directed=False)[1]
 
 
 def _crossed_edges(domain: Domain, lines: Any) -> Mask:

@@ -9,11 +9,13 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from ..approximation.rational import PartialFractions
 from ..approximation.realisation import RationalPower, reciprocal, split_power
+from ..errors import warn
 from ..linalg.chebyshev.polynomial import ignore
 from ..linalg.multifrontal.dissection import Analyses
 from ..parallel import reduced
@@ -150,9 +152,16 @@ class _OfModes(Inverse):
 
 
 def inverse_of(powers: Powers, analyses: Analyses) -> Inverse:
-    route = powers.root.planner.route(1)  # which warns if rounding puts `tol` out of reach
-    if modes := powers.method.modes(powers.problem):
+    method, problem = powers.method, powers.problem
+    if modes := method.modes(problem):
         return _OfModes(powers, analyses, modes)
-    if route.is_fixed and isinstance(route, ShiftedRoute):
-        return _OfRational(powers, analyses, route)
+    if (error := problem.rounding(1)) > problem.tol:
+        warn(
+            f"At condition number {problem.condition:.1e} and beta = {problem.beta:g}, a field's "
+            "finest detail drowns in the rounding of its values. So whiten, apply_precision and "
+            f"log_density may be off by {error:.0e}, relative. Work with the noise, through "
+            "transform and transform_adjoint, or use a lower smoothness or a coarser mesh."
+        )
+    if method.fixes_root or method.fixes_covariance:
+        return _OfRational(powers, analyses, cast(ShiftedRoute, powers.root.planner.route(1)))
     return _OfPower(powers, analyses)

@@ -8,8 +8,10 @@ from scipy.spatial import KDTree
 from ..support.arrays import Floats, Mask
 from ..support.points import dots, norms
 
+OBLIQUE = np.array([0.5308, 0.3717, 0.7616])  # a direction that no mesh favours
+
 # The lines are moved by this share of a cell, so that a node on one of them falls to one side.
-_SHIFT = 1e-5 * np.array([0.5308, 0.3717, 0.7616])
+_SHIFT = 1e-5 * OBLIQUE
 _MOST_NEW_PIECES = 1_000_000
 _EDGES_AT_ONCE = 4096
 

@@ -39,7 +39,7 @@ def withheld() -> Iterator[None]:
 
 def advise(model: Model) -> bool:
     """Warn if there is a reason to, and tell whether there was. Collective."""
-    domain, is_neumann = model.domain, model.operator.boundary.keeps_constants
+    domain, boundary = model.domain, model.operator.boundary
     nu, buffer = model.nu, origin_of(domain).buffer
     shortest, mean, longest = typical_ranges(model)
     unit = f" {domain.unit}" if domain.unit else ""
@@ -63,7 +63,7 @@ def advise(model: Model) -> bool:
             longest *= model.operator.barrier_fraction
     size = _region_size(domain)
     is_dwarfed = size is not None and mean > _MOST_SIZES_PER_RANGE * size
-    if buffer is None and is_neumann and nu > 0:
+    if buffer is None and boundary.keeps_constants and nu > 0:
         size = domain.measure ** (1 / domain.dim)
         kappa = range_or_kappa(nu, mean)
         log_ratio = log_volume(domain.dim, nu) - domain.dim * math.log(kappa * size)
@@ -73,7 +73,7 @@ def advise(model: Model) -> bool:
             f"the range {mean:.3g}{unit} far exceeds the domain's size of about {size:.3g}{unit}, "
             "so the field is nearly constant"
         )
-    elif is_neumann and buffer is not None and buffer < 0.99 * longest:
+    elif boundary.conditions == {"neumann"} and buffer is not None and buffer < 0.99 * longest:
         faults.append(
             f"a buffer of {buffer:.3g}{unit} leaves the region within a range "
             "of the Neumann boundary, which raises the variance, so use a buffer of "

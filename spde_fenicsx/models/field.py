@@ -71,8 +71,8 @@ class Field:
         boundary: "neumann", "dirichlet", "robin" or "periodic", or a dict of these by the tags of
             facets. The facets that a dict leaves out are "neumann".
         barrier: What correlation does not cross: Shapely polygons or lines, a GeoDataFrame, a file,
-            tags of cells, "outside" for the buffer of a region, or a function of x that is true at
-            the centroids of the barrier's cells.
+            tags of cells or facets, "outside" for the buffer of a region, or a function of x that
+            is true at the centroids of the barrier's cells.
         barrier_fraction: The share of the range that is left within the barrier.
         lumping: Where the vertex rule is used: "full", "partial", "form" or "none".
         method: How the power is applied: "auto", "chebyshev", "rational", "sinc", "spectral" or

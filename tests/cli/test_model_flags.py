@@ -59,6 +59,11 @@ CASES = {
         square,
         {"boundary": "periodic", "H": np.diag([1, 4])},
     ),
+    "layers": (
+        "box --lower 0 0 -1 --upper 900 100 0 --anisotropy 400 100 0.5",
+        lambda: spde.domains.grid((19, 17, 17), spacing=(50, 6.25, 1 / 16), origin=(0, 0, -1)),
+        {"H": np.diag([400, 100, 0.5]) ** 2},
+    ),
     "space": (
         "box --mesh-size 0.5 --anisotropy 3 2 1 --dip 90",
         lambda: spde.domains.box([0, 0, 0], [1, 1, 1], h=0.5),

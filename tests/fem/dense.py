@@ -33,7 +33,7 @@ def wrapping(points, axes=None):
     return (firsts[labels.ravel(), None] == kept).astype(float), kept
 
 
-def periodic_mesh(per_side, dim):
+def periodic_mesh(per_side, dim, jitter=0.1):
     """An uneven and shuffled mesh of the unit box whose opposite faces have the same nodes."""
     rng = np.random.default_rng(dim)
     axis = np.linspace(0, 1, per_side) ** 1.3
@@ -43,7 +43,7 @@ def periodic_mesh(per_side, dim):
     for order in permutations(steps):
         cells.append(firsts[:, None] + np.cumsum([0, *order]))
     is_inner = ((points > 0) & (points < 1)).all(axis=1, keepdims=True)
-    points += is_inner * rng.uniform(-0.1, 0.1, points.shape) / per_side
+    points += is_inner * rng.uniform(-jitter, jitter, points.shape) / per_side
     order = rng.permutation(len(points))
     return points[order], np.argsort(order)[np.vstack(cells)]
 

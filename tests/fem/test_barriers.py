@@ -1,4 +1,5 @@
 import json
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -8,12 +9,13 @@ import spde_fenicsx as spde
 from spde_fenicsx.models.field import prior_of
 from spde_fenicsx.models.model import model_record
 from tests import reference
-from tests.distributed import covariance_of_blocks, dense, domain_of
+from tests.distributed import covariance_of, covariance_of_blocks, dense, domain_of
 from tests.fem.dense import (
     assert_covariance,
     assert_matrices,
     by_parts,
     covariance,
+    periodic_mesh,
     tagged_domain,
     tagged_square,
 )
@@ -148,6 +150,28 @@ def test_a_tight_fault_is_a_neumann_boundary(offset, nu):
     assert np.abs(field.covariance(near, far)).max() < 1e-3
 
 
+@pytest.mark.quick("2")
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_tagged_facets_are_a_fault(dim):
+    """It cuts the cells that a line just beside it would, and stops where the facets do."""
+    points, cells = periodic_mesh(6, dim, jitter=0)
+    place = np.unique(points[:, 0])[3]
+    facets = {f for cell in cells for f in combinations(sorted(cell), dim)}
+    facets = np.array([f for f in facets if (points[list(f), 0] == place).all()])
+    short = facets[points[facets, -1].max(axis=1) < 0.6]
+    domain = spde.domains.from_arrays(points, cells, facet_tags={"whole": facets, "short": short})
+    field = spde.Field(domain, beta=1, kappa=3, barrier="whole", barrier_fraction=1e-4)
+    kernel, is_left = covariance_of(field), points[:, 0] < place
+    assert np.abs(kernel[is_left][:, ~is_left]).max() < 1e-6 * kernel.max()
+    if dim > 1:
+        line = shapely.LineString([(place - 0.01, -1), (place - 0.01, 2)])
+        made, wanted = (field.replace(barrier=x, barrier_fraction=0.3) for x in ("whole", line))
+        np.testing.assert_allclose(covariance_of(made), covariance_of(wanted), 1e-8)
+        below, above = ([[place + x, *[y] * (dim - 1)] for x in (-0.25, 0.05)] for y in (0, 1))
+        open_above = field.replace(barrier="short")
+        assert correlation(open_above, *below) < 0.5 < correlation(open_above, *above)
+
+
 def test_correlation_goes_around_the_end_of_a_fault():
     domain = spde.domains.rectangle([0, 0], [1, 1], h=0.04)
     faults = [shapely.LineString([(0.5, 0), (0.51, 0.7)]), shapely.LineString([(0, 0.2), (1, 0.1)])]
@@ -236,7 +260,6 @@ def test_replace_keeps_moves_and_drops_the_barrier():
         ({"barrier": shapely.LineString([(0, 0), (np.inf, 1)])}, "not finite"),
         ({"barrier": lambda x: x[0] - 0.5}, "True or False"),
         ({"barrier": "granite"}, "no tag 'granite'"),
-        ({"barrier": "left"}, "belongs to facets"),
         ({"barrier": "absent.geojson"}, "names a file"),
         ({"barrier": "outside"}, "has none"),
         ({"barrier": WALL, "barrier_fraction": 0}, "greater than zero"),

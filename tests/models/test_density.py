@@ -119,6 +119,21 @@ def test_a_large_condition_number(method):
     assert_close(gradient, z, field.tol)
 
 
+@pytest.mark.quick("0.999999999-0.001")
+@pytest.mark.parametrize(("beta", "tol"), [(1 - 1e-9, 1e-3), (1 + 1e-9, 1e-3), (0.8, 1e-11)])
+def test_near_a_whole_power_and_near_rounding(beta, tol):
+    field = spde.Field(domain_of("square"), beta=beta, kappa=4, tol=tol)
+    z = np.random.default_rng(0).normal(size=64)
+    u = reference.dense_model("square", 4).transform(z, beta)
+    assert_close(field.domain.gather(field.whiten(u)), z, max(tol / 1e4, 1e-12))
+
+
+def test_detail_that_drowns_in_rounding_is_told():
+    field = spde.matern(domain_of("line"), range=5, nu=7)
+    with pytest.warns(spde.ModelWarning, match="whiten, apply_precision and log_density may be"):
+        field.log_density(np.ones(30))
+
+
 def test_bad_arguments():
     field = spde.matern(domain_of("square"), range=1, nu=1)
     for method in (field.whiten, field.transform_adjoint, field.apply_precision, field.log_density):
