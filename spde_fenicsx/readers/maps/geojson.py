@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, naming
+from ...support.arrays import Floats
 from ...support.extras import shapely
 from ..faults import excerpt, excerpts
 from ..features import LON_LAT, Features, select
@@ -76,6 +77,12 @@ def _shape(member: Any, number: int, systems: set[str], keeps_heights: bool) -> 
     for part in [coordinates] if kind == name else coordinates:
         for _ in range(2 - DEPTHS[kind]):
             part = [part]
-        paths = [np.array([x[:width] for x in path], dtype=float, ndmin=2) for path in part]
-        parts += mended(kind, paths if paths and paths[0].size else [], number)
+        paths = [_positions(path, width) for path in part]
+        parts += mended(kind, paths, number)
     return parts[0] if parts and kind == name else getattr(shapely, f"Multi{kind}")(parts)
+
+
+def _positions(path: list[Any], width: int) -> Floats:
+    """The first `width` coordinates of the positions. Only a single one may have a height."""
+    width = min(width, len(path[0]) if path else 2)
+    return np.column_stack([np.array([x[k] for x in path], dtype=float) for k in range(width)])

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import chain
 from typing import Any
 
 from ...errors import InputError, naming
@@ -68,6 +69,8 @@ def is_nested(value: Any, depth: int) -> bool:
     """Whether the value holds positions of two or more numbers, in `depth` levels of lists."""
     if not isinstance(value, list):
         return False
+    if depth == 1 and {*map(type, value)} == {list} and min(map(len, value)) >= 2:
+        return {*map(type, chain.from_iterable(x[:3] for x in value))} <= {int, float}
     if depth:
         return all(is_nested(item, depth - 1) for item in value)
     return len(value) >= 2 and {*map(type, value[:3])} <= {int, float}
