@@ -18,7 +18,7 @@ DOUBLINGS = 18
 CASES: dict[str, dict[str, Any]] = {
     "`h=5, buffer=30`": {"h": 5, "buffer": 30},
     "`h=5`": {"h": 5},
-    "`h=2, buffer=30`": {"h": 2, "buffer": 30},
+    "the default `h`": {},
 }
 
 
