@@ -4,8 +4,6 @@ import shapely
 
 import spde_fenicsx as spde
 
-pytestmark = pytest.mark.mpi
-
 WALL = shapely.box(0.3, 0, 0.6, 0.8)
 MESH = """$MeshFormat
 2.2 0 8
@@ -86,7 +84,6 @@ def test_the_flags_give_the_librarys_model(run, save, case):
     )
 
 
-@pytest.mark.quick(on_ranks=[])
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -101,7 +98,7 @@ def test_the_flags_give_the_librarys_model(run, save, case):
         ("--boundary-tag 1=robin --boundary robin", "sets the whole boundary"),
     ],
 )
-def test_refusals(comm, run, flags, message):
+def test_refusals(run, flags, message):
     status, _, error = run(f"sample rectangle --range 1 --nu 1 {flags} -o u.npy")
     assert status == 2
-    assert message in error or comm.rank > 0
+    assert message in error

@@ -20,8 +20,6 @@ from tests.fem.dense import (
     tagged_square,
 )
 
-pytestmark = pytest.mark.mpi
-
 WALL = shapely.box(0.35, -1, 0.65, 0.8)
 
 
@@ -43,7 +41,7 @@ def weighted(points, cells, land, nu, kappa, fraction, lumping="full"):
 @pytest.mark.parametrize(
     ("name", "lumping", "nu"),
     [
-        ("square", "full", 0.7),
+        pytest.param("square", "full", 0.7, marks=pytest.mark.mpi),
         ("square", "none", 2.3),
         ("square", "partial", 1),
         ("ellipsoid", "full", 0.7),
@@ -67,6 +65,7 @@ def test_the_weighted_model_matches_dense_algebra(name, lumping, nu):
     assert field.plan.interval[0] <= values.min() < values.max() <= field.plan.interval[1]
 
 
+@pytest.mark.mpi
 def test_the_precision_is_that_of_bakka_with_a_lumped_mass():
     points, cells = reference.mesh("square")
     land, r, sigma = in_wall(points[cells].mean(axis=1).T), 0.7, 1.5
@@ -82,6 +81,7 @@ def test_the_precision_is_that_of_bakka_with_a_lumped_mass():
     np.testing.assert_allclose(np.diag(covariance_of_blocks(rough)), variances, 1e-6)
 
 
+@pytest.mark.mpi
 def test_all_spellings_give_the_same_cells(comm, folder):
     geopandas = pytest.importorskip("geopandas")
     points, cells, layers, _ = tagged_square()
@@ -110,6 +110,7 @@ def test_a_robin_boundary_has_the_weight_and_the_range_of_its_cell():
     assert correlation(field, 0.4, 0.65) == pytest.approx(np.exp(-5 * 0.2 - 25 * 0.05), 2e-3)
 
 
+@pytest.mark.mpi
 def test_the_variance_inside_cells_has_the_range_of_each_cell():
     """For nu = 1/2 on a line, a bridge joins the nodes."""
     domain = spde.domains.interval(0, 1, h=0.125)
@@ -124,7 +125,7 @@ def test_the_variance_inside_cells_has_the_range_of_each_cell():
         np.testing.assert_allclose(added, np.tanh(kappas * h / 2), 1e-2)
 
 
-@pytest.mark.quick("0.02", on_ranks=[])
+@pytest.mark.quick("0.02")
 @pytest.mark.parametrize("h", [0.02, 0.004])
 def test_a_fault_passes_the_squared_fraction_on_any_mesh(h):
     domain = spde.domains.graph([shapely.LineString([(-3, 0), (3, 0)])], h=h)
@@ -152,6 +153,7 @@ def test_a_tight_fault_is_a_neumann_boundary(offset, nu):
 
 @pytest.mark.quick("2")
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.mpi
 def test_tagged_facets_are_a_fault(dim):
     """It cuts the cells that a line just beside it would, and stops where the facets do."""
     points, cells = periodic_mesh(6, dim, jitter=0)
@@ -172,6 +174,7 @@ def test_tagged_facets_are_a_fault(dim):
         assert correlation(open_above, *below) < 0.5 < correlation(open_above, *above)
 
 
+@pytest.mark.mpi
 def test_correlation_goes_around_the_end_of_a_fault():
     domain = spde.domains.rectangle([0, 0], [1, 1], h=0.04)
     faults = [shapely.LineString([(0.5, 0), (0.51, 0.7)]), shapely.LineString([(0, 0.2), (1, 0.1)])]
@@ -186,7 +189,10 @@ def test_correlation_goes_around_the_end_of_a_fault():
 
 
 @pytest.mark.quick("surface")
-@pytest.mark.parametrize("kind", ["surface", "sphere", "volume", "seam", "projected"])
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param("surface", marks=pytest.mark.mpi), "sphere", "volume", "seam", "projected"],
+)
 def test_faults_in_space(kind):
     angles = np.linspace(0, 2 * np.pi, 60)
     ring = shapely.LineString(np.c_[0.8 * np.cos(angles), 0.8 * np.sin(angles), 0 * angles + 0.6])

@@ -16,8 +16,6 @@ from tests.fem.dense import (
     wrapping,
 )
 
-pytestmark = pytest.mark.mpi
-
 
 def models(per_side, dim, **options):
     """The field, the dense matrices of its unknowns, and the matrix that copies those."""
@@ -33,7 +31,7 @@ def models(per_side, dim, **options):
 @pytest.mark.parametrize(
     ("per_side", "dim", "lumping"),
     [
-        (6, 2, "full"),
+        pytest.param(6, 2, "full", marks=pytest.mark.mpi),
         (6, 2, "partial"),
         (9, 1, "full"),
         (4, 3, "none"),
@@ -71,6 +69,7 @@ def test_every_method(method):
     assert_covariance(field, copy @ covariance(mass, operator, 0.85) @ copy.T)
 
 
+@pytest.mark.mpi
 def test_precision_and_spectrum():
     field, (mass, _, operator), copy, kept = models(6, 2, tau=lambda x: 2 + x[1])
     points, cells = periodic_mesh(6, 2)
@@ -87,6 +86,7 @@ def test_precision_and_spectrum():
 
 @pytest.mark.quick("True")
 @pytest.mark.parametrize("is_dense", [True, False])
+@pytest.mark.mpi
 def test_conditioning(monkeypatch, is_dense):
     monkeypatch.setattr("spde_fenicsx.inference.solvers.prefers_dense", lambda *_: is_dense)
     field, (mass, _, operator), copy, _ = models(6, 2)
@@ -102,6 +102,7 @@ def test_conditioning(monkeypatch, is_dense):
     np.testing.assert_allclose(field.covariance(sites), basis @ prior @ basis.T, 1e-6)
 
 
+@pytest.mark.mpi
 def test_a_channel_is_periodic_along_and_pinned_at_its_floor():
     points, cells, *_ = tagged_square()
     boundary = {("left", "right"): "periodic", "bottom": "dirichlet"}
@@ -124,7 +125,7 @@ def test_the_walls_of_a_pore_stay_neumann():
     np.testing.assert_allclose(dense(field.matrices().operator), wanted, atol=1e-12)
 
 
-@pytest.mark.quick("1-0.4-1.1", on_ranks=[])
+@pytest.mark.quick("1-0.4-1.1")
 @pytest.mark.parametrize(("dim", "beta", "rate"), [(1, 0.4, 1.1), (2, 0.65, 1.6), (3, 1.2, 2)])
 def test_convergence_to_the_closed_form(dim, beta, rate):
     """The paper's rate for the covariance is the lesser of 4β − d/2 and 2."""
@@ -142,6 +143,7 @@ def test_convergence_to_the_closed_form(dim, beta, rate):
     assert np.log2(errors[0] / errors[2]) / 2 == pytest.approx(rate, abs=0.2)
 
 
+@pytest.mark.mpi
 def test_refusals():
     points, cells = periodic_mesh(5, 2)
     points[np.argmax((points[:, 0] == 1) & (points[:, 1] % 1 > 0)), 1] += 0.001

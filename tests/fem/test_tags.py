@@ -15,8 +15,6 @@ from tests.fem.dense import (
     tagged_square,
 )
 
-pytestmark = pytest.mark.mpi
-
 TENSOR = np.array([[2, 0.5], [0.5, 1]])
 
 
@@ -55,6 +53,7 @@ def test_layers_have_their_own_range_and_sigma():
     np.testing.assert_allclose(posterior.variance(sites) - loose.variance(sites), wanted, 1e-4)
 
 
+@pytest.mark.mpi
 def test_each_side_has_its_own_condition():
     points, cells, _, sides = tagged_square()
     boundary = {"left": "dirichlet", "top": "robin", "right": "neumann"}
@@ -72,6 +71,7 @@ def test_each_side_has_its_own_condition():
     np.testing.assert_array_equal(u == 0, x == 0)
 
 
+@pytest.mark.mpi
 def test_facets_inside_can_be_pinned_and_no_more():
     points, cells, _, sides = tagged_square()
     edge = next(cell[:2] for cell in cells if (points[cell] % 1 > 0).all())
@@ -108,6 +108,7 @@ def test_refusals(options, message):
         spde.matern(tagged_domain(), **{"range": 1, "nu": 1, **options})
 
 
+@pytest.mark.mpi
 def test_dolfinx_hexahedra_with_tags_and_ghosts(comm):
     """All of it depends on x alone, so means over the sections are those of a line."""
     box = dolfinx.mesh.create_box(

@@ -8,8 +8,6 @@ from tests import reference
 from tests.distributed import domain_of, root_of
 from tests.fem.dense import tagged_domain
 
-pytestmark = pytest.mark.mpi
-
 METHODS = {
     "auto": "auto",
     "chebyshev": "chebyshev",
@@ -37,7 +35,8 @@ def assert_close(made, wanted, tol):
 @pytest.mark.parametrize(
     ("beta", "method", "lumping"),
     [
-        *((0.7, name, "full") for name in METHODS if name not in FIXED),
+        pytest.param(0.7, "auto", "full", marks=pytest.mark.mpi),
+        *((0.7, name, "full") for name in METHODS if name not in ("auto", *FIXED)),
         *((1.3, name, "form") for name in ("chebyshev", "direct", "cg", "spectral")),
         (1, "auto", "none"),
         (0.5, "auto", "partial"),
@@ -70,7 +69,7 @@ def test_against_dense_algebra(beta, method, lumping):
 @pytest.mark.parametrize(
     ("boundary", "method", "lumping"),
     [
-        ("periodic", "order", "full"),
+        pytest.param("periodic", "order", "full", marks=pytest.mark.mpi),
         ("periodic", "auto", "none"),
         ("robin", "bura", "none"),
         ("mixed", "step", "full"),
@@ -107,7 +106,7 @@ def test_a_truncated_expansion_has_them_on_its_span(lumping):
     np.testing.assert_allclose(field.log_density(u), wanted)
 
 
-@pytest.mark.quick("auto", on_ranks=[])
+@pytest.mark.quick("auto")
 @pytest.mark.parametrize("method", ["auto", "chebyshev", "cg"])
 def test_a_large_condition_number(method):
     domain = spde.domains.rectangle([0, 0], [1, 1], h=1 / 60)
@@ -134,6 +133,7 @@ def test_detail_that_drowns_in_rounding_is_told():
         field.log_density(np.ones(30))
 
 
+@pytest.mark.mpi
 def test_bad_arguments():
     field = spde.matern(domain_of("square"), range=1, nu=1)
     for method in (field.whiten, field.transform_adjoint, field.apply_precision, field.log_density):
@@ -168,6 +168,7 @@ def test_a_tight_tol_gives_the_derivative_in_the_range():
     assert_close(made / (high - low), (exact(low + 1e-4) - exact(low - 1e-4)) / 2e-4, 1e-4)
 
 
+@pytest.mark.mpi
 def test_seed_sequences_give_independent_fields():
     field = spde.matern(domain_of("fine square"), range=0.05, nu=1)
     left, right = np.random.SeedSequence(7).spawn(2)

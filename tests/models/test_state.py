@@ -13,8 +13,6 @@ from spde_fenicsx.models.state import field_data, field_from_data
 from tests.distributed import dense
 from tests.fem.dense import tagged_domain, tagged_square
 
-pytestmark = pytest.mark.mpi
-
 SHAPES = [shapely.box(0.3, 0, 0.6, 0.5), shapely.LineString([(0, 0.8), (0.7, 0.7)])]
 
 
@@ -76,7 +74,9 @@ def results(field):
 
 
 @pytest.mark.quick("tags", "shapes", "rescaled")
-@pytest.mark.parametrize("name", FIELDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.mpi] * (x in ("tags", "shapes"))) for x in FIELDS]
+)
 def test_a_field_comes_back_at_another_rank_count(name):
     for here, there in [(tagged_domain(), serial_domain()), (serial_domain(), tagged_domain())]:
         field = FIELDS[name](here)

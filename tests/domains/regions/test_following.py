@@ -5,8 +5,6 @@ import shapely.affinity
 
 import spde_fenicsx as spde
 
-pytestmark = pytest.mark.mpi
-
 SQUARE = shapely.box(0, 0, 10, 10)
 
 
@@ -33,7 +31,6 @@ def test_edges_follow_polygons_exactly(buffer):
     assert buffer or domain.measure == pytest.approx(100)
 
 
-@pytest.mark.quick(on_ranks=[])
 def test_outside_is_the_buffer_on_the_earth():
     lake = shapely.Polygon([(179, 60), (181, 60), (181, 61), (180, 60.3), (179, 61)])
     options = {"h": 10, "buffer": 30, "crs": 4326, "unit": "km"}
@@ -54,7 +51,7 @@ def test_a_fault_cuts_only_thin_cells():
     assert shapely.distance(fault, shapely.points(shapely.get_coordinates(crossed))).max() < 0.13
 
 
-@pytest.mark.quick("0", on_ranks=[])
+@pytest.mark.quick("0")
 @pytest.mark.parametrize("seed", range(6))
 def test_any_tangle_gives_a_sound_mesh(seed):
     rng = np.random.default_rng(seed)
@@ -81,6 +78,7 @@ def test_a_thin_slit_stays_open(gap, angle):
     assert across.min() < 0.02 * across.max()
 
 
+@pytest.mark.mpi
 def test_a_slit_that_is_closed_is_told():
     with pytest.warns(spde.ModelWarning, match=r"hairline gap at \(4.0"):
         domain = spde.domains.polygon(SQUARE - shapely.box(4, -1, 4.0001, 8), h=1)
@@ -93,6 +91,7 @@ def test_a_slit_that_is_closed_is_told():
 @pytest.mark.parametrize(
     ("barrier", "message"), [("outside", "needs a buffer"), (3, "field alone")]
 )
+@pytest.mark.mpi
 def test_refusals(barrier, message):
     with pytest.raises(spde.InputError, match=message):
         spde.domains.polygon(SQUARE, h=1, barrier=barrier)
