@@ -10,6 +10,7 @@ from ...coordinates.polygons import merged, parts_of, rings_of
 from ...support.arrays import Floats
 from ...support.extras import shapely
 from ...support.points import norms
+from .coasts import widened
 from .inputs import is_sliver
 
 # As shares of the width.
@@ -72,7 +73,7 @@ def grown(shape: Any, chart: Chart, distance: float) -> Any:
     """All that lies within a true `distance` of the shape, and little more."""
     radii = chart.reach(shapely.get_coordinates(shape), distance)
     if radii.max() <= 1.05 * radii.min():
-        return shape.simplify(radii.min() / 100).buffer(1.01 * radii.max())
+        return widened(shape.simplify(radii.min() / 100), 1.01 * radii.max())
     coarse = shapely.segmentize(shape.simplify(radii.min() / 100), chart.widest_cell / 4)
     rings = [ring for part in rings_of(coarse) for ring in part]
     ends = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])

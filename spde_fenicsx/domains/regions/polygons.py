@@ -21,6 +21,7 @@ from ..domain import Domain, Origin
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
 from .barriers import OUTSIDE, Outline, barrier_outline
+from .coasts import thinned
 from .inputs import polygons, sites, united
 from .outlines import grown
 from .region_mesh import FINER, RegionMesh, bare_mesh, buffered_mesh, true_size
@@ -69,7 +70,7 @@ def polygon(
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
     def make() -> _Made:
-        chart, region = _charted(shape, crs, unit, buffer)
+        chart, region = _charted(shape, crs, unit, buffer, h)
         drawn = chart.drawn(region, h)
         followed = _followed(barrier, chart.frame, region, buffer > 0)
         if buffer:
@@ -138,16 +139,16 @@ def around(
 
 def default_width(shape: Any, crs: Any, unit: str) -> float:
     """A width that gives some thousands of nodes, and more where the border is intricate."""
-    chart, region = _charted(shape, crs, unit, 0)
+    chart, region = _charted(shape, crs, unit, 0, math.inf)
     area, perimeter = true_size(chart.drawn(region, math.inf), chart)
     size = math.sqrt(area)
     return rounded(min(size / 60, max(area / perimeter / 4, size / 200)))
 
 
-def _charted(shape: Any, crs: Any, unit: str, buffer: float) -> tuple[Chart, Any]:
+def _charted(shape: Any, crs: Any, unit: str, buffer: float, h: float) -> tuple[Chart, Any]:
     given = polygons(shape)
     frame = frame_for(chosen_crs(getattr(shape, "crs", None), crs), unit, given.vertices, buffer)
-    region = united(given, frame)
+    region = united(given._replace(parts=thinned(given.parts, frame, h)), frame)
     return chart_for(frame, region), region
 
 

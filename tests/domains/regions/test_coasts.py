@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import shapely
 
+import spde_fenicsx as spde
 from spde_fenicsx.coordinates.frame import PLAIN
 from spde_fenicsx.coordinates.polygons import merged
 from spde_fenicsx.coordinates.systems import chosen_crs, frame_for
+from spde_fenicsx.domains.domain import origin_of
 from spde_fenicsx.domains.regions import coasts
 
 H = 2
@@ -72,3 +74,11 @@ def test_widening_in_steps_reaches_the_distance_and_little_more(monkeypatch):
     border = coasts.widened(shape, 3).exterior
     assert border.distance(shape) > 0.995 * 3
     assert shapely.distance(shapely.points(border.coords), shape).max() < 1.02 * 3
+
+
+@pytest.mark.mpi
+def test_a_thinned_region_is_covered_by_its_mesh():
+    island = shapely.Point(0, 0).buffer(30, quad_segs=500)
+    domain = spde.domains.polygon(island, h=10, buffer=5)
+    assert shapely.get_num_coordinates(origin_of(domain).region) < 200
+    assert np.allclose(domain.basis(shapely.get_coordinates(island)).sum(axis=1), 1)
