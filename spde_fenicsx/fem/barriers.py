@@ -132,8 +132,10 @@ def _from_shapes(domain: Domain, shapes: Shapes) -> Barrier:
             " holds shapes, which are seen from above and need x and y. On an interval, or for a "
             "patch of a surface in space, give tags or a function of x.",
         )
+    sizes = geometry_of(domain).owned_sizes()
+    h = comm.allreduce(float(sizes.min(initial=np.inf)), op=MPI.MIN) ** (1 / domain.dim)
     near = np.array(extent(comm, domain.points))[:, :2]
-    land, faults = broadcast(comm, on_root(comm, lambda: barrier_outline(shapes, frame, near)))
+    land, faults = broadcast(comm, on_root(comm, lambda: barrier_outline(shapes, frame, near, h)))
     cuts = None if faults.is_empty else cuts_by(domain, faults)
     barrier = Barrier(domain, shapes, _covered(land, _centroids(domain)), cuts)
     if not land.is_empty and (barrier.num_cells or barrier.num_cut_cells) and domain.dim > 1:
@@ -193,7 +195,7 @@ def _warn_if_thin(domain: Domain, polygons: Any, is_land: bool) -> None:
     def walls() -> Floats:
         window = shapely.box(*lower - 2 * width, *upper + 2 * width)
         water = window - polygons if is_land else window & polygons
-        gaps = narrow_gaps(water.simplify(width / 1000), 2 * _THINNEST * width, _LONG * width)
+        gaps = narrow_gaps(water.simplify(width / 30), 2 * _THINNEST * width, _LONG * width)
         places = shapely.get_coordinates(shapely.point_on_surface(gaps))
         return np.c_[places, 2 * shapely.area(gaps) / shapely.length(gaps)]
 

@@ -22,6 +22,7 @@ from ...readers import Features, read_file
 from ...support.arrays import Floats
 from ...support.extras import shapely
 from ...support.frames import own_crs
+from .coasts import thinned
 from .inputs import Polygons, united
 
 OUTSIDE = "outside"  # the barrier that is all but the domain's region
@@ -66,11 +67,14 @@ def shapes_of(given: Any) -> Shapes | None:
     return _checked(Shapes(np.array(rows, dtype=object), crs))
 
 
-def barrier_outline(given: Any, frame: Frame, near: Floats | None = None) -> Outline | None:
+def barrier_outline(
+    given: Any, frame: Frame, near: Floats | None = None, h: float | None = None
+) -> Outline | None:
     """The argument `barrier` in the visible coordinates of a frame. It does not communicate.
 
     The result is None for tags, functions and "outside". `near` holds visible points that span the
     domain. With them, a map of the world can serve a domain whose projection cannot show it all.
+    With a mesh width `h`, a surveyed coast loses the detail that is far finer than that.
     """
     if (shapes := shapes_of(given)) is None:
         return None
@@ -92,6 +96,7 @@ def barrier_outline(given: Any, frame: Frame, near: Floats | None = None) -> Out
     is_area = shapely.get_dimensions(parts) == 2
     areas, land = parts[is_area], shapely.Polygon()
     if shapely.area(shapely.convex_hull(areas)).any():
+        areas = thinned(shapely.force_2d(areas), frame, h) if h else areas
         land = united(Polygons(areas, False, shapely.get_coordinates(areas)), frame)
     lines = parts[~is_area]
     lines = lines if shapely.has_z(lines).all() else shapely.force_2d(lines)

@@ -72,7 +72,7 @@ def polygon(
     def make() -> _Made:
         chart, region = _charted(shape, crs, unit, buffer, h)
         drawn = chart.drawn(region, h)
-        followed = _followed(barrier, chart.frame, region, buffer > 0)
+        followed = _followed(barrier, chart.frame, region, h, buffer > 0)
         if buffer:
             return chart.frame, region, buffered_mesh(drawn, chart, h, buffer, followed)
         mesh = bare_mesh(drawn, chart, h, followed)
@@ -131,7 +131,7 @@ def around(
         elif not chart.frame.is_identity:  # the way back must not leave a site outside
             hull = grown(hull, chart, width / 100)
         region = chart.visible(hull)
-        followed = _followed(barrier, frame, region, is_buffered=True)
+        followed = _followed(barrier, frame, region, h, is_buffered=True)
         return frame, region, buffered_mesh(hull, chart, h, buffer, followed)
 
     return _domain(comm, make, buffer, is_buffered=True)
@@ -160,7 +160,9 @@ def _is_slit(shape: Any, frame: Frame, point: Any) -> bool:
     return bool(len(distances) == 1 or distances[1] > 10 * distances[0] > 0)
 
 
-def _followed(barrier: Any, frame: Frame, region: Any, is_buffered: bool) -> Outline | None:
+def _followed(
+    barrier: Any, frame: Frame, region: Any, h: float, is_buffered: bool
+) -> Outline | None:
     if barrier is None:
         return None
     if isinstance(barrier, str) and barrier == OUTSIDE:
@@ -169,7 +171,7 @@ def _followed(barrier: Any, frame: Frame, region: Any, is_buffered: bool) -> Out
                 *naming("`barrier='outside'` stands for the buffer, so it needs a `buffer`.")
             )
         return Outline(region, shapely.MultiLineString())
-    if outline := barrier_outline(barrier, frame, np.reshape(region.bounds, (2, 2))):
+    if outline := barrier_outline(barrier, frame, np.reshape(region.bounds, (2, 2)), h):
         return outline
     raise InputError(
         Argument("barrier"),
