@@ -205,9 +205,9 @@ def _warn_if_thin(domain: Domain, polygons: Any, is_land: bool) -> None:
     around = np.append(widths, 0)[cells]
     is_own = (distances == reduced(comm, distances, MPI.MIN)) & (distances < around)
     is_thin = reduced(comm, is_own & (found[:, 2] < _THINNEST * around), MPI.LOR)
-    for x, y, thickness in found[is_thin][:1]:
+    for x, y, _ in found[is_thin][:1]:
         warn(
             Argument("barrier"),
-            f" is only {thickness:.2g} wide near ({x:.6g}, {y:.6g}), which is thinner than the "
-            "cells, so correlation leaks through it. Give a thin wall as a line.",
+            f" is thinner than the cells near ({x:.6g}, {y:.6g}), so correlation leaks through it. "
+            "Give a thin wall as a line.",
         )

@@ -286,7 +286,10 @@ def test_refusals(options, message):
         (shapely.LineString([(5, 5), (6, 6)]), "no effect"),
         (shapely.box(-1, -1, 2, 2), "not the water"),
         (shapely.Point(0.5, 0.5).buffer(0.3, 90).exterior.buffer(0.002), "thinner than the cells"),
-        (shapely.box(0.5, 0, 0.505, 1) | shapely.box(0, 0, 0.3, 1), r"0.005 wide near \(0.50"),
+        (
+            shapely.box(0.5, 0, 0.505, 1) | shapely.box(0, 0, 0.3, 1),
+            r"thinner than the cells near \(0.50",
+        ),
     ],
 )
 def test_a_barrier_that_cannot_act_is_noticed(barrier, message):

@@ -84,7 +84,7 @@ def test_a_slit_that_is_closed_is_told():
         domain = spde.domains.polygon(SQUARE - shapely.box(4, -1, 4.0001, 8), h=1)
     assert domain.measure == pytest.approx(100)
     domain = spde.domains.polygon(SQUARE - shapely.box(4, -1, 4.02, 8), h=0.8, buffer=2)
-    with pytest.warns(spde.ModelWarning, match="only 0.02 wide"):
+    with pytest.warns(spde.ModelWarning, match=r"thinner than the cells near \(4.0"):
         spde.matern(domain, range=4, nu=1, barrier="outside")
 
 
