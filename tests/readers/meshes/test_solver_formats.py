@@ -39,6 +39,55 @@ def test_sets_and_blocks_become_tags(samples, name, tags, last):
     assert domain.restrict(last).input_indices.tolist() == [1, 2, 4]
 
 
+def test_an_assemblys_reference_point_moves_no_node(tmp_path):
+    extra = "*End Instance\n*Node\n10, -3., -3.\n*Elset, elset=all, instance=b\nplate, b.2\n"
+    (tmp_path / "a.inp").write_text(SOLVER_FILES["a.inp"].replace("*End Instance\n", extra))
+    domain = spde.domains.read(tmp_path / "a.inp")
+    assert domain.points.tolist() == POINTS
+    assert domain.restrict("all").measure == domain.measure
+
+
+def quadratic(corners, edges):
+    return [*corners, *(np.add(corners[int(a)], corners[int(b)]) / 2 for a, b in edges.split())]
+
+
+BASE = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
+WEDGE = quadratic([*BASE, *np.add(BASE, (0, 0, 2))], "01 12 20 03 14 25 34 45 53")
+PYRAMID = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 3)]
+TETRA = quadratic([*BASE, (0, 0, 6)], "01 12 20 03 13 23")
+AROUND = [(0, 0, 0), (1, 0, 0), (2, 0, 0), (1, 0.5, 0), (0, 1, 0), (0, 0.5, 0)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "points"),
+    [
+        ("inp C3D15", WEDGE),
+        ("inp C3D5", PYRAMID),
+        ("inp C3D27", [*PYRAMID[:4], *np.add(PYRAMID[:4], (0, 0, 1))]),
+        ("inp T3D3", [(0, 0, 0), (0.5, 0, 0), (1, 0, 0)]),
+        ("inp B32", [(0, 0, 0), (0.5, 0, 0), (1, 0, 0)]),
+        ("bdf CPENTA", WEDGE),
+        ("bdf CPYRAM", quadratic(PYRAMID, "01 12 23 30 04 14 24 34")),
+        ("bdf CTETRA_", TETRA),
+        ("bdf CTRIAX6", AROUND),
+    ],
+    ids=lambda x: x if isinstance(x, str) else "",
+)
+def test_an_element_keeps_its_nodes_and_its_size_of_one(tmp_path, kind, points):
+    suffix, name = kind.split()
+    if name == "C3D27":
+        points = [*points, *(x / 2 for x in map(np.array, np.ndindex(3, 3, 3)) if 1 in x)]
+    rows = [(3 * k + 5, ",".join(map(str, np.array(x, float)))) for k, x in enumerate(points)]
+    nodes = ",".join(str(number) for number, _ in rows)
+    lines = ["*NODE", *(f"{k},{x}" for k, x in rows), f"*ELEMENT,TYPE={name}", f"1,{nodes}"]
+    if suffix == "bdf":
+        lines = [*(f"GRID,{k},,{x}" for k, x in rows), f"{name},1,,{nodes}", "ENDDATA"]
+    (path := tmp_path / f"a.{suffix}").write_text("\n".join(lines))
+    domain = spde.domains.read(path)
+    assert (domain.num_nodes, domain.measure) == (len(points), pytest.approx(1))
+    assert not domain.tags["cells"]
+
+
 def test_su2_names_its_markers(tmp_path):
     (tmp_path / "a.su2").write_text(
         "NDIME= 2\nNPOIN= 3 3\n0 0\n1 0\n0 1\nNELEM= 1\n5 0 1 2\nNMARK= 2\nMARKER_TAG= far field\n"
@@ -59,6 +108,8 @@ def test_su2_names_its_markers(tmp_path):
         ("a.inp", "1, 2\n*End", "1, 2000000000\n*End", "more elements than the file"),
         ("a.bdf", "ENDDATA", "INCLUDE 'other.bdf'\nENDDATA", "includes other files"),
         ("a.bdf", "GRID,50,,", "GRID,50,3,", "local coordinate systems"),
+        ("a.inp", "*End Part", "*Node\n10, 7., 7.\n*End Part", "the node 10 twice"),
+        ("a.bdf", "30,20,50", "30,20,51", "the node 51, which is not defined"),
         ("a.bdf", "ENDDATA", "", "ENDDATA"),
         ("a.su2", "NELEM= 2", "NELEM= 3", "2 lines follow"),
         ("a.su2", "NMARK= 0", "NMARK= 1", "one of its markers"),
@@ -85,7 +136,8 @@ def test_what_would_be_misread_is_refused(tmp_path, name, old, new, message):
         ("periodic-cube.msh", 125, 1, 1e-6),
         ("Pixel.vtk", 4, 1, 1e-6),
         ("rectangle_tri.mesh", 258, 200, 1e-6),
-        # Warped and curved cells have a size that depends on their split. These are VTK's.
+        # Warped and curved cells have a size that depends on their split. These are VTK's. The
+        # cow's splits give 108.84 to 109.18, and its faces' shadows on their own planes 108.44.
         ("cow.vtp", 2903, 108.842, 2e-3),
         ("fichera-mixed-p2.vtk", 116, 6.9689, 2e-3),
     ],

@@ -1,5 +1,5 @@
 """The mesh files of solvers.
 
-meshio follows includes, passes over what moves nodes, and takes few spellings. So it is given a
-plain copy of a text file, and what it would misread is refused.
+meshio serves for SU2, on a plain copy of the text. In Abaqus and Nastran files it follows includes,
+passes over what moves nodes, and fails on quadratic wedges and on pyramids.
 """

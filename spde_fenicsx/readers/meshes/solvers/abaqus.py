@@ -1,95 +1,121 @@
 """Abaqus input files. Element sets become tags."""
 
 import re
-from io import StringIO
+from collections.abc import Iterator
 
 import numpy as np
 
 from ....errors import InputError
+from ....support.arrays import Indices
 from ...arrays import MeshArrays
 from ...faults import broken, excerpt, no_cells
 from ...text import decode
 from ..blocks import Block, one_each, simplices, unusable
+from .numbers import node_rows
 
-# An element type that meshio knows, for each family of Abaqus types. Letters may follow.
+_FLAT = r"(?:[A-Z]*C(?:PS|PE|PEG|AX|GAX|2D)|COH(?:2D|AX)|AC2D|S?F?M3D|R3D|D?S|STRI)"
+_SOLID = r"(?:[A-Z]*C3D|COH3D|SC|CSS)"
+# The shape of each family of types, whose group is the number of nodes. Letters may follow.
 _TYPES = {
-    r"[A-Z]*C3D(4|6|8|10|15|20)": r"C3D\1",
-    r"(?:[A-Z]*C(?:PS|PE|PEG|AX|2D)|M3D|R3D|D?S|STRI)3": "CPS3",
-    r"(?:[A-Z]*C(?:PS|PE|PEG|AX|2D)|M3D|R3D|D?S)4": "CPS4",
-    r"(?:[A-Z]*C(?:PS|PE|PEG|AX|2D)|M3D|D?S)6|STRI65": "CPE6",
-    r"(?:[A-Z]*C(?:PS|PE|PEG|AX|2D)|M3D|D?S)8": "S8R",
-    r"(?:M3D|S)9": "S9R5",
-    r"T[23]D2|B[23][13]|DC1D2|R2D2": "T3D2",
-    r"T[23]D3|B[23]2|DC1D3": "T3D3",
+    rf"{_SOLID}(4|10)": "tetra",
+    rf"{_SOLID}(5)": "pyramid",
+    rf"{_SOLID}(6|15)": "wedge",
+    rf"{_SOLID}(8|20|27)": "hexahedron",
+    rf"{_FLAT}([36])5?": "triangle",
+    rf"{_FLAT}([489])": "quad",
+    r"(?:T[23]D|DC1D|RB?[23]D|RAX)([23])": "line",
 }
-_POINTS = r"MASS|ROTARYI|SPRING|DASHPOT|CONN|DCOUP"
-_MOVES = ("INCLUDE", "SYSTEM", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
+_BEAMS = {r"(B|PIPE)[23][13]|SAX1": "T3D2", r"(B|PIPE)[23]2|SAX2": "T3D3"}
+_POINTS = r"MASS|ROTARYI|SPRING|DASHPOT|CONN|DCOUP|GAP|HEATCAP"
+_MOVES = ("INCLUDE", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 
 
 def read(content: bytes) -> MeshArrays:
-    import meshio
-
     text = re.sub(r"(?m)^[^\S\n]+|^\s*\*\*.*", "", decode(content).replace("\xa0", " "))
-    names: dict[str, str] = {}
-    nodes, elements, sets, seen = "", "", "", []
+    nodes: list[list[str]] = []
+    elements: list[tuple[str, Indices]] = []  # with rows of a number and the nodes
+    sets: dict[str, set[int]] = {}
+    spelling: dict[str, str] = {}
+    for keyword, options, lines in _sections(text):
+        members: set[int] = set()
+        if keyword == "NODE":
+            nodes += [[*line, "", "", ""][:4] for line in lines]
+        elif keyword == "ELEMENT" and lines and not re.match(_POINTS, options["TYPE"].upper()):
+            elements.append(_elements(options["TYPE"], lines))
+            members = set(elements[-1][1][:, 0].tolist())
+        elif keyword == "ELSET" and "GENERATE" in options:
+            members = _generated(lines, len(text))
+        elif keyword == "ELSET":
+            for word in filter(None, (x.strip(' "').upper() for line in lines for x in line)):
+                word = word.rpartition(".")[2] if word not in sets else word  # after an instance
+                members |= {int(word)} if word.isdigit() else sets.get(word, set())
+        if members and (name := options.get("ELSET")) and "INTERNAL" not in options:
+            spelling.setdefault(name.upper(), name)
+            sets.setdefault(name.upper(), set()).update(members)
+    if not elements:
+        raise no_cells()
+
+    # Sets have no numbers, and their names no case.
+    names = dict(enumerate(sorted(sets), 1))
+    listed = {tag: np.array([*sets[name]]) for tag, name in names.items()}
+    cells = node_rows([int(node[0]) for node in nodes], [table[:, 1:] for _, table in elements])
+    blocks = []
+    for (shape, table), rows in zip(elements, cells, strict=True):
+        found = {tag: np.flatnonzero(np.isin(table[:, 0], x)) for tag, x in listed.items()}
+        tags = [np.column_stack([x, np.full(len(x), tag)]) for tag, x in found.items()]
+        blocks.append(Block(shape, rows, np.vstack([one_each(None), *tags])))
+    points = [[float(x.strip().upper().replace("D", "E") or 0) for x in node[1:]] for node in nodes]
+    named = {(dim, tag): spelling[name] for tag, name in names.items() for dim in range(4)}
+    return simplices(np.array(points), blocks, named)
+
+
+def _sections(text: str) -> Iterator[tuple[str, dict[str, str], list[list[str]]]]:
+    """The keyword, the options and the split lines of each section that concerns the mesh."""
+    seen: set[str] = set()
     for head, body in re.findall(r"(?m)^\*((?:.*, *\n(?=[A-Za-z]))*.*)((?:\n(?!\*).*)*)", text):
         keyword, *words = (word.strip() for word in head.split(","))
-        options = {
-            a.strip().upper(): b.strip(' "') for a, _, b in (x.partition("=") for x in words)
-        }
-        seen.append(keyword := keyword.upper())
-        body = re.sub(r"(?m),? *$", "", body) + "\n"
+        pairs = (word.partition("=") for word in words)
+        keyword, options = keyword.upper(), {a.strip().upper(): b.strip(' "') for a, _, b in pairs}
         is_moved = "INPUT" in options or options.get("SYSTEM", "R").upper() != "R"
         is_moved &= keyword in ("NODE", "ELEMENT")
         is_moved |= keyword == "INSTANCE" and bool(re.search("[1-9]", body))
-        if is_moved or keyword in _MOVES or max(map(seen.count, ("PART", "INSTANCE"))) > 1:
+        is_moved |= keyword == "SYSTEM" and bool(body.strip())
+        if is_moved or keyword in _MOVES or keyword in seen & {"PART", "INSTANCE"}:
             raise InputError(
                 f"its line {excerpt('*' + head)} includes, generates or places a part of the mesh, "
                 "which is not followed. Export one flat file, without parts and assemblies."
             )
-        # Each section gets a set of its own, since meshio mixes up sets of one name.
-        if keyword in ("ELEMENT", "ELSET"):
-            names[own := f"S{len(names)}"] = options.get("ELSET", "")
-        if keyword == "NODE":
-            nodes += body
-        elif keyword == "ELEMENT" and not re.match(_POINTS, options["TYPE"].upper()):
-            if re.fullmatch(r"D?C3D5H?", options["TYPE"].upper()):
-                # meshio knows no pyramid, so it gets a hexahedron whose top is one node.
-                options["TYPE"], body = "C3D8", re.sub(r"(?m)(,[^,\n]+)$", r"\1" * 4, body)
-            elements += f"*ELEMENT,TYPE={_known_type(options['TYPE'])},ELSET={own}{body}"
-        elif keyword == "ELSET" and not re.search(r"[A-Za-z]", body) and "INTERNAL" not in options:
-            members = _generated(body, len(text)) if "GENERATE" in options else body
-            sets += f"*ELSET,ELSET={own}{members}"
-    if not elements:
-        raise no_cells()
-    mesh = meshio.abaqus.read(StringIO(f"*NODE{nodes}{elements}{sets}"))
-
-    # Sets have no numbers, and their names no case.
-    spelling = {x.upper(): x for own, x in reversed(names.items()) if x and own in mesh.cell_sets}
-    numbers = {name: number for number, name in enumerate(sorted(spelling), 1)}
-    blocks = []
-    for index, block in enumerate(mesh.cells):
-        tags = [
-            np.column_stack([rows[index], np.full(len(rows[index]), numbers[names[own].upper()])])
-            for own, rows in mesh.cell_sets.items()
-            if names[own] and rows
-        ]
-        blocks.append(Block(block.type, block.data, np.vstack([one_each(None), *tags])))
-    named = {(dim, numbers[key]): name for key, name in spelling.items() for dim in range(4)}
-    return simplices(mesh.points[:, :3], blocks, named)
+        seen.add(keyword)
+        # An assembly numbers its reference points and connectors from 1 again.
+        is_outside = "END INSTANCE" in seen or ("ASSEMBLY" in seen and "INSTANCE" not in seen)
+        if keyword == "ELSET" or (keyword in ("NODE", "ELEMENT") and not is_outside):
+            lines = (line.rstrip(", \t") for line in body.split("\n"))
+            yield keyword, options, [line.split(",") for line in lines if line]
 
 
-def _known_type(name: str) -> str:
-    for pattern, known in _TYPES.items():
-        if found := re.fullmatch(rf"(?:{pattern})(?:[A-Z]+5?)?", name.upper()):
-            return found.expand(known)
+def _elements(name: str, lines: list[list[str]]) -> tuple[str, Indices]:
+    """The shape, and a row for each element with its number, its corners and its other nodes."""
+    letters = r"(?:[A-Z]+5?)?"
+    kind = name.upper()
+    kind = next(
+        (x for beams, x in _BEAMS.items() if re.fullmatch(f"({beams}){letters}", kind)), kind
+    )
+    for pattern, shape in _TYPES.items():
+        if found := re.fullmatch(pattern + letters, kind):
+            count = int(found[1])
+            if shape == "line":  # A beam may end with a node that gives its orientation.
+                table = np.array([line[: count + 1] for line in lines], int)
+                return shape, table[:, [0, 1, 3, 2] if count == 3 else [0, 1, 2]]
+            numbers = np.array([x for line in lines for x in line], int)
+            if len(numbers) % (count + 1):
+                raise broken(f"not all its elements of the type {name} have {count} nodes")
+            return shape, numbers.reshape(-1, count + 1)
     raise unusable(f"elements of the type {excerpt(name)}")
 
 
-def _generated(body: str, most: int) -> str:
-    """Lines of a first number, a last one and a step, written out."""
-    lines = [[*map(int, line.split(",")), 1] for line in body.split("\n") if line]
-    ranges = [range(first, last + 1, step) for first, last, step, *_ in lines]
+def _generated(lines: list[list[str]], most: int) -> set[int]:
+    """The members for lines of a first number, a last one and a step."""
+    ranges = [range(a, b + 1, step) for a, b, step, *_ in ([*map(int, x), 1] for x in lines)]
     if sum(map(len, ranges)) > most:
         raise broken("one of its sets has more elements than the file")
-    return "\n" + "".join(f"{number}\n" for numbers in ranges for number in numbers)
+    return set().union(*ranges)

@@ -1,7 +1,6 @@
 """Nastran bulk data. Property numbers become tags."""
 
 import re
-from io import StringIO
 
 import numpy as np
 
@@ -9,52 +8,73 @@ from ....errors import InputError
 from ...arrays import MeshArrays
 from ...faults import broken, no_cells
 from ...text import decode
-from ..blocks import of_meshio
+from ..blocks import Block, one_each, simplices
+from .numbers import node_rows
 
-# How many nodes a card has at most. What follows them is no part of the mesh.
-_NODES = {"CROD": 2, "CBAR": 2, "CBEAM": 2, "CTRIA3": 3, "CTRIAR": 3, "CTRIA6": 6}
-_NODES |= {"CQUAD4": 4, "CQUADR": 4, "CSHEAR": 4, "CQUAD8": 8, "CQUAD9": 9, "CTRIAX6": 6}
-_NODES |= {"CTETRA": 10, "CPYRAM": 13, "CPYRA": 13, "CPENTA": 15, "CHEXA": 20}
+# A card's shape, its corners, and its most nodes. What follows those is no part of the mesh.
+_CARDS = {
+    "CROD|CBAR|CBEAM|CTUBE": ("line", 2, 2),
+    "CTRIA[3R]|CTRAX3|CPLST[NS]3": ("triangle", 3, 3),
+    "CTRIA6|CTRIAX6?|CTRAX6|CPLST[NS]6": ("triangle", 3, 6),
+    "CQUAD[4R]|CSHEAR|CQUADX4|CPLST[NS]4": ("quad", 4, 4),
+    "CQUADX?8|CPLST[NS]8": ("quad", 4, 8),
+    "CQUAD[9X]?": ("quad", 4, 9),
+    "CTETRA": ("tetra", 4, 10),
+    "CPYRA(?:M|MID)?": ("pyramid", 5, 13),
+    "CPENTA": ("wedge", 6, 15),
+    "CHEXA": ("hexahedron", 8, 20),
+}
+# meshio marks its quadratic solids with an underscore.
+_ELEMENT = re.compile("|".join(f"({names})_?" for names in _CARDS))
+_BARE_EXPONENT = re.compile(r"D|(?<=[\d.])(?=[-+])")
 
 
 def read(content: bytes) -> MeshArrays:
-    import meshio
-
     text = re.sub(r"\$.*", "", decode(content).replace("\xa0", " ").upper().expandtabs())
     bulk, end, _ = re.split(r"BEGIN +BULK.*", text, maxsplit=1)[-1].partition("ENDDATA")
     if not end:
         raise broken("it lacks the closing keyword ENDDATA")
     if re.search(r"(?m)^ *(INCLUDE|BEGIN)\b", bulk):
         raise InputError("it includes other files or parts, which are not read. Export one file.")
-    cards = map(_plain_card, re.findall(r"(?m)^[A-Z].*(?:\s*\n[+*, ].*)*", bulk))
-    if not (plain := "".join(cards)):
+    numbers, points = [], []
+    groups: dict[tuple[str, int], list[list[int]]] = {}  # rows of a place, a tag and the nodes
+    for place, card in enumerate(re.findall(r"(?m)^[A-Z].*(?:\s*\n[+*, ].*)*", bulk)):
+        keyword, fields = re.split(r"[\s,*]", card[:8], maxsplit=1)[0], _fields(card)
+        if keyword in ("GRID", "GRDSET") and fields[1].strip("0"):
+            raise InputError(
+                "some of its nodes are in local coordinate systems. Export it in the basic system."
+            )
+        if keyword == "GRID":
+            numbers.append(int(fields[0]))
+            points.append([float(_BARE_EXPONENT.sub("E", x) or 0) for x in [*fields, ""][2:5]])
+        elif found := _ELEMENT.fullmatch(keyword):
+            shape, corners, most = [*_CARDS.values()][(found.lastindex or 0) - 1]
+            nodes = [*fields, *[""] * most][2 : 2 + most]
+            if keyword == "CTRIAX6":  # which runs around the triangle
+                nodes = nodes[::2] + nodes[1::2]
+            others = [int(x) for x in nodes[corners:] if x.strip("0")]
+            row = [place, int(fields[1] or 0), *map(int, nodes[:corners]), *others]
+            groups.setdefault((shape, len(row)), []).append(row)
+    if not groups:
         raise no_cells()
-    mesh = meshio.nastran.read(StringIO(f"BEGIN BULK\n{plain}ENDDATA\n"))
-    if np.any(mesh.point_data.get("nastran:ref", 0)):
-        raise InputError(
-            "some of its nodes are in local coordinate systems. Export it in the basic system."
-        )
-    return of_meshio(mesh, "nastran:ref")
+    tables = [np.array(rows) for rows in groups.values()]
+    cells = node_rows(numbers, [table[:, 2:] for table in tables])
+    blocks = [
+        Block(shape, rows, one_each(table[:, 1], 0), table[:, 0])
+        for (shape, _), table, rows in zip(groups, tables, cells, strict=True)
+    ]
+    return simplices(np.array(points), blocks)
 
 
-def _plain_card(card: str) -> str:
-    """A card of the mesh, in any of the three layouts, as one line with commas."""
-    keyword, fields = re.split(r"[\s,*]", card[:8], maxsplit=1)[0], []
+def _fields(card: str) -> list[str]:
+    """What follows the keyword of a card, in small, large or free fields."""
+    fields = []
     for line in filter(str.strip, card.split("\n")):
         width = 16 if "*" in line[:8] else 8
-        own = (
-            line.split(",")[1:]
-            if "," in line
-            else [line[k : k + width] for k in range(8, 72, width)]
-        )
-        fields += [field.strip() for field in [*own, *[""] * 8][: 64 // width]]
-    if keyword == "GRDSET" and fields[1].strip("0"):
-        raise InputError("its nodes are in a local coordinate system. Export it in the basic one.")
-    if keyword == "GRID":
-        numbers = [field.replace("D", "E") or "0" for field in [*fields, ""][:5]]
-    elif keyword in _NODES:
-        nodes = [field for field in fields[2 : 2 + _NODES[keyword]] if field]
-        numbers = [fields[0], fields[1] or fields[0], *nodes]
-    else:
-        return ""
-    return f"{keyword},{','.join(numbers)}\n"
+        fixed = [line[k : k + width] for k in range(8, 72, width)]
+        own = line.split(",")[1:] if "," in line else fixed
+        # Some programs put a whole card on one free line, with no mark of continuation.
+        is_whole = len(own) > 9 or (len(own) == 9 and own[8].strip().isdigit())
+        count = len(own) if is_whole else 64 // width
+        fields += [field.strip() for field in [*own, *[""] * 8][:count]]
+    return fields
