@@ -3,14 +3,14 @@
 import re
 from typing import NamedTuple
 
-from .names import LONLAT, SIDES, Angle, angle_of, axis_of
+from .names import LONLAT, SIDES, Angle, angle_of, axis_of, forms
 from .numbers import plain_signs
 
 _PART = r"(\d++(?:[.,]\d++)?+)"
 _ANGLE = re.compile(
     rf"([NSEWnsew]?) *+([-+]?){_PART} *+"
     rf"(?:(?:[°º˚:*]|deg|d|-|(?<= )) *+(?:{_PART} *+"
-    rf"(?:(?:['′´:]|min|m|-|(?<= )) *+(?:{_PART} *+(?:[\"″”]|''|′′|´´|sec)?)?)?)?)?"
+    rf"(?:(?:['′´‘:]|min|m|-|(?<= )) *+(?:{_PART} *+(?:[\"″”“]|''|′′|´´|sec)?)?)?)?)?"
     r" *+([NSEWnsew]?)",
     re.ASCII,
 )
@@ -98,8 +98,13 @@ def parts_of(names: list[str], column: int) -> Parts:
 
 
 def axes_of(names: list[str]) -> list[str | None]:
-    """Each column's axis. The lat_m and lat_s beside lat_d have none."""
+    """Each column's axis. The lat_m and lat_s beside lat_d have none, nor has lat_n beside lat."""
     axes = [axis_of(name) for name in names]
+    for axis in LONLAT:
+        stems = {k: angle_of(forms(x)[1]) for k, x in enumerate(names) if axes[k] == axis}
+        sided = [k for k, angle in stems.items() if angle and angle.qualifiers & {*SIDES[axis]}]
+        for column in sided if len(sided) < len(stems) else ():
+            axes[column] = None
     for column in range(len(names)):
         if axes[column] in LONLAT and (angle := angle_of(names[column])):
             for part in parts_of(names, column) if "degrees" in angle.qualifiers else ():

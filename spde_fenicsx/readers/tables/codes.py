@@ -12,7 +12,7 @@ _NINES = [float(f"{'9' * whole}.{'9' * tail}") for whole in range(1, 11) for tai
 _OTHERS = [
     *(float(digit * count) for digit in "678" for count in range(3, 7)),
     *(float("9" * count + last) for count in range(2, 6) for last in "678"),
-    *(999.25, 9999.25, 888.8, 8888.8, 777.7, 6999, 7999, 1e9, 1e10, 1e12, 1e15),
+    *(999.25, 9999.25, 888.8, 8888.8, 777.7, 6999, 7999, 9.99e8, 1e9, 1e10, 1e12, 1e15),
     *(2.0**bits - less for bits in (15, 16, 31, 32, 63) for less in (0, 1, 2)),
 ]
 _EXACT = np.array([*_NINES, *_OTHERS])

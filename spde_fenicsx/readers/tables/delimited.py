@@ -1,6 +1,7 @@
 """Tables of text: with a header of names, with GSLIB's list of them, or with none."""
 
 import io
+import math
 import re
 from collections.abc import Sequence
 from itertools import islice, pairwise
@@ -22,12 +23,15 @@ from .layout import (
     usual_width,
 )
 from .names import axis_of, matches
-from .numbers import BEYOND_LIMIT, MISSING, is_number
+from .numbers import BEYOND_LIMIT, MISSING, is_number, plain_number
 from .splitting import TIMESTAMP, Splitter, lines_of
 
 # The file, one cleaned copy and the cells. Other letters than ASCII's take up to 4 bytes each.
 _COPIES, _COPIES_BEYOND_ASCII = 3, 9
 _COPIES_OF_HEAD = 100  # which is split into Python's strings, by one separator after another
+
+# One reading wins if its coordinates' spreads are this much closer, as a logarithm, in enough rows.
+_CLEAR_LEAD, _LEAST_ROWS = 1.5, 5
 
 _LABEL = re.compile(
     r"(?i)(site|station|stn|sample|well|hole|point|plot|loc(ation)?)?[\W_]*(id|name|no|nr|code|label)?"
@@ -144,26 +148,48 @@ def _with_further_name(
     fits_as_it_is, fits_shifted = (all(_are_values(cells[k + s]) for k in numeric) for s in (0, 1))
     is_counted = firsts == [str(k + 1) for k in range(len(rows))]
     is_quoted = all(row.text.lstrip().startswith('"') for row in rows)
-    are_labels = is_quoted or not any(map(is_number, firsts)) or (is_counted and separator != ",")
+    are_words, is_named_label = not any(map(is_number, firsts)), _LABEL.fullmatch(names[0])
+    # A subset of a data frame keeps its row numbers. A decimal comma makes whole numbers too.
+    are_numbered = len({*firsts}) == len(rows) > 2 * sum(map(_is_fraction, firsts))
+    are_numbered &= separator != "," or any("." in row.text for row in rows)
     # Under a name such as "site", fractions would be out of place, and so would repeats.
-    has_fractions = any(is_number(cell) and not cell.isdigit() for cell in seconds)
     has_repeats = len({*seconds}) < len({*firsts}) and not (is_quoted or is_counted)
-    has_own_labels = _LABEL.fullmatch(names[0]) and (has_fractions or has_repeats)
-    is_first = fits_shifted and are_labels and not has_own_labels
+    has_own_labels = is_named_label and (any(map(_is_fraction, seconds)) or has_repeats)
+    is_first = fits_shifted and (is_quoted or are_words or are_numbered)
+    is_first &= not (fits_as_it_is and has_own_labels)
     # A decimal comma also gives a row a further cell, and so does a label such as Well 7.
     may_be_split = separator == "," or any(
         separator == " " and not _are_values(cells[k]) and all(map(str.isdigit, cells[k + 1]))
         for k in range(1, max(numeric, default=0))
     )
-    is_last = fits_as_it_is and not (may_be_split and any(map(is_number, lasts)))
+    may_be_last = fits_as_it_is and not (may_be_split and any(map(is_number, lasts)))
     note = "the rows have a cell more than the header, so their {} cell is taken to have no name"
-    if is_first and (not is_last or is_quoted or (is_counted and 0 in numeric)):
-        is_certain = not is_last or (is_quoted and is_counted and not _LABEL.fullmatch(names[0]))
-        return ["", *names], [] if is_certain else [note.format("first")]
-    if is_last and not is_first:
+    if is_first and (not fits_as_it_is or (is_quoted and is_counted and not is_named_label)):
+        return ["", *names], []
+    axes = [k for k, name in enumerate(names) if axis_of(name)][:2]
+    lead = _discord([cells[k] for k in axes]) - _discord([cells[k + 1] for k in axes])
+    is_like_r = is_quoted or (is_counted and not is_named_label and separator != ",")
+    is_like_r |= are_words and (not may_be_last or any(matches(names[:1], x) for x in wanted))
+    if is_first and (is_like_r or lead > _CLEAR_LEAD):
+        return ["", *names], [note.format("first")]
+    if may_be_last and (not is_first or lead < -_CLEAR_LEAD):
         return [*names, ""], [note.format("last")]
     cure = "Add the name that the header lacks, at its start or its end. "
     raise misfit(rows[0], header, len(names), separator, cure)
+
+
+def _discord(pair: list[Sequence[str]]) -> float:
+    """How unlike two coordinates these columns are, in their spread and in having fractions."""
+    texts = [[plain_number(x, ".") or plain_number(x, ",") for x in cells] for cells in pair]
+    columns = [[float(x) for x in column if x] for column in texts]
+    if len(columns) < 2 or min(map(len, columns)) < _LEAST_ROWS:
+        return math.nan
+    a, b = (math.log(max(x) - min(x) or 1e-9) for x in columns)
+    return abs(a - b) + 2 * (len({any(map(_is_fraction, cells)) for cells in pair}) - 1)
+
+
+def _is_fraction(cell: str) -> bool:
+    return is_number(cell) and not cell.lstrip("-").isdigit()
 
 
 def _are_values(cells: Sequence[str]) -> bool:

@@ -48,6 +48,10 @@ _QUALIFIERS = {
 # In a unit: "U.S.", "S-JTSK", "zone 23 S", and what a wrong code page makes of a degree sign.
 _NO_HEMISPHERE = re.compile(r"\b(\w\.){2,}|\b\w-(?=\w\w)|zone *\d+ *[ns]\b|[^\0-\x7fü]")
 _GLUED = re.compile(r"\b(lat|long|lon(?!g))(?:itude)?(deg|min|sec|dd|dms|[dm])\b")
+# The degrees in degW, degreesSouth and oS. DEGS is a plural.
+_GLUED_SIDE = re.compile(
+    r"\b(?:(?i:deg(rees?)?|dd|[o0])(?=(?i:w|west|south)\b)|(?:[dD]eg(rees?)?|dd|[o0])(?=S\b))"
+)
 _SYMBOLS = str.maketrans({"°": " deg ", "º": " deg ", "'": " min ", "′": " min "})
 _SYMBOLS |= str.maketrans({'"': " sec ", "″": " sec "})
 
@@ -116,7 +120,8 @@ def angle_of(name: str) -> Angle | None:
         said.add("side")
     if axes and said & {*SIDES["lat" if axes == ["lon"] else "lon"]} - {"south"}:  # s for seconds
         return None
-    unit = _words(_NO_HEMISPHERE.sub(" ", name[len(stem) :].translate(_SYMBOLS).casefold()))
+    text = _GLUED_SIDE.sub(" deg ", name[len(stem) :]).translate(_SYMBOLS)
+    unit = _words(_NO_HEMISPHERE.sub(" ", text.casefold()))
     said |= {meaning for word in unit if (meaning := _qualifier(word)) not in (None, "side")}
     return Angle(axes[0] if axes else None, frozenset(said))
 

@@ -112,6 +112,8 @@ def read_table(
         is_joined = axis_of(table.names[column]) in LONLAT and not table.layout.geometry
         if not axis and column not in chosen and (columns is not None or is_joined):
             continue
+        if not table.names[column] and table.columns[column].first(r"[^\0\s]") is None:
+            continue  # a margin
         name = table.names[column] or str(column + 1)
         if chosen.get(column, "").isdigit():
             name = chosen[column]

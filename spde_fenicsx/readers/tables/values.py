@@ -194,7 +194,9 @@ def _signs(table: Table, column: int, sides: tuple[str, str]) -> Floats | None:
     known = {x: 1 - 2 * k for k, side in enumerate(sides) for x in (side[0], side, f"{side}ern")}
     words = [cell.strip().lower() for cell in table.columns[column]]
     others = [k for k, x in enumerate(words) if x not in known and x not in table.missing_words]
-    if known.keys().isdisjoint(words) or 2 * len(others) > len(words):  # as a wind's direction
+    is_bearing = table.names[column].casefold().startswith("dir")  # as of the wind
+    is_bearing &= any(re.fullmatch("[nsew]{1,3}", words[row]) for row in others)
+    if is_bearing or known.keys().isdisjoint(words) or 2 * len(others) > len(words):
         return None
     for row in others:
         raise InputError(

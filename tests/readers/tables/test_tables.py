@@ -177,6 +177,32 @@ def test_a_further_cell_shifts_no_column(read, extra, end):
     assert [f"their {end} cell" in note for note in table.notes] == [True] * (end is not None)
 
 
+@pytest.mark.parametrize("separator", [" ", ","])
+@pytest.mark.parametrize(
+    "labels", ["1 2 3 4 5 6", "2 5 6 11 14 30", "12 3 44 7 0 9", "a b c d e f"]
+)
+@pytest.mark.parametrize("header", ["x y rain", "id x y rain", "year x y rain", "x y rain soil"])
+def test_rs_bare_row_names_shift_no_column(read, header, labels, separator):
+    columns = {
+        "x": [181072, 181025, 179165, 180298, 178605, 181390],
+        "y": [333611, 330558, 331537, 333484, 329714, 332260],
+        "rain": [11.7, 8.6, 6.5, 2.6, 2.8, 3.0],
+        "id": range(101, 107),
+        "year": [2001] * 6,
+        "soil": "ppqqrr",
+    }
+    rows = zip(labels.split(), *(columns[name] for name in header.split()), strict=True)
+    lines = [separator.join(map(str, row)) for row in [header.split(), *rows]]
+    assert numbers(read("\n".join(lines))) == [columns[name] for name in ("x", "y", "rain")]
+
+
+@pytest.mark.parametrize("label", ["", "borehole", "site"])
+def test_whole_coordinates_are_not_taken_for_row_names(read, label):
+    x, y = [1072, 25, 9165, 298, 8605, 1390], [3611, 558, 1537, 3484, 9714, 2260]
+    rows = (f"{f'B{k}' * bool(label)} {x[k]} {y[k]} {k / 4} 7\n" for k in range(6))
+    assert numbers(read(f"{label} x y rain\n{''.join(rows)}"))[:2] == [x, y]
+
+
 @pytest.mark.parametrize("title", ["", "# made by a program\n", "Heights\n\n"])
 @pytest.mark.parametrize("gap", ["\t", " ", ",", ", ", ";"])
 def test_columns_without_a_header_have_numbers(read, gap, title):
