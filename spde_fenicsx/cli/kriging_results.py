@@ -20,7 +20,10 @@ from .predictions import Kriged, Targets, write_at_nodes, write_at_sites
 from .results import Outputs, read_outputs
 
 # Those flags of `krige` which `predict` needs to read a table as `krige` would.
-SAVED_FLAGS = ("value", "noise_column", "replicate", "coordinates", "crs", "max_distance")
+SAVED_FLAGS = (
+    *("value", "noise_column", "replicate", "coordinates", "crs", "table_crs", "max_distance"),
+    *("missing", "detection_limits"),
+)
 
 
 def read_kriging_outputs(arguments: Namespace) -> Outputs:

@@ -120,6 +120,11 @@ def read_points(file: Path, content: bytes, suffix: str, layer: str | None) -> F
 
 
 def _read(file: Path, options: dict[str, Any]) -> Content:
+    if files.format_suffix(file) == ".npz":
+        raise InputError(
+            "it is a NumPy archive, which is no mesh file. What spde.save has kept opens with "
+            "spde.load, or with the command predict if it is a fit."
+        )
     content = files.load(file)
     chosen = _choose_format(files.format_suffix(file), content)
     _require_applicable(chosen, options)

@@ -37,6 +37,24 @@ def test_a_table_is_that_of_krige(model, results, run, save, folder):
     assert set(second[1].splitlines()[:-1]) <= set(first[1].splitlines())
 
 
+def test_the_tables_system_and_codes_are_remembered(run, save, folder):
+    """The two datums lie about 150 m apart, which no check would notice."""
+    save("data.csv", **COLUMNS)
+    save("at.csv", lon=[7.4, 7.5], lat=[46.4, 46.5], height=[0.5, -9999])
+    model = "--value rain --covariates height --range 30 --sigma 1 --nu 1 --noise-sd 0.3 --unit km"
+    flags = f"--data data.csv {model} --mesh-size 10 --save fit.npz --missing -9999 --crs EPSG:2056"
+    assert run(f"krige {flags} --table-crs EPSG:4230 --at at.csv -o one.csv")[0] == 0
+    assert run("predict fit.npz --at at.csv -o two.csv")[0] == 0
+    assert run("predict fit.npz --at at.csv -o other.csv --table-crs EPSG:4326")[0] == 0
+    one, two, other = (table(folder / f"{x}.csv")["mean"] for x in ("one", "two", "other"))
+    assert_allclose(two, [one[0], np.nan], rtol=1e-9)
+    assert other[0] != pytest.approx(one[0], rel=1e-6)
+
+    save("data.csv", x=2e5 * LON + 1.1e6, y=2e5 * LAT - 8.1e6, height=HEIGHT, rain=RAIN)
+    assert run(f"krige {flags} --table-crs EPSG:2056")[0] == 0
+    assert run("predict fit.npz --at at.csv -o degrees.csv")[0] == 0
+
+
 def test_maps_come_from_a_fit_that_python_saved(run, folder):
     at, trend = np.c_[LON, LAT], {"east": LON, "f": lambda x: x[1]}
     fit = spde.krige(at, RAIN, nu=1, range=0.5, sigma=1, noise_sd=0.5, h=0.1, covariates=trend)
@@ -57,6 +75,7 @@ def test_mistakes_are_named_and_the_fit_is_kept(run, save, folder):
     save("data.csv", **COLUMNS)
     for line, message in [
         ("predict fit.npz -o fit.npz", "would replace the input"),
+        ("info fit.npz", "opens with spde.load"),
         ("predict field.npz", "holds a Field"),
         ("predict bare.npz", "have no names"),
         ("predict far.csv", "no .npz file"),

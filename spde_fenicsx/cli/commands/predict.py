@@ -28,7 +28,7 @@ from ..kriging_results import (
 from ..messages import say
 from ..observations import Observations
 from ..predictions import Kriged, Targets, read_targets
-from ..sites import Sites
+from ..sites import Sites, are_lonlat, coordinate_columns, stated_crs
 from ..tables import load_table
 
 
@@ -109,6 +109,12 @@ def _completed(
 
 def _targets(given: Namespace, arguments: Namespace, observed: Observations) -> Targets:
     table = load_table(arguments, arguments.at, [arguments.value, *observed.covariates])
+    # The saved flags give way to a table that has other names, or knows its own system.
+    arguments = Namespace(**vars(arguments))
     if not given.coordinates and not all(map(table.matching, arguments.coordinates or ())):
-        arguments = Namespace(**vars(arguments) | {"coordinates": None})
+        arguments.coordinates = None
+    if not given.table_crs and (saved := stated_crs(arguments)):
+        columns = coordinate_columns(arguments, table, 2, saved.is_geographic)
+        if table.layout.crs or (are_lonlat(table, columns) and not saved.is_geographic):
+            arguments.table_crs = None
     return read_targets(arguments, table, observed)
