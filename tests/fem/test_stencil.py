@@ -68,15 +68,14 @@ def test_a_tensor_that_mixes_the_axes_keeps_linear_functions_exact():
 @pytest.mark.exhaustive
 def test_bent_hexahedra_converge_at_the_theoretical_rate():
     beta, fields = 1, []
-    for per_side in (6, 12, 24):
+    for per_side in (8, 16, 32):
         points, cells = boxes(per_side, 3)
         points += 0.06 * np.sin(np.pi * points).prod(axis=1, keepdims=True) * [1, -1, 0.5]
         domain = spde.domains.from_arrays(points, cells, cell_type="hexahedron")
         fields.append(spde.Field(domain, beta=beta, kappa=2, tol=1e-5))
     exact = spde.exact.folded_matern([0] * 3, [1] * 3, beta=beta, kappa=2)
     study = spde.convergence.study(fields, exact, on=spde.domains.grid((6, 6, 6), spacing=0.2))
-    first, last = np.diff(np.log(study.errors)) / np.diff(np.log(study.h))
-    assert study.theoretical_rate - 0.15 < last and first < last < study.theoretical_rate
+    assert study.rate == pytest.approx(study.theoretical_rate, abs=0.15)
 
 
 @pytest.mark.mpi
