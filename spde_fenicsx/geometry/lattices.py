@@ -4,7 +4,6 @@ from functools import cache
 from itertools import count, product
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import ConvexHull, Delaunay
 
 from ..support.arrays import Floats, Indices
@@ -67,6 +66,8 @@ def lattice_order(weights: Floats, points: Floats, table: Indices) -> Indices:
 
     Formats disagree on the order of the other nodes, so they are told apart by where they lie.
     """
+    from scipy.optimize import linear_sum_assignment  # which would slow every start
+
     corners = weights.shape[1]
     with np.errstate(all="ignore"):
         x = points.take(table[:: -(-len(table) // _SAMPLE)], axis=0, mode="clip")

@@ -169,10 +169,16 @@ class Numbering:
                 wanted = f"the domain's {self.num_nodes} nodes"
                 if self.comm.size > 1:
                     wanted += f" on every rank, or over each rank's own ({stop - start} here)"
-                transposed = array.ndim > 1 and len(array) in (stop - start, self.num_nodes)
+                cure = ""
+                if array.ndim > 1 and len(array) in (stop - start, self.num_nodes):
+                    cure = " Transpose it."
+                elif array.size == self.num_nodes:
+                    cure = " Flatten an image with ravel()."
+                elif array.size > self.input_indices.max(initial=-1) >= stop:
+                    cure = " Of values for the whole input, pass those at domain.input_indices."
                 raise InputError(
                     f"{name} has the shape {array.shape}, but its last axis must run over {wanted}."
-                    + (" Transpose it." if transposed else "")
+                    + cure
                 )
         parallel.require_agreement(self.comm, **{f"The leading shape of {name}": array.shape[:-1]})
         return array[..., start:stop] if is_whole else array

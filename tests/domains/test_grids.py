@@ -102,6 +102,22 @@ def test_nifti_keeps_its_affine(comm, folder, suffix, shape):
     assert (record["seed"], record["volumes"]) == (3, ["x_0", "x_1", "x_2"])
 
 
+def test_a_map_that_is_stored_as_scaled_integers_keeps_its_background(comm, folder):
+    values = np.pad(np.linspace(-1.3, 4.1, 8).reshape(2, 2, 2), 1)
+    image = nibabel.Nifti1Image(values, np.eye(4), dtype=np.int16)
+    on_root(comm, lambda: nibabel.save(image, folder / "t.nii"))
+    assert nibabel.load(folder / "t.nii").get_fdata().all()
+    domain = spde.domains.read(folder / "t.nii")
+    assert domain.gather(domain.input_indices).tolist() == np.flatnonzero(values).tolist()
+
+
+def test_an_image_in_the_place_of_a_nodal_array_is_told_its_cure():
+    image = np.arange(42).reshape(6, 7)
+    for mask, cure in [(None, "ravel"), (image > 6, "input_indices")]:
+        with pytest.raises(spde.InputError, match=cure):
+            grid(image.shape, mask=mask).gather(image)
+
+
 def test_only_grids_become_images(folder):
     plane = spde.domains.rectangle([1, 2], [2, 4], h=0.5)
     spde.write(folder / "y.nii", plane, y=plane.points[:, 1])

@@ -43,7 +43,11 @@ def read(content: bytes) -> Voxels:
         raise broken(f"it does not hold the {count} voxels that its header promises")
     require_room(8 * count)
     values = header.data_from_fileobj(BytesIO(content)).reshape(*shape[:3], -1, order="F")
-    mask, affine = (np.isfinite(values) & (values != 0)).any(axis=3), header.get_best_affine()
+    # Integers with an offset give a zero back only to within their step.
+    slope, offset = header.get_slope_inter()
+    zero = abs(slope) / 2 if offset and dtype.kind != "f" else 0
+    mask = (np.isfinite(values) & ((values > zero) | (values < -zero))).any(axis=3)
+    affine = header.get_best_affine()
     axes = affine[:3, :3][:, np.array(mask.shape) > 1]
     if not np.isfinite(affine).all() or not axes.size or np.linalg.matrix_rank(axes) < len(axes.T):
         raise InputError("its voxels have no size, or it has only one. Check its header's affine.")
