@@ -14,8 +14,11 @@ dependencies:
   - matplotlib-base
   - meshio
   - nibabel
+  - openpyxl
   - scipy
+  - threadpoolctl
   - tqdm
+  - xlrd
   - networkx
   - pyogrio
   - pyproj

@@ -68,6 +68,18 @@ def test_says_so_if_there_is_no_recent_python(run):
     assert "no Python 3.12 or later" in result.stderr
 
 
+@pytest.mark.parametrize("platform", ["Darwin arm64", "Darwin x86_64", "Linux aarch64"])
+def test_names_the_other_routes_at_once_where_there_is_no_wheel(run, tmp_path, platform):
+    add_program(tmp_path / "tools/python3", FAKE_PYTHON)
+    add_program(tmp_path / "tools/uname", f"#!/bin/sh\necho {platform}\n")
+    result = run("echo ran")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert all(text in result.stderr for text in (platform, "conda env create", "docker build"))
+    assert not list((tmp_path / "my project").glob(".venv*"))
+    add_program(tmp_path / "tools/uname", "#!/bin/sh\necho Linux x86_64\n")
+    assert run("echo ran").stdout == "ran\n"
+
+
 def test_the_install_line_names_just_what_is_missing(monkeypatch):
     monkeypatch.setattr(system, "_loads", lambda name: name != "libGLU.so.1")
     monkeypatch.setattr(system, "compiler", lambda: None)

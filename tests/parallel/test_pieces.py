@@ -1,10 +1,15 @@
 """Arrays of any size travel as buffers, in pieces. Here a piece has 40 bytes instead of 1 GiB."""
 
+import inspect
+import pickle
+
 import numpy as np
 import pytest
+import shapely
 from mpi4py import MPI
 from scipy import sparse
 
+import spde_fenicsx as spde
 from spde_fenicsx import parallel
 from spde_fenicsx.parallel import pieces
 
@@ -80,3 +85,39 @@ def test_objects_keep_their_arrays(narrow):
     assert (len(on_all), len(on_root)) == (narrow.size, 0 if narrow.rank else narrow.size)
     for rank, found in [*enumerate(on_all), *enumerate(on_root)]:
         check(found, rank)
+
+
+@pytest.mark.mpi_only
+@pytest.mark.exhaustive
+def test_no_collective_pickles_what_grows_with_the_mesh_or_the_data(folder, comm):
+    callers = set()
+
+    def dumps(value, *protocol):
+        if len(pickled := pickle.dumps(value, *protocol)) > 2000:
+            frame = inspect.currentframe().f_back
+            callers.add(f"{frame.f_code.co_filename}:{frame.f_lineno}")
+        return pickled
+
+    rng = np.random.default_rng(1)
+    sites, values = rng.uniform(-0.6, 0.6, (400, 2)), rng.normal(size=400)
+    MPI.pickle.__init__(dumps, pickle.loads)
+    try:
+        comm.allgather(sites)
+        assert callers.pop().startswith(__file__)  # so the watch does notice
+        ring = shapely.Point(0, 0).buffer(1, quad_segs=100)
+        domain = spde.domains.polygon(ring, h=0.1, buffer=0.3)
+        field = spde.matern(domain, range=0.5, nu=1, tol=0.01)
+        u = domain.gather(field.sample(2, rng=1))
+        field.variance(), field.covariance(sites[:30]), field.eigenpairs(20)
+        for count, noise_sd in [(40, 0.3), (400, 0.3), (20, 0)]:
+            posterior = field.condition(sites[:count], values[:count], noise_sd=noise_sd)
+            posterior.variance(sites), posterior.sample(rng=1)
+        fit = spde.krige(sites, np.sin(5 * sites[:, 0]) + 0.3 * values, nu=1, range=1, region=ring)
+        spde.save(folder / "fit.npz", fit)
+        spde.load(folder / "fit.npz")
+        for suffix in ("npz", "vtu", "xdmf", "csv", "tif"):
+            spde.write(folder / f"u.{suffix}", domain, u=u)
+        spde.domains.graph([sites], h=1)
+    finally:
+        MPI.pickle.__init__()
+    assert set().union(*comm.allgather(callers)) == set()

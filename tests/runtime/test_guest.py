@@ -77,7 +77,7 @@ def test_a_pool_gives_the_same_samples_and_ends_in_silence(tmp_path, method):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("module", ["dolfinx", "petsc4py.PETSc"])
 def test_a_script_may_import_dolfinx_itself(module):
-    script = f"import spde_fenicsx.runtime.mpi_first, {module}; spde_fenicsx.domains"
+    script = f"import spde_fenicsx, {module}; spde_fenicsx.domains"
     result = run_python("-c", script)
     assert (result.returncode, result.stderr) == (0, "")
 
