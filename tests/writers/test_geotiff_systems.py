@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from pyproj import CRS
+from pyproj import CRS, Transformer
 
 import spde_fenicsx as spde
 from spde_fenicsx.readers.maps.raster import read_raster
@@ -26,7 +26,9 @@ def written(path, crs):
 def test_gdal_and_the_package_read_the_system_back(folder, crs):
     written(path := folder / "u.tif", crs)
     with rasterio.open(path) as raster:
-        assert CRS(crs).equals(raster.crs.to_wkt(version="WKT2_2019"), ignore_axis_order=True)
+        # By its effect, since rasterio respells a system that has no code.
+        there = Transformer.from_crs(crs, raster.crs.to_wkt(), always_xy=True)
+        assert there.transform(*raster.xy(1, 1)) == pytest.approx(raster.xy(1, 1), rel=1e-9)
     assert CRS(crs).equals(read_raster(path).crs, ignore_axis_order=True)
 
 
