@@ -34,6 +34,8 @@ def _fault() -> str | None:
 
 
 with process_restored(), limited_threads():
+    import threadpoolctl  # noqa: F401  (here, since it sets a variable as it loads)
+
     fault = _fault()
 if fault:
     raise SolverError(f"{fault}\n{_ROUTES}")
