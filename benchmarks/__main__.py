@@ -9,12 +9,14 @@ from . import options, processes
 
 PARTS = {
     "compare": "Against the peers",
+    "sampling": "Grids, threads, vector widths, short calls and files",
     "planner": "The planner",
     "ranks": "One and two ranks",
     "kernel": "The Chebyshev kernel",
     "kriging": "Kriging, variances and fitting",
     "fitting": "Fitting against GPBoost",
     "reading": "Reading tables",
+    "coast": "A coast of a million vertices",
     "scale": "Scale",
     "startup": "Start-up",
     "recovery": "Recovery of parameters",

@@ -37,12 +37,12 @@ class Survey:
 
 
 CASES = {
-    "A": Case("square", nodes=250_000, nu=1.0, range=0.05, samples=1, target=5),
-    "B": Case("square", nodes=250_000, nu=0.6, range=0.05, samples=64, target=4),
-    "C": Case("square", nodes=250_000, nu=0.6, range=0.5, samples=1, target=5),
-    "D": Case("cube", nodes=205_000, nu=0.5, range=0.2, samples=16, target=6),
-    "E": Case("armadillo", nodes=43_243, nu=0.6, range=0.1, samples=64, target=2),
-    "F": Case("roads", nodes=ROAD_NODES, nu=0.38, range=1000.0, samples=16, target=1),
+    "A": Case("square", nodes=250_000, nu=1.0, range=0.05, samples=1, target=8),
+    "B": Case("square", nodes=250_000, nu=0.6, range=0.05, samples=64, target=6),
+    "C": Case("square", nodes=250_000, nu=0.6, range=0.5, samples=1, target=10),
+    "D": Case("cube", nodes=205_000, nu=0.5, range=0.2, samples=16, target=10),
+    "E": Case("armadillo", nodes=43_243, nu=0.6, range=0.1, samples=64, target=5),
+    "F": Case("roads", nodes=ROAD_NODES, nu=0.38, range=1000.0, samples=16, target=4),
 }
 
 # Meshes whose flattest cells make the operator's condition number huge.

@@ -1,9 +1,9 @@
 """Options for the ways to a fractional power. Pass one as a field's `method`."""
 
-from .fractional.bura import Bura
-from .fractional.rational import Rational
-from .fractional.sinc import Sinc
-from .fractional.spectral import Spectral
+from .fractional.methods.bura import Bura
+from .fractional.methods.rational import Rational
+from .fractional.methods.sinc import Sinc
+from .fractional.methods.spectral import Spectral
 
 __all__ = ["Bura", "Rational", "Sinc", "Spectral"]
 

@@ -1,9 +1,7 @@
 /* The pattern of a matrix of linear simplex elements, and the loop that adds up a form's kernel.
  * Compile with -DCORNERS=2, 3 or 4.
  */
-#include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
 
 #define LONG_ROW 48
 
@@ -88,16 +86,24 @@ void spde_pattern(int64_t rows, int64_t cells, const int32_t *dofs, const int32_
     starts[rows] = count;
 }
 
-/* Adds the tensors of the first `count` cells, or of the pairs of a cell and a facet. */
+/* Adds the tensors of the first `count` cells, or of the pairs of a cell and a facet, to the rows
+ * from `begin` to `end`.
+ */
 void spde_assemble(Tabulate tabulate, int64_t count, const int32_t *facets,
                    const double *coefficients, int64_t stride, const double *constants,
                    const double *x, const int32_t *geometry, const int32_t *dofs,
-                   const int32_t *starts, const int32_t *columns, double *entries)
+                   const int32_t *starts, const int32_t *columns, double *entries, int64_t begin,
+                   int64_t end)
 {
     const uint8_t unpermuted[2] = {0};
     for (int64_t k = 0; k < count; k++) {
         const int64_t first = CORNERS * (facets ? facets[2 * k] : k);
         const int facet = facets ? facets[2 * k + 1] : 0;
+        int own = 0;
+        for (int i = 0; i < CORNERS; i++)
+            own |= (dofs[first + i] >= begin && dofs[first + i] < end) << i;
+        if (!own)
+            continue;
         double corners[CORNERS][3], tensor[CORNERS][CORNERS] = {{0}};
         four targets = {0};
         for (int i = 0; i < CORNERS; i++) {
@@ -107,6 +113,8 @@ void spde_assemble(Tabulate tabulate, int64_t count, const int32_t *facets,
         }
         tabulate(*tensor, coefficients + k * stride, constants, *corners, &facet, unpermuted, 0);
         for (int i = 0; i < CORNERS; i++) {
+            if (!(own >> i & 1))
+                continue;
             const int32_t start = starts[dofs[first + i]], stop = starts[dofs[first + i] + 1];
             const four at = start + places(columns + start, stop - start, targets);
             for (int j = 0; j < CORNERS; j++)

@@ -18,7 +18,7 @@ from .barriers import Barrier
 from .boundary import Boundary
 from .coefficients import Coefficient
 from .quadrature import ACCURATE, LUMPINGS, VERTEX, Rule, cellwise_function
-from .stencil import on_boxes
+from .stencil import lattice_of, on_boxes, trapezoid_mass
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,46 @@ class Operator:
 
 
 def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
-    numbering_of(domain).require_unmoved()
+    numbering, lattice = numbering_of(domain), None
+    numbering.require_unmoved()
+    if operator.lumping == "full" and not operator.barrier:
+        lattice = lattice_of(domain, operator.kappa, operator.H, operator.boundary.given)
+    if lattice is None or lattice.boundary != "neumann":
+        return replace(_assembled(domain, operator), lattice=lattice)
+
+    def terms() -> tuple[SymmetricRows, SymmetricRows]:
+        pair = _assembled(domain, operator)
+        return pair.stiffness, pair.operator
+
+    # Sampling by transforms needs no matrix, and assembly would take as long as 30 samples.
+    nodes = numbering.local_nodes[: numbering.num_dofs]
+    return MatrixPair(
+        comm=domain.comm,
+        lumped_mass=trapezoid_mass(domain, lattice, nodes),
+        exact_mass=None,
+        terms=terms,
+        lower_bound=lattice.reaction,
+        is_bound_attained=True,
+        contrast=1,
+        sliver_rounding=0,
+        dim=domain.dim,
+        nodes=nodes,
+        free=slice(None),
+        lattice=lattice,
+    )
+
+
+def _assembled(domain: Domain, operator: Operator) -> MatrixPair:
     terms, lumping = _Terms(domain, operator), LUMPINGS[operator.lumping]
     least, greatest = operator.kappa.extremes(lumping.form)
     has_land = bool(operator.barrier and operator.barrier.num_cells)
     stiffness = terms.stiffness(lumping.form)
+    matrices = stiffness, terms.plus_reaction(stiffness, lumping.form)
     pair = MatrixPair(
+        comm=domain.comm,
         lumped_mass=terms.lumped_mass(),
         exact_mass=None if lumping.inner_product == VERTEX else terms.exact_mass(),
-        stiffness=stiffness,
-        operator=terms.plus_reaction(stiffness, lumping.form),
+        terms=lambda: matrices,
         # The other terms are semidefinite, so K is at least min κ² times the form's own mass.
         # The exact mass lies between 1 / (d + 2) and 1 times the lumped one.
         lower_bound=least**2 / (domain.dim + 2 if operator.lumping == "partial" else 1),
@@ -80,7 +110,8 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
         )
         return pair
     if "robin" in boundary.conditions:
-        pair = replace(pair, operator=pair.operator.plus(terms.robin(), operator.robin_factor))
+        robin = pair.operator.plus(terms.robin(), operator.robin_factor)
+        pair = pair.with_terms(pair.stiffness, robin)
     return _reduced(pair, boundary) if boundary.conditions & {"dirichlet", "periodic"} else pair
 
 
@@ -170,12 +201,11 @@ def _reduced(pair: MatrixPair, boundary: Boundary) -> MatrixPair:
             *naming("where `boundary='dirichlet'` makes the field zero. Use a finer mesh."),
         )
     reduce, masses = boundary.reduction, copies.totals(pair.lumped_mass) if copies else None
-    return replace(
-        pair,
+    return pair.with_terms(
+        reduce(pair.stiffness),
+        reduce(pair.operator),
         lumped_mass=(pair.lumped_mass if masses is None else masses)[free],
         exact_mass=pair.exact_mass and reduce(pair.exact_mass),
-        stiffness=reduce(pair.stiffness),
-        operator=reduce(pair.operator),
         nodes=pair.nodes[free],
         free=free,
         copies=copies,

@@ -5,6 +5,7 @@ kernel adds up FFCx's element tensors instead.
 """
 
 import ctypes
+from functools import partial
 
 import dolfinx
 import numpy as np
@@ -16,6 +17,7 @@ from ..linalg.rows import SymmetricRows
 from ..mesh.building import require_countable
 from ..parallel import Halo, Routing, raise_together
 from ..runtime.native import load_kernel
+from ..runtime.teams import in_stretches
 from .compilation import kernel_address
 
 type _Indices = NDArray[np.int32]
@@ -49,7 +51,8 @@ class Pattern:
         values = (coefficients, coefficients.shape[1], dolfinx.fem.pack_constants(form))
         mesh = (geometry.x, geometry.dofmaps[0], self._cells)
         matrix = (self._starts, self._columns, entries)
-        self._kernel.assemble(address, count, facets, *values, *mesh, *matrix)
+        add = partial(self._kernel.assemble, address, count, facets, *values, *mesh, *matrix)
+        in_stretches(add, len(self._starts) - 1, 5e-8 * count)
         if self._routing:
             np.add.at(entries, self._received, self._routing.forward(entries[self._sent]))
         starts = self._starts[: self._owned + 1]

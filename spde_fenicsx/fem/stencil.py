@@ -4,15 +4,18 @@ The simplices of the boxes give just these, except where two or three faces of t
 they favour the ends of each box's diagonal, so those few entries are scaled.
 """
 
-from dataclasses import replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from scipy.special import factorial
 
 from ..domains.domain import Domain, whole_grid
+from ..linalg.lattice import Lattice
 from ..linalg.pair import MatrixPair
 from ..support.arrays import Floats, Indices
+from .coefficients import Coefficient
 
 
 def on_boxes(domain: Domain, pair: MatrixPair) -> MatrixPair:
@@ -51,12 +54,31 @@ def on_boxes(domain: Domain, pair: MatrixPair) -> MatrixPair:
     # Across the diagonals of the boxes, rounding is all that is left.
     is_noise = np.abs(stiffness.scaled(stiffness.diagonal() ** -0.5).csr.data) < 1e-14
     stiffness_entries[is_noise] = operator_entries[is_noise] = 0
-    return replace(
-        pair,
-        lumped_mass=pair.lumped_mass * ratios,
-        stiffness=stiffness.with_entries(stiffness_entries),
-        operator=pair.operator.with_entries(operator_entries),
+    terms = map(stiffness.with_entries, (stiffness_entries, operator_entries))
+    return pair.with_terms(*terms, lumped_mass=pair.lumped_mass * ratios)
+
+
+def trapezoid_mass(domain: Domain, lattice: Lattice, nodes: Indices) -> Floats:
+    halves = (
+        np.pad(np.ones(side - 2), 1, constant_values=0.5) / (side - 1) for side in lattice.sides
     )
+    return domain.measure * reduce(np.multiply.outer, halves).ravel()[nodes]
+
+
+def lattice_of(
+    domain: Domain, kappa: Coefficient, H: Coefficient | None, boundary: Any
+) -> Lattice | None:
+    """The fully lumped operator, if it is a constant stencil that fast transforms diagonalise."""
+    is_constant = kappa.is_constant and (H is None or H.is_constant)
+    grid = whole_grid(domain)
+    if grid is None or not is_constant or boundary not in ("neumann", "dirichlet", "periodic"):
+        return None
+    gradients = np.linalg.pinv(grid.steps[np.array(grid.shape) > 1])  # of each axis's index
+    couplings = np.dot(gradients.T, 1.0 if H is None else H.at_dofs()) @ gradients
+    sizes = np.sqrt(couplings.diagonal())
+    if np.abs(couplings / np.outer(sizes, sizes) - np.eye(len(sizes))).max() > 1e-13:
+        return None
+    return Lattice(grid.sides, tuple(couplings.diagonal()), float(kappa.at_dofs()) ** 2, boundary)
 
 
 def _ratios(ends: Indices) -> Floats:

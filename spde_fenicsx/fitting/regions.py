@@ -17,7 +17,7 @@ from ..coordinates.systems import chosen_crs, frame_for, is_planar
 from ..domains.domain import Domain, Origin, cell_width, geometry_of, origin_of
 from ..domains.networks.graph_geometry import GraphGeometry
 from ..domains.networks.subdivision import subdivided
-from ..domains.regions import graded, inputs
+from ..domains.regions import coasts, graded, inputs
 from ..domains.regions.barriers import Shapes
 from ..errors import Argument, InputError
 from ..mesh.building import require_feasible
@@ -120,6 +120,7 @@ def _free_space(comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str) 
     if crs is not None and needs_conversion(chosen_crs(stated, None), crs):
         given = inputs.polygons(converted_shapes(given.parts, stated, crs))
     frame = frame_for(crs, unit, np.vstack([given.vertices, checked_points("at", sites, 2)]))
+    given = given._replace(parts=coasts.thinned(given.parts, frame, math.inf))
     return FreeSpace(comm, frame, sites, sites[:0], inputs.united(given, frame))
 
 

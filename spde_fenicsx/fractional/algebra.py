@@ -35,6 +35,7 @@ class Algebra:
             nodes=pencil.size,
             entries=pencil.entries,
             is_lumped=pencil.mass is None,
+            is_lattice=pair.lattice is not None,
             contrast=float(f"{pair.contrast:.3e}"),  # rounded, to be the same at any rank count
             sliver_rounding=pair.sliver_rounding,
         )

@@ -17,8 +17,8 @@ from ..linalg.multifrontal.kronecker import KroneckerSum
 from ..support import progress
 from ..support.arrays import Floats
 from . import costs
+from .methods.rational import RationalRoute
 from .power import Power, Powers
-from .rational import RationalRoute
 from .sparse_form import RealisedCovariance
 
 # With few observations, a posterior variance is the prior variance minus the explained part.

@@ -68,6 +68,10 @@ class Method(ABC):
     competes: ClassVar[bool] = False
     """Whether "auto" considers the method's routes."""
 
+    def applies(self, problem: Problem) -> bool:
+        """Whether the method has a route for this problem."""
+        return True
+
     @abstractmethod
     def routes(self, problem: Problem, algebra: Algebra) -> list[Route]: ...
 

@@ -11,9 +11,9 @@ class Plan:
     """How a call for `samples` samples applies the power −β of the operator."""
 
     method: str
-    """One of "chebyshev", "rational", "sinc", "bura" and "spectral"."""
+    """One of "chebyshev", "rational", "fourier", "sinc", "bura" and "spectral"."""
     backend: str
-    """The code that does the work: "petsc", "slepc", or "native" for the package's own kernels."""
+    """The code that does the work: "petsc", "slepc", "scipy", or "native" for our own kernels."""
     interval: tuple[float, float]
     """True bounds on the spectrum of the discrete operator."""
     error_bound: float
@@ -50,6 +50,8 @@ class Plan:
             detail = f"{self.modes} modes, {self.omitted_variance:.2%} of the variance left out"
         elif self.degree is not None:
             detail = f"degree {self.degree}"
+        elif self.poles is None:
+            detail = "exact"
         else:
             detail = f"step {self.step:.3g}, " if self.step else ""
             detail += f"{self.poles} pole{'s' * (self.poles != 1)}, {self.solver} solves"

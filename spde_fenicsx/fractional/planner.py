@@ -58,7 +58,7 @@ class Planner:
         return max(route.error_bound for route in self._in_play)
 
     def route(self, samples: int) -> Route:
-        route = self._cheapest(self._in_play, samples)
+        route = self._cheapest(self._in_play, samples) if self._in_play[1:] else self._in_play[0]
         if self._alarm:
             self._alarm.check(self.problem, route)
         return route

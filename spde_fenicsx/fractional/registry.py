@@ -6,13 +6,14 @@ from ..approximation.realisation import RationalPower
 from ..errors import InputError, Wording
 from ..support import checks
 from .algebra import Algebra
-from .bura import BuraMethod
-from .chebyshev import ChebyshevMethod
 from .interface import Method, Route
+from .methods.bura import BuraMethod
+from .methods.chebyshev import ChebyshevMethod
+from .methods.fourier import FourierMethod
+from .methods.rational import RationalMethod, RationalRoute
+from .methods.sinc import SincMethod
+from .methods.spectral import SpectralMethod
 from .problem import Problem
-from .rational import RationalMethod, RationalRoute
-from .sinc import SincMethod
-from .spectral import SpectralMethod
 
 
 class AutoMethod(Method):
@@ -22,7 +23,8 @@ class AutoMethod(Method):
 
     def routes(self, problem: Problem, algebra: Algebra) -> list[Route]:
         rivals = [checked_method(kind.name) for kind in METHODS if kind.competes]
-        return [route for method in rivals for route in method.routes(problem, algebra)]
+        able = [method for method in rivals if method.applies(problem)]
+        return [route for method in able for route in method.routes(problem, algebra)]
 
     def rational_function(self, problem: Problem) -> RationalPower:
         return RationalRoute(problem).function
@@ -32,6 +34,7 @@ METHODS: list[type[Method]] = [
     AutoMethod,
     ChebyshevMethod,
     RationalMethod,
+    FourierMethod,
     SincMethod,
     BuraMethod,
     SpectralMethod,

@@ -8,10 +8,10 @@ import numpy as np
 from ..approximation.realisation import RationalPower
 from ..errors import InputError
 from ..linalg.chebyshev.polynomial import Report, in_parts
-from ..linalg.cholesky import factors as cholesky
+from ..linalg.cholesky.chains import ChainFactors, are_mostly_chains
+from ..linalg.cholesky.factors import Factors, Shifted
 from ..linalg.pencil import Pencil
 from ..linalg.petsc import ksp
-from ..runtime.scratch import Scratch
 from ..support import progress
 from ..support.arrays import Floats
 from .costs import SOLVE_BLOCK_SIZE
@@ -72,45 +72,31 @@ class PetscSolver:
         return result
 
 
-class LaneSolver:
+class CholeskySolver:
     """The same function by the package's own factorisation, which suits curves and surfaces."""
-
-    block_size = cholesky.COLUMNS
 
     def __init__(self, pencil: Pencil, function: RationalPower) -> None:
         self._pencil, self._function = pencil, function
-        analysis, shifts = cholesky.Analysis(pencil.operator), function.fractions.shifts
-        self._groups = [
-            (shifts[lanes], function.fractions.residues[lanes])
-            for lanes in lane_groups(len(shifts))
-        ]
-        systems = [*(shifts for shifts, _ in self._groups), *[np.zeros(1)] * bool(function.whole)]
-        self._factors = []
-        for shifts in systems:
-            self._factors.append(cholesky.Factors(pencil, analysis, shifts))
-            progress.advance("preparing solvers", 1 / len(systems))
-        self._lanes = cholesky.LANES if any(len(shifts) > 1 for shifts in systems) else 1
-        self._scratch = Scratch(pencil.comm)
+        shifts = np.r_[function.shifts, [0.0] * bool(function.whole)]
+        operator, mass = pencil.operator, pencil.mass.csr.data if pencil.mass else None
+        self._factors: ChainFactors | Factors
+        if mass is None and are_mostly_chains(operator):
+            self._factors = ChainFactors(operator, shifts)
+        else:
+            self._factors = Factors(operator, [Shifted(operator.csr.data, mass, x) for x in shifts])
+        progress.advance("preparing solvers", 1)
+        self.block_size = self._factors.block_size
 
     def apply(self, block: Floats, report: Report) -> Floats:
         if block.shape[1] > self.block_size:
             return in_parts(self.apply, block, self.block_size, report)
-        pencil, function = self._pencil, self._function
-        room = len(block) * self._lanes * (1 if block.shape[1] == 1 else self.block_size)
-        share = 1 / max(len(self._groups) + function.whole, 1)
-        right = np.ascontiguousarray(pencil.times_mass(block))
-        total = np.multiply(function.fractions.constant, block, order="C")
-        with self._scratch.borrowed(room) as work:
-            for (_, residues), factors in zip(self._groups, self._factors, strict=False):
-                factors.add_solutions(right, residues, total, work)
-                report(share)
-            for _ in range(function.whole):
-                right, total = np.ascontiguousarray(pencil.times_mass(total)), np.zeros(total.shape)
-                self._factors[-1].add_solutions(right, np.ones(1), total, work)
-                report(share)
-        return total
-
-
-def lane_groups(poles: int) -> list[slice]:
-    starts = range(0, poles, cholesky.LANES)
-    return [slice(start, min(start + cholesky.LANES, poles)) for start in starts]
+        pencil, fractions, whole = self._pencil, self._function.fractions, self._function.whole
+        poles, block = len(fractions.shifts), np.ascontiguousarray(block)
+        steps = [(fractions.constant, dict(enumerate(fractions.residues)))]
+        for constant, weights in [*steps, *[(0.0, {poles: 1.0})] * whole]:
+            if weights:
+                self._factors.solve(block, pencil.times_mass(block), constant, weights)
+                report(len(weights) / (poles + whole))
+            else:
+                block *= constant
+        return block

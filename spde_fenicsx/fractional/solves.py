@@ -23,7 +23,7 @@ from .algebra import Algebra
 from .costs import SOLVE_BLOCK_SIZE, Cost, factor_size, factorisation
 from .interface import Route, Solver
 from .problem import Problem
-from .shifted import LaneSolver, PetscSolver, lane_groups
+from .shifted import CholeskySolver, PetscSolver
 
 # What iterative solves may add to the error, as a part of the approximation's allowance.
 _SOLVE_SHARE = 0.1
@@ -73,7 +73,7 @@ class ShiftedRoute(Route):
     def solver_for(self, algebra: Algebra, function: RationalPower, roughness: float) -> Solver:
         """The same kind of solver for any function. `Problem` explains `roughness`."""
         if self.backend == "native":
-            return LaneSolver(algebra.pencil, function)
+            return CholeskySolver(algebra.pencil, function)
         options = self._petsc_options or {}
         residual = self._residual() * self.problem.condition**-roughness
         return PetscSolver(algebra.pencil, function, self.name, options, residual)
@@ -83,10 +83,10 @@ class ShiftedRoute(Route):
         if self.name == "cg":
             return "petsc", _multigrid(problem, function, self.solve_error)
         # The dense kernels of MUMPS win where the factor's blocks are large.
-        lanes, mumps = _lanes(problem, function), _mumps(problem, function)
+        native, mumps = _native(problem, function), _mumps(problem, function)
         may_be_native = self._petsc_options is None and problem.dim < 3
-        is_native = may_be_native and lanes.seconds(16) < mumps.seconds(16)
-        return ("native", lanes) if is_native else ("petsc", mumps)
+        is_native = may_be_native and native.seconds(16) < mumps.seconds(16)
+        return ("native", native) if is_native else ("petsc", mumps)
 
     def _residual(self) -> float:
         """The relative residual at which all solves together stay within their allowance.
@@ -148,21 +148,15 @@ def checked_order(order: object, most: int) -> int:
     return count
 
 
-def _lanes(problem: Problem, function: RationalPower) -> Cost:
-    (fill, operations), nodes = factor_size(problem), problem.nodes
-    groups = lane_groups(len(function.shifts))
-    # One lane takes nearly as long as eight.
-    factors, solves = len(groups) + 0.8 * bool(function.whole), len(groups) + 0.8 * function.whole
-    lanes = sum(8 if group.stop - group.start > 1 else 1 for group in groups) + bool(function.whole)
-    beyond_cache = 1 + nodes / 2e5 * (problem.dim > 1)
-    block = solves * (1e-4 + 0.25e-6 * nodes + 14e-9 * fill * beyond_cache)
-    factor = 1e-3 + 0.1e-6 * nodes + 1.5e-10 * operations * beyond_cache
+def _native(problem: Problem, function: RationalPower) -> Cost:
+    (fill, operations), nodes, poles = factor_size(problem), problem.nodes, len(function.shifts)
+    factors, solves = poles + bool(function.whole), poles + function.whole
     return Cost(
-        setup=1e-3 + 0.2e-6 * nodes + factors * factor,
-        block=0.3 * block,
-        sample=0.7 * block / 8,
-        block_size=LaneSolver.block_size,
-        memory=8 * fill * lanes,
+        setup=2e-3 + 0.4e-6 * nodes + factors * (0.1e-6 * nodes + 1.6e-11 * operations),
+        block=solves * (5e-5 + 2e-8 * nodes + 1.5e-9 * fill),
+        sample=solves * (3e-9 * nodes + 0.15e-9 * fill),
+        block_size=SOLVE_BLOCK_SIZE,
+        memory=8 * fill * factors,
     )
 
 

@@ -1,9 +1,15 @@
 """The two matrices that define a model, and what is known about their spectrum."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
 
 from ..support.arrays import Floats, Indices, Mask
 from .copies import Copies
+from .lattice import Lattice
 from .rows import SymmetricRows
 
 
@@ -11,10 +17,11 @@ from .rows import SymmetricRows
 class MatrixPair:
     """The matrices on the free dofs: those that are not pinned to zero, nor copies of others."""
 
+    comm: MPI.Intracomm
     lumped_mass: Floats
     exact_mass: SymmetricRows | None  # B, unless that is the lumped one
-    stiffness: SymmetricRows
-    operator: SymmetricRows
+    # Gives `stiffness` and `operator`. It is collective, as a lattice assembles only at first need.
+    terms: Callable[[], tuple[SymmetricRows, SymmetricRows]]
     lower_bound: float  # on the spectrum of B⁻¹K
     is_bound_attained: bool
     contrast: float  # the greatest κ² over the least
@@ -24,3 +31,21 @@ class MatrixPair:
     free: Mask | slice  # picks the rows from the owned dofs
     copies: Copies | None = None
     shares: Floats | float = 1.0  # of each owned dof in the mass of all that are one with it
+    lattice: Lattice | None = None  # if B⁻¹K is just that
+
+    @property
+    def stiffness(self) -> SymmetricRows:
+        return self._terms[0]
+
+    @property
+    def operator(self) -> SymmetricRows:
+        return self._terms[1]
+
+    def with_terms(
+        self, stiffness: SymmetricRows, operator: SymmetricRows, **changes: Any
+    ) -> "MatrixPair":
+        return replace(self, terms=lambda: (stiffness, operator), **changes)
+
+    @cached_property
+    def _terms(self) -> tuple[SymmetricRows, SymmetricRows]:
+        return self.terms()

@@ -31,16 +31,26 @@ class Pencil:
     """
 
     def __init__(self, pair: MatrixPair) -> None:
-        self.pair, self.comm = pair, pair.operator.comm
+        self.pair, self.comm = pair, pair.comm
         self.lower = pair.lower_bound
         self.weights = pair.lumped_mass**-0.5
-        self.operator = pair.operator.scaled(self.weights / np.sqrt(self.lower))
         self.mass = pair.exact_mass and pair.exact_mass.scaled(self.weights)
         self.mass_condition = 1 if self.mass is None else pair.dim + 2
-        self.condition = max(self.mass_condition * upper_bound(self.operator), _LEAST_CONDITION)
-        self.size: int = self.operator.column_map.size_global
-        self.entries: int = self.comm.allreduce(int(self.operator.csr.nnz))
+        self.size: int = self.comm.allreduce(len(self.weights))
+        if lattice := pair.lattice:  # with a margin for the rounding of its coordinates
+            upper = _rounded_up(
+                1.001 * (lattice.reaction + 4 * sum(lattice.couplings)) / self.lower
+            )
+            self.entries: int = self.size * (2 ** (pair.dim + 1) - 1)
+        else:
+            upper = upper_bound(self.operator)
+            self.entries = self.comm.allreduce(int(self.operator.csr.nnz))
+        self.condition = max(self.mass_condition * upper, _LEAST_CONDITION)
         self._mass_powers: dict[float, PolynomialSolver] = {}
+
+    @cached_property
+    def operator(self) -> SymmetricRows:
+        return self.pair.operator.scaled(self.weights / np.sqrt(self.lower))
 
     def shifted(self, shift: float) -> SymmetricRows:
         """operator + shift · mass."""
@@ -84,10 +94,9 @@ def upper_bound(matrix: SymmetricRows) -> float:
     By Collatz and Wielandt, no eigenvalue exceeds max (abs(A) x)ᵢ / xᵢ for any positive x. Steps of
     the power method tighten that from Gershgorin's bound, which is the case x = 1.
     """
-    magnitudes = matrix.with_entries(np.abs(matrix.csr.data)).csr
-    x = np.ones(matrix.size)
+    x, image = np.ones(matrix.size), np.empty(matrix.size)
     for _ in range(_POWER_STEPS):
-        image = magnitudes @ matrix.with_ghosts(x)
+        matrix.magnitudes_times(x, image)
         bound = matrix.comm.allreduce(float(np.divide(image, x, out=x).max(initial=0)), op=MPI.MAX)
         if not math.isfinite(bound):
             return math.inf
@@ -100,6 +109,8 @@ def _rounded_up(bound: float) -> float:
 
     The grid is offset from the powers of two, which uniform meshes would hit exactly.
     """
+    if not math.isfinite(bound):
+        return math.inf
     offset = 1 / math.pi
     level = math.ceil(_GRID_STEPS_PER_DOUBLING * math.log2(bound) - offset + 1e-9)
     return 2 ** ((level + offset) / _GRID_STEPS_PER_DOUBLING)

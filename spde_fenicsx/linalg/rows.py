@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..parallel import Halo, offset_of
+from ..runtime.native import Kernel, load_kernel
+from ..runtime.teams import in_stretches
 from ..support.arrays import Floats, Mask
 
 
@@ -54,16 +56,23 @@ class SymmetricRows:
         return self.csr.diagonal()
 
     def plus_diagonal(self, diagonal: Floats | float) -> "SymmetricRows":
-        result = self.with_entries(self.csr.data.copy())
-        result.csr.setdiag(self.diagonal() + diagonal)
-        return result
+        diagonal = np.broadcast_to(diagonal, self.size)
+        return self.with_entries(self._passed("plus_diagonal", diagonal, np.empty(self.csr.nnz)))
 
     def scaled(self, factors: Floats) -> "SymmetricRows":
         """D A D for the diagonal D of `factors`. Collective."""
-        entries = self.with_ghosts(factors).take(self.csr.indices)
-        entries *= np.repeat(factors, np.diff(self.csr.indptr))
-        entries *= self.csr.data
+        entries = self._passed("scale", self.with_ghosts(factors), np.empty(self.csr.nnz))
         return self.with_entries(entries)
+
+    def magnitudes_times(self, x: Floats, image: Floats) -> None:
+        """Write abs(A) x into `image`. Collective."""
+        self._passed("magnitudes", self.with_ghosts(x), image)
+
+    def _passed(self, name: str, vector: Floats, result: Floats) -> Floats:
+        pattern = (x.astype(np.int32, copy=False) for x in (self.csr.indptr, self.csr.indices))
+        given = (*pattern, self.csr.data, np.ascontiguousarray(vector, dtype=float), result)
+        in_stretches(partial(getattr(_kernel(), name), *given), self.size, 2e-9 * self.csr.nnz)
+        return result
 
     def with_global_columns(self) -> sparse.csr_array:
         first, _ = self.column_map.local_range
@@ -104,3 +113,8 @@ class SymmetricRows:
             return SymmetricRows(matrix.comm, csr, column_map)
 
         return restrict
+
+
+@cache
+def _kernel() -> Kernel:
+    return load_kernel(MPI.COMM_SELF, "linalg/rows.c")

@@ -33,7 +33,7 @@ class Eigenpairs(NamedTuple):
 class Spectrum:
     def __init__(self, pencil: Pencil) -> None:
         self._pencil = pencil
-        self._known = Eigenpairs(np.empty(0), np.empty((pencil.operator.size, 0)))
+        self._known = Eigenpairs(np.empty(0), np.empty((len(pencil.weights), 0)))
         self._ends = [0]
 
     def lowest(self, count: int) -> Eigenpairs:

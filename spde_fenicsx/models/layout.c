@@ -1,17 +1,13 @@
 /* Moves blocks of samples between orders, in one pass each. */
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
-
 #define TILE 64
 
 /* rows[k][node] = factors[node] columns[index[node]][k]. Tells whether all of them are finite. */
 int64_t spde_to_rows(int64_t nodes, int64_t count, const int64_t *index, const double *factors,
-                     const double *columns, double *rows)
+                     const double *columns, double *rows, int64_t start, int64_t stop)
 {
     int is_finite = 1;
-    for (int64_t begin = 0; begin < nodes; begin += TILE) {
-        const int64_t end = begin + TILE < nodes ? begin + TILE : nodes;
+    for (int64_t begin = start; begin < stop; begin += TILE) {
+        const int64_t end = begin + TILE < stop ? begin + TILE : stop;
         for (int64_t next = end; next < end + TILE && next < nodes; next++) {
             __builtin_prefetch(columns + index[next] * count);
             __builtin_prefetch(columns + index[next] * count + count - 1);
@@ -27,10 +23,11 @@ int64_t spde_to_rows(int64_t nodes, int64_t count, const int64_t *index, const d
 }
 
 /* to[i] = from[index[i]], for rows of `count` values. */
-void spde_take(int64_t rows, int64_t count, const int64_t *index, const double *from, double *to)
+void spde_take(int64_t count, const int64_t *index, const double *from, double *to, int64_t start,
+               int64_t stop)
 {
-    for (int64_t i = 0; i < rows; i++) {
-        __builtin_prefetch(from + index[i + TILE < rows ? i + TILE : i] * count);
+    for (int64_t i = start; i < stop; i++) {
+        __builtin_prefetch(from + index[i + TILE < stop ? i + TILE : i] * count);
         int64_t k = 0;
         for (; k + 8 <= count; k += 8) /* of a fixed size, so that no call is made */
             memcpy(to + i * count + k, from + index[i] * count + k, 8 * sizeof *to);

@@ -8,6 +8,7 @@ of periodic ones.
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..parallel import raise_together
 from ..parallel.routing import FRESH, Memory
 from ..runtime.native import Kernel, load_kernel
 from ..runtime.scratch import Scratch
+from ..runtime.teams import in_stretches
 from ..support.arrays import Floats, Indices
 
 
@@ -68,7 +70,8 @@ class Layout:
         with raise_together(self._comm):
             rows = np.empty((columns.shape[1], len(index))) if out is None else out
             source = (index, self._nodal_factors, np.ascontiguousarray(arrived))
-            if not self._kernel.to_rows(len(index), len(rows), *source, rows):
+            move = partial(self._kernel.to_rows, len(index), len(rows), *source, rows)
+            if not all(in_stretches(move, len(index), 2e-9 * rows.size)):
                 raise SolverError(
                     *naming("The result overflows double precision. Use a larger `tau`.")
                 )
@@ -86,12 +89,13 @@ class _Halves(Memory):
     """Memory in two halves, so that each step can read one and write the other."""
 
     def __init__(self, kernel: Kernel, memory: Floats) -> None:
-        self._kernel, self._halves = kernel, itertools.cycle(np.split(memory, 2))
+        self._kernel, self._halves = kernel, itertools.cycle(memory.reshape(2, -1))
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Floats:
         return next(self._halves)[: math.prod(shape)].reshape(shape)
 
     def take(self, rows: Floats, index: Indices) -> Floats:
         result = self.empty((len(index), rows.shape[1]), float)
-        self._kernel.take(*result.shape, index, np.ascontiguousarray(rows), result)
+        take = partial(self._kernel.take, rows.shape[1], index, np.ascontiguousarray(rows), result)
+        in_stretches(take, len(index), 2e-9 * result.size)
         return result

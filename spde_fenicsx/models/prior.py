@@ -119,12 +119,16 @@ class FieldPrior:
         advice = "Ask for fewer at a time, as iter_samples does"
         samples = allocated(self.domain.comm, len(numbers), len(self.domain.points), advice)
         for rows in self.powers.root.blocks(len(numbers), count):
-            self.transformed(self.white_noise(numbers[rows], key), count, samples[rows])
+            # The noise lies where its samples will be, since new memory is slow at first use.
+            white = self.white_noise(numbers[rows], key, samples[rows])
+            self.transformed(white, count, samples[rows])
         return samples
 
-    def white_noise(self, numbers: range, key: NDArray[np.uint64]) -> Floats:
+    def white_noise(
+        self, numbers: range, key: NDArray[np.uint64], room: Floats | None = None
+    ) -> Floats:
         with raise_together(self.domain.comm):
-            return noise.standard_normal(key, numbers, self.domain.local_range)
+            return noise.standard_normal(key, numbers, self.domain.local_range, room)
 
     def transformed(self, white: Floats, count: int, out: Floats | None = None) -> Floats:
         """The fields for one block of nodal noise, out of a call for `count` of them."""

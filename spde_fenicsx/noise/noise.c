@@ -4,15 +4,7 @@
  * 3". The rational functions are those of Wichura, "Algorithm AS 241: The percentage points of the
  * normal distribution", good to about 1e-16.
  */
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
-
 #define TILE 256
-#define UNROLLED _Pragma("GCC unroll 10")
-#define INLINE static inline __attribute__((always_inline))
-
-typedef double lanes __attribute__((vector_size(64), may_alias));
 
 /* Numerator and denominator, highest power first. */
 static const double CENTRE[2][8] = {
@@ -59,9 +51,9 @@ INLINE void four_uniforms(const uint64_t *key, uint64_t counter, uint64_t stream
 /* The quantiles of 1/2 + q for a tile. Both arrays are aligned to 64 bytes. */
 void spde_quantiles(const double *q, double *z)
 {
-    for (int i = 0; i < TILE / 8; i++) {
-        const lanes x = ((const lanes *)q)[i];
-        ((lanes *)z)[i] = x * RATIO(CENTRE, 0.180625 - x * x);
+    for (int i = 0; i < TILE / REGISTER_LANES; i++) {
+        const wide x = ((const wide *)q)[i];
+        ((wide *)z)[i] = x * RATIO(CENTRE, 0.180625 - x * x);
     }
     /* The tails are listed first, since a branch on each number would be mispredicted. */
     int tails[TILE], count = 0;

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parallel import raise_together, require_agreement
 from ..runtime.native import Kernel, load_kernel
+from ..runtime.teams import in_stretches
 from ..support import checks
 from ..support.arrays import Floats
 
@@ -47,11 +48,22 @@ def _checked_seed(rng: Any) -> int:
         ) from None
 
 
-def standard_normal(key: NDArray[np.uint64], samples: range, nodes: tuple[int, int]) -> Floats:
-    """The noise, of shape (samples, nodes), at the nodes from `nodes[0]` up to `nodes[1]`."""
+def standard_normal(
+    key: NDArray[np.uint64], samples: range, nodes: tuple[int, int], room: Floats | None = None
+) -> Floats:
+    """The noise, of shape (samples, nodes), at the nodes from `nodes[0]` up to `nodes[1]`.
+
+    `room` is a contiguous array of that size, whose memory it is to take.
+    """
     # The samples of one node lie together in memory, as the solvers need them.
-    noise = np.empty((nodes[1] - nodes[0], len(samples)))
-    _kernel().normals(key, samples.start, len(samples), *nodes, noise)
+    shape = (nodes[1] - nodes[0], len(samples))
+    noise = np.empty(shape) if room is None else room.reshape(shape)
+    kernel, first = _kernel(), nodes[0]
+
+    def fill(start: int, stop: int) -> None:
+        kernel.normals(key, samples.start, len(samples), first + start, first + stop, noise[start:])
+
+    in_stretches(fill, len(noise), 5e-9 * noise.size)
     return noise.T
 
 

@@ -3,7 +3,7 @@
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 from mpi4py import MPI
@@ -40,15 +40,16 @@ def _unpacked(pickled: bytes, kind: str, message: str) -> BaseException:
     return SolverError(f"{kind}: {message}")
 
 
-@contextmanager
-def raise_together(comm: MPI.Intracomm) -> Iterator[None]:
+def raise_together(comm: MPI.Intracomm) -> AbstractContextManager[None]:
     """If the block fails on any rank, raise the lowest such rank's exception on all.
 
     The block must not communicate, since a rank that fails would skip its part.
     """
-    if comm.size == 1:
-        yield
-        return
+    return nullcontext() if comm.size == 1 else _raised_together(comm)
+
+
+@contextmanager
+def _raised_together(comm: MPI.Intracomm) -> Iterator[None]:
     end_job_on_lone_failure()  # for what fails outside these blocks
     failure: BaseException | None = None
     try:
@@ -78,6 +79,8 @@ def on_root[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T | None:
 
 def require_agreement(comm: MPI.Intracomm, **arguments: Any) -> None:
     """Refuse arguments that differ between ranks, which would give a hang or a wrong field."""
+    if comm.size == 1:
+        return
     for rank, theirs in enumerate(everyone := comm.allgather(arguments)):
         for name, value in everyone[0].items():
             if theirs[name] != value:

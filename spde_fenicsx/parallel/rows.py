@@ -61,14 +61,22 @@ class Redistribution:
 
     def __init__(self, comm: MPI.Intracomm, keys: Indices, total: int) -> None:
         self._comm = comm
-        destinations = np.searchsorted(slice_bounds(total, comm.size), keys, side="right") - 1
-        self._exchange = Exchange(comm, np.bincount(destinations, minlength=comm.size))
-        self._by_destination = np.argsort(destinations, kind="stable")
-        self._from_destination = inverse_permutation(self._by_destination)
-        arrived = self._exchange.forward(keys[self._by_destination])
-        self._by_key = np.argsort(arrived)
-        self._from_key = inverse_permutation(self._by_key)
-        self.keys = arrived[self._by_key]
+        counts = np.array([len(keys)])
+        if comm.size > 1:
+            destinations = np.searchsorted(slice_bounds(total, comm.size), keys, side="right") - 1
+            counts = np.bincount(destinations, minlength=comm.size)
+            self._by_destination = np.argsort(destinations, kind="stable")
+            self._from_destination = inverse_permutation(self._by_destination)
+            keys = keys[self._by_destination]
+        self._exchange = Exchange(comm, counts)
+        arrived = self._exchange.forward(keys)
+        if (arrived[1:] > arrived[:-1]).all():
+            self._by_key = self._from_key = np.arange(len(arrived))
+            self.keys = arrived
+        else:
+            self._by_key = np.argsort(arrived)
+            self._from_key = inverse_permutation(self._by_key)
+            self.keys = arrived[self._by_key]
 
     def to_slices(self, rows: NDArray[Any]) -> NDArray[Any]:
         arrived, index = self.unsorted_slices(rows)

@@ -1,6 +1,7 @@
 """Builds the package's C files for this processor at first use, and loads them."""
 
 import ctypes
+import os
 import platform
 import subprocess
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from .. import system
 from ..errors import SolverError
@@ -19,6 +21,8 @@ from .cache import cached_folder
 
 _FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared"]
 _LIBRARY = "kernel.so"
+_SHARED = Path(__file__).with_name("vectors.c")
+_ARCHITECTURE = "SPDE_FENICSX_MARCH"
 
 # The lines of /proc/cpuinfo that decide what -march=native means, on x86, Arm and POWER.
 _CPU_KEYS = {"vendor_id", "model", "flags", "CPU implementer", "CPU part", "Features", "cpu"}
@@ -37,17 +41,38 @@ class Kernel:
     def __getattr__(self, name: str) -> Callable[..., int]:
         function = getattr(self._library, f"spde_{name}")
         function.restype = ctypes.c_int64
-        return lambda *arguments: function(*map(_argument, arguments))
+        setattr(self, name, call := lambda *arguments: function(*map(_argument, arguments)))
+        return call
+
+
+class Kernels(dict[int, Kernel]):
+    """A C file's kernel for each WIDTH, which is built when all ranks first ask for it."""
+
+    def __init__(self, comm: MPI.Intracomm, name: str) -> None:
+        self._comm, self._name = comm, name
+
+    def __missing__(self, width: int) -> Kernel:
+        self[width] = load_kernel(self._comm, self._name, WIDTH=width)
+        return self[width]
 
 
 def _argument(value: Any) -> Any:
+    if type(value) is int:
+        return ctypes.c_int64(value)
     if isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous:
-            raise TypeError("a kernel takes only contiguous arrays")
-        return ctypes.c_void_p(value.ctypes.data)
+        try:  # three times as fast as `ctypes.data`, but not for an empty or read-only array
+            return ctypes.byref(ctypes.c_char.from_buffer(value))
+        except (TypeError, ValueError):
+            return _address(value)
     if isinstance(value, int | np.integer):
         return ctypes.c_int64(int(value))
     return ctypes.c_double(value) if isinstance(value, float) else value
+
+
+def _address(array: NDArray[Any]) -> ctypes.c_void_p:
+    if not array.flags.c_contiguous:
+        raise TypeError("a kernel takes only contiguous arrays")
+    return ctypes.c_void_p(array.ctypes.data)
 
 
 def struct_pointer(*members: Any) -> Any:
@@ -55,7 +80,7 @@ def struct_pointer(*members: Any) -> Any:
 
     The caller must keep the arrays among them alive.
     """
-    values = [_argument(member) for member in members]
+    values = [_address(x) if isinstance(x, np.ndarray) else _argument(x) for x in members]
     fields = [(f"member_{k}", type(value)) for k, value in enumerate(values)]
     return ctypes.byref(type("Struct", (ctypes.Structure,), {"_fields_": fields})(*values))
 
@@ -97,12 +122,17 @@ def _compile(source: Path, folder: Path, flags: list[str]) -> None:
     if compiler is None:
         raise SolverError(f"The package's kernels need a C compiler. {system.install_advice()}")
     # Tune only where the cache can tell processors apart. Some compilers lack the option.
-    for tuning in (["-march=native"], []) if _processor() else ([],):
-        command = [*compiler, *flags, *tuning, str(source), "-o", str(folder / _LIBRARY), "-lm"]
+    chosen = os.environ.get(_ARCHITECTURE)
+    tunings = [[f"-march={chosen}"]] if chosen else [["-march=native"]] * bool(_processor()) + [[]]
+    files = ["-include", str(_SHARED), str(source), "-o", str(folder / _LIBRARY)]
+    for tuning in tunings:
+        command = [*compiler, *flags, *tuning, *files, "-lm"]
         result = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if result.returncode == 0:
             return
     advice = system.install_advice() or "Set the environment variable CC to GCC or Clang."
+    if chosen:
+        advice = f"{_ARCHITECTURE} is {chosen!r}. Use a value of -march, such as x86-64-v3."
     raise SolverError(f"{compiler[0]} could not build {source.name}:\n{result.stderr}{advice}")
 
 
@@ -110,8 +140,8 @@ def load_kernel(comm: MPI.Intracomm, name: str, **macros: int) -> Kernel:
     """Compile and load the C file with the path `name` within the package. Collective."""
     source = Path(__file__).parents[1] / name
     flags = [*_FLAGS, *(f"-D{macro}={value}" for macro, value in macros.items())]
-    machine = platform.system(), platform.machine(), _processor()
-    key = repr([source.read_text("utf-8"), flags, *machine])
+    machine = platform.system(), platform.machine(), _processor(), os.environ.get(_ARCHITECTURE)
+    key = repr([source.read_text("utf-8"), _SHARED.read_text("utf-8"), flags, *machine])
     folder = cached_folder(comm, "kernel", key, lambda draft: _compile(source, draft, flags))
     with raise_together(comm):
         try:

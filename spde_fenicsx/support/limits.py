@@ -28,6 +28,8 @@ def require_memory(nbytes: float, what: str, *cure: Part) -> None:
     begin with a capital and end without a full stop.
     """
     chosen = _setting(_MEMORY)
+    if chosen is None and nbytes < 1e6:  # not worth asking the system, which takes 30 µs
+        return
     limit = _room() if chosen is None else chosen * 1e9
     if not nbytes <= limit:
         raise InputError(

@@ -6,8 +6,6 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import NDArray
-
 # HDF5's own limit lets the records of the datasets grow to hundreds of megabytes in memory.
 _METADATA_CACHE_BYTES = 1 << 17
 
@@ -43,15 +41,20 @@ class _Stream(FileIO):
 
 
 class Store:
-    def __init__(self, file: Any, stream: _Stream) -> None:
-        self._file, self._stream = file, stream
+    def __init__(self, path: Path, file: Any, stream: _Stream) -> None:
+        self.path, self._file, self._stream = path, file, stream
 
-    def put(self, name: str, total: int, first: int, rows: NDArray[Any]) -> None:
-        """Write `rows` from row `first` on, into the dataset `name` of `total` rows."""
-        dataset = self._file.require_dataset(name, (total, *rows.shape[1:]), rows.dtype)
-        dataset[first : first + len(rows)] = rows
+    def room(self, name: str, shape: tuple[int, ...], dtype: Any) -> int:
+        """Make a dataset, and tell the byte of the file from which its values are to be written."""
+        from h5py import h5d, h5p
+
+        options = h5p.create(h5p.DATASET_CREATE)
+        options.set_alloc_time(h5d.ALLOC_TIME_EARLY)
+        options.set_fill_time(h5d.FILL_TIME_NEVER)
+        dataset = self._file.create_dataset(name, shape, dtype, dcpl=options)
         dataset.flush()  # or its destructor would, where an exception such as Ctrl-C is lost
         self._stream.raise_failure()
+        return dataset.id.get_offset()
 
 
 @contextmanager
@@ -66,5 +69,5 @@ def new_store(path: Path, attributes: Mapping[str, Any]) -> Iterator[Store]:
             cache.initial_size = cache.min_size = cache.max_size = _METADATA_CACHE_BYTES
             file.id.set_mdc_config(cache)
             file.attrs.update(attributes)
-            yield Store(file, stream)
+            yield Store(path, file, stream)
         stream.raise_failure()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 from zipfile import ZipFile, ZipInfo
@@ -14,9 +15,10 @@ from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
 from ..parallel import on_root
+from ..parallel.shared_file import send_to_root, shared_file
 from ..support.outputs import drafted
 from .record import FORMAT_VERSION
-from .series import Request, Series, entered_on_root, require_distinct, send_to_root
+from .series import Request, Series, entered_on_root, require_distinct
 
 
 def write_npy(request: Request) -> None:
@@ -26,8 +28,13 @@ def write_npy(request: Request) -> None:
             f"A .npy file holds one array, but {len(arrays)} were given. Pass exactly one, as in "
             "write(path, domain, u=u), or use .npz."
         )
-    with entered_on_root(domain.comm, lambda: _opened(request.path)) as file:
-        _stream(domain.comm, file, _shape(arrays[0], domain), np.float64, arrays[0].rows)
+    header = _header(_shape(arrays[0], domain), np.float64)
+    draft: Any
+    with entered_on_root(domain.comm, lambda: drafted(request.path)) as draft:
+        on_root(domain.comm, lambda: draft.write_bytes(header))
+        with shared_file(domain.comm, draft) as file:
+            for number, row in enumerate(arrays[0].rows):
+                file.write(len(header) + 8 * number * domain.num_nodes, row)
 
 
 def write_npz(request: Request) -> None:
@@ -63,21 +70,20 @@ def _shape(series: Series, domain: Domain) -> tuple[int, ...]:
 def _stream(
     comm: MPI.Intracomm, file: Any, shape: tuple[int, ...], dtype: DTypeLike, parts: Iterable[Any]
 ) -> None:
-    header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
-    on_root(comm, lambda: np.lib.format.write_array_header_1_0(file, header))
+    on_root(comm, lambda: file.write(_header(shape, dtype)))
     for part in parts:
         send_to_root(comm, part, lambda _, rows: file.write(rows.data))
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[IO[bytes]]:
-    with drafted(path) as draft, draft.open("wb") as file:
-        yield file
+def _header(shape: tuple[int, ...], dtype: DTypeLike) -> bytes:
+    fields = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header := BytesIO(), fields)
+    return header.getvalue()
 
 
 @contextmanager
 def _archive(path: Path, scalars: dict[str, Any]) -> Iterator[ZipFile]:
-    with _opened(path) as file, ZipFile(file, "w") as archive:
+    with drafted(path) as draft, draft.open("wb") as file, ZipFile(file, "w") as archive:
         for name, value in scalars.items():
             with _member(archive, name) as member:
                 np.save(member, value, allow_pickle=False)

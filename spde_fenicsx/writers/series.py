@@ -1,16 +1,12 @@
-"""What writers share: arrays whose rows may be computed on demand, and sending them to rank 0."""
+"""What writers share: arrays whose rows may be computed on demand, and files on rank 0."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
 from ..domains import Domain
 from ..errors import InputError
@@ -74,36 +70,6 @@ def require_distinct(names: Iterable[str]) -> None:
             )
 
 
-def send_to_root(
-    comm: MPI.Intracomm, part: NDArray[Any], store: Callable[[int, NDArray[Any]], object]
-) -> None:
-    """Call `store(first row, part)` on rank 0 for each rank's part, holding one at a time."""
-    lengths = comm.allgather(len(part))
-    with raise_together(comm):
-        part = np.ascontiguousarray(part)
-        longest = max(lengths[1:], default=0) if comm.rank == 0 else 0
-        inbox = np.empty((longest, *part.shape[1:]), dtype=part.dtype)
-    channel = comm.Dup()  # apart from any message of the user's
-    # This block may communicate, because rank 0 receives every message even after a failure.
-    with raise_together(comm), ExitStack() as stack:
-        stack.callback(channel.Free)
-        if comm.rank != 0:
-            channel.Send(part, dest=0)
-            return
-
-        def received(rank: int) -> NDArray[Any]:
-            channel.Recv(inbox[: lengths[rank]], source=rank)
-            return inbox[: lengths[rank]]
-
-        parts = chain([part], map(received, range(1, comm.size)))
-        stack.callback(deque, parts, maxlen=0)
-        first = 0
-        for rows in parts:
-            if len(rows):
-                store(first, rows)
-            first += len(rows)
-
-
 @contextmanager
 def entered_on_root[T](
     comm: MPI.Intracomm, manager: Callable[[], AbstractContextManager[T]]
@@ -114,7 +80,7 @@ def entered_on_root[T](
     try:
         yield value
     except OSError:
-        # Raised on all ranks by `send_to_root`. The context may turn it into a better message.
+        # Raised on all ranks by a failed write. The context may turn it into a better message.
         with raise_together(comm), stack:
             raise
     except BaseException:

@@ -1,4 +1,4 @@
-"""XDMF 3 with its arrays in an HDF5 file beside it, written one rank's slice at a time.
+"""XDMF 3 with its arrays in an HDF5 file beside it, into which each rank writes its slice.
 
 DOLFINx's own writer would store the nodes in an order that changes with the rank count.
 """
@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
+from ..parallel import on_root
+from ..parallel.shared_file import shared_file
 from ..support.outputs import checked_output, drafted_together
 from .hdf5 import Store, new_store
 from .placement import placed
 from .record import FORMAT_VERSION
-from .series import Request, entered_on_root, send_to_root
+from .series import Request, entered_on_root
 
 _TOPOLOGIES = {1: "Polyline", 2: "Triangle", 3: "Tetrahedron"}
 
@@ -29,10 +31,14 @@ def write_xdmf(request: Request) -> None:
     xyz, extras = placed(domain)
     labels = [*request.labels(extras), *extras]
     store: Any
-    with entered_on_root(comm, lambda: _opened(request, labels)) as store:
+    with (
+        entered_on_root(comm, lambda: _opened(request, labels)) as store,
+        shared_file(comm, store and store.path) as file,
+    ):
 
         def save(name: str, total: int, part: NDArray[Any]) -> None:
-            send_to_root(comm, part, lambda first, rows: store.put(name, total, first, rows))
+            shape = (total, *part.shape[1:])
+            file.write(comm.bcast(on_root(comm, lambda: store.room(name, shape, part.dtype))), part)
 
         save("points", domain.num_nodes, xyz)
         save("cells", count_cells(domain), domain.cells)

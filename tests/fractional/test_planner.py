@@ -86,7 +86,7 @@ def test_the_plan_prints_readably():
     ("method", "backend", "solver"),
     [
         ("chebyshev", "native", "PolynomialSolver"),
-        (spde.methods.Rational(solver="direct"), "native", "LaneSolver"),
+        (spde.methods.Rational(solver="direct"), "native", "CholeskySolver"),
         (spde.methods.Rational(solver="direct", backend="petsc"), "petsc", "PetscSolver"),
         (spde.methods.Rational(solver="cg"), "petsc", "PetscSolver"),
         ("spectral", "slepc", "_ModalSolver"),

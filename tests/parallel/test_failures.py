@@ -22,14 +22,15 @@ import ctypes, os, sys
 import spde_fenicsx as spde
 from spde_fenicsx.cli import main
 from spde_fenicsx.writers import xdmf
+from spde_fenicsx.parallel.shared_file import SharedFile
 from mpi4py import MPI
 
-def sabotage(comm, *_):
+def sabotage(*_, comm=MPI.COMM_WORLD):
     if comm.rank == comm.size - 1:
         {}
     comm.barrier()
 
-xdmf.send_to_root = sabotage
+SharedFile.write = sabotage
 """
 COMMAND = "sys.exit(main('sample interval --range 0.5 --nu 1 -o u.xdmf'.split()))"
 SCRIPT = "spde.write('u.xdmf', spde.domains.interval(0, 1, h=0.5), u=[1, 2, 3])"
@@ -108,7 +109,7 @@ def test_in_a_solver(comm, domain, monkeypatch):
 
 @pytest.mark.mpi
 def test_in_a_writer(comm, domain, folder, monkeypatch):
-    monkeypatch.setattr(hdf5.Store, "put", failing_on(comm, 0, MemoryError("injected"), None))
+    monkeypatch.setattr(hdf5.Store, "room", failing_on(comm, 0, MemoryError("injected"), None))
     with pytest.raises(MemoryError, match="injected"):
         spde.write(folder / "u.xdmf", domain, u=np.zeros(11))
     comm.barrier()

@@ -1,5 +1,7 @@
 """The streaming formats hold neither all rows, nor a whole field or mesh on one rank."""
 
+import fcntl
+import os
 import weakref
 
 import meshio
@@ -32,17 +34,34 @@ def test_rows_are_dropped_once_written(folder, suffix):
 
 
 @pytest.mark.mpi_only
-def test_rank_0_gets_one_slice_at_a_time(folder, comm, monkeypatch):
-    domain, lengths = spde.domains.interval(0, 1, h=0.01), []
-    put, send = hdf5.Store.put, npy.send_to_root
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_each_rank_writes_its_slice_if_all_reach_the_file(is_shared, folder, comm, monkeypatch):
+    domain, lengths, pwrite = spde.domains.interval(0, 1, h=0.01), [], os.pwrite
+    u = np.random.default_rng(0).random((3, domain.num_nodes))
+
+    def refuse(*_):
+        raise OSError("no locks here")
+
+    monkeypatch.setattr(os, "pwrite", lambda *x: (lengths.append(len(x[1])), pwrite(*x))[1])
+    if not is_shared and comm.rank == 1:
+        monkeypatch.setattr(fcntl, "lockf", refuse)
+    spde.write(folder / "u.npy", domain, u=u)
+    assert len(lengths) == (3 if is_shared else 3 * comm.size * (comm.rank == 0))
+    assert max(lengths, default=0) <= 8 * (domain.num_nodes // comm.size + 1)
+    spde.write(folder / "u.xdmf", domain, u=u)
+    np.testing.assert_array_equal(np.load(folder / "u.npy"), u)
+    np.testing.assert_array_equal(list(meshio.read(folder / "u.xdmf").point_data.values()), u)
+
+
+@pytest.mark.mpi_only
+def test_rank_0_gets_one_slice_of_an_archive_at_a_time(folder, comm, monkeypatch):
+    domain, lengths, send = spde.domains.interval(0, 1, h=0.01), [], npy.send_to_root
 
     def noted(store):
         return lambda *arguments: (lengths.append(len(arguments[-1])), store(*arguments))
 
-    monkeypatch.setattr(hdf5.Store, "put", noted(put))
     monkeypatch.setattr(npy, "send_to_root", lambda *given: send(*given[:2], noted(given[2])))
-    for suffix in (".npy", ".npz", ".xdmf"):
-        spde.write(folder / f"u{suffix}", domain, u=domain.points[:, 0])
+    spde.write(folder / "u.npz", domain, u=domain.points[:, 0])
     assert max(comm.bcast(lengths)) <= domain.num_nodes // comm.size + 1
 
 

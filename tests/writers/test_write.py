@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import spde_fenicsx as spde
-from spde_fenicsx.writers import npy
 from spde_fenicsx.writers.formats import write_series
 from spde_fenicsx.writers.series import Series
 from tests import reference
@@ -65,8 +64,8 @@ def test_a_full_disk_is_named_on_every_rank(folder, domain, monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOSPC, "full")
 
-    send = npy.send_to_root
-    monkeypatch.setattr(npy, "send_to_root", lambda comm, part, _: send(comm, part, refuse))
+    if domain.comm.rank == domain.comm.size - 1:
+        monkeypatch.setattr("os.pwrite", refuse)
     with pytest.raises(spde.InputError, match=r"u\.npy: No space left"):
         spde.write(folder / "u.npy", domain, u=np.zeros(11))
     assert list(folder.iterdir()) == []

@@ -65,6 +65,11 @@ class NodalMap(Map):
 
 def called(name: str, function: Callable[[Floats], Any], points: Floats) -> Floats:
     """What a function of x gives, as (points, values)."""
+    if hasattr(function, "ufl_shape"):
+        raise InputError(
+            f"{name} is a DOLFINx function or a UFL expression, but a covariate needs a value for "
+            "each point. Pass domain.evaluate(f, points), or for the nodes domain.from_function(f)."
+        )
     x = np.pad(points.T, ((0, 3 - points.shape[1]), (0, 0)))
     result = checks.real_array(f"The result of {name}", function(x))
     result = np.full(len(points), result) if result.ndim == 0 else result

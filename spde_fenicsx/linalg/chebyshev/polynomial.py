@@ -1,6 +1,5 @@
 """Applies a Chebyshev polynomial of a matrix through the compiled kernel."""
 
-import ctypes
 from collections.abc import Callable
 from functools import partial
 
@@ -8,9 +7,10 @@ import numpy as np
 from mpi4py import MPI
 
 from ...approximation.chebyshev import PolynomialPower
-from ...runtime.native import Kernel, core_cache_bytes, load_kernel
+from ...runtime.native import Kernel, Kernels, core_cache_bytes
 from ...runtime.scratch import Scratch
-from ...support.arrays import Floats
+from ...runtime.teams import in_stretches, in_threads, team_size
+from ...support.arrays import Floats, Indices
 from ..rows import SymmetricRows
 from .sliced import SlicedMatrix
 
@@ -18,6 +18,7 @@ BLOCK_SIZE = 8
 
 _RECURRENCE = "linalg/chebyshev/recurrence.c"
 _MAX_DEPTH = 24
+_SMALL_DEPTH = 96  # where all fits in the cache, and the calls are what costs
 
 # A sweep moves on by so many chunks of one vector at a time, which stay in the first cache.
 _STRIDE_CHUNKS = 48
@@ -57,7 +58,8 @@ class PolynomialSolver:
         self._repeats = power.repeats
         # The kernel adds three terms at a time.
         self._coefficients = np.pad(power.coefficients, (0, -len(power.coefficients) % 3))
-        self._kernels: dict[int, Kernel] = {}
+        self._kernels = Kernels(matrix.comm, _RECURRENCE)
+        self._sweeps: dict[int, Indices] = {}
         self._scratch = Scratch(matrix.comm)
         self._matrix: SlicedMatrix | None = None
 
@@ -67,8 +69,6 @@ class PolynomialSolver:
             return in_parts(partial(self.apply, keeps_block=True), block, self.block_size, report)
         block, count = np.ascontiguousarray(block, dtype=float), block.shape[1]
         width = 1 << (count - 1).bit_length()
-        if width not in self._kernels:
-            self._kernels[width] = load_kernel(self._source.comm, _RECURRENCE, WIDTH=width)
         kernel = self._kernels[width]
         if self._matrix is None:
             span = self._condition - 1
@@ -79,16 +79,18 @@ class PolynomialSolver:
         size = matrix.vector_size * width
         stride = 512 * -(-size // 512) + 160
         with self._scratch.borrowed(3 * stride) as memory:
-            even, odd, total = (part[:size].reshape(-1, width) for part in memory.reshape(3, -1))
-            even[matrix.size :] = 0
-            kernel.take(matrix.size, matrix.order, block, count, even, width)
+            even, odd, total = memory.reshape(3, -1)[:, :size].reshape(3, matrix.vector_size, width)
+            even[matrix.size :], seconds = 0, 2e-9 * size
+            take = partial(kernel.take, matrix.order, block, count, even, width)
+            in_stretches(take, matrix.size, seconds)
             for repeat in range(self._repeats):
                 if repeat > 0:
                     even, total = total, even
-                odd[:] = total[:] = 0
+                in_stretches(partial(kernel.clear, odd, total), len(total), seconds)
                 self._sum_series(matrix, kernel, (even, odd), total, report)
             result = np.empty_like(block) if keeps_block else block
-            kernel.take(matrix.size, matrix.position, total, width, result, count)
+            take = partial(kernel.take, matrix.position, total, width, result, count)
+            in_stretches(take, matrix.size, seconds)
         return result
 
     def _sum_series(
@@ -100,27 +102,42 @@ class PolynomialSolver:
         report: Report,
     ) -> None:
         steps = len(self._coefficients) - 1
-        depth = _sweep_depth(matrix, total.shape[1])
-        done = (ctypes.c_int64 * depth)()
-        state = (
-            matrix.struct,
-            (ctypes.c_void_p * 2)(*(term.ctypes.data for term in terms)),
-            ctypes.c_void_p(total.ctypes.data),
-            ctypes.c_void_p(self._coefficients.ctypes.data),
-        )
+        width = total.shape[1]
+        ends = self._trapezoids(matrix, width)
+        depth, stride = ends.shape[1], _STRIDE_CHUNKS // width
+        state = (matrix.struct, *terms, total, self._coefficients)
+
+        def sweep(first: int, count: int, thread: int) -> None:
+            begins, stop = ends[thread, :, 0].copy(), int(ends[thread, 0, 1])
+            kernel.sweep(*state, first, count, stride, begins, stop)
+
+        def mend(first: int, count: int, thread: int) -> None:
+            for k in range(1, count):
+                kernel.step(*state, first + k, ends[thread - 1, k, 1], ends[thread, k, 0])
+
         for first in range(1, steps + 1, depth):
             count = min(depth, steps + 1 - first)
             matrix.update_ghosts(terms[(first - 1) % 2])
-            kernel.sweep(*state, first, count, _STRIDE_CHUNKS // total.shape[1], done)
+            in_threads(partial(sweep, first, count), range(len(ends)))
+            in_threads(partial(mend, first, count), range(1, len(ends)))
             # The rows near other ranks catch up, with one exchange for each step.
             for late in range(1, count if matrix.comm.size > 1 else 0):
                 matrix.update_ghosts(terms[(first + late - 1) % 2])
-                kernel.step(*state, first + late, done[late], matrix.chunks)
+                kernel.step(*state, first + late, ends[-1, late, 1], matrix.chunks)
             report(count / (steps * self._repeats))
+
+    def _trapezoids(self, matrix: SlicedMatrix, width: int) -> Indices:
+        if width not in self._sweeps:
+            depth = _sweep_depth(matrix, width)
+            threads = team_size(1e-9 * depth * matrix.size * (1 + width))
+            self._sweeps[width] = matrix.trapezoids(depth, threads)
+        return self._sweeps[width]
 
 
 def _sweep_depth(matrix: SlicedMatrix, width: int) -> int:
     """How many steps one pass over the matrix makes: as many as have room in a core's cache."""
+    if matrix.comm.size == 1 and matrix.size * width < 5000:
+        return _SMALL_DEPTH
     band_bytes = matrix.band_rows * (matrix.bytes_per_row + 3 * 8 * width)
     depth = min(max(int(0.9 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
     return matrix.comm.allreduce(depth, op=MPI.MIN)

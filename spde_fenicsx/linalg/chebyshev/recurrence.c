@@ -6,22 +6,11 @@
  * off-diagonal entries are padded to its longest row and stored slot by slot (sliced ELLPACK).
  * Compile with -DWIDTH=1, 2, 4, 8 or 16; all arrays of doubles are aligned to 64 bytes.
  */
-#include <stdint.h>
-#include <string.h>
-
 #if WIDTH == 1 && defined(__AVX512FP16__)
 #include <immintrin.h>
 #endif
 
 #define CHUNK 8
-
-#if defined(__AVX512F__)
-#define REGISTER_LANES 8
-#elif defined(__AVX__)
-#define REGISTER_LANES 4
-#else
-#define REGISTER_LANES 2
-#endif
 
 /* A single vector fills the registers with neighbouring rows instead of samples. */
 #if WIDTH > 1 && WIDTH < REGISTER_LANES
@@ -31,8 +20,6 @@
 #endif
 
 typedef double lanes __attribute__((vector_size(8 * LANES), may_alias));
-
-#define INLINE static inline __attribute__((always_inline))
 
 typedef struct {
     int64_t chunks;
@@ -88,10 +75,8 @@ INLINE void multiply_chunk(Matrix m, Step step, int64_t chunk, int adds)
 
 #else
 
-#define PARTS (WIDTH / LANES)
 /* Enough rows at once to keep eight sums in flight. */
 #define ROWS (PARTS > 8 ? 1 : 8 / PARTS)
-#define UNROLLED _Pragma("GCC unroll 8")
 
 INLINE void multiply_chunk(Matrix m, Step step, int64_t chunk, int adds)
 {
@@ -116,10 +101,11 @@ INLINE void multiply_chunk(Matrix m, Step step, int64_t chunk, int adds)
 
 #endif
 
-/* Step k on the chunks from begin to end. Before step 1, terms[1] and sum are zero. */
-void spde_step(const Matrix *matrix, double *const terms[2], double *sum, const double *c,
+/* Step k on the chunks from begin to end. Before step 1, `odd` and `sum` are zero. */
+void spde_step(const Matrix *matrix, double *even, double *odd, double *sum, const double *c,
                int64_t k, int64_t begin, int64_t end)
 {
+    double *const terms[2] = {even, odd};
     const Matrix m = *matrix;
     Step step = {(const lanes *)terms[(k - 1) % 2], (lanes *)terms[k % 2], (lanes *)sum,
                  k == 1 ? 1 : 2, 0, 0, 0};
@@ -161,18 +147,17 @@ INLINE void prefetch(const Matrix *m, double *const terms[2], double *sum, int64
 
 /* Steps k to k + depth - 1 in one pass over the rows: each follows the one before as closely as
  * the band allows, and so finds its rows in cache. A step stalls where it would need another
- * rank's new values; done[i] tells how far step k + i came.
+ * thread's or rank's new values. Step k + i goes from done[i], which then tells how far it came.
  */
-void spde_sweep(const Matrix *matrix, double *const terms[2], double *sum, const double *c,
-                int64_t k, int64_t depth, int64_t stride, int64_t *done)
+void spde_sweep(const Matrix *matrix, double *even, double *odd, double *sum, const double *c,
+                int64_t k, int64_t depth, int64_t stride, int64_t *done, int64_t stop)
 {
-    for (int64_t i = 0; i < depth; i++)
-        done[i] = 0;
-    while (done[0] < matrix->chunks) {
-        int64_t end = done[0] + stride < matrix->chunks ? done[0] + stride : matrix->chunks;
+    double *const terms[2] = {even, odd};
+    while (done[0] < stop) {
+        int64_t end = done[0] + stride < stop ? done[0] + stride : stop;
         for (int64_t i = 0; i < depth && end > done[i]; i++) {
             prefetch(matrix, terms, sum, k, done[0], stride, i, depth);
-            spde_step(matrix, terms, sum, c, k + i, done[i], end);
+            spde_step(matrix, even, odd, sum, c, k + i, done[i], end);
             done[i] = end;
             end = matrix->ready[end];
         }
@@ -180,17 +165,23 @@ void spde_sweep(const Matrix *matrix, double *const terms[2], double *sum, const
 }
 
 /* to[i] = from[index[i]], for rows of different widths. Columns that `from` lacks become zero. */
-void spde_take(int64_t rows, const int64_t *index, const double *from, int64_t from_width,
-               double *to, int64_t to_width)
+void spde_take(const int64_t *index, const double *from, int64_t from_width, double *to,
+               int64_t to_width, int64_t begin, int64_t end)
 {
     const int is_whole = from_width == WIDTH && to_width == WIDTH;
-    for (int64_t i = 0; i < rows; i++) {
+    for (int64_t i = begin; i < end; i++) {
         if (is_whole)
             memcpy(to + i * WIDTH, from + index[i] * WIDTH, WIDTH * sizeof *to);
         else
             for (int64_t j = 0; j < to_width; j++)
                 to[i * to_width + j] = j < from_width ? from[index[i] * from_width + j] : 0;
     }
+}
+
+void spde_clear(double *one, double *other, int64_t begin, int64_t end)
+{
+    memset(one + begin * WIDTH, 0, 8 * WIDTH * (end - begin));
+    memset(other + begin * WIDTH, 0, 8 * WIDTH * (end - begin));
 }
 
 /* Copies the off-diagonal entries of CSR rows into their chunks, times scale. position[j] is the

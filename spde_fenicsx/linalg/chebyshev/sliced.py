@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ...parallel import Halo, inverse_permutation
 from ...runtime.native import Kernel, aligned_zeros, struct_pointer
+from ...runtime.teams import stretches
 from ...support.arrays import Floats, Indices
 from ..banding import band_order, interface_rows
 from ..rows import SymmetricRows
@@ -67,12 +68,27 @@ class SlicedMatrix:
         self.band_rows = CHUNK * float(np.quantile(lead, 0.75)) if self.chunks else 0.0
         self.bytes_per_row = 8 + 12 * len(columns) / max(self.size, 1)
 
+        self._reach, self._ready = reach, ready
         self._arrays = (first_slot, columns, entries, diagonal, ready)
         self.struct = struct_pointer(self.chunks, *self._arrays)
         self._halo = None
         if self.comm.size > 1:
             numbers = matrix.with_ghosts(matrix.column_map.local_range[0] + self.position)
             self._halo = Halo(self.comm, self.size, numbers[ghosts])
+
+    def trapezoids(self, depth: int, threads: int) -> Indices:
+        """For each thread and each of `depth` steps, the chunks (begin, end) that it can do alone.
+
+        Both ends draw in by a band at each step. If too little would be left, fewer threads do.
+        """
+        ends = np.empty((threads, depth, 2), dtype=np.int64)
+        ends[:, 0], beyond = stretches(self.chunks, threads), np.r_[0, self._reach + 1]
+        for step in range(1, depth):
+            ends[:, step, 0] = beyond[ends[:, step - 1, 0]].clip(max=self.chunks)
+            ends[:, step, 1] = self._ready[ends[:, step - 1, 1]]
+        if threads > 1 and (ends[..., 0] >= ends[..., 1]).any():
+            return self.trapezoids(depth, 2 * threads // 3)
+        return ends
 
     def update_ghosts(self, vectors: Floats) -> None:
         """Fetch the other ranks' rows of `vectors`, which is (vector_size, width). Collective."""

@@ -1,1 +1,1 @@
-"""The package's own sparse Cholesky factorisation, for several shifts of a matrix at once."""
+"""The package's own sparse Cholesky factorisation, for the shifts of a matrix."""

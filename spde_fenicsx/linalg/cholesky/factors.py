@@ -1,132 +1,115 @@
-"""Direct solves for several shifts of a pencil. One pass over the factor serves eight shifts.
+"""Direct solves with several matrices of one pattern, such as the shifts of a pencil.
 
 Each rank eliminates its inner rows with cholesky.c. It keeps the rows that touch other ranks, and
 those with very many entries. Their Schur complement is a small distributed system for MUMPS.
+Threads share the matrices to factorise, and the columns to solve for.
 """
 
-import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from mpi4py import MPI
 from scipy import sparse
 
 from ...errors import SolverError, naming
 from ...parallel import offset_of, raise_together
-from ...runtime.native import aligned_zeros, load_kernel, struct_pointer
+from ...runtime.native import Kernels
+from ...runtime.scratch import Scratch
+from ...runtime.teams import in_threads, team_size
 from ...support import limits
 from ...support.arrays import Floats
-from ..banding import interface_rows
-from ..pencil import Pencil
 from ..petsc.ksp import LinearSystem, direct_options, to_petsc
 from ..rows import SymmetricRows
+from .analysis import Analysis
 
-LANES = COLUMNS = 8
+COLUMNS = 16
+SINGULAR = "The operator is singular to rounding. Use a shorter range or a more even mesh."
 
-
-class Analysis:
-    """The elimination order and the supernodes of one rank's rows.
-
-    The `kept` rows, which are not eliminated, come last and in ascending order.
-    """
-
-    def __init__(self, matrix: SymmetricRows) -> None:
-        self.matrix, count, csr = matrix, matrix.size, matrix.csr
-        kernel = load_kernel(matrix.comm, "linalg/cholesky/ordering.c")
-        self.pattern = [x.astype(np.int32, copy=False) for x in (csr.indptr, csr.indices)]
-        is_kept = np.diff(csr.indptr) > 100 + 10 * math.sqrt(count)
-        is_kept[interface_rows(matrix)] = True
-        self.kept = np.flatnonzero(is_kept)
-        self.free = free = count - len(self.kept)
-
-        with raise_together(matrix.comm):
-            order, position, first = np.empty((3, count + 1), dtype=np.int32)
-            work, row_start = np.empty(14 * count + 1, np.int32), np.empty(count + 1, np.int64)
-            room = 4 * csr.nnz + 8 * count
-            _with_room(
-                room, lambda *x: kernel.order(count, *self.pattern, is_kept, work, *x, order)
-            )
-            kernel.postorder(count, free, *self.pattern, order, position, work)
-            given = (count, free, *self.pattern, order, position, work, first, row_start)
-            supernodes, rows = _with_room(room, lambda *x: kernel.supernodes(*given, *x))
-            self._first, self._row_start = first[: supernodes + 1], row_start[: supernodes + 1]
-            self._rows = rows[: row_start[supernodes]].copy()
-            sizes = np.diff(self._first) * np.diff(self._row_start)
-            self._entry_start = np.r_[0, np.cumsum(sizes)].astype(np.int64)
-        self.entries = int(self._entry_start[-1])
-        self._eliminated = int(np.searchsorted(self._first, free))
-        self._arrays = (order, position, first, self._rows, row_start, self._entry_start)
-        self.struct = struct_pointer(count, supernodes, self._eliminated, *self._arrays)
-        self.any_kept: bool = matrix.comm.allreduce(len(self.kept)) > 0
-
-    def complement(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-        """The entries of the Schur complement's lower triangle.
-
-        The results are their rows and columns among the kept rows, and their places in the factor.
-        """
-        parts = [np.empty((3, 0), dtype=np.int64)]
-        for s in range(self._eliminated, len(self._first) - 1):
-            rows = self._rows[self._row_start[s] : self._row_start[s + 1]] - self.free
-            width = self._first[s + 1] - self._first[s]
-            i, j = np.tril_indices(len(rows), m=width)
-            parts.append(np.array([rows[i], rows[j], self._entry_start[s] + i * width + j]))
-        rows, columns, places = np.hstack(parts)
-        return rows, columns, places
+_SPARE_ENTRIES = 32
 
 
-def _with_room(
-    room: int, attempt: Callable[[NDArray[np.int32], int], int]
-) -> tuple[int, NDArray[np.int32]]:
-    while room < 2**31:
-        if (result := attempt(pool := np.empty(room, dtype=np.int32), room)) >= 0:
-            return result, pool
-        room *= 2
-    raise SolverError(
-        *naming("The factor is too large for one rank. Use more, or `method='chebyshev'`.")
-    )
+class Shifted(NamedTuple):
+    """The entries of A + shift · B, where B is the identity if it is None."""
+
+    a: Floats
+    b: Floats | None = None
+    shift: float = 0.0
+
+
+def width_for(columns: int) -> int:
+    """The number of columns that the kernels work on, to solve for at most `COLUMNS`."""
+    return 1 if columns == 1 else 8 if columns <= 8 else COLUMNS
 
 
 class Factors:
-    """The Cholesky factors of operator + shift · mass, for one shift or for up to `LANES`."""
+    """The Cholesky factors of `matrices`, which have this `pattern`. All here is collective."""
 
-    def __init__(self, pencil: Pencil, analysis: Analysis, shifts: Floats) -> None:
-        self._analysis, self._comm = analysis, pencil.comm
-        self._lanes = lanes = 1 if len(shifts) == 1 else LANES
-        self._kernel = load_kernel(self._comm, "linalg/cholesky/cholesky.c", LANES=lanes)
-        with raise_together(self._comm):
+    def __init__(self, pattern: SymmetricRows, matrices: Sequence[Shifted]) -> None:
+        self._analysis = analysis = Analysis(pattern)
+        self._comm = comm = pattern.comm
+        self._kernels, self._scratch = Kernels(comm, "linalg/cholesky/cholesky.c"), Scratch(comm)
+        kernel = self._kernels[1]
+
+        def factorised(matrix: Shifted) -> Floats:
+            factor = np.zeros(analysis.entries + _SPARE_ENTRIES)
+            given = (*analysis.pattern, matrix.a, matrix.b, float(matrix.shift))
+            work = np.empty(6 * pattern.size, dtype=np.int32)
+            if not kernel.factorise(analysis.struct, *given, factor, work):
+                raise SolverError(SINGULAR)
+            return factor
+
+        with raise_together(comm):
             cure = naming("Use `method='chebyshev'` or Rational(solver='cg'), or more machines")
-            limits.require_memory(8.0 * lanes * analysis.entries, "A direct solver", *cure)
-            self._factor = aligned_zeros(lanes * analysis.entries)
-            mass = pencil.mass.csr.data if pencil.mass else None
-            matrices = (*analysis.pattern, pencil.operator.csr.data, mass, self._in_lanes(shifts))
-            work = np.empty(5 * analysis.matrix.size, dtype=np.int32)
-            if not self._kernel.factorise(analysis.struct, *matrices, self._factor, work):
-                raise SolverError(
-                    "The operator is singular to rounding. Use a shorter range or a more even mesh."
-                )
-        self._complements = self._complement_systems(pencil, shifts) if analysis.any_kept else []
+            entries = len(matrices) * analysis.entries
+            limits.require_memory(8.0 * entries, "A direct solver", *cure)
+            self._factors = in_threads(factorised, matrices, team_size(1e-8 * entries))
+        self._complements = self._complement_systems(matrices) if analysis.any_kept else []
+        threads = team_size(1e-9 * COLUMNS * analysis.entries)
+        self.block_size: int = COLUMNS * comm.allreduce(threads, op=MPI.MIN)
 
-    def add_solutions(self, right: Floats, weights: Floats, total: Floats, work: Floats) -> None:
-        """Add Σ weights · solutions to `total`, for up to `COLUMNS` contiguous columns.
+    def solve(self, block: Floats, right: Floats, kept: float, weights: dict[int, float]) -> None:
+        """Replace `block` by `kept` times itself, plus the solutions for `right` with some of the
+        matrices, each times the weight of its number.
 
-        `work` is aligned, with room for as many lanes and columns of each row.
+        Both arrays are contiguous, with at most `block_size` columns, and may be the same.
         """
-        analysis, (size, given) = self._analysis, right.shape
-        shared = (analysis.struct, self._factor)
-        shape = (size, 1 if given == 1 else COLUMNS, self._lanes)
-        self._kernel.forward(*shared, right, given, work)
-        kept = work[: math.prod(shape)].reshape(shape)[analysis.free :, :given]
-        for lane, system in enumerate(self._complements):
-            kept[:, :, lane] = system.solve(kept[:, :, lane])
-        self._kernel.backward(*shared, self._in_lanes(weights), total, given, work)
+        analysis, (size, count) = self._analysis, right.shape
+        share = -(-count * COLUMNS // self.block_size)
+        width = width_for(max(share, min(count, 2)))
+        kernel, firsts = self._kernels[width], range(0, count, width)
+        with self._scratch.borrowed(3 * len(firsts) * size * width) as memory:
+            # For each part of the columns: the right-hand sides, one solution, and their sum.
+            work = memory.reshape(len(firsts), 3, size, width)
 
-    def _in_lanes(self, values: Floats) -> Floats:
-        lanes = aligned_zeros(self._lanes)
-        lanes[: len(values)] = values
-        return lanes
+            def run(steps: list[tuple[str, int]], part: int) -> None:
+                first, (b, x, total) = firsts[part], work[part]
+                shape = (count, min(count - first, width))
+                for step, k in steps:
+                    if step == "read":
+                        kernel.read(analysis.struct, right.ravel()[first:], *shape, b, total)
+                    elif step == "forward":
+                        kernel.forward(analysis.struct, self._factors[k], b, float(weights[k]), x)
+                    elif step == "backward":
+                        kernel.backward(analysis.struct, self._factors[k], x, total)
+                    else:
+                        kernel.write(
+                            analysis.struct, total, float(kept), block.ravel()[first:], *shape
+                        )
 
-    def _complement_systems(self, pencil: Pencil, shifts: Floats) -> list[LinearSystem]:
+            steps = [("read", 0)]
+            for k in weights:
+                steps.append(("forward", k))
+                if self._complements:
+                    in_threads(partial(run, steps), range(len(firsts)))
+                    columns = np.hstack(list(rows := work[:, 1, analysis.free :]))
+                    columns[:, :count] = self._complements[k].solve(columns[:, :count])
+                    rows[:], steps = np.hsplit(columns, len(rows)), []
+                steps.append(("backward", k))
+            in_threads(partial(run, [*steps, ("write", 0)]), range(len(firsts)))
+
+    def _complement_systems(self, matrices: Sequence[Shifted]) -> list[LinearSystem]:
         analysis, matrix, kept = self._analysis, self._analysis.matrix, self._analysis.kept
         first, total = offset_of(self._comm, len(kept)), self._comm.allreduce(len(kept))
         numbers = np.zeros(matrix.size, dtype=np.int64)
@@ -140,10 +123,8 @@ class Factors:
             np.r_[first + columns, first + rows[mirrored], numbers[matrix.csr.indices[links]]],
         )
         systems = []
-        for lane, shift in enumerate(shifts):
-            inner = self._factor[self._lanes * places + lane]
-            mass = pencil.mass.csr.data[links] if pencil.mass else 0
-            outer = matrix.csr.data[links] + shift * mass
+        for factor, (a, b, shift) in zip(self._factors, matrices, strict=True):
+            inner, outer = factor[places], a[links] + (0 if b is None else shift * b[links])
             entries = np.r_[inner, inner[mirrored], outer]
             complement = sparse.csr_array((entries, coordinates), (len(kept), total))
             complement.eliminate_zeros()

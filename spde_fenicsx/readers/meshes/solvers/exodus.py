@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from scipy.io import netcdf_file
+import scipy  # which loads its submodules at first use
 
 from ....errors import InputError
 from ...arrays import MeshArrays, integers
@@ -27,7 +27,7 @@ _SHAPES |= {"hex": "hexahedron", "wed": "wedge", "pyr": "pyramid"}
 
 def read(content: bytes) -> MeshArrays:
     if content.startswith((b"CDF\1", b"CDF\2")):
-        with netcdf_file(BytesIO(content), mmap=False) as classic:
+        with scipy.io.netcdf_file(BytesIO(content), mmap=False) as classic:
             arrays = dict(classic.variables)
         return _mesh([*arrays], lambda name: arrays[name].data, lambda name: arrays[name].elem_type)
     if not content.startswith(b"\x89HDF"):

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..approximation import chebyshev
-from ..approximation.realisation import RationalPower
-from ..errors import InputError, naming
-from ..linalg.chebyshev import polynomial
-from ..linalg.chebyshev.polynomial import PolynomialSolver, Report
-from ..linalg.pencil import Pencil
-from ..support.arrays import Floats
-from .algebra import Algebra
-from .costs import Cost
-from .interface import Method, Route, Solver
-from .problem import Problem
+from ...approximation import chebyshev
+from ...approximation.realisation import RationalPower
+from ...errors import InputError, naming
+from ...linalg.chebyshev import polynomial
+from ...linalg.chebyshev.polynomial import PolynomialSolver, Report
+from ...linalg.pencil import Pencil
+from ...support.arrays import Floats
+from ..algebra import Algebra
+from ..costs import Cost
+from ..interface import Method, Route, Solver
+from ..problem import Problem
 from .rational import RationalRoute
 
 _MAX_DEGREE = 500_000

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..approximation.realisation import RationalPower
-from ..errors import Argument, InputError, Wording, naming
-from ..linalg.chebyshev.polynomial import Report, ignore
-from ..linalg.spectrum import DENSE_LIMIT
-from ..support import checks
-from ..support.arrays import Floats
-from .algebra import Algebra
+from ...approximation.realisation import RationalPower
+from ...errors import Argument, InputError, Wording, naming
+from ...linalg.chebyshev.polynomial import Report, ignore
+from ...linalg.spectrum import DENSE_LIMIT
+from ...support import checks
+from ...support.arrays import Floats
+from ..algebra import Algebra
+from ..costs import Cost
+from ..interface import Method, Route, Solver
+from ..planner import Planner
+from ..problem import EPSILON, Problem
 from .chebyshev import PolynomialRoute
-from .costs import Cost
-from .interface import Method, Route, Solver
-from .planner import Planner
-from .problem import EPSILON, Problem
 from .rational import RationalRoute
 
 _TRACE_PROBES = 64

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..approximation import bura, rational
-from ..approximation.rational import PartialFractions
-from ..approximation.realisation import RationalPower
-from .algebra import Algebra
-from .interface import Method, Route
-from .problem import Problem
-from .solves import CovarianceRoute, checked_order
+from ...approximation import bura, rational
+from ...approximation.rational import PartialFractions
+from ...approximation.realisation import RationalPower
+from ..algebra import Algebra
+from ..interface import Method, Route
+from ..problem import Problem
+from ..solves import CovarianceRoute, checked_order
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
-from ..approximation import rational
-from ..approximation.realisation import RationalPower
-from ..errors import InputError
-from ..support import checks
-from .algebra import Algebra
-from .interface import Method, Route
-from .problem import Problem
-from .solves import ShiftedRoute, checked_order
+from ...approximation import rational
+from ...approximation.realisation import RationalPower
+from ...errors import InputError
+from ...support import checks
+from ..algebra import Algebra
+from ..interface import Method, Route
+from ..problem import Problem
+from ..solves import ShiftedRoute, checked_order
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..approximation import rational
-from ..approximation.rational import PartialFractions
-from ..approximation.realisation import RationalPower
-from ..approximation.sinc import FINEST_STEP, sinc_rule, step_for
-from ..errors import Argument, InputError
-from ..support import checks
-from .algebra import Algebra
-from .interface import Method, Route
-from .problem import Problem
-from .solves import CovarianceRoute
+from ...approximation import rational
+from ...approximation.rational import PartialFractions
+from ...approximation.realisation import RationalPower
+from ...approximation.sinc import FINEST_STEP, sinc_rule, step_for
+from ...errors import Argument, InputError
+from ...support import checks
+from ..algebra import Algebra
+from ..interface import Method, Route
+from ..problem import Problem
+from ..solves import CovarianceRoute
 
 
 @dataclass(frozen=True, kw_only=True)

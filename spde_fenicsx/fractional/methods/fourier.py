@@ -1,0 +1,58 @@
+"""The exact power on a whole grid with constant coefficients, by fast transforms."""
+
+import math
+from typing import Any
+
+from ...approximation.realisation import RationalPower
+from ...errors import Argument, InputError
+from ...linalg.lattice import LatticeSolver
+from ..algebra import Algebra
+from ..costs import Cost
+from ..interface import Method, Route, Solver
+from ..problem import Problem
+from .rational import RationalRoute
+
+
+class FourierMethod(Method):
+    name, competes = "fourier", True
+
+    def applies(self, problem: Problem) -> bool:
+        return problem.is_lattice
+
+    def routes(self, problem: Problem, algebra: Algebra) -> list[Route]:
+        if not self.applies(problem):
+            raise InputError(
+                Argument("method", "fourier"),
+                " needs a whole grid with a constant range, an H that is constant and lies along "
+                "the axes, full lumping, no barrier, and one Neumann, Dirichlet or periodic "
+                "boundary. Leave the method out.",
+            )
+        return [FourierRoute(problem)]
+
+    def rational_function(self, problem: Problem) -> RationalPower:
+        return RationalRoute(problem).function
+
+
+class FourierRoute(Route):
+    name = method = "fourier"
+    backend = "scipy"
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, operations = problem, 2 * math.log2(problem.nodes + 1)
+        self.rounding = problem.rounding(operations)
+        self.nodal_rounding = problem.nodal_rounding(operations, False)
+        self.cost = Cost(2e-4 + 3e-8 * problem.nodes, 1e-4, 2e-8 * problem.dim * problem.nodes, 64)
+
+    @property
+    def error_bound(self) -> float:
+        return self.rounding
+
+    def details(self) -> dict[str, Any]:
+        return {}
+
+    def solver(self, algebra: Algebra) -> Solver:
+        pencil, power = algebra.pencil, self._problem.power
+        lattice: Any = pencil.pair.lattice
+        return LatticeSolver(
+            pencil.comm, lattice, pencil.pair.nodes, lambda x: (x / pencil.lower) ** -power
+        )

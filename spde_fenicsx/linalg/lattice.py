@@ -1,0 +1,113 @@
+"""Any function of the stencil on a whole grid, by the transforms that diagonalise it.
+
+Scaled by the trapezoid mass, the second difference along an axis has the eigenvalues 2 − 2 cos θ.
+Its eigenvectors are cosines for a Neumann boundary, sines for a Dirichlet one, and Hartley's
+cos + sin for a periodic one. Each of the three transforms is its own inverse.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from mpi4py import MPI
+from scipy import fft
+
+from ..parallel import Redistribution, own_range, slice_bounds
+from ..runtime.teams import team_size
+from ..support.arrays import Floats, Indices
+from .chebyshev.polynomial import Report
+
+# A block holds about so many values, or else one column.
+_BLOCK_VALUES = 2**20
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The operator `reaction` + Σ `couplings` · second differences, on nodes in C order."""
+
+    sides: tuple[int, ...]
+    couplings: tuple[float, ...]
+    reaction: float
+    boundary: str  # "neumann", "dirichlet" or "periodic"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the unknowns."""
+        lost = {"neumann": 0, "periodic": 1, "dirichlet": 2}[self.boundary]
+        return tuple(side - lost for side in self.sides)
+
+    def places(self, nodes: Indices) -> Indices:
+        """The place of some free nodes among the unknowns, in C order."""
+        if self.boundary == "neumann":
+            return nodes
+        indices = np.array(np.unravel_index(nodes, self.sides)) - (self.boundary == "dirichlet")
+        return np.ravel_multi_index(tuple(indices), self.shape, mode="wrap")
+
+    def eigenvalues(self, axis: int) -> Floats:
+        numbers = np.arange(self.shape[axis]) + (self.boundary == "dirichlet")
+        turn = math.pi if self.boundary == "periodic" else math.pi / 2
+        return 4 * self.couplings[axis] * np.sin(turn * numbers / (self.sides[axis] - 1)) ** 2
+
+    def transformed(self, values: Floats, axis: int) -> Floats:
+        """It may overwrite the values."""
+        options = {"axis": axis, "norm": "ortho", "workers": team_size(1e-8 * values.size)}
+        if self.boundary == "periodic":
+            spectrum = fft.fft(values, **options)
+            return spectrum.real - spectrum.imag
+        transform = fft.dct if self.boundary == "neumann" else fft.dst
+        return transform(values, 1, overwrite_x=True, **options)
+
+
+class LatticeSolver:
+    """Applies `function` of the operator to columns whose rows are these `nodes`. Collective.
+
+    The ranks first hold slabs across the first axis, and then whole lines along it.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        lattice: Lattice,
+        nodes: Indices,
+        function: Callable[[Floats], Floats],
+    ) -> None:
+        self._lattice, shape = lattice, lattice.shape
+        total, lines = math.prod(shape), math.prod(shape[1:])
+        self.block_size = min(max(_BLOCK_VALUES * comm.size // total, 1), 64)
+
+        def sent(places: Indices, keys: Indices, count: int) -> Redistribution | None:
+            if comm.size == 1 and np.array_equal(places, np.arange(total)):
+                return None
+            owners = np.searchsorted(slice_bounds(count, comm.size), keys, side="right") - 1
+            return Redistribution(comm, owners * total + places, comm.size * total)
+
+        places = lattice.places(nodes)
+        self._to_slabs = sent(places, places // lines, shape[0])
+        first, stop = own_range(comm, shape[0])
+        places = np.arange(first * lines, stop * lines)
+        self._to_lines = sent(places, places % lines, lines)
+        self._slabs = (stop - first, *shape[1:])
+
+        others = reduce(np.add.outer, map(lattice.eigenvalues, range(1, len(shape))), np.zeros(1))
+        own = others.ravel()[slice(*own_range(comm, lines))]
+        self._gains = function(np.add.outer(lattice.reaction + lattice.eigenvalues(0), own))
+
+    def apply(self, block: Floats, report: Report) -> Floats:
+        lattice, count = self._lattice, block.shape[1]
+
+        def across(rows: Floats) -> Floats:
+            values = rows.reshape(*self._slabs, count)
+            for axis in range(1, len(self._slabs)):
+                values = lattice.transformed(values, axis)
+            return values.reshape(-1, count)
+
+        rows = across(self._to_slabs.to_slices(block) if self._to_slabs else block)
+        rows = self._to_lines.to_slices(rows) if self._to_lines else rows
+        modes = lattice.transformed(rows.reshape(*self._gains.shape, count), 0)
+        modes *= self._gains[..., None]
+        rows = lattice.transformed(modes, 0).reshape(-1, count)
+        rows = across(self._to_lines.from_slices(rows) if self._to_lines else rows)
+        report(1)
+        return self._to_slabs.from_slices(rows) if self._to_slabs else rows
