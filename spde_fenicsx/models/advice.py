@@ -55,7 +55,7 @@ def advise(model: Model) -> bool:
         if longest > 1.01 * shortest:
             faults[0] += (
                 f", or cells along the axes of H whose edges span {1 / _ADVISED_CELLS_PER_RANGE:g} "
-                f"of the range in their direction, and not {share:.2g}"
+                f"of the range in their direction (these act like {share:.2g})"
             )
     if (barrier := model.operator.barrier) and buffer:
         is_outside = ~corners_inside(domain).any(axis=1)

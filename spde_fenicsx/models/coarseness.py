@@ -1,5 +1,6 @@
 """How wide a typical cell is in the model's own metric κ²H⁻¹, where the range is one length."""
 
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,9 @@ def coarseness(model: Model) -> Coarseness:
     is_stretched = scaled.max(axis=1) > _MOST_STRETCH * scaled.min(axis=1)
     rows = np.arange(len(cells))
     chosen = order[rows, np.where(is_stretched, -1, (scaled.shape[1] - 1) // 2)]
-    edges = allgather(domain.comm, np.c_[plain[rows, chosen], scaled[rows, chosen]])
+    # A cell with a blunt angle cannot show the slope across it, however short its edges are.
+    widths = np.maximum(scaled[rows, chosen], _widest_circumradius(scaled, domain.dim))
+    edges = allgather(domain.comm, np.c_[plain[rows, chosen], widths])
     median = edges[np.lexsort(edges.T)[len(edges) // 2]]
     # A graded mesh is fine where it matters, and remembers how fine.
     if (origin := origin_of(domain)).buffer is not None and origin.width:
@@ -67,6 +70,19 @@ def _sample(domain: Domain) -> Indices:
     # Fibonacci hashing, which no pattern in a mesh's order of cells falls in step with.
     hashes = numbers.astype(np.uint32) * np.uint32(0x9E3779B9)
     return cells[hashes < 2**32 * _SAMPLED_CELLS // total]
+
+
+def _widest_circumradius(lengths: Floats, dim: int) -> Floats:
+    """Of the triangles of each cell, from its `_edge_lengths`."""
+    pairs, radii = list(combinations(range(dim + 1), 2)), np.zeros(len(lengths))
+    for triangle in combinations(range(dim + 1), 3):
+        sides = lengths[:, [pairs.index(pair) for pair in combinations(triangle, 2)]]
+        longest = sides.max(axis=1, keepdims=True)
+        sides = sides / longest
+        perimeter = sides.sum(axis=1, keepdims=True)
+        heron = (perimeter * (perimeter - 2 * sides).prod(axis=1, keepdims=True)).clip(min=1e-16)
+        radii = np.maximum(radii, (longest / np.sqrt(heron))[:, 0] * sides.prod(axis=1))
+    return radii
 
 
 def _edge_lengths(grams: Floats) -> Floats:

@@ -82,6 +82,15 @@ def test_cells_are_measured_in_the_models_metric():
     assert is_too_coarse(layers, range=1, H=spde.anisotropy(2000, 800, vertical=20, roll=0.1))
 
 
+@pytest.mark.parametrize("angle", [0, 0.8, -0.8])
+def test_an_anisotropy_across_the_diagonals_of_a_grid_is_noticed(angle):
+    domain = spde.domains.grid((41, 41))
+    model = {"range": 5, "H": spde.anisotropy(6, 1, angle=angle), "boundary": "robin"}
+    with warnings.catch_warnings(action="ignore"):
+        (variance,) = spde.matern(domain, nu=1, **model).variance([(20, 20)])
+    assert (variance < 0.8) == (angle < 0) == bool(advice(domain, **model))
+
+
 def test_three_axes_lie_as_their_angles_say():
     angle, dip, roll = 0.7, 0.3, 0.5
     first = np.array([np.cos(angle) * np.cos(dip), np.sin(angle) * np.cos(dip), -np.sin(dip)])
