@@ -16,7 +16,7 @@ from ..support.arrays import Floats, Mask
 from . import tensors
 from .assembly import average_at_dofs
 from .quadrature import VERTEX, Rule
-from .sources import Nodal, Tabulated, portable, source_of
+from .sources import Nodal, Piecewise, Tabulated, portable, source_of
 
 
 class Coefficient:
@@ -68,6 +68,12 @@ class Coefficient:
     def is_linear(self) -> bool:
         """Whether the values at the nodes are all that there is to it."""
         return type(self._source) is Nodal and not self._maps
+
+    @property
+    def constants_by_tag(self) -> dict[Any, Any] | None:
+        """The value for each tag, if that is all that there is to it."""
+        values = self._source.constants() if isinstance(self._source, Piecewise) else None
+        return values and {tag: self._map(value) for tag, value in values.items()}
 
     def __eq__(self, other: object) -> bool:
         """Whether both are known to have the same values."""

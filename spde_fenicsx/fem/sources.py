@@ -216,6 +216,11 @@ class Piecewise:
         values = {tag: portable(source) for tag, source in self._sources.items()}
         return None if any(value is None for value in values.values()) else values
 
+    def constants(self) -> dict[Any, Floats] | None:
+        """The values by tag, if each is constant."""
+        values = {tag: x for tag, x in self._sources.items() if isinstance(x, np.ndarray)}
+        return values if len(values) == len(self._sources) else None
+
     def at_dofs(self) -> Floats:
         return average_at_dofs(self._domain, self.at(VERTEX))
 

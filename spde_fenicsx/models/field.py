@@ -181,9 +181,14 @@ class Field:
         """
         require_one_set("replace", changes, {*MATERN, *EQUATION, *OPTIONS, "domain"})
         domain = checked_domain(changes.pop("domain", self.domain))
-        model = build_model(domain, changed_arguments(self._model, changes))
-        keeps_sigma = domain is self.domain and not {"tau", "sigma"} & changes.keys()
-        sigma = (self._state.sigma if keeps_sigma else None) or model.arguments.get("sigma")
+        arguments = changed_arguments(self._model, changes)
+        sigma = None if {"tau", "sigma"} & changes.keys() else self._state.sigma
+        if sigma and domain is not self.domain:
+            sigma = sigma.on(domain) if self._state.is_rescaled else None
+            if sigma:  # the old τ is tied to its mesh, and rescaling finds the new one
+                arguments["tau" if "tau" in arguments else "sigma"] = 1.0
+        model = build_model(domain, arguments)
+        sigma = sigma or model.arguments.get("sigma")
         new = field_of(FieldState(FieldPrior(model, self._prior), self._state.is_advised, sigma))
         return new.rescaled() if self._state.is_rescaled and "tau" not in changes else new
 

@@ -18,7 +18,6 @@ from ..domains.domain import Domain, geometry_of, numbering_of
 from ..domains.regions.barriers import Shapes
 from ..errors import InputError, warn
 from ..fem.barriers import Barrier
-from ..fem.boundary import CONDITIONS, Boundary
 from ..fem.coefficients import Coefficient
 from ..fem.faults import Cuts
 from ..fem.quadrature import ACCURATE, LUMPINGS, VERTEX, Rule
@@ -32,7 +31,6 @@ from ..parallel import (
     gather_on_root,
     offset_of,
     on_root,
-    raise_together,
 )
 from ..support.extras import shapely
 from .field import Field, FieldState, field_of, state_of
@@ -61,7 +59,10 @@ def field_data(field: Field) -> tuple[dict[str, Any], Arrays]:
         name: store.put_coefficient(name, x, rule) if isinstance(x, Coefficient) else x
         for name, x in model.arguments.items()
     }
-    arguments["boundary"] = store.put_boundary(model.operator.boundary)
+    boundary = model.operator.boundary.given
+    arguments["boundary"] = (
+        boundary if isinstance(boundary, str) else [*map(list, boundary.items())]
+    )
     arguments["barrier"] = model.operator.barrier and store.put_barrier(model.operator.barrier)
     arguments["method"] = method_record(model.method)
     if options := arguments["method"].get("petsc_options"):
@@ -74,7 +75,7 @@ def field_data(field: Field) -> tuple[dict[str, Any], Arrays]:
 
 
 def field_from_data(domain: Domain, data: Any, arrays: Mapping[str, NDArray[Any]] | None) -> Field:
-    """The field that gave `field_data`, on a domain with the same nodes and cells. Collective.
+    """The field that gave `field_data`, on a domain with the same mesh and tags. Collective.
 
     Only rank 0's data and arrays are used. The advice on the mesh is not given again.
     """
@@ -90,7 +91,8 @@ def field_from_data(domain: Domain, data: Any, arrays: Mapping[str, NDArray[Any]
             raise KeyError("parameters")
         for name in sorted(arguments.keys() & {*_IN_FORMS, "sigma", "tau"}):
             arguments[name] = arguments[name] and store.coefficient(name, name, arguments[name])
-        arguments["boundary"] = store.boundary(arguments["boundary"])
+        if not isinstance(arguments["boundary"], str):
+            arguments["boundary"] = dict(arguments["boundary"])
         arguments["barrier"] = arguments["barrier"] and store.barrier(arguments["barrier"])
         arguments["method"] = _method(**arguments["method"])
         sigma, is_rescaled = arguments.get("sigma"), bool(data["is_rescaled"])
@@ -122,6 +124,8 @@ class _Store:
     def put_coefficient(self, key: str, coefficient: Coefficient, rule: Rule) -> dict[str, Any]:
         if coefficient.is_constant:
             return {"value": np.asarray(coefficient.at_dofs()).tolist()}
+        if values := coefficient.constants_by_tag:
+            return {"by_tag": [[tag, np.asarray(x).tolist()] for tag, x in values.items()]}
         nodal = numbering_of(self._domain).to_nodes(coefficient.at_dofs())
         self.arrays[key] = gather_on_root(self._comm, nodal)
         if coefficient.is_linear:
@@ -136,6 +140,8 @@ class _Store:
         domain = self._domain
         if "value" in data:
             return Coefficient(domain, name, data["value"])
+        if "by_tag" in data:
+            return Coefficient(domain, name, dict(data["by_tag"]))
         nodal = self._slice(key, domain.num_nodes, len(domain.points), float)
         if data["tables"] is None:
             return Coefficient(domain, name, nodal)
@@ -144,22 +150,6 @@ class _Store:
             shape = (len(_RULES[table].barycentric(domain.mesh)), *nodal.shape[1:])
             tables[_RULES[table]] = self._local_cells(f"{key}_{table}", float, shape)
         return Coefficient(domain, name, Tabulated(domain, name, nodal, tables))
-
-    def put_boundary(self, boundary: Boundary) -> Any:
-        if isinstance(boundary.given, str):
-            return boundary.given
-        self._put_cells("boundary", boundary.codes)
-        return [list(item) for item in boundary.given.items()]
-
-    def boundary(self, data: Any) -> Any:
-        if isinstance(data, str):
-            return data
-        codes, given = self._owned_cells("boundary", np.int8, (self._domain.dim + 1,)), dict(data)
-        allowed = [0, *map(CONDITIONS.index, given.values())]
-        with raise_together(self._comm):
-            if not np.isin(codes, allowed).all():
-                raise _damaged("its boundary has unknown conditions")
-        return Boundary(self._domain, given, codes)
 
     def put_barrier(self, barrier: Barrier) -> dict[str, Any]:
         self._put_cells("barrier_land", barrier.land)
@@ -195,14 +185,11 @@ class _Store:
         owned = rows[: geometry_of(self._domain).num_owned_cells]
         self.arrays[key] = gather_on_root(self._comm, self._cell_order.to_slices(owned))
 
-    def _owned_cells(self, key: str, kind: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    def _local_cells(self, key: str, kind: Any, shape: tuple[int, ...]) -> NDArray[Any]:
         rows = self._slice(key, self._cell_map.size_global, len(self._cell_order.keys), kind)
         if rows.shape[1:] != shape:
             raise _damaged(f"its array {key} has rows of the shape {rows.shape[1:]}, not {shape}")
-        return self._cell_order.from_slices(rows)
-
-    def _local_cells(self, key: str, kind: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-        owned = self._owned_cells(key, kind, shape)
+        owned = self._cell_order.from_slices(rows)
         return with_ghosts(self._cell_map, owned.astype(float)).astype(kind)
 
     def _slice(self, key: str, total: int, count: int, kind: Any) -> NDArray[Any]:

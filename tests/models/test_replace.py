@@ -78,3 +78,11 @@ def test_set_up_that_still_holds_is_shared(range):
         assert prior_of(other).algebra is prior_of(field).algebra
         assert prior_of(other).powers is not prior_of(field).powers
     assert prior_of(field.replace(nu=1)).algebra is not prior_of(field).algebra
+
+
+@pytest.mark.parametrize("changes", [{}, {"nu": 0.6}])
+def test_a_rescaled_field_is_rescaled_on_another_domain(changes):
+    domain = spde.domains.interval(0, 1, h=0.05)
+    field = spde.matern(domain, range=0.4, nu=1).rescaled(lambda x: 1 + x[0])
+    moved = field.replace(domain=domain.refine(), **changes)
+    np.testing.assert_allclose(moved.variance(), (1 + moved.domain.points[:, 0]) ** 2, rtol=3e-3)

@@ -63,7 +63,7 @@ def stored(field):
     """Through JSON and an .npz file, on every rank."""
     data, arrays = field_data(field)
     file = io.BytesIO()
-    np.savez(file, allow_pickle=False, **field.domain.comm.bcast(arrays))
+    np.savez(file, **field.domain.comm.bcast(arrays))
     return json.loads(json.dumps(data)), dict(np.load(io.BytesIO(file.getvalue())))
 
 
@@ -100,6 +100,20 @@ def test_what_was_stored_by_its_values_is_tied_to_them():
         again.replace(lumping="none")
     with pytest.raises(spde.InputError, match="tied to its own mesh"):
         field_from_data(domain, *stored(FIELDS["rule"](domain))).replace(domain=finer)
+
+
+@pytest.mark.parametrize("changes", [{}, {"beta": 1.1, "tau": 2}])
+def test_constants_by_tag_still_move_to_another_domain(changes):
+    domain = tagged_domain()
+    H = {"clay": [[2, 1], [1, 3]], ("sand", "rock"): 2}
+    field = matern(
+        domain, range={"clay": 1, ("sand", "rock"): 2}, H=H, boundary={"top": "dirichlet"}
+    ).replace(**changes)
+    again, finer = field_from_data(domain, *stored(field)), domain.refine()
+    for wanted, made in zip(
+        *(results(x.replace(domain=finer)) for x in (field, again)), strict=True
+    ):
+        np.testing.assert_allclose(made, wanted, atol=1e-8 * np.abs(wanted).max())
 
 
 def test_damage_is_refused():
