@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy.spatial import KDTree
 
+from ..coordinates.longitudes import are_degrees
 from ..domains.domain import Domain, geometry_of, numbering_of, origin_of
 from ..domains.regions.barriers import OUTSIDE, Shapes, barrier_outline, shapes_of
 from ..domains.regions.outlines import narrow_gaps
@@ -18,6 +19,8 @@ from ..parallel import broadcast, on_root, raise_together, reduced, require_agre
 from ..support import checks
 from ..support.arrays import Floats, Mask
 from ..support.extras import shapely
+from ..surfaces.shapes import Sphere
+from .assembly import sum_at_dofs
 from .cells import corners_inside, count_cells, tags_in
 from .faults import Cuts, cuts_along, cuts_by
 from .sources import CoordinateFunction
@@ -25,6 +28,12 @@ from .sources import CoordinateFunction
 # As shares of a cell's diameter. Thinner land that is short is an islet or a spit, and not a wall.
 _THINNEST = 1 / 3
 _LONG = 6
+
+# Shapes that reach further from a sphere's centre were not drawn in its coordinates.
+_MOST_RADII = 10
+
+# A closed strip of triangles has one node for each cell, and a chain that only touches has two.
+_MOST_NODES_PER_CELL = 1.25
 
 
 class Barrier:
@@ -61,6 +70,7 @@ def barrier_of(domain: Domain, given: Any) -> Barrier:
     if is_function:
         function = CoordinateFunction(domain, "barrier", given, _centroids(domain))
         barrier = Barrier(domain, function, _truths(domain, function.values), None)
+        _warn_if_scattered(barrier)
     else:
         barrier = _from_data(domain, broadcast(comm, on_root(comm, lambda: _source(domain, given))))
     _warn_if_misplaced(barrier)
@@ -124,14 +134,7 @@ def _is_tag(domain: Domain, kind: str, tag: int | str) -> bool:
 
 def _from_shapes(domain: Domain, shapes: Shapes) -> Barrier:
     comm, frame = domain.comm, geometry_of(domain).frame
-    is_surface = (domain.dim, domain.points.shape[1]) == (2, 3)
-    has_heights = shapely.has_z(shapes.parts) & (shapely.get_dimensions(shapes.parts) == 2)
-    if domain.points.shape[1] == 1 or (is_surface and has_heights.any()):
-        raise InputError(
-            Argument("barrier"),
-            " holds shapes, which are seen from above and need x and y. On an interval, or for a "
-            "patch of a surface in space, give tags or a function of x.",
-        )
+    _check_view_from_above(domain, shapes.parts)
     sizes = geometry_of(domain).owned_sizes()
     h = comm.allreduce(float(sizes.min(initial=np.inf)), op=MPI.MIN) ** (1 / domain.dim)
     near = np.array(extent(comm, domain.points))[:, :2]
@@ -141,6 +144,29 @@ def _from_shapes(domain: Domain, shapes: Shapes) -> Barrier:
     if not land.is_empty and (barrier.num_cells or barrier.num_cut_cells) and domain.dim > 1:
         _warn_if_thin(domain, land, is_land=True)
     return barrier
+
+
+def _check_view_from_above(domain: Domain, parts: Any) -> None:
+    size, surface = domain.points.shape[1], domain.surface
+    areas = parts[shapely.has_z(parts) & (shapely.get_dimensions(parts) == 2)]
+    # In a volume, a level polygon is a map's. A tilted one is meant as a sheet, and not as a prism.
+    heights, owners = shapely.get_coordinates(areas, include_z=True, return_index=True)
+    is_tilted = ((np.diff(heights[:, 2]) != 0) & (np.diff(owners) == 0)).any()
+    if size == 1 or (size == 3 and (is_tilted or (domain.dim == 2 and len(areas)))):
+        raise InputError(
+            Argument("barrier"),
+            " holds shapes, which are seen from above and need x and y. On an interval, for a "
+            "patch of a surface in space, or for a dipping fault, give tags or a function of x.",
+        )
+    if size == 3 and isinstance(surface, Sphere) and not shapely.has_z(parts).any():
+        points = shapely.get_coordinates(parts)
+        reach = np.abs(points - np.array(surface.centre)[:2]).max(initial=0) / surface.radius
+        if are_degrees(points).all() and reach > _MOST_RADII:
+            warn(
+                Argument("barrier"),
+                " looks like longitudes and latitudes, but this sphere has x, y and z, and shapes "
+                "are seen from above. For degrees, use domains.globe.",
+            )
 
 
 def _centroids(domain: Domain) -> Floats:
@@ -179,6 +205,22 @@ def _warn_if_misplaced(barrier: Barrier) -> None:
             "not the water. For all that lies around a region, pass ",
             Argument("barrier", OUTSIDE),
             ".",
+        )
+
+
+def _warn_if_scattered(barrier: Barrier) -> None:
+    """A function has no outline to measure, so look whether its cells hang together."""
+    domain, numbering = barrier.domain, numbering_of(barrier.domain)
+    if domain.dim != 2:
+        return
+    cells = np.flatnonzero(barrier.land[: geometry_of(domain).num_owned_cells])
+    counts = sum_at_dofs(domain, numbering.space.dofmap.list[cells].ravel(), 1.0)
+    nodes = domain.comm.allreduce(np.count_nonzero(counts[: numbering.num_dofs]))
+    if nodes > _MOST_NODES_PER_CELL * barrier.num_cells + _LONG:
+        warn(
+            Argument("barrier"),
+            " is thinner than the cells, so correlation leaks between those that it marks. Use a "
+            "finer mesh, or give a thin wall as a line.",
         )
 
 

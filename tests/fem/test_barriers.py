@@ -1,5 +1,6 @@
 import json
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -285,6 +286,7 @@ def test_refusals(options, message):
         (shapely.box(5, 5, 6, 6), "no effect"),
         (shapely.LineString([(5, 5), (6, 6)]), "no effect"),
         (shapely.box(-1, -1, 2, 2), "not the water"),
+        (lambda x: np.abs(x[0] + 0.3 * x[1] - 0.6) < 0.008, "leaks between"),
         (shapely.Point(0.5, 0.5).buffer(0.3, 90).exterior.buffer(0.002), "thinner than the cells"),
         (
             shapely.box(0.5, 0, 0.505, 1) | shapely.box(0, 0, 0.3, 1),
@@ -295,6 +297,38 @@ def test_refusals(options, message):
 def test_a_barrier_that_cannot_act_is_noticed(barrier, message):
     with pytest.warns(spde.ModelWarning, match=message):
         spde.matern(domain_of("fine square"), range=1, nu=1, barrier=barrier)
+
+
+def test_shapes_that_make_no_sense_from_above_are_noticed():
+    cube = spde.domains.box([0, 0, 0], [1, 1, 1], h=0.25)
+    sheet = shapely.Polygon([(0.3, 0, 0), (0.3, 1, 0), (0.7, 1, 1), (0.7, 0, 1)])
+    with pytest.raises(spde.InputError, match="dipping fault"):
+        spde.matern(cube, range=1.2, nu=1, barrier=sheet)
+    level, plain = (
+        dense(spde.matern(cube, range=1.2, nu=1, barrier=x).matrices().operator)
+        for x in (shapely.force_3d(WALL, 7), WALL)
+    )
+    np.testing.assert_array_equal(level, plain)
+    with pytest.warns(spde.ModelWarning, match="looks like longitudes"):
+        spde.matern(spde.domains.icosphere(4), range=1, nu=1, barrier=shapely.box(0, -40, 20, 40))
+
+
+@pytest.mark.mpi
+def test_a_list_may_hold_files_and_frames(comm, folder):
+    series = pytest.importorskip("geopandas").GeoSeries
+    fault, domain = shapely.LineString([(0, 0.9), (1, 0.85)]), domain_of("fine square")
+    files = [folder / "wall.geojson", str(folder / "fault.geojson")]
+    if comm.rank == 0:
+        for file, shape in zip(files, (WALL, fault), strict=True):
+            Path(file).write_text(shapely.to_geojson(shape))
+    wanted, *others = (
+        dense(spde.matern(domain, range=1, nu=1, barrier=x).matrices().operator)
+        for x in ([WALL, fault], files, [series([WALL]), fault], {WALL, fault})
+    )
+    for made in others:
+        np.testing.assert_array_equal(made, wanted)
+    with pytest.raises(spde.InputError, match="differ in their coordinate systems"):
+        spde.matern(domain, range=1, nu=1, barrier=[series([WALL], crs=2056), fault])
 
 
 def horseshoe(x, y):

@@ -1,6 +1,7 @@
 """A barrier that is given as polygons or lines becomes geometry in a domain's coordinates."""
 
 import os
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -58,13 +59,19 @@ def shapes_of(given: Any) -> Shapes | None:
         return given
     if is_file(given):
         return _read(given)
+    if isinstance(given, shapely.Geometry):
+        given = [given]
     crs, rows = own_crs(given), getattr(given, "geometry", given)
-    if not isinstance(rows, list | tuple | np.ndarray) and not hasattr(rows, "geom_type"):
+    if isinstance(rows, str | Mapping) or not isinstance(rows, Collection) or _is_scalar(rows):
         return None
-    rows = [rows] if isinstance(rows, shapely.Geometry) else [x for x in rows if x is not None]
-    if not all(hasattr(row, "geom_type") for row in rows) or not (rows or crs):
+    rows = [row for row in rows if row is not None]
+    plain = [row for row in rows if isinstance(row, shapely.Geometry)]
+    if len(plain) == len(rows):
+        return _checked(Shapes(np.array(plain, dtype=object), crs)) if rows or crs else None
+    layers = [shapes_of(row) for row in rows if not isinstance(row, shapely.Geometry)]
+    if not all(layers):
         return None
-    return _checked(Shapes(np.array(rows, dtype=object), crs))
+    return _joined([x for x in [*layers, shapes_of(plain)] if x])
 
 
 def barrier_outline(
@@ -118,6 +125,23 @@ def followed(line: Any, frame: Frame) -> Any:
     points = shapely.get_coordinates(shapely.linestrings(points).segmentize(_DEGREES_PER_PIECE))
     points[:, 0] = np.fmod(points[:, 0], 360)
     return shapely.linestrings(points)
+
+
+def _is_scalar(given: Any) -> bool:
+    return getattr(given, "ndim", None) == 0 or hasattr(given, "ufl_shape")
+
+
+def _joined(layers: list[Shapes]) -> Shapes:
+    """The shapes of several files or frames, which must be in one system."""
+    systems = [chosen_crs(layer.crs, None) for layer in layers]
+    if all(crs == systems[0] for crs in systems):
+        parts = np.concatenate([layer.parts for layer in layers])
+        return Shapes(parts, systems[0], all(layer.is_crs_assumed for layer in layers))
+    raise InputError(
+        Argument("barrier"),
+        " is a list whose members differ in their coordinate systems, or of which only some state "
+        "one. Give each as a GeoDataFrame in one system, as with to_crs.",
+    )
 
 
 def _read(path: Any) -> Shapes:
