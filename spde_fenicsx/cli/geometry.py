@@ -17,8 +17,10 @@ from ..domains import summary
 from ..domains.files import Suggest, read_suggested
 from ..domains.regions.barriers import OUTSIDE
 from ..errors import InputError
+from ..models.coarseness import grid_circumradius
 from ..parallel import on_root
 from ..support import checks
+from ..support.arrays import Floats
 from .flag_groups import SHAPE_FLAGS
 from .model import Model, flags, given, read_barrier
 
@@ -32,6 +34,10 @@ _GRID_DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 # The default mesh resolves both the correlation and the shape. By dimension:
 CELLS_PER_RANGE = {1: 50, 2: 15, 3: 8}
 _CELLS_ACROSS = {1: 200, 2: 40, 3: 16}
+
+# In ranges. To reach it, a grid grows in steps, up to about eight times its nodes.
+_WIDEST_CIRCUMRADIUS = 0.25
+_SHARPENING, _MOST_SHARPENINGS = 0.1, 22
 
 # The mean edge of a unit icosphere, times its frequency.
 _ICOSPHERE_EDGE = 1.2
@@ -81,9 +87,21 @@ def _stretched_grid(
     lower, upper = np.transpose(summary.bounding_box(outline))
     ranges = model.range(dim) / np.sqrt(np.diag(np.linalg.inv(model.options["H"])))
     counts = np.maximum(CELLS_PER_RANGE[dim] * (upper - lower) / ranges, _CELLS_ACROSS[dim])
-    counts = np.ceil(counts.clip(max=1e15) / (coarsening[dim] if coarsening else 1) - 1e-9)
+    sides = (upper - lower) / model.range(dim)
+    counts = _sharpened(counts.clip(max=1e15), sides, model.options["H"])
+    counts = np.ceil(counts / (coarsening[dim] if coarsening else 1) - 1e-9)
     shape = [int(count) + 1 for count in counts]
     return domains.grid(shape, spacing=(upper - lower) / counts, origin=lower)
+
+
+def _sharpened(counts: Floats, sides: Floats, H: Floats) -> Floats:
+    """More cells along some axes, where a tilted H makes the cells blunt. `sides` are in ranges."""
+    for _ in range(_MOST_SHARPENINGS):
+        if grid_circumradius(sides / counts, H) <= _WIDEST_CIRCUMRADIUS:
+            break
+        trials = counts * (1 + _SHARPENING * np.eye(len(counts)))
+        counts = min(trials, key=lambda trial: grid_circumradius(sides / trial, H))
+    return counts
 
 
 def sized_domain(

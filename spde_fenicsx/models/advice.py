@@ -47,10 +47,12 @@ def advise(model: Model) -> bool:
     faults = []
     length, scaled = coarseness(model)
     if (share := scaled / range_or_kappa(nu if nu > 0 else 0.5, 1)) > _WIDEST_CELL_IN_RANGES:
+        # Blunt cells act as wider ones do, and may need to be finer than the range alone asks.
+        width = min(shortest, 2 * length / share) / _ADVISED_CELLS_PER_RANGE
         faults.append(
             f"cells of about {length:.3g}{unit} are too coarse for the "
             f"range {shortest:.3g}{unit}, which distorts the variance, so use a mesh width of "
-            f"{shortest / _ADVISED_CELLS_PER_RANGE:.3g} or less"
+            f"{width:.3g} or less"
         )
         if longest > 1.01 * shortest:
             faults[0] += (

@@ -1,6 +1,6 @@
 """How wide a typical cell is in the model's own metric κ²H⁻¹, where the range is one length."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +56,14 @@ def coarseness(model: Model) -> Coarseness:
     if (origin := origin_of(domain)).buffer is not None and origin.width:
         median *= min(origin.width / np.median(edges[:, 0]), 1)
     return Coarseness(*median.tolist())
+
+
+def grid_circumradius(spacing: Floats, H: Floats) -> float:
+    """How wide the blunt angles of a grid's cells make them, in the metric H⁻¹."""
+    steps = np.diag(spacing)[list(permutations(range(len(spacing))))]
+    edges = np.cumsum(steps, axis=1)  # each cell is a path along all axes
+    lengths = _edge_lengths(edges @ np.linalg.solve(H, edges.mT))
+    return float(_widest_circumradius(lengths, len(spacing)).max())
 
 
 def _sample(domain: Domain) -> Indices:

@@ -84,6 +84,16 @@ def test_the_flags_give_the_librarys_model(run, save, case):
     )
 
 
+def test_the_default_grid_suits_an_anisotropy_across_its_diagonals(run):
+    flags = "rectangle --range 0.25 --nu 1 --anisotropy 25 1 --angle -45"
+    status, _, error = run(f"sample {flags} --boundary robin --seed 1 -o u.npy")
+    assert (status, error) == (0, "")
+    side = round(np.sqrt(np.load("u.npy").size))
+    H = spde.anisotropy(25, 1, angle=-np.pi / 4)
+    with pytest.warns(spde.ModelWarning, match="too coarse"):
+        spde.matern(spde.domains.grid((side // 2,) * 2, spacing=2 / side), range=0.25, nu=1, H=H)
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

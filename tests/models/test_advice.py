@@ -91,6 +91,13 @@ def test_an_anisotropy_across_the_diagonals_of_a_grid_is_noticed(angle):
     assert (variance < 0.8) == (angle < 0) == bool(advice(domain, **model))
 
 
+def test_the_advised_width_is_enough_for_blunt_cells():
+    model = {"range": 20, "H": spde.anisotropy(60, 1, angle=-np.pi / 4), "boundary": "robin"}
+    (message,) = advice(spde.domains.grid((5, 5)), **model)
+    width = float(message.split("mesh width of ")[1].split()[0])
+    assert advice(spde.domains.grid((5, 5), spacing=width), **model) == []
+
+
 def test_three_axes_lie_as_their_angles_say():
     angle, dip, roll = 0.7, 0.3, 0.5
     first = np.array([np.cos(angle) * np.cos(dip), np.sin(angle) * np.cos(dip), -np.sin(dip)])
