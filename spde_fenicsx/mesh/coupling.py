@@ -89,24 +89,31 @@ def _ends(comm: MPI.Intracomm, nodes: Indices, num_nodes: int) -> Indices:
     return ends
 
 
-def _lumped_mass(geometry: Geometry) -> Floats:
-    numbering, sizes = geometry.numbering, geometry.owned_sizes()
+def _lumped_mass(geometry: Geometry, weights: Floats | float) -> Floats:
+    numbering, sizes = geometry.numbering, geometry.owned_sizes() * weights
     cells = numbering.local_nodes[numbering.space.dofmap.list[: len(sizes)]]
     lookup, corners = Lookup(geometry.comm, len(numbering.points), cells), cells.shape[1]
     parts = np.bincount(lookup.places.ravel(), np.repeat(sizes / corners, corners)).astype(float)
     return _summation(lookup, len(numbering.points)) @ lookup.forward(parts)
 
 
-_steps: WeakKeyDictionary[Geometry, list[_Step]] = WeakKeyDictionary()
+_steps: WeakKeyDictionary[object, list[_Step]] = WeakKeyDictionary()
 
 
-def coarsened(geometry: Geometry, noise: Floats, times: int) -> Floats:
-    """Rows of nodal noise, taken to the mesh that is `times` halvings coarser. Collective."""
+def coarsened(
+    geometry: Geometry, noise: Floats, times: int, weighted: tuple[object, Floats] | None = None
+) -> Floats:
+    """Rows of nodal noise, taken to the mesh that is `times` halvings coarser. Collective.
+
+    If the mass has a weight on each owned cell, `weighted` holds the model that says so, with
+    which the set-up is kept, and those weights.
+    """
     if not times:
         return noise
-    steps = _steps.setdefault(geometry, [])
+    owner, weights = weighted or (geometry, 1.0)
+    steps = _steps.setdefault(owner, [])
     if not steps:
-        steps.append(_Step(geometry.comm, geometry.cells, _lumped_mass(geometry)))
+        steps.append(_Step(geometry.comm, geometry.cells, _lumped_mass(geometry, weights)))
     while len(steps) < times:
         steps.append(_Step(geometry.comm, steps[-1].cells, steps[-1].mass))
     result = np.empty((len(noise), len(steps[times - 1].mass)))

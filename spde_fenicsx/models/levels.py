@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
+import numpy as np
 from mpi4py import MPI
 
 from .. import noise
@@ -14,7 +15,10 @@ from ..mesh.coupling import coarsened
 from ..parallel import raise_together
 from ..support import checks
 from ..support.arrays import Floats
-from .field import Field, Rng
+from .field import Field, Rng, prior_of
+
+# Where a shore moves between levels, the coupling's polynomial grows as this to the power −1/2.
+_LEAST_WEIGHT = 1e-3
 
 
 def sample_levels(
@@ -64,8 +68,17 @@ def sample_levels(
     samples = []
     for field, times in zip(levels[::-1], [*halvings[::-1], 0], strict=True):
         samples.append(field.transform(white[0] if n is None else white))
-        white = coarsened(geometry_of(field.domain), white, times)
+        white = coarsened(geometry_of(field.domain), white, times, _weighted(field))
     return samples[::-1]
+
+
+def _weighted(field: Field) -> tuple[Field, Floats] | None:
+    """Land has little of the mass, so the noise of a node on the shore is mostly the water's."""
+    operator = prior_of(field).model.operator
+    if operator.barrier is None or operator.land_weight == 1:
+        return None
+    land = operator.barrier.land[: geometry_of(field.domain).num_owned_cells]
+    return field, np.where(land, max(operator.land_weight, _LEAST_WEIGHT), 1)
 
 
 def _halvings(index: int, coarse: Field, fine: Field) -> int:

@@ -67,6 +67,24 @@ def test_level_differences_fall_at_third_order():
     assert np.log2(errors[1] / errors[2]) == pytest.approx(3, abs=0.15)
 
 
+def test_a_barrier_keeps_the_levels_close_and_their_laws_exact():
+    def in_wall(x):
+        return (x[0] > 0.5) & (x[0] < 0.75)
+
+    domains = [spde.domains.interval(0, 1, h=1 / 32).refine(k) for k in range(4)]
+    fields = [spde.matern(d, range=0.8, nu=1.5, barrier=in_wall, tol=1e-9) for d in domains]
+    levels = sample_levels(fields, 300, rng=1)
+    values = [d.evaluate(u, [0.25, 0.875]) for d, u in zip(domains, levels, strict=True)]
+    variances = np.var(np.diff(values, axis=0), axis=1).sum(axis=1)
+    assert np.log2(variances[0] / variances[2]) / 2 > 2.5
+    # The coarse noise is an orthonormal map of the fine.
+    coarse, fine = (
+        d.gather(f.whiten(u)) for d, f, u in [*zip(domains, fields, levels, strict=True)][::3]
+    )
+    U = np.linalg.lstsq(fine, coarse)[0]
+    np.testing.assert_allclose(U.T @ U, np.eye(33), atol=1e-4)
+
+
 def test_samples_are_those_of_the_coupled_noise_on_any_ranks():
     def draw(comm, **options):
         base = spde.domains.rectangle([0, 0], [1, 1], h=0.34, comm=comm)
