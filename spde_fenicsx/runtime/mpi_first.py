@@ -12,9 +12,9 @@ class _MpiFirst:
     """A finder of modules that finds none, but sees each import before the others do."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name in ("dolfinx", "petsc4py", "slepc4py") and "mpi4py.MPI" not in sys.modules:
+        is_due = name in ("dolfinx", "petsc4py", "slepc4py") and "mpi4py.MPI" not in sys.modules
+        if is_due and importlib.util.find_spec("dolfinx_solver"):
             importlib.import_module("mpi4py.MPI")
 
 
-if importlib.util.find_spec("dolfinx_solver"):
-    sys.meta_path.insert(0, _MpiFirst())
+sys.meta_path.insert(0, _MpiFirst())

@@ -198,7 +198,7 @@ def test_samples_have_the_posterior_mean_and_covariance(name, strategy, monkeypa
     values, noise_sd, nodes = draws(2, 6), np.array([0, 0.1, 0.2, 0.3, 0, 1]), len(exact)
     words = nodes + len(at)
 
-    def units(key, samples, span):
+    def units(key, samples, span, room=None):
         draw, replicate = np.divmod(np.array(samples)[:, None] - 2**62, 2)
         return (draw == replicate * words + np.arange(*span)).astype(float)
 

@@ -137,7 +137,7 @@ def test_samples_at_points_have_the_posterior_covariance(strategy, repeats, monk
     case = Crowded("square", 0.6, repeats=repeats)
     words = case.field.domain.num_nodes + SITES + TARGETS
 
-    def units(key, samples, span):
+    def units(key, samples, span, room=None):
         return (np.array(samples)[:, None] - 2**62 == np.arange(*span)).astype(float)
 
     monkeypatch.setattr(noise, "standard_normal", units)
