@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError, naming
+from ..linalg.cholesky.chains import are_mostly_chains
 from ..linalg.pair import MatrixPair
 from ..linalg.pencil import Pencil
 from ..linalg.spectrum import Spectrum
@@ -23,6 +24,8 @@ class Algebra:
     def __init__(self, pair: MatrixPair) -> None:
         self.pencil = Pencil(pair)
         self.spectrum = Spectrum(self.pencil)
+        is_plain = pair.dim == 1 and pair.exact_mass is None
+        self.has_chains = is_plain and are_mostly_chains(self.pencil.operator)
 
     def problem(self, beta: float, tol: float) -> Problem:
         pencil, pair = self.pencil, self.pencil.pair
@@ -35,6 +38,7 @@ class Algebra:
             nodes=pencil.size,
             entries=pencil.entries,
             is_lumped=pencil.mass is None,
+            has_chains=self.has_chains,
             is_lattice=pair.lattice is not None,
             contrast=float(f"{pair.contrast:.3e}"),  # rounded, to be the same at any rank count
             sliver_rounding=pair.sliver_rounding,

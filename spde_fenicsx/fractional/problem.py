@@ -26,6 +26,7 @@ class Problem:
     entries: int
     is_lumped: bool = True
     is_root: bool = True
+    has_chains: bool = False  # whether nearly all nodes lie on the plain chains of a network
     is_lattice: bool = False  # whether fast transforms diagonalise the operator
     contrast: float = 1.0  # the greatest κ² over the least
     sliver_rounding: float = 0.0

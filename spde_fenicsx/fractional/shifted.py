@@ -8,7 +8,7 @@ import numpy as np
 from ..approximation.realisation import RationalPower
 from ..errors import InputError
 from ..linalg.chebyshev.polynomial import Report, in_parts
-from ..linalg.cholesky.chains import ChainFactors, are_mostly_chains
+from ..linalg.cholesky.chains import ChainFactors
 from ..linalg.cholesky.factors import Factors, Shifted
 from ..linalg.pencil import Pencil
 from ..linalg.petsc import ksp
@@ -75,12 +75,12 @@ class PetscSolver:
 class CholeskySolver:
     """The same function by the package's own factorisation, which suits curves and surfaces."""
 
-    def __init__(self, pencil: Pencil, function: RationalPower) -> None:
+    def __init__(self, pencil: Pencil, function: RationalPower, has_chains: bool) -> None:
         self._pencil, self._function = pencil, function
         shifts = np.r_[function.shifts, [0.0] * bool(function.whole)]
         operator, mass = pencil.operator, pencil.mass.csr.data if pencil.mass else None
         self._factors: ChainFactors | Factors
-        if mass is None and are_mostly_chains(operator):
+        if has_chains:
             self._factors = ChainFactors(operator, shifts)
         else:
             self._factors = Factors(operator, [Shifted(operator.csr.data, mass, x) for x in shifts])

@@ -73,7 +73,7 @@ class ShiftedRoute(Route):
     def solver_for(self, algebra: Algebra, function: RationalPower, roughness: float) -> Solver:
         """The same kind of solver for any function. `Problem` explains `roughness`."""
         if self.backend == "native":
-            return CholeskySolver(algebra.pencil, function)
+            return CholeskySolver(algebra.pencil, function, algebra.has_chains)
         options = self._petsc_options or {}
         residual = self._residual() * self.problem.condition**-roughness
         return PetscSolver(algebra.pencil, function, self.name, options, residual)
@@ -151,8 +151,12 @@ def checked_order(order: object, most: int) -> int:
 def _native(problem: Problem, function: RationalPower) -> Cost:
     (fill, operations), nodes, poles = factor_size(problem), problem.nodes, len(function.shifts)
     factors, solves = poles + bool(function.whole), poles + function.whole
+    if problem.has_chains:  # each pass over them serves eight shifts
+        passes = -(-poles // 8) + function.whole
+        block = 1e-4 * solves + 2e-8 * passes * nodes
+        return Cost(2e-3 + 2e-4 * factors + 1e-7 * nodes, block, 4e-9 * passes * nodes, 8)
     return Cost(
-        setup=2e-3 + 0.4e-6 * nodes + factors * (0.1e-6 * nodes + 1.6e-11 * operations),
+        setup=2e-3 + 0.4e-6 * nodes + factors * (0.1e-6 * nodes + 2.8e-11 * operations),
         block=solves * (5e-5 + 2e-8 * nodes + 1.5e-9 * fill),
         sample=solves * (3e-9 * nodes + 0.15e-9 * fill),
         block_size=SOLVE_BLOCK_SIZE,
