@@ -117,3 +117,11 @@ def test_files_that_cannot_serve_are_refused(tmp_path):
     for name, message in messages.items():
         with pytest.raises(spde.InputError, match=message):
             conditioned({"h": tmp_path / f"{name}.tif"})
+
+
+def test_a_dolfinx_function_as_a_covariate_is_refused_with_the_cure():
+    line = spde.domains.interval(0, 1, h=0.1)
+    field, f = spde.matern(line, range=1, nu=1), line.to_function(line.points[:, 0])
+    for covariates in (f, {"height": f}):
+        with pytest.raises(spde.InputError, match=r"domain\.evaluate\(f, points\)"):
+            field.condition([0.2, 0.5, 0.9], [1, 2, 3], noise_sd=1, covariates=covariates)
