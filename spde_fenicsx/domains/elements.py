@@ -15,7 +15,7 @@ from ..readers.arrays import Labels, MeshArrays, stacked
 from ..readers.meshes.blocks import Block, simplices
 from ..support import checks
 from ..support.arrays import Floats, Indices
-from ..support.points import dots, norms, require_point_numbers
+from ..support.points import dots, norms, padded_to_3d, require_point_numbers
 
 _SAMPLE = 64
 
@@ -64,17 +64,13 @@ def _block(name: Any, cells: Any, points: Floats) -> Block:
             f"have {points.shape[1]}. Add some."
         )
     if table.shape[1] > dim + 1:
-        table = _untwisted(shape, _in_space(points), table)
+        table = _untwisted(shape, padded_to_3d(points), table)
     return Block(shape, table)
 
 
 def _table(name: str, rows: Any) -> Any:
     is_integer = type(rows) is np.ndarray and rows.dtype.kind in "iu"
     return rows if is_integer else checks.real_array(name, rows)
-
-
-def _in_space(points: Floats) -> Floats:
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
 
 def _named(given: Any, nodes: int) -> str:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..coordinates.longitudes import are_degrees
 from ..domains.domain import Domain, geometry_of, numbering_of, origin_of
-from ..domains.regions.barriers import OUTSIDE, Shapes, barrier_outline, shapes_of
+from ..domains.regions.barriers import OUTSIDE, Shapes, barrier_outline, is_outside, shapes_of
 from ..domains.regions.outlines import narrow_gaps
 from ..domains.tags import tag_names, tagged_cells, tagged_facets
 from ..errors import Argument, InputError, naming, warn
@@ -90,7 +90,7 @@ def land_weight(nu: float, fraction: float) -> float:
 def _source(domain: Domain, given: Any) -> Shapes | list[Any] | str:
     if isinstance(given, str) and any(_is_tag(domain, x, given) for x in ("cells", "facets")):
         return [given]
-    if isinstance(given, str) and given == OUTSIDE:
+    if is_outside(given):
         return OUTSIDE
     if (shapes := shapes_of(given)) is not None:
         return shapes

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
-import basix
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,7 +19,7 @@ from ..parallel import Redistribution, raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Indices, Mask
 from .assembly import assembler_of, sum_at_dofs
-from .cells import by_tag
+from .cells import by_tag, facet_corners
 from .periodic import periodic_copies
 
 CONDITIONS = ("neumann", "dirichlet", "robin", "periodic")
@@ -90,7 +89,7 @@ class Boundary:
     def _corners(self, condition: str) -> tuple[Any, Indices]:
         """The index that picks the corners of these facets from an array of (cells, corners)."""
         facets = self.facets(condition)
-        return facets[:, :1], _facet_corners(self.domain)[facets[:, 1]]
+        return facets[:, :1], facet_corners(self.domain)[facets[:, 1]]
 
 
 def boundary_of(domain: Domain, given: Any) -> Boundary:
@@ -137,17 +136,13 @@ def _codes(domain: Domain, conditions: dict[Any, str]) -> NDArray[np.int8]:
     return codes.clip(min=0)
 
 
-def _facet_corners(domain: Domain) -> Indices:
-    return np.array(basix.topology(domain.mesh.basix_cell())[domain.dim - 1])
-
-
 def _outer_facets(domain: Domain) -> Mask:
     """For each facet of each owned cell, whether it lies on the boundary. Collective.
 
     The cells at each facet are counted by global node numbers, which is right even where a junction
     is shared by many ranks.
     """
-    numbering, corners = numbering_of(domain), _facet_corners(domain)
+    numbering, corners = numbering_of(domain), facet_corners(domain)
     dofs = numbering.space.dofmap.list[: geometry_of(domain).num_owned_cells]
     facets = np.sort(numbering.local_nodes[dofs[:, corners].reshape(-1, corners.shape[1])], axis=1)
 

@@ -1,16 +1,17 @@
-"""Tags as the user writes them, and marks on the local cells."""
+"""Tags as the user writes them, marks on the local cells, and the corners of their facets."""
 
 import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import basix
 import numpy as np
 
 from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import Argument, InputError
 from ..mesh.numbering import with_ghosts
 from ..support import checks
-from ..support.arrays import Mask
+from ..support.arrays import Indices, Mask
 
 
 def tags_in(given: Any) -> list[int | str] | None:
@@ -39,6 +40,11 @@ def by_tag(name: str, given: Mapping[Any, Any]) -> dict[int | str, Any]:
     if not values:
         raise InputError(Argument(name), " is an empty dict. Give it an entry for each tag.")
     return values
+
+
+def facet_corners(domain: Domain) -> Indices:
+    """The corners of each facet of a cell."""
+    return np.array(basix.topology(domain.mesh.basix_cell())[domain.dim - 1])
 
 
 def count_cells(domain: Domain, marks: Mask) -> int:

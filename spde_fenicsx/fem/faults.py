@@ -14,9 +14,10 @@ from ..mesh.numbering import with_ghosts
 from ..parallel import allgather, offset_of
 from ..support.arrays import Floats, Indices, Mask
 from ..support.extras import shapely
-from ..support.points import directions
+from ..support.points import directions, padded_to_3d
 from ..surfaces.surface import project
 from .assembly import average_at_dofs
+from .cells import facet_corners
 
 
 class Cuts(NamedTuple):
@@ -58,7 +59,7 @@ def cuts_along(domain: Domain, facets: NDArray[np.int32]) -> Cuts:
     """
     comm, geometry, numbering = domain.comm, geometry_of(domain), numbering_of(domain)
     owned = numbering.local_nodes[numbering.space.dofmap.list[: geometry.num_owned_cells]]
-    of_facets = np.array(basix.topology(domain.mesh.basix_cell())[domain.dim - 1])
+    of_facets = facet_corners(domain)
     walls = np.sort(allgather(comm, owned[facets[:, :1], of_facets[facets[:, 1]]]), axis=1)
     near = np.flatnonzero(np.isin(owned, walls).any(axis=1))
     points = geometry.corners()[near]
@@ -100,7 +101,7 @@ def _crossed_edges(domain: Domain, lines: Any) -> Mask:
     frame, dofs = geometry.frame, numbering_of(domain).space.dofmap.list
     is_on_surface = lines.has_z and (domain.dim, domain.points.shape[1]) == (2, 3)
     vertices = [shapely.get_coordinates(x, include_z=is_on_surface) for x in lines.geoms]
-    pieces = in_pieces([_in_space(frame.to_mesh(x, "barrier")) for x in vertices], width)
+    pieces = in_pieces([padded_to_3d(frame.to_mesh(x, "barrier")) for x in vertices], width)
     corners = domain.mesh.geometry.x[domain.mesh.geometry.dofmaps[0]]
     if is_on_surface and domain.surface is not None:
         pieces = domain.surface.closest_point(pieces.reshape(-1, 3)).reshape(pieces.shape)
@@ -130,7 +131,3 @@ def _squared_normals(domain: Domain, corners: Floats) -> Floats:
     normals = directions(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
     squares = (normals[:, :, None] * normals[:, None, :])[:, None]
     return average_at_dofs(domain, np.broadcast_to(squares, (*corners.shape, 3)))
-
-
-def _in_space(points: Floats) -> Floats:
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))

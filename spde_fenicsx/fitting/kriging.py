@@ -10,7 +10,7 @@ from ..coordinates.earth import Earth
 from ..coordinates.systems import is_planar
 from ..domains.domain import Domain, geometry_of, origin_of
 from ..domains.lengths import checked_lengths
-from ..domains.regions.barriers import OUTSIDE
+from ..domains.regions.barriers import OUTSIDE, is_outside
 from ..errors import Argument, InputError
 from ..inference.covariates.trend import require_any_mesh
 from ..inference.regression import Data
@@ -83,7 +83,7 @@ def krige(
     require_any_mesh(options.get("mean"))
     at = named_points(at, is_planar=is_planar(crs))
     request = Request(comm, at, values, **{"subcell": True, "tol": KRIGING_TOL, **options})
-    is_bare = ends_at_border(region) and not _is_outside(options.get("barrier"))
+    is_bare = ends_at_border(region) and not is_outside(options.get("barrier"))
     if buffer is None and (options.get("boundary") == "dirichlet" or is_bare):
         buffer = 0  # such a boundary is meant to act
     setting = setting_of(comm, request.at, region, crs, unit, buffer)
@@ -126,10 +126,6 @@ def krige(
         )
 
 
-def _is_outside(barrier: Any) -> bool:
-    return isinstance(barrier, str) and barrier == OUTSIDE
-
-
 def _require_suited(setting: Setting, options: dict[str, Any]) -> None:
     """Refuse the options that need more than this region has."""
     if options.get("boundary") == "periodic" and setting.is_free_space:
@@ -138,7 +134,7 @@ def _require_suited(setting: Setting, options: dict[str, Any]) -> None:
             " needs the box that repeats. Give a rectangle, a box or a grid as the region.",
         )
     is_open = setting.is_free_space and origin_of(setting.rough).region is None
-    if is_open and _is_outside(options.get("barrier")):
+    if is_open and is_outside(options.get("barrier")):
         raise InputError(
             Argument("barrier", OUTSIDE),
             " stands for all that lies around a region. Give the water's polygons as the region.",

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..parallel import Halo, Routing, reduced
 from ..support.arrays import Floats, Indices
-from .rows import SymmetricRows
+from .rows import SymmetricRows, summation
 
 
 class Copies:
@@ -79,15 +79,11 @@ class Copies:
         ghosts, places = np.unique(first + columns[is_ghost], return_inverse=True)
         columns[is_ghost] = size + places
         column_map = Halo(comm, size, ghosts)
-        keys, slots = np.unique(rows << 32 | columns, return_inverse=True)
-        indices = (keys & 0xFFFFFFFF).astype(np.int32)
-        starts = np.searchsorted(keys >> 32, np.arange(size + 1)).astype(np.int32)
+        add_up = summation(rows, columns, (size, size + len(ghosts)))
 
         def merge(other: SymmetricRows) -> SymmetricRows:
             entries = np.r_[other.csr.data[~leaves], routing.forward(other.csr.data[leaves])]
-            arrays = (np.bincount(slots, entries, len(keys)).astype(float), indices, starts)
-            csr = sparse.csr_array(arrays, (size, size + len(ghosts)))
-            return SymmetricRows(comm, csr, column_map)
+            return SymmetricRows(comm, add_up(entries), column_map)
 
         return merge
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from ..parallel import Halo, offset_of
 from ..runtime.native import Kernel, load_kernel
 from ..runtime.teams import in_stretches
-from ..support.arrays import Floats, Mask
+from ..support.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +113,21 @@ class SymmetricRows:
             return SymmetricRows(matrix.comm, csr, column_map)
 
         return restrict
+
+
+def summation(
+    rows: Indices, columns: Indices, shape: tuple[int, int]
+) -> Callable[[Floats], sparse.csr_array]:
+    """A function that adds up entries at these places, in matrices of one sorted pattern."""
+    keys, slots = np.unique(rows.astype(np.int64, copy=False) << 32 | columns, return_inverse=True)
+    indices = (keys & 0xFFFFFFFF).astype(np.int32)
+    starts = np.searchsorted(keys >> 32, np.arange(shape[0] + 1)).astype(np.int32)
+
+    def add_up(entries: Floats) -> sparse.csr_array:
+        totals = np.bincount(slots, entries, len(indices)).astype(float)
+        return sparse.csr_array((totals, indices, starts), shape)
+
+    return add_up
 
 
 @cache

@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..support.arrays import Floats, Indices
+from ..support.points import padded_to_3d
 from .asking import answered
 
 
@@ -85,9 +86,7 @@ def values_at_points(function: dolfinx.fem.Function, points: Floats) -> tuple[Fl
         answers[rows, 0], answers[rows, 1], answers[rows, 2:] = 0, numbers[cells], values
         return answers
 
-    best = answered(
-        mesh.comm, np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), vertices, slack, answer
-    )
+    best = answered(mesh.comm, padded_to_3d(points), vertices, slack, answer)
     return best[:, 2:], np.flatnonzero(np.isinf(best[:, 0]))
 
 

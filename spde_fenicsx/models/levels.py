@@ -10,12 +10,13 @@ from .. import noise
 from ..domains.domain import geometry_of
 from ..domains.levels import halvings_between
 from ..errors import InputError
-from ..inference.arguments import agreed_count, allocated
+from ..inference.arguments import allocated
 from ..mesh.coupling import coarsened
 from ..parallel import raise_together
 from ..support import checks
 from ..support.arrays import Floats
-from .field import Field, Rng, prior_of
+from .arguments import Rng, sample_numbers
+from .field import Field, prior_of
 
 # Where a shore moves between levels, the coupling's polynomial grows as this to the power −1/2.
 _LEAST_WEIGHT = 1e-3
@@ -51,20 +52,12 @@ def sample_levels(
     halvings = [_halvings(k, *pair) for k, pair in enumerate(pairwise(levels))]
     domain = levels[-1].domain
     comm = domain.comm
-    count, first = (
-        agreed_count(comm, "n", 1 if n is None else n),
-        agreed_count(comm, "first", first),
-    )
-    with raise_together(comm):
-        if first + count >= 2**63 or (first and rng is None):
-            raise InputError(
-                f"first is {first}, but it continues the samples of one seed, which are numbered "
-                "below 2**63. Give that seed as rng."
-            )
-    allocated(comm, 3 * count, len(domain.points), "Ask for fewer at a time, and continue by first")
+    numbers = sample_numbers(comm, 1 if n is None else n, first, rng)
+    advice = "Ask for fewer at a time, and continue by first"
+    allocated(comm, 3 * len(numbers), len(domain.points), advice)
     key = noise.noise_key(comm, rng)
     with raise_together(comm):
-        white = noise.standard_normal(key, range(first, first + count), domain.local_range)
+        white = noise.standard_normal(key, numbers, domain.local_range)
     samples = []
     for field, times in zip(levels[::-1], [*halvings[::-1], 0], strict=True):
         samples.append(field.transform(white[0] if n is None else white))

@@ -22,7 +22,6 @@ def _fault() -> str | None:
             import dolfinx_solver  # noqa: F401  (the wheel must load MPI before its libraries)
         import dolfinx
         import numpy as np
-        import threadpoolctl  # noqa: F401  (now, since it sets a variable and SciPy may import it)
         from petsc4py import PETSc
     except (ImportError, OSError, RuntimeError) as error:
         advice = _CLASH if "undefined symbol" in str(error) else ""

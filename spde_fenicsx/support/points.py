@@ -62,6 +62,11 @@ def norms(vectors: Floats) -> Floats:
     return np.sqrt(dots(vectors, vectors))
 
 
+def padded_to_3d(points: Floats) -> Floats:
+    """The points with three coordinates, of which the missing ones are zero."""
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
 def directions(vectors: Floats) -> Floats:
     """Unit vectors. A zero vector gives the first axis."""
     lengths = norms(vectors)[:, None]

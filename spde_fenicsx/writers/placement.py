@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from ..coordinates.flat_maps import degrees_per_unit, from_west, western_edge
 from ..domains import Domain
 from ..support.arrays import Floats
+from ..support.points import padded_to_3d
 
 
 def placed(domain: Domain) -> tuple[Floats, dict[str, Floats]]:
@@ -23,7 +24,7 @@ def placed(domain: Domain) -> tuple[Floats, dict[str, Floats]]:
             extras |= {"lon": points[:, 0], "lat": points[:, 1]}
             return _geocentric(domain, np.radians(lon), np.radians(lat)), extras
         points = points + np.outer((from_west(lon, west) - lon) / scale, [1, 0])
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), extras
+    return padded_to_3d(points), extras
 
 
 def _geocentric(domain: Domain, lon: NDArray, lat: NDArray) -> Floats:

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from ...domains.domain import geometry_of
 from ...errors import InputError
 from ...fitting.estimates import Fit
 from ...inference import observations
+from ...inference.covariates.terms import Term
 from ...inference.posterior import regression_of
 from ...inference.resolution import site_positions
 from ...models.field import prior_of
 from ...storage.files import load_with_notes
+from ...support.arrays import Floats
 from ...support.bars import progress_bars
 from ..covariate_maps import read_maps
 from ..kriging_results import (
@@ -72,17 +75,17 @@ def _observed(
             f"The covariates of {path} have no names, so no table can give them. Predict in "
             "Python, or fit again with a dict or a data frame of covariates."
         )
-    covariates = {
-        term.name: np.array(term.levels)
-        if term.levels
-        else np.full(len(points), np.nan)
-        if term.axis is None
-        else points[:, term.axis]
-        for term in terms
-    }
+    covariates = {term.name: _column(term, points) for term in terms}
     if seen.has_replicates:
         labels = labels or [str(number) for number in range(len(seen.values))]
     return Observations(sites, seen.values, covariates, None, labels)
+
+
+def _column(term: Term, points: Floats) -> NDArray[Any]:
+    """What stands for a covariate's values: a factor's levels, a coordinate, or else NaN."""
+    if term.levels:
+        return np.array(term.levels)
+    return np.full(len(points), np.nan) if term.axis is None else points[:, term.axis]
 
 
 def _completed(

@@ -47,6 +47,10 @@ class Outline(NamedTuple):
     faults: Any  # a multi-line, which keeps its heights
 
 
+def is_outside(given: Any) -> bool:
+    return isinstance(given, str) and given == OUTSIDE
+
+
 def is_file(given: Any) -> bool:
     """Whether a barrier names a file, and not a tag."""
     is_name = isinstance(given, str) and given != OUTSIDE

@@ -20,7 +20,7 @@ from ...support.frames import own_crs
 from ..domain import Domain, Origin
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
-from .barriers import OUTSIDE, Outline, barrier_outline
+from .barriers import Outline, barrier_outline, is_outside
 from .coasts import thinned
 from .inputs import polygons, sites, united
 from .outlines import grown
@@ -165,7 +165,7 @@ def _followed(
 ) -> Outline | None:
     if barrier is None:
         return None
-    if isinstance(barrier, str) and barrier == OUTSIDE:
+    if is_outside(barrier):
         if not is_buffered:
             raise InputError(
                 *naming("`barrier='outside'` stands for the buffer, so it needs a `buffer`.")

@@ -15,7 +15,7 @@ from ...runtime.native import Kernels, struct_pointer
 from ...runtime.teams import in_stretches
 from ...support.arrays import Floats, Mask
 from ..banding import interface_rows
-from ..rows import SymmetricRows
+from ..rows import SymmetricRows, summation
 from .factors import SINGULAR, Factors, Shifted, width_for
 
 _SHIFTS = 8
@@ -46,14 +46,10 @@ class ChainFactors:
         self._to_ends = sparse.csr_array(arrays, (len(self._junctions), ends.size))
 
         among = matrix.restriction(is_junction)(matrix)
-        rows = np.r_[among.entry_rows, ends[:, [0, 1, 0, 1]].ravel()].astype(np.int64)
+        rows = np.r_[among.entry_rows, ends[:, [0, 1, 0, 1]].ravel()]
         columns = np.r_[among.csr.indices, ends[:, [0, 1, 1, 0]].ravel()]
-        keys, slots = np.unique(rows << 32 | columns, return_inverse=True)
-        starts = np.searchsorted(keys >> 32, np.arange(among.size + 1)).astype(np.int32)
-        csr = (np.zeros(len(keys)), (keys & 0xFFFFFFFF).astype(np.int32), starts)
-        pattern = SymmetricRows(
-            matrix.comm, sparse.csr_array(csr, among.csr.shape), among.column_map
-        )
+        add_up = summation(rows, columns, among.csr.shape)
+        pattern = SymmetricRows(matrix.comm, add_up(np.zeros(len(rows))), among.column_map)
         complements, lost, kernel = [], np.empty((len(ends), 3, _SHIFTS)), self._kernels[1]
         with raise_together(matrix.comm):
             for number, shift in enumerate(shifts):
@@ -62,8 +58,7 @@ class ChainFactors:
                     if not kernel.complement(self._struct, some, lost):
                         raise SolverError(SINGULAR)
                 entries = np.r_[among.csr.data, -lost[:, [0, 1, 2, 2], number % _SHIFTS].ravel()]
-                totals = np.bincount(slots, entries, len(keys)).astype(float)
-                complements.append(Shifted(totals, None, shift))
+                complements.append(Shifted(add_up(entries).data, None, shift))
         self._factors = Factors(pattern, complements)
 
     def solve(self, block: Floats, right: Floats, kept: float, weights: dict[int, float]) -> None:
