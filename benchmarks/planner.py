@@ -14,7 +14,7 @@ from .markdown import header, row, verdict
 from .measure import built_mesh, warm_up
 
 TARGET = 1.5
-ROUTES = ("auto", "chebyshev", "direct", "cg")
+ROUTES = ("auto", "chebyshev", "hybrid", "direct", "cg")
 
 # A route is stopped at so many times the best so far, and only short ones are repeated.
 _PATIENCE = 3
@@ -79,7 +79,7 @@ def measure(case: Case, repeat: int) -> list[str]:
         f"{domain.num_nodes:,}",
         f"{plan.interval[1] / plan.interval[0]:.0e}",
         str(case.samples),
-        plan.solver or plan.method,
+        plan.solver if plan.method == "rational" else plan.method,
         *(str((failures | timings)[route]) for route in ROUTES),
         verdict(f"{ratio:.2f}", ratio <= TARGET) if ratio else "",
     ]

@@ -2,8 +2,12 @@
  * Compile with -DCORNERS=2, 3 or 4.
  */
 #include <stdlib.h>
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
 
 #define LONG_ROW 48
+#define BATCH 32
 
 typedef int32_t four __attribute__((vector_size(16)));
 
@@ -21,7 +25,7 @@ static inline four places(const int32_t *columns, int32_t length, four targets)
             below -= columns[k] < targets;
         return below;
     }
-    for (int j = 0; j < CORNERS; j++)
+    UNROLLED for (int j = 0; j < CORNERS; j++)
         for (int32_t high = length; below[j] < high;) {
             const int32_t middle = below[j] + (high - below[j]) / 2;
             if (columns[middle] < targets[j])
@@ -30,6 +34,28 @@ static inline four places(const int32_t *columns, int32_t length, four targets)
                 high = middle;
         }
     return below;
+}
+
+/* Where a row has the targets. It may read 32 columns, even beyond the row's end. */
+INLINE four found(const int32_t *columns, int32_t length, four targets)
+{
+#ifdef __AVX2__
+    const int vectors = CORNERS == 4 ? 3 : CORNERS - 1;
+    if (length <= 8 * vectors) {
+        four at = {0};
+        UNROLLED for (int j = 0; j < CORNERS; j++) {
+            uint32_t matches = 0;
+            UNROLLED for (int k = 0; k < vectors; k++) {
+                const __m256i some = _mm256_loadu_si256((const __m256i *)columns + k);
+                const __m256i equal = _mm256_cmpeq_epi32(some, _mm256_set1_epi32(targets[j]));
+                matches |= _mm256_movemask_ps((__m256)equal) << 8 * k;
+            }
+            at[j] = __builtin_ctz(matches);
+        }
+        return at;
+    }
+#endif
+    return places(columns, length, targets);
 }
 
 static int ascending(const void *a, const void *b)
@@ -51,27 +77,28 @@ static inline void sort(int32_t *columns, int32_t length)
         columns[ranks[k / 4][k % 4]] = copy[k / 4][k % 4];
 }
 
-/* The sorted columns of each row: its cells' corners, and its own stretch of `extra`.
- * `around` has room for all corners, `ends` holds rows + 1 zeros, and `seen` -1 for each column.
- * `columns` has four places to spare.
+/* The sorted columns of the rows from `begin` to `end`: their cells' corners, and their own stretch
+ * of `extra`. `around` has room for all corners, `ends` holds a zero for each of these rows and one
+ * more, and `seen` -1 for each column. `columns` has four places to spare. Tells their number.
  */
-void spde_pattern(int64_t rows, int64_t cells, const int32_t *dofs, const int32_t *extra_starts,
-                  const int32_t *extra, int32_t *ends, int32_t *around, int32_t *seen,
-                  int32_t *starts, int32_t *columns)
+int64_t spde_pattern(int64_t cells, const int32_t *dofs, const int32_t *extra_starts,
+                     const int32_t *extra, int32_t *ends, int32_t *around, int32_t *seen,
+                     int32_t *lengths, int32_t *columns, int64_t begin, int64_t end)
 {
     for (int64_t k = 0; k < cells * CORNERS; k++)
-        ends[dofs[k] + 1]++;
-    for (int64_t row = 0; row < rows; row++)
+        if (dofs[k] >= begin && dofs[k] < end)
+            ends[dofs[k] - begin + 1]++;
+    for (int64_t row = 0; row < end - begin; row++)
         ends[row + 1] += ends[row];
-    for (int64_t cell = 0; cell < cells; cell++)
-        for (int i = 0; i < CORNERS; i++)
-            around[ends[dofs[cell * CORNERS + i]]++] = cell;
+    for (int64_t k = 0; k < cells * CORNERS; k++)
+        if (dofs[k] >= begin && dofs[k] < end)
+            around[ends[dofs[k] - begin]++] = k / CORNERS;
 
     int64_t count = 0, next = 0;
-    for (int32_t row = 0; row < rows; row++) {
-        starts[row] = count;
-        for (; next < ends[row]; next++)
-            for (int i = 0; i < CORNERS; i++) {
+    for (int32_t row = begin; row < end; row++) {
+        const int64_t start = count;
+        for (; next < ends[row - begin]; next++)
+            UNROLLED for (int i = 0; i < CORNERS; i++) {
                 const int32_t column = columns[count] = dofs[(int64_t)around[next] * CORNERS + i];
                 count += seen[column] != row;
                 seen[column] = row;
@@ -81,13 +108,13 @@ void spde_pattern(int64_t rows, int64_t cells, const int32_t *dofs, const int32_
             count += seen[extra[k]] != row;
             seen[extra[k]] = row;
         }
-        sort(columns + starts[row], count - starts[row]);
+        sort(columns + start, lengths[row] = count - start);
     }
-    starts[rows] = count;
+    return count;
 }
 
 /* Adds the tensors of the first `count` cells, or of the pairs of a cell and a facet, to the rows
- * from `begin` to `end`.
+ * from `begin` to `end`. Without `starts` they are a vector's.
  */
 void spde_assemble(Tabulate tabulate, int64_t count, const int32_t *facets,
                    const double *coefficients, int64_t stride, const double *constants,
@@ -96,29 +123,38 @@ void spde_assemble(Tabulate tabulate, int64_t count, const int32_t *facets,
                    int64_t end)
 {
     const uint8_t unpermuted[2] = {0};
-    for (int64_t k = 0; k < count; k++) {
-        const int64_t first = CORNERS * (facets ? facets[2 * k] : k);
-        const int facet = facets ? facets[2 * k + 1] : 0;
-        int own = 0;
-        for (int i = 0; i < CORNERS; i++)
-            own |= (dofs[first + i] >= begin && dofs[first + i] < end) << i;
-        if (!own)
-            continue;
-        double corners[CORNERS][3], tensor[CORNERS][CORNERS] = {{0}};
-        four targets = {0};
-        for (int i = 0; i < CORNERS; i++) {
-            targets[i] = dofs[first + i];
-            for (int axis = 0; axis < 3; axis++)
-                corners[i][axis] = x[3 * (int64_t)geometry[first + i] + axis];
-        }
-        tabulate(*tensor, coefficients + k * stride, constants, *corners, &facet, unpermuted, 0);
-        for (int i = 0; i < CORNERS; i++) {
-            if (!(own >> i & 1))
+    /* Each stage runs over a batch, so that none waits for what the one before has just stored. */
+    for (int64_t next = 0; next < count;) {
+        double corners[BATCH][CORNERS][3], tensors[BATCH][CORNERS][CORNERS] = {0};
+        int64_t chosen[BATCH], size = 0;
+        four targets[BATCH] = {0};
+        for (; next < count && size < BATCH; next++) {
+            const int64_t first = CORNERS * (facets ? facets[2 * next] : next);
+            int is_ours = 0;
+            UNROLLED for (int i = 0; i < CORNERS; i++)
+                is_ours |= dofs[first + i] >= begin && dofs[first + i] < end;
+            if (!is_ours)
                 continue;
-            const int32_t start = starts[dofs[first + i]], stop = starts[dofs[first + i] + 1];
-            const four at = start + places(columns + start, stop - start, targets);
-            for (int j = 0; j < CORNERS; j++)
-                entries[at[j]] += tensor[i][j];
+            memcpy(targets + size, dofs + first, CORNERS * sizeof *dofs);
+            UNROLLED for (int i = 0; i < CORNERS; i++)
+                memcpy(corners[size][i], x + 3 * (int64_t)geometry[first + i], 3 * sizeof *x);
+            chosen[size++] = next;
         }
+        for (int64_t k = 0; k < size; k++)
+            tabulate(*tensors[k], coefficients + chosen[k] * stride, constants, *corners[k],
+                     &(int){facets ? facets[2 * chosen[k] + 1] : 0}, unpermuted, 0);
+        for (int64_t k = 0; k < size; k++)
+            UNROLLED for (int i = 0; i < CORNERS; i++) {
+                const int32_t row = targets[k][i];
+                if (row < begin || row >= end)
+                    continue;
+                if (!starts) {
+                    entries[row] += tensors[k][0][i];
+                    continue;
+                }
+                const four at = found(columns + starts[row], starts[row + 1] - starts[row], targets[k]);
+                UNROLLED for (int j = 0; j < CORNERS; j++)
+                    entries[starts[row] + at[j]] += tensors[k][i][j];
+            }
     }
 }

@@ -30,17 +30,16 @@ class Assembler:
     """
 
     def __init__(self, domain: Domain) -> None:
-        self._comm, self._owned = domain.comm, numbering_of(domain).num_dofs
-        space = numbering_of(domain).space
+        self._comm, space = domain.comm, numbering_of(domain).space
         self.u, self.v = ufl.TrialFunction(space), ufl.TestFunction(space)
         self.stretch: Any = 1
         if (stretch := geometry_of(domain).stretch) is not None:
             constants = dolfinx.fem.functionspace(domain.mesh, ("DG", 0))
             self.stretch = cellwise_function(constants, stretch)
 
+        self._pattern = Pattern(self._comm, space)
         # The vertex rule makes the mass diagonal, and its diagonal is the form with u = 1.
         self.lumped_mass = self.vector(forms.mass(1, self.v, self.stretch, VERTEX.dx()))
-        self._pattern = Pattern(self._comm, space)
         # The integrand is constant on each cell, so one point gives what the vertex rule does.
         self.laplacian = self.matrix(forms.stiffness(self.u, self.v, 1, self.stretch, Rule(0).dx()))
         self.sliver_rounding = _sliver_rounding(domain)
@@ -50,9 +49,7 @@ class Assembler:
         return self.matrix(forms.mass(self.u, self.v, self.stretch, ACCURATE.dx()))
 
     def vector(self, form: ufl.Form) -> Floats:
-        vector = dolfinx.fem.assemble_vector(compiled(self._comm, form))
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array[: self._owned].copy()
+        return self._pattern.vector(compiled(self._comm, form))
 
     def matrix(self, form: ufl.Form, facets: NDArray[np.int32] | None = None) -> SymmetricRows:
         """Assemble a form over the cells, or over `facets` if its measure is marked `FACETS`."""

@@ -6,6 +6,7 @@ kernel adds up FFCx's element tensors instead.
 
 import ctypes
 from functools import partial
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -18,9 +19,13 @@ from ..mesh.building import require_countable
 from ..parallel import Halo, Routing, raise_together
 from ..runtime.native import load_kernel
 from ..runtime.teams import in_stretches
+from ..support.arrays import Floats
 from .compilation import kernel_address
 
 type _Indices = NDArray[np.int32]
+
+# The kernel reads so many columns beyond a row's end.
+_SPARE = 32
 
 
 class Pattern:
@@ -42,23 +47,33 @@ class Pattern:
         self._starts, self._columns = self._rows(self._owned + dof_map.num_ghosts, received)
         self._sent, self._received = self._places(sent), self._places(received)
 
+    def vector(self, form: dolfinx.fem.Form) -> Floats:
+        """Assemble a linear form with one integral over the cells, at the owned dofs."""
+        vector = dolfinx.la.vector(self._space.dofmap.index_map)
+        self._add(form, None, None, None, vector.array)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return vector.array[: self._owned].copy()
+
     def assembled(self, form: dolfinx.fem.Form, facets: _Indices | None = None) -> SymmetricRows:
         """Assemble a form with one integral, over the cells or over these (cell, facet) pairs."""
-        geometry, entries = self._space.mesh.geometry, np.zeros(len(self._columns))
-        coefficients = next(iter(dolfinx.fem.pack_coefficients(form).values()), np.empty((0, 0)))
-        address = ctypes.c_void_p(kernel_address(form))
-        count = len(self._cells if facets is None else facets)
-        values = (coefficients, coefficients.shape[1], dolfinx.fem.pack_constants(form))
-        mesh = (geometry.x, geometry.dofmaps[0], self._cells)
-        matrix = (self._starts, self._columns, entries)
-        add = partial(self._kernel.assemble, address, count, facets, *values, *mesh, *matrix)
-        in_stretches(add, len(self._starts) - 1, 5e-8 * count)
+        self._add(
+            form, facets, self._starts, self._columns, entries := np.zeros(len(self._columns))
+        )
         if self._routing:
             np.add.at(entries, self._received, self._routing.forward(entries[self._sent]))
         starts = self._starts[: self._owned + 1]
         arrays = (entries[: starts[-1]], self._columns[: starts[-1]], starts)
         shape = (self._owned, self._owned + self._column_map.num_ghosts)
         return SymmetricRows(self._comm, sparse.csr_array(arrays, shape), self._column_map)
+
+    def _add(self, form: dolfinx.fem.Form, facets: _Indices | None, *target: Any) -> None:
+        geometry, address = self._space.mesh.geometry, ctypes.c_void_p(kernel_address(form))
+        coefficients = next(iter(dolfinx.fem.pack_coefficients(form).values()), np.empty((0, 0)))
+        count = len(self._cells if facets is None else facets)
+        values = (coefficients, coefficients.shape[1], dolfinx.fem.pack_constants(form))
+        mesh = (geometry.x, geometry.dofmaps[0], self._cells)
+        add = partial(self._kernel.assemble, address, count, facets, *values, *mesh, *target)
+        in_stretches(add, len(self._starts) - 1, 5e-8 * count)
 
     def _ghost_entries(self) -> _Indices:
         """The pairs of row and column that this rank's cells give to rows of others."""
@@ -88,13 +103,23 @@ class Pattern:
     def _rows(self, count: int, received: _Indices) -> tuple[_Indices, _Indices]:
         cells, width = self._cells, self._owned + self._column_map.num_ghosts
         extra = sparse.csr_array((np.ones(len(received)), tuple(received.T)), (count, width))
-        starts, ends = np.zeros((2, count + 1), dtype=np.int32)
-        # More than enough. Pages that stay untouched cost nothing.
-        columns = np.empty(count + cells.size * (cells.shape[1] - 1) + extra.nnz + 4, np.int32)
-        work = (ends, np.empty(cells.size, np.int32), np.full(width, -1, np.int32))
-        stretches = (x.astype(np.int32, copy=False) for x in (extra.indptr, extra.indices))
-        self._kernel.pattern(count, len(cells), cells, *stretches, *work, starts, columns)
-        return starts.copy(), columns[: starts[-1]].copy()
+        given = [x.astype(np.int32, copy=False) for x in (extra.indptr, extra.indices)]
+        starts = np.zeros(count + 1, dtype=np.int32)
+
+        def columns_of(begin: int, end: int) -> _Indices:
+            # More than enough. Pages that stay untouched cost nothing.
+            room = count + cells.size * (cells.shape[1] - 1) + extra.nnz + _SPARE
+            columns, around = np.empty(room, np.int32), np.empty(cells.size, np.int32)
+            work = (np.zeros(end - begin + 1, np.int32), around, np.full(width, -1, np.int32))
+            found = self._kernel.pattern(
+                len(cells), cells, *given, *work, starts[1:], columns, begin, end
+            )
+            columns.resize(found + _SPARE * (end == count), refcheck=False)
+            return columns
+
+        parts = in_stretches(columns_of, count, 1e-8 * cells.size)
+        columns = np.concatenate(parts) if parts[1:] else parts[0]
+        return np.cumsum(starts, dtype=np.int32), columns[:-_SPARE]
 
     def _places(self, pairs: _Indices) -> _Indices:
         if not len(pairs):

@@ -6,6 +6,7 @@ The constants are fixed, not measured at run time: the choice must not depend on
 import math
 from typing import NamedTuple
 
+from ..linalg.chebyshev.polynomial import block_size
 from .problem import Problem
 
 # So many columns go through a factorisation together.
@@ -27,6 +28,12 @@ class Cost(NamedTuple):
     def seconds(self, samples: int) -> float:
         return self.setup + self.block * -(-samples // self.block_size) + self.sample * samples
 
+    def plus(self, other: "Cost") -> "Cost":
+        """The cost of doing both, in blocks of this one's size."""
+        block = self.block + other.block * max(self.block_size / other.block_size, 1) ** 0.5
+        setup, sample = self.setup + other.setup, self.sample + other.sample
+        return Cost(setup, block, sample, self.block_size, self.memory + other.memory)
+
 
 def factor_size(problem: Problem) -> tuple[float, float]:
     """The entries of a Cholesky factor, and the work of computing it."""
@@ -36,6 +43,30 @@ def factor_size(problem: Problem) -> tuple[float, float]:
         2: (3.5 * nodes * math.log2(nodes), 110 * nodes**1.5),
         3: (10 * nodes ** (4 / 3), 20 * nodes**2),
     }[problem.dim]
+
+
+def polynomial(problem: Problem, degree: int) -> Cost:
+    entries = problem.entries
+    if not problem.is_lumped:
+        return Cost(1e-3, degree * (2e-4 + 12e-9 * entries), degree * 8e-9 * entries, 8)
+    return Cost(
+        setup=1e-3 + 15e-9 * entries + 25e-6 * degree,
+        block=degree * (0.5e-6 + 0.25e-9 * entries),
+        sample=degree * 0.11e-9 * entries,
+        block_size=block_size(entries, problem.nodes),
+    )
+
+
+def cholesky(problem: Problem, factors: int, solves: int) -> Cost:
+    """The cost of the package's own factorisations of one pattern, and of solves with them."""
+    (fill, operations), nodes = factor_size(problem), problem.nodes
+    return Cost(
+        setup=2e-3 + 0.5e-6 * nodes + factors * (0.2e-6 * nodes + 1e-11 * operations),
+        block=solves * (5e-5 + 2e-8 * nodes + 0.6e-9 * fill),
+        sample=solves * (1e-9 * nodes + 0.07e-9 * fill) + 3e-9 * nodes,
+        block_size=SOLVE_BLOCK_SIZE,
+        memory=8 * fill * factors,
+    )
 
 
 def factorisation(problem: Problem) -> Cost:

@@ -11,7 +11,7 @@ class Plan:
     """How a call for `samples` samples applies the power −β of the operator."""
 
     method: str
-    """One of "chebyshev", "rational", "fourier", "sinc", "bura" and "spectral"."""
+    """One of "chebyshev", "rational", "hybrid", "fourier", "sinc", "bura" and "spectral"."""
     backend: str
     """The code that does the work: "petsc", "slepc", "scipy", or "native" for our own kernels."""
     interval: tuple[float, float]
@@ -22,9 +22,9 @@ class Plan:
     It is the approximation's bound plus an estimate of rounding.
     """
     degree: int | None = None
-    """The products with the matrix for each sample, for "chebyshev"."""
+    """The products with the matrix for each sample, for "chebyshev" and "hybrid"."""
     poles: int | None = None
-    """The order of "bura"; for "rational" and "sinc", the shifted systems of each sample."""
+    """The order of "bura"; for the other methods, the shifted systems of each sample."""
     solver: str | None = None
     """Either "direct" or "cg", where there are solves."""
     step: float | None = None
@@ -50,6 +50,8 @@ class Plan:
             detail = f"{self.modes} modes, {self.omitted_variance:.2%} of the variance left out"
         elif self.degree is not None:
             detail = f"degree {self.degree}"
+            if self.poles:
+                detail += f" and {self.poles} solve{'s' * (self.poles != 1)} with one factor"
         elif self.poles is None:
             detail = "exact"
         else:

@@ -10,6 +10,7 @@ from .interface import Method, Route
 from .methods.bura import BuraMethod
 from .methods.chebyshev import ChebyshevMethod
 from .methods.fourier import FourierMethod
+from .methods.hybrid import HybridMethod
 from .methods.rational import RationalMethod, RationalRoute
 from .methods.sinc import SincMethod
 from .methods.spectral import SpectralMethod
@@ -34,6 +35,7 @@ METHODS: list[type[Method]] = [
     AutoMethod,
     ChebyshevMethod,
     RationalMethod,
+    HybridMethod,
     FourierMethod,
     SincMethod,
     BuraMethod,

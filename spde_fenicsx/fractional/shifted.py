@@ -1,5 +1,6 @@
 """Applies a rational function of a matrix through shifted solves."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..approximation.realisation import RationalPower
 from ..errors import InputError
 from ..linalg.chebyshev.polynomial import Report, in_parts
 from ..linalg.cholesky.chains import ChainFactors
-from ..linalg.cholesky.factors import Factors, Shifted
+from ..linalg.cholesky.factors import Factors, Shifted, Step
 from ..linalg.pencil import Pencil
 from ..linalg.petsc import ksp
 from ..support import progress
@@ -72,31 +73,73 @@ class PetscSolver:
         return result
 
 
-class CholeskySolver:
+class _DirectSolver(ABC):
     """The same function by the package's own factorisation, which suits curves and surfaces."""
 
-    def __init__(self, pencil: Pencil, function: RationalPower, has_chains: bool) -> None:
-        self._pencil, self._function = pencil, function
-        shifts = np.r_[function.shifts, [0.0] * bool(function.whole)]
-        operator, mass = pencil.operator, pencil.mass.csr.data if pencil.mass else None
-        self._factors: ChainFactors | Factors
-        if has_chains:
-            self._factors = ChainFactors(operator, shifts)
-        else:
-            self._factors = Factors(operator, [Shifted(operator.csr.data, mass, x) for x in shifts])
-        progress.advance("preparing solvers", 1)
-        self.block_size = self._factors.block_size
+    block_size: int
 
     def apply(self, block: Floats, report: Report) -> Floats:
         if block.shape[1] > self.block_size:
             return in_parts(self.apply, block, self.block_size, report)
-        pencil, fractions, whole = self._pencil, self._function.fractions, self._function.whole
-        poles, block = len(fractions.shifts), np.ascontiguousarray(block)
-        steps = [(fractions.constant, dict(enumerate(fractions.residues)))]
-        for constant, weights in [*steps, *[(0.0, {poles: 1.0})] * whole]:
-            if weights:
-                self._factors.solve(block, pencil.times_mass(block), constant, weights)
-                report(len(weights) / (poles + whole))
-            else:
-                block *= constant
+        self._overwrite(block := np.ascontiguousarray(block), report)
         return block
+
+    @abstractmethod
+    def _overwrite(self, block: Floats, report: Report) -> None: ...
+
+
+class CholeskySolver(_DirectSolver):
+    """It nests the solves as Horner's rule nests products, so that no sum need be kept.
+
+    With Sᵢ = (1 + sᵢ) / (x + sᵢ), the poles' sum is S₁ (c₁ + S₂ (c₂ + …)). The shifts fall, which
+    gives all cᵢ the sign of the residues, so nothing cancels.
+    """
+
+    def __init__(self, pencil: Pencil, function: RationalPower) -> None:
+        self._pencil, self._constant = pencil, function.fractions.constant
+        order = np.argsort(-function.shifts)
+        shifts, residues = function.shifts[order], function.fractions.residues[order]
+        self._poles: list[Step] = []
+        for k, shift in enumerate(shifts):
+            self._poles.insert(0, (k, residues[k:].sum() / (1 + shift)))
+            residues = residues * (shift - shifts) / (1 + shift)
+        self._wholes: list[Step] = [(len(shifts), 0.0)] * function.whole
+        entries, mass = pencil.operator.csr.data, pencil.mass.csr.data if pencil.mass else None
+        shifts = np.r_[shifts, [0.0] * bool(function.whole)]
+        matrices = [Shifted(entries, mass, shift, 1 / (1 + shift)) for shift in shifts]
+        self._factors = Factors(pencil.operator, matrices)
+        self.block_size = self._factors.block_size
+        progress.advance("preparing solvers", 1)
+
+    def _overwrite(self, block: Floats, report: Report) -> None:
+        steps, kept = [*self._poles, *self._wholes], self._constant
+        if self._wholes:
+            steps[len(self._poles)], kept = (len(self._poles), kept), 0
+        if self._pencil.mass is None and steps:
+            return self._factors.solve(block, block, kept, steps, report)
+        x = np.zeros_like(block)
+        for number, weight in steps:
+            self._factors.solve(x, self._pencil.times_mass(x + weight * block), 0, [(number, 1)])
+        block[:] = kept * block + x
+        report(1)
+
+
+class ChainSolver(_DirectSolver):
+    """For a network. One pass over its chains serves several shifts at once."""
+
+    def __init__(self, pencil: Pencil, function: RationalPower) -> None:
+        shifts = np.r_[function.shifts, [0.0] * bool(function.whole)]
+        self._function, self._factors = function, ChainFactors(pencil.operator, shifts)
+        self.block_size = self._factors.block_size
+        progress.advance("preparing solvers", 1)
+
+    def _overwrite(self, block: Floats, report: Report) -> None:
+        fractions = self._function.fractions
+        if len(fractions.shifts):
+            weights = dict(enumerate(fractions.residues))
+            self._factors.solve(block, block, fractions.constant, weights)
+        else:
+            block *= fractions.constant
+        for _ in range(self._function.whole):
+            self._factors.solve(block, block, 0, {len(fractions.shifts): 1})
+        report(1)

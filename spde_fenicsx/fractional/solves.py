@@ -20,10 +20,10 @@ from ..errors import Argument, InputError
 from ..linalg.petsc.ksp import JACOBI_CONDITION
 from ..support import checks
 from .algebra import Algebra
-from .costs import SOLVE_BLOCK_SIZE, Cost, factor_size, factorisation
+from .costs import SOLVE_BLOCK_SIZE, Cost, cholesky, factorisation
 from .interface import Route, Solver
 from .problem import Problem
-from .shifted import CholeskySolver, PetscSolver
+from .shifted import ChainSolver, CholeskySolver, PetscSolver
 
 # What iterative solves may add to the error, as a part of the approximation's allowance.
 _SOLVE_SHARE = 0.1
@@ -73,7 +73,7 @@ class ShiftedRoute(Route):
     def solver_for(self, algebra: Algebra, function: RationalPower, roughness: float) -> Solver:
         """The same kind of solver for any function. `Problem` explains `roughness`."""
         if self.backend == "native":
-            return CholeskySolver(algebra.pencil, function, algebra.has_chains)
+            return (ChainSolver if algebra.has_chains else CholeskySolver)(algebra.pencil, function)
         options = self._petsc_options or {}
         residual = self._residual() * self.problem.condition**-roughness
         return PetscSolver(algebra.pencil, function, self.name, options, residual)
@@ -149,19 +149,13 @@ def checked_order(order: object, most: int) -> int:
 
 
 def _native(problem: Problem, function: RationalPower) -> Cost:
-    (fill, operations), nodes, poles = factor_size(problem), problem.nodes, len(function.shifts)
+    nodes, poles = problem.nodes, len(function.shifts)
     factors, solves = poles + bool(function.whole), poles + function.whole
     if problem.has_chains:  # each pass over them serves eight shifts
         passes = -(-poles // 8) + function.whole
         block = 1e-4 * solves + 2e-8 * passes * nodes
         return Cost(2e-3 + 2e-4 * factors + 1e-7 * nodes, block, 4e-9 * passes * nodes, 8)
-    return Cost(
-        setup=2e-3 + 0.4e-6 * nodes + factors * (0.1e-6 * nodes + 2.8e-11 * operations),
-        block=solves * (5e-5 + 2e-8 * nodes + 1.5e-9 * fill),
-        sample=solves * (3e-9 * nodes + 0.15e-9 * fill),
-        block_size=SOLVE_BLOCK_SIZE,
-        memory=8 * fill * factors,
-    )
+    return cholesky(problem, factors, solves)
 
 
 def _mumps(problem: Problem, function: RationalPower) -> Cost:

@@ -18,6 +18,7 @@ from ..parallel import Redistribution, own_range, slice_bounds
 from ..runtime.teams import team_size
 from ..support.arrays import Floats, Indices
 from .chebyshev.polynomial import Report
+from .cosines import Cosines, suits_kernel
 
 # A block holds about so many values, or else one column.
 _BLOCK_VALUES = 2**20
@@ -38,6 +39,10 @@ class Lattice:
         lost = {"neumann": 0, "periodic": 1, "dirichlet": 2}[self.boundary]
         return tuple(side - lost for side in self.sides)
 
+    @property
+    def needs_scipy(self) -> bool:
+        return self.boundary != "neumann" or not all(suits_kernel(side - 1) for side in self.sides)
+
     def places(self, nodes: Indices) -> Indices:
         """The place of some free nodes among the unknowns, in C order."""
         if self.boundary == "neumann":
@@ -50,14 +55,21 @@ class Lattice:
         turn = math.pi if self.boundary == "periodic" else math.pi / 2
         return 4 * self.couplings[axis] * np.sin(turn * numbers / (self.sides[axis] - 1)) ** 2
 
-    def transformed(self, values: Floats, axis: int) -> Floats:
-        """It may overwrite the values."""
-        options = {"axis": axis, "norm": "ortho", "workers": team_size(1e-8 * values.size)}
-        if self.boundary == "periodic":
-            spectrum = fft.fft(values, **options)
-            return spectrum.real - spectrum.imag
-        transform = fft.dct if self.boundary == "neumann" else fft.dst
-        return transform(values, 1, overwrite_x=True, **options)
+
+class _InPlace:
+    """A `Redistribution` within one rank, where only the first lines of a grid are out of order."""
+
+    def __init__(self, places: Indices) -> None:
+        self._moved = np.flatnonzero(places != np.arange(len(places)))
+        self._places = places[self._moved]
+
+    def to_slices(self, rows: Floats) -> Floats:
+        rows[self._places] = rows[self._moved]
+        return rows
+
+    def from_slices(self, rows: Floats) -> Floats:
+        rows[self._moved] = rows[self._places]
+        return rows
 
 
 class LatticeSolver:
@@ -73,13 +85,13 @@ class LatticeSolver:
         nodes: Indices,
         function: Callable[[Floats], Floats],
     ) -> None:
-        self._lattice, shape = lattice, lattice.shape
+        self._lattice, self._cosines, shape = lattice, Cosines(comm), lattice.shape
         total, lines = math.prod(shape), math.prod(shape[1:])
         self.block_size = min(max(_BLOCK_VALUES * comm.size // total, 1), 64)
 
-        def sent(places: Indices, keys: Indices, count: int) -> Redistribution | None:
-            if comm.size == 1 and np.array_equal(places, np.arange(total)):
-                return None
+        def sent(places: Indices, keys: Indices, count: int) -> Redistribution | _InPlace:
+            if comm.size == 1:
+                return _InPlace(places)
             owners = np.searchsorted(slice_bounds(count, comm.size), keys, side="right") - 1
             return Redistribution(comm, owners * total + places, comm.size * total)
 
@@ -95,19 +107,29 @@ class LatticeSolver:
         self._gains = function(np.add.outer(lattice.reaction + lattice.eigenvalues(0), own))
 
     def apply(self, block: Floats, report: Report) -> Floats:
-        lattice, count = self._lattice, block.shape[1]
+        count = block.shape[1]
 
         def across(rows: Floats) -> Floats:
             values = rows.reshape(*self._slabs, count)
             for axis in range(1, len(self._slabs)):
-                values = lattice.transformed(values, axis)
+                values = self._transformed(values, axis)
             return values.reshape(-1, count)
 
-        rows = across(self._to_slabs.to_slices(block) if self._to_slabs else block)
-        rows = self._to_lines.to_slices(rows) if self._to_lines else rows
-        modes = lattice.transformed(rows.reshape(*self._gains.shape, count), 0)
+        rows = across(self._to_slabs.to_slices(block))
+        rows = self._to_lines.to_slices(rows)
+        modes = self._transformed(rows.reshape(*self._gains.shape, count), 0)
         modes *= self._gains[..., None]
-        rows = lattice.transformed(modes, 0).reshape(-1, count)
-        rows = across(self._to_lines.from_slices(rows) if self._to_lines else rows)
+        rows = self._transformed(modes, 0).reshape(-1, count)
+        rows = across(self._to_lines.from_slices(rows))
         report(1)
-        return self._to_slabs.from_slices(rows) if self._to_slabs else rows
+        return self._to_slabs.from_slices(rows)
+
+    def _transformed(self, values: Floats, axis: int) -> Floats:
+        """It may overwrite the values."""
+        if self._lattice.boundary == "neumann":
+            return self._cosines(values, axis)
+        options = {"axis": axis, "norm": "ortho", "workers": team_size(1e-8 * values.size)}
+        if self._lattice.boundary == "dirichlet":
+            return fft.dst(values, 1, overwrite_x=True, **options)
+        spectrum = fft.fft(values, **options)
+        return spectrum.real - spectrum.imag

@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..approximation.chebyshev import fit_polynomial
@@ -19,6 +18,7 @@ _LEAST_CONDITION = 1.001
 
 _MASS_ERROR = 4e-15
 _POWER_STEPS = 12
+_LEAST_GAIN = 1.0003
 _GRID_STEPS_PER_DOUBLING = 64
 
 
@@ -94,13 +94,12 @@ def upper_bound(matrix: SymmetricRows) -> float:
     By Collatz and Wielandt, no eigenvalue exceeds max (abs(A) x)ᵢ / xᵢ for any positive x. Steps of
     the power method tighten that from Gershgorin's bound, which is the case x = 1.
     """
-    x, image = np.ones(matrix.size), np.empty(matrix.size)
-    for _ in range(_POWER_STEPS):
-        matrix.magnitudes_times(x, image)
-        bound = matrix.comm.allreduce(float(np.divide(image, x, out=x).max(initial=0)), op=MPI.MAX)
-        if not math.isfinite(bound):
-            return math.inf
-        np.maximum(np.multiply(image, 1 / bound, out=x), 1e-150, out=x)
+    x, image, bound = np.ones(matrix.size), np.empty(matrix.size), math.inf
+    for step in range(_POWER_STEPS):
+        earlier, bound = bound, matrix.magnitudes_times(x, image, bound if step else 1.0)
+        if not _LEAST_GAIN * bound < earlier:
+            break
+        x, image = image, x
     return _rounded_up(bound)
 
 

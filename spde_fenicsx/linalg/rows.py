@@ -36,6 +36,18 @@ class SymmetricRows:
         """The row of each stored entry."""
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.csr.indptr))
 
+    @property
+    def pattern(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """The rows' starts and the columns, as the kernels take them."""
+        starts, columns = self.csr.indptr, self.csr.indices
+        return starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
+
+    def interface_rows(self) -> NDArray[np.int32]:
+        """The rows that read ghosts. By symmetry, they are also those that other ranks read."""
+        if self.csr.shape[1] == self.size:
+            return np.empty(0, dtype=np.int32)
+        return np.unique(self.entry_rows[self.csr.indices >= self.size])
+
     def with_ghosts(self, values: NDArray[Any]) -> NDArray[Any]:
         """A row of values for each column, given one for each row. Collective."""
         if self.comm.size == 1:
@@ -56,23 +68,25 @@ class SymmetricRows:
         return self.csr.diagonal()
 
     def plus_diagonal(self, diagonal: Floats | float) -> "SymmetricRows":
-        diagonal = np.broadcast_to(diagonal, self.size)
-        return self.with_entries(self._passed("plus_diagonal", diagonal, np.empty(self.csr.nnz)))
+        entries = np.empty(self.csr.nnz)
+        self._pass("plus_diagonal", np.broadcast_to(diagonal, self.size), entries)
+        return self.with_entries(entries)
 
     def scaled(self, factors: Floats) -> "SymmetricRows":
         """D A D for the diagonal D of `factors`. Collective."""
-        entries = self._passed("scale", self.with_ghosts(factors), np.empty(self.csr.nnz))
+        self._pass("scale", self.with_ghosts(factors), entries := np.empty(self.csr.nnz))
         return self.with_entries(entries)
 
-    def magnitudes_times(self, x: Floats, image: Floats) -> None:
-        """Write abs(A) x into `image`. Collective."""
-        self._passed("magnitudes", self.with_ghosts(x), image)
+    def magnitudes_times(self, x: Floats, image: Floats, divisor: float) -> float:
+        """Write abs(A) x / divisor into `image`. Tell the greatest (abs(A) x)ᵢ / xᵢ. Collective."""
+        bits = self._pass("magnitudes", self.with_ghosts(x), image, divisor)
+        return self.comm.allreduce(float(np.int64(max(bits)).view(float)), op=MPI.MAX)
 
-    def _passed(self, name: str, vector: Floats, result: Floats) -> Floats:
-        pattern = (x.astype(np.int32, copy=False) for x in (self.csr.indptr, self.csr.indices))
-        given = (*pattern, self.csr.data, np.ascontiguousarray(vector, dtype=float), result)
-        in_stretches(partial(getattr(_kernel(), name), *given), self.size, 2e-9 * self.csr.nnz)
-        return result
+    def _pass(self, name: str, vector: Floats, *others: Any) -> list[int]:
+        given = (*self.pattern, self.csr.data, np.ascontiguousarray(vector, dtype=float), *others)
+        return in_stretches(
+            partial(getattr(_kernel(), name), *given), self.size, 2e-9 * self.csr.nnz
+        )
 
     def with_global_columns(self) -> sparse.csr_array:
         first, _ = self.column_map.local_range

@@ -6,6 +6,8 @@ int64_t spde_to_rows(int64_t nodes, int64_t count, const int64_t *index, const d
                      const double *columns, double *rows, int64_t start, int64_t stop)
 {
     int is_finite = 1;
+    for (; count == 1 && start < stop; start++)
+        is_finite &= isfinite(rows[start] = factors[start] * columns[index[start]]) != 0;
     for (int64_t begin = start; begin < stop; begin += TILE) {
         const int64_t end = begin + TILE < stop ? begin + TILE : stop;
         for (int64_t next = end; next < end + TILE && next < nodes; next++) {
@@ -26,6 +28,8 @@ int64_t spde_to_rows(int64_t nodes, int64_t count, const int64_t *index, const d
 void spde_take(int64_t count, const int64_t *index, const double *from, double *to, int64_t start,
                int64_t stop)
 {
+    for (; count == 1 && start < stop; start++)
+        to[start] = from[index[start]];
     for (int64_t i = start; i < stop; i++) {
         __builtin_prefetch(from + index[i + TILE < stop ? i + TILE : i] * count);
         int64_t k = 0;

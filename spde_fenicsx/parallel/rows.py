@@ -74,8 +74,7 @@ class Redistribution:
             self._by_key = self._from_key = np.arange(len(arrived))
             self.keys = arrived
         else:
-            self._by_key = np.argsort(arrived)
-            self._from_key = inverse_permutation(self._by_key)
+            self._by_key, self._from_key = _sorting(arrived)
             self.keys = arrived[self._by_key]
 
     def to_slices(self, rows: NDArray[Any]) -> NDArray[Any]:
@@ -97,6 +96,16 @@ class Redistribution:
             rows = self._exchange.back(rows, memory)
             rows = memory.take(rows, self._from_destination)
         return rows
+
+
+def _sorting(keys: Indices) -> tuple[Indices, Indices]:
+    """The order that sorts the keys, and its inverse. Keys that fill a range need no sort."""
+    places, order = np.subtract(keys, keys.min(), dtype=np.int64), np.full(len(keys), -1)
+    if places.max() == len(keys) - 1:
+        order[places] = np.arange(len(keys))
+        if order.min() >= 0:
+            return order, places
+    return (order := np.argsort(keys)), inverse_permutation(order)
 
 
 def inverse_permutation(order: NDArray[Any]) -> NDArray[Any]:

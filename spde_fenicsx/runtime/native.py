@@ -19,7 +19,7 @@ from ..parallel import raise_together
 from ..support.arrays import Floats
 from .cache import cached_folder
 
-_FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared"]
+_FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-pthread", "-fPIC", "-shared"]
 _LIBRARY = "kernel.so"
 _SHARED = Path(__file__).with_name("vectors.c")
 _ARCHITECTURE = "SPDE_FENICSX_MARCH"
@@ -141,7 +141,8 @@ def load_kernel(comm: MPI.Intracomm, name: str, **macros: int) -> Kernel:
     source = Path(__file__).parents[1] / name
     flags = [*_FLAGS, *(f"-D{macro}={value}" for macro, value in macros.items())]
     machine = platform.system(), platform.machine(), _processor(), os.environ.get(_ARCHITECTURE)
-    key = repr([source.read_text("utf-8"), _SHARED.read_text("utf-8"), flags, *machine])
+    texts = [x.read_text("utf-8") for x in (source, _SHARED, *sorted(source.parent.glob("*.h")))]
+    key = repr([*texts, flags, *machine])
     folder = cached_folder(comm, "kernel", key, lambda draft: _compile(source, draft, flags))
     with raise_together(comm):
         try:

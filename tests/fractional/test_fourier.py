@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spde_fenicsx as spde
+from spde_fenicsx.linalg.cosines import suits_kernel
 
 GRIDS = {
     "line": {"shape": (23,), "spacing": 0.1},
@@ -23,7 +24,8 @@ def test_it_is_the_power_of_the_matrices(name, boundary):
     H = np.diag([2.0, 0.5, 3][: domain.dim])
     options = {"beta": 1.15, "kappa": 3, "H": H, "boundary": boundary, "tau": lambda x: 9 + x[0]}
     field = spde.Field(domain, **options, method="fourier")
-    assert (field.plan.method, field.plan.backend) == ("fourier", "scipy")
+    is_ours = boundary == "neumann" and all(suits_kernel(n - 1) for n in GRIDS[name]["shape"])
+    assert (field.plan.method, field.plan.backend) == ("fourier", "native" if is_ours else "scipy")
     assert "fourier, exact" in str(field.plan)
     assert field.plan.error_bound < 1e-10
     lost = {"neumann": 0, "periodic": 1, "dirichlet": 2}[boundary]

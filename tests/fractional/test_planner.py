@@ -46,7 +46,8 @@ def test_a_sliver_does_not_lead_to_a_huge_polynomial():
 @pytest.mark.parametrize(
     ("dim", "nodes", "condition", "samples", "expected"),
     [
-        (2, 250_000, 1e3, 64, None),
+        (2, 250_000, 1e2, 64, None),
+        (2, 250_000, 1e5, 1, "direct"),
         (2, 250_000, 1e10, 64, "direct"),
         (1, 1_000_000, 1e9, 16, "direct"),
         (3, 200_000, 1e3, 16, None),
@@ -86,7 +87,8 @@ def test_the_plan_prints_readably():
     ("method", "backend", "solver"),
     [
         ("chebyshev", "native", "PolynomialSolver"),
-        (spde.methods.Rational(solver="direct"), "native", "CholeskySolver"),
+        (spde.methods.Rational(solver="direct"), "native", "ChainSolver"),
+        ("hybrid", "native", "_HybridSolver"),
         (spde.methods.Rational(solver="direct", backend="petsc"), "petsc", "PetscSolver"),
         (spde.methods.Rational(solver="cg"), "petsc", "PetscSolver"),
         ("spectral", "slepc", "_ModalSolver"),

@@ -50,13 +50,16 @@ def check_solves(domain, lumping, shifts, columns):
     comm, size = pencil.comm, pencil.operator.size
     right = np.random.default_rng(comm.rank).standard_normal((size, columns))
     weights, total = np.arange(1.0, len(shifts) + 1), np.ones(right.shape)
-    factorised(pencil, shifts).solve(total, right, 3, dict(enumerate(weights)))
+    solver = factorised(pencil, shifts)
+    is_nested = isinstance(solver, factors.Factors)
+    solver.solve(total, right, 3, (list if is_nested else dict)(enumerate(weights)))
 
-    expected = 3
+    expected = 0
     for weight, shift in zip(weights, shifts, strict=True):
         matrix = sparse.vstack(comm.allgather(pencil.shifted(shift).with_global_columns()))
-        expected = expected + weight * splu(matrix.tocsc()).solve(allgather(comm, right))
-    np.testing.assert_allclose(allgather(comm, total), expected, atol=1e-10)
+        solve, given = splu(matrix.tocsc()).solve, weight * allgather(comm, right)
+        expected = solve(expected + given) if is_nested else expected + solve(given)
+    np.testing.assert_allclose(allgather(comm, total), 3 + expected, atol=1e-10)
 
 
 @pytest.mark.quick(on_ranks=["book", "one interval", "roads"])
@@ -68,6 +71,22 @@ def test_any_mesh_shifts_and_columns(name):
     check_solves(domain, "full", np.geomspace(0.1, 1e4, 11), 1)
     check_solves(domain, "full", np.geomspace(0.1, 1e4, 3), 3)
     check_solves(domain, "none", np.array([0.5, 7, 90]), 13)
+
+
+@pytest.mark.quick("*", on_ranks=["sphere", "wheel"])
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", DOMAINS)
+def test_a_dissection_serves_any_mesh(name, monkeypatch):
+    monkeypatch.setattr(analysis, "_LEAST_DISSECTED", 1)
+    monkeypatch.setattr(analysis, "_REGULAR_SHARE", -1)
+    check_solves(DOMAINS[name](), "none", np.array([0.5, 7]), 13)
+
+
+def test_a_regular_mesh_is_dissected_and_fills_less_for_it(monkeypatch):
+    pencil = prior_of(spde.Field(spde.domains.icosphere(60), beta=1, kappa=3)).algebra.pencil
+    dissected = analysis.Analysis(pencil.operator).entries
+    monkeypatch.setattr(analysis, "_REGULAR_SHARE", 1)
+    assert dissected < 0.9 * analysis.Analysis(pencil.operator).entries
 
 
 @pytest.mark.skipif("avx2" not in native._processor(), reason="needs an x86 processor with AVX2")

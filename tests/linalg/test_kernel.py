@@ -7,7 +7,7 @@ from scipy import sparse
 import spde_fenicsx as spde
 from spde_fenicsx.approximation.chebyshev import PolynomialPower
 from spde_fenicsx.fem.assembly import assembler_of
-from spde_fenicsx.linalg.chebyshev import polynomial
+from spde_fenicsx.linalg.chebyshev import banding, polynomial, sliced
 from spde_fenicsx.linalg.pencil import upper_bound
 from spde_fenicsx.runtime import native
 from tests import reference
@@ -71,9 +71,23 @@ def test_any_width_degree_and_depth(name, monkeypatch):
         check_kernel(domain, width, terms)
 
 
+@pytest.mark.mpi
+def test_a_volume_in_strips_of_any_width(monkeypatch):
+    monkeypatch.setattr(banding, "_ROWS_PER_LINE", 1)
+    monkeypatch.setattr(banding, "_LEAST_LINES", 2)
+    domain = DOMAINS["volume"]()
+    has_lines = sliced.SlicedMatrix(assembler_of(domain).laplacian, 1, 0).lines is not None
+    assert domain.comm.allreduce(has_lines)
+    for width, strip, depth in [(1, 1, 5), (16, 2, 4), (3, 3, 24), (8, 100, 2)]:
+        monkeypatch.setattr(polynomial, "_sweep_depth", lambda *_, depth=depth: depth)
+        monkeypatch.setattr(polynomial, "_strip", lambda *_, strip=strip: strip)
+        check_kernel(domain, width, 30)
+
+
 @pytest.mark.skipif("avx2" not in native._processor(), reason="needs an x86 processor with AVX2")
 @pytest.mark.parametrize("flag", ["-mno-avx", "-mno-avx512f"])
 def test_narrower_vector_units(flag, monkeypatch):
     monkeypatch.setattr(native, "_FLAGS", [*native._FLAGS, flag])
     for width in (1, 8):
         check_kernel(DOMAINS["unstructured"](), width, 20)
+        check_kernel(DOMAINS["grid with zeros"](), width, 20)

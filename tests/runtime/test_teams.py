@@ -12,6 +12,7 @@ CASES = {
     "plane": (lambda: spde.domains.rectangle((0, 0), (9, 0.3), h=0.03), "chebyshev"),
     "box": (lambda: spde.domains.box((0, 0, 0), (0.3, 0.3, 6), h=0.07), "chebyshev"),
     "sphere": (lambda: spde.domains.icosphere(12), DIRECT),
+    "torus": (lambda: spde.domains.torus(h=0.1), "hybrid"),
     "road": (lambda: spde.domains.graph([[(0, 0), (9, 0)], [(0, 0), (0, 3)]], h=0.01), DIRECT),
     "grid": (lambda: spde.domains.grid((40, 30), spacing=0.05), "fourier"),
 }
@@ -24,13 +25,16 @@ def test_samples_do_not_depend_on_the_number_of_threads(name, monkeypatch):
     make, method = CASES[name]
     monkeypatch.setattr(teams, "_LEAST_SECONDS", 1e-9)  # so that these small jobs are shared
     monkeypatch.setattr("spde_fenicsx.linalg.chebyshev.polynomial._MAX_DEPTH", 4)
+    monkeypatch.setattr("spde_fenicsx.linalg.chebyshev.banding._ROWS_PER_LINE", 1)
+    monkeypatch.setattr("spde_fenicsx.linalg.chebyshev.banding._LEAST_LINES", 2)
+    monkeypatch.setattr("spde_fenicsx.linalg.cholesky.analysis._LEAST_DISSECTED", 100)
     samples = []
     for threads in ("1", "3"):
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
         field = spde.matern(make(), range=0.7, nu=0.9, method=method)
         samples.append(np.vstack([field.sample(37, rng=1), field.sample(rng=2)]))
     # MUMPS, which joins the ranks, rounds a column by the block that it is in.
-    has_mumps = field.domain.comm.size > 1 and method is DIRECT
+    has_mumps = field.domain.comm.size > 1 and method in (DIRECT, "hybrid")
     np.testing.assert_allclose(*samples, rtol=0, atol=1e-12 * has_mumps)
 
 

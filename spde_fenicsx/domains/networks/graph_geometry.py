@@ -35,7 +35,9 @@ class GraphGeometry(Geometry):
         points = self.network.positions(*subdivision.places_of_nodes(nodes))
         own_cells = np.arange(*own_range(comm, subdivision.num_cells))
         cells = subdivision.nodes(*subdivision.places_of_cells(own_cells))
-        super().__init__(Numbering(comm, mesh_from_parts(comm, points, cells)), frame)
+        # The cells stay edge by edge, as the solves along the chains need them.
+        mesh = mesh_from_parts(comm, points, cells, is_banded=True)
+        super().__init__(Numbering(comm, mesh), frame)
         self.stretch = subdivision.arcs(self._local_places()[0]) / simplices.sizes(self.corners())
         self.stretch.flags.writeable = False
 

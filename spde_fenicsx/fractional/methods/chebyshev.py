@@ -12,8 +12,8 @@ from ...linalg.chebyshev import polynomial
 from ...linalg.chebyshev.polynomial import PolynomialSolver, Report
 from ...linalg.pencil import Pencil
 from ...support.arrays import Floats
+from .. import costs
 from ..algebra import Algebra
-from ..costs import Cost
 from ..interface import Method, Route, Solver
 from ..problem import Problem
 from .rational import RationalRoute
@@ -40,7 +40,7 @@ class PolynomialRoute(Route):
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         degree = chebyshev.estimate_degree(problem.power, problem.condition, problem.allowance(0))
-        self._estimated_degree, self.cost = degree, _cost(problem, degree)
+        self._estimated_degree, self.cost = degree, costs.polynomial(problem, degree)
         self.rounding = problem.rounding(degree)
         self.nodal_rounding = problem.nodal_rounding(degree, False)
 
@@ -72,18 +72,6 @@ class PolynomialRoute(Route):
             )
         allowance = problem.allowance(self.rounding)
         return chebyshev.fit_polynomial(problem.power, problem.condition, allowance)
-
-
-def _cost(problem: Problem, degree: int) -> Cost:
-    entries = problem.entries
-    if not problem.is_lumped:
-        return Cost(1e-3, degree * (2e-4 + 12e-9 * entries), degree * 8e-9 * entries, 8)
-    return Cost(
-        setup=1e-3 + 15e-9 * entries + 25e-6 * degree,
-        block=degree * (0.5e-6 + 0.25e-9 * entries),
-        sample=degree * 0.11e-9 * entries,
-        block_size=polynomial.block_size(entries, problem.nodes),
-    )
 
 
 class _UnlumpedSolver:

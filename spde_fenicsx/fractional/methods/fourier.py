@@ -1,6 +1,5 @@
 """The exact power on a whole grid with constant coefficients, by fast transforms."""
 
-import math
 from typing import Any
 
 from ...approximation.realisation import RationalPower
@@ -27,7 +26,7 @@ class FourierMethod(Method):
                 "the axes, full lumping, no barrier, and one Neumann, Dirichlet or periodic "
                 "boundary. Leave the method out.",
             )
-        return [FourierRoute(problem)]
+        return [FourierRoute(problem, algebra.pencil.pair.lattice)]
 
     def rational_function(self, problem: Problem) -> RationalPower:
         return RationalRoute(problem).function
@@ -35,10 +34,11 @@ class FourierMethod(Method):
 
 class FourierRoute(Route):
     name = method = "fourier"
-    backend = "scipy"
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, operations = problem, 2 * math.log2(problem.nodes + 1)
+    def __init__(self, problem: Problem, lattice: Any) -> None:
+        self._lattice, self.backend = lattice, "scipy" if lattice.needs_scipy else "native"
+        # Our cosine transform adds up its odd modes along each line.
+        self._problem, operations = problem, 2 * problem.dim * min(problem.nodes**0.5 + 8, 2**14)
         self.rounding = problem.rounding(operations)
         self.nodal_rounding = problem.nodal_rounding(operations, False)
         self.cost = Cost(2e-4 + 3e-8 * problem.nodes, 1e-4, 2e-8 * problem.dim * problem.nodes, 64)
@@ -52,7 +52,6 @@ class FourierRoute(Route):
 
     def solver(self, algebra: Algebra) -> Solver:
         pencil, power = algebra.pencil, self._problem.power
-        lattice: Any = pencil.pair.lattice
         return LatticeSolver(
-            pencil.comm, lattice, pencil.pair.nodes, lambda x: (x / pencil.lower) ** -power
+            pencil.comm, self._lattice, pencil.pair.nodes, lambda x: (x / pencil.lower) ** -power
         )

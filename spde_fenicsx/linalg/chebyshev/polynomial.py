@@ -7,11 +7,12 @@ import numpy as np
 from mpi4py import MPI
 
 from ...approximation.chebyshev import PolynomialPower
-from ...runtime.native import Kernel, Kernels, core_cache_bytes
+from ...runtime.native import Kernel, Kernels, core_cache_bytes, struct_pointer
 from ...runtime.scratch import Scratch
 from ...runtime.teams import in_stretches, in_threads, team_size
 from ...support.arrays import Floats, Indices
 from ..rows import SymmetricRows
+from .banding import CHUNK, is_volume
 from .sliced import SlicedMatrix
 
 BLOCK_SIZE = 8
@@ -20,8 +21,11 @@ _RECURRENCE = "linalg/chebyshev/recurrence.c"
 _MAX_DEPTH = 24
 _SMALL_DEPTH = 96  # where all fits in the cache, and the calls are what costs
 
-# A sweep moves on by so many chunks of one vector at a time, which stay in the first cache.
-_STRIDE_CHUNKS = 48
+# A volume is swept in strips that take so many steps at a time, and about so much of the caches.
+_STRIP_DEPTH, _STRIP_BYTES = 4, 2.5e6
+
+# A sweep moves on by so many chunks of one vector at a time.
+_STRIDE_CHUNKS = 96
 
 
 # A function that is told of each further share of the work that is done.
@@ -35,9 +39,9 @@ def ignore(share: float) -> None:
 def block_size(entries: int, rows: int) -> int:
     """The number of vectors that share one pass over the matrix.
 
-    It is larger for a volume mesh, whose band does not fit in the cache.
+    It is larger for a volume mesh, whose rows have more entries to share.
     """
-    return 2 * BLOCK_SIZE if entries > 10 * rows else BLOCK_SIZE
+    return 2 * BLOCK_SIZE if is_volume(entries, rows) else BLOCK_SIZE
 
 
 def in_parts(
@@ -65,33 +69,39 @@ class PolynomialSolver:
 
     def apply(self, block: Floats, report: Report = ignore, keeps_block: bool = False) -> Floats:
         """The product with the columns of `block`, which it may overwrite unless told not to."""
-        if block.shape[1] > self.block_size:
-            return in_parts(partial(self.apply, keeps_block=True), block, self.block_size, report)
-        block, count = np.ascontiguousarray(block, dtype=float), block.shape[1]
+        block = np.ascontiguousarray(block, dtype=float)
+        result, count = np.empty_like(block) if keeps_block else block, block.shape[1]
+        firsts = range(0, count, self.block_size)
+        for first in firsts:
+            columns = block.ravel()[first:], result.ravel()[first:]
+            given = min(count - first, self.block_size)
+            self._apply_to(*columns, count, given, lambda share: report(share / len(firsts)))
+        return result
+
+    def _apply_to(
+        self, block: Floats, result: Floats, stride: int, count: int, report: Report
+    ) -> None:
+        """The arrays are flat. Their rows of `count` columns begin `stride` apart."""
         width = 1 << (count - 1).bit_length()
         kernel = self._kernels[width]
         if self._matrix is None:
             span = self._condition - 1
-            self._matrix = SlicedMatrix(self._source, 2 / span, -1 - 2 / span, kernel)
+            self._matrix = SlicedMatrix(self._source, 2 / span, -1 - 2 / span)
         matrix = self._matrix
 
         # Staggered, as arrays that are a whole number of pages apart evict each other.
         size = matrix.vector_size * width
-        stride = 512 * -(-size // 512) + 160
-        with self._scratch.borrowed(3 * stride) as memory:
+        with self._scratch.borrowed(3 * (512 * -(-size // 512) + 160)) as memory:
             even, odd, total = memory.reshape(3, -1)[:, :size].reshape(3, matrix.vector_size, width)
-            even[matrix.size :], seconds = 0, 2e-9 * size
-            take = partial(kernel.take, matrix.order, block, count, even, width)
-            in_stretches(take, matrix.size, seconds)
+            seconds = 2e-9 * size
+            read = partial(kernel.read, matrix.rows, block, stride, count, even)
+            in_stretches(read, matrix.padded_size, seconds)
             for repeat in range(self._repeats):
                 if repeat > 0:
                     even, total = total, even
-                in_stretches(partial(kernel.clear, odd, total), len(total), seconds)
                 self._sum_series(matrix, kernel, (even, odd), total, report)
-            result = np.empty_like(block) if keeps_block else block
-            take = partial(kernel.take, matrix.position, total, width, result, count)
-            in_stretches(take, matrix.size, seconds)
-        return result
+            write = partial(kernel.write, matrix.position, total, result, stride, count)
+            in_stretches(write, matrix.size, seconds)
 
     def _sum_series(
         self,
@@ -108,18 +118,26 @@ class PolynomialSolver:
         state = (matrix.struct, *terms, total, self._coefficients)
 
         def sweep(first: int, count: int, thread: int) -> None:
-            begins, stop = ends[thread, :, 0].copy(), int(ends[thread, 0, 1])
-            kernel.sweep(*state, first, count, stride, begins, stop)
+            if matrix.lines is None:
+                begins, stop = ends[thread, :, 0].copy(), int(ends[thread, 0, 1])
+                kernel.sweep(*state, first, count, stride, begins, stop)
+            else:
+                (planes, lines), strip = matrix.lines.shape, _strip(matrix, matrix.lines, width)
+                table = struct_pointer(matrix.lines, planes, lines - 1)
+                kernel.sweep_strips(*state, first, count, strip, ends[thread], table)
 
-        def mend(first: int, count: int, thread: int) -> None:
-            for k in range(1, count):
-                kernel.step(*state, first + k, ends[thread - 1, k, 1], ends[thread, k, 0])
+        def catch_up(step: int, chunks: Indices) -> None:
+            kernel.step(*state, step, *chunks)
 
         for first in range(1, steps + 1, depth):
             count = min(depth, steps + 1 - first)
             matrix.update_ghosts(terms[(first - 1) % 2])
             in_threads(partial(sweep, first, count), range(len(ends)))
-            in_threads(partial(mend, first, count), range(1, len(ends)))
+            # Two threads share each gap that their sweeps have left between them.
+            for late in range(1, count if len(ends) > 1 else 0):
+                low, high = ends[:-1, late, 1], ends[1:, late, 0]
+                halves = np.c_[low, (low + high) // 2, (low + high) // 2, high].reshape(-1, 2)
+                in_threads(partial(catch_up, first + late), halves)
             # The rows near other ranks catch up, with one exchange for each step.
             for late in range(1, count if matrix.comm.size > 1 else 0):
                 matrix.update_ghosts(terms[(first + late - 1) % 2])
@@ -135,9 +153,17 @@ class PolynomialSolver:
 
 
 def _sweep_depth(matrix: SlicedMatrix, width: int) -> int:
-    """How many steps one pass over the matrix makes: as many as have room in a core's cache."""
+    """How many steps one pass over the matrix makes: as many as stay in or near a core's cache."""
     if matrix.comm.size == 1 and matrix.size * width < 5000:
         return _SMALL_DEPTH
     band_bytes = matrix.band_rows * (matrix.bytes_per_row + 3 * 8 * width)
-    depth = min(max(int(0.9 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
+    depth = min(max(int(2 * core_cache_bytes() / max(band_bytes, 1)), 3), _MAX_DEPTH)
+    depth = depth if matrix.lines is None else _STRIP_DEPTH
     return matrix.comm.allreduce(depth, op=MPI.MIN)
+
+
+def _strip(matrix: SlicedMatrix, lines: Indices, width: int) -> int:
+    """How many lines of a volume's planes are swept together."""
+    chunks = np.diff(lines)
+    line_bytes = CHUNK * (chunks**2).sum() / chunks.sum() * (matrix.bytes_per_row + 3 * 8 * width)
+    return max(int(_STRIP_BYTES / (_STRIP_DEPTH + 2) / line_bytes), 2)

@@ -10,8 +10,19 @@ from numpy.typing import NDArray
 from ...errors import SolverError, naming
 from ...parallel import raise_together
 from ...runtime.native import load_kernel, struct_pointer
-from ..banding import interface_rows
+from ...runtime.teams import team_size
 from ..rows import SymmetricRows
+
+# Where this share of a large mesh's nodes have six neighbours, as mesh generators make them,
+# a dissection halves the work of the minimum degree order. On scans it is several times worse.
+_REGULAR_SHARE = 0.75
+_LEAST_DISSECTED = 20_000
+
+# Threads share the factorisation by subtrees of at most this part of the rows.
+_SUBTREES = 128
+
+# The solves read so far beyond the last row, to fetch what they need next.
+_ROWS_AHEAD = 32
 
 
 class Analysis:
@@ -22,31 +33,58 @@ class Analysis:
 
     def __init__(self, matrix: SymmetricRows) -> None:
         self.matrix, count, csr = matrix, matrix.size, matrix.csr
-        kernel = load_kernel(matrix.comm, "linalg/cholesky/ordering.c")
-        self.pattern = [x.astype(np.int32, copy=False) for x in (csr.indptr, csr.indices)]
+        kernel, dissection, self.kernel = (
+            load_kernel(matrix.comm, f"linalg/cholesky/{name}.c")
+            for name in ("ordering", "dissection", "factorise")
+        )
+        self.pattern = matrix.pattern
         is_kept = np.diff(csr.indptr) > 100 + 10 * math.sqrt(count)
-        is_kept[interface_rows(matrix)] = True
+        is_kept[matrix.interface_rows()] = True
         self.kept = np.flatnonzero(is_kept)
         self.free = free = count - len(self.kept)
 
         with raise_together(matrix.comm):
             order, position, first = np.empty((3, count + 1), dtype=np.int32)
             work, row_start = np.empty(14 * count + 1, np.int32), np.empty(count + 1, np.int64)
-            room = 4 * csr.nnz + 8 * count
-            _with_room(
-                room, lambda *x: kernel.order(count, *self.pattern, is_kept, work, *x, order)
+            room, is_first = 4 * csr.nnz + 8 * count, np.ones(count, dtype=bool)
+            if free >= _LEAST_DISSECTED and regular_rows(matrix) > _REGULAR_SHARE * count:
+                work[: 11 * count], is_first[:free] = 0, False
+                items = work[count : count + 10 * free].reshape(2, free, 5)
+                items[0, :, 0] = np.flatnonzero(~is_kept)
+                graph = struct_pointer(count, *self.pattern, *items, work, is_first)
+                dissection.dissect(graph, free, team_size(3e-7 * free))
+                order[:count] = np.r_[items[0, :, 0], self.kept]
+                position[order[:count]] = np.arange(count)
+            else:
+                given = (count, *self.pattern, is_kept, work)
+                _with_room(room, lambda *x: kernel.order(*given, *x, order))
+                kernel.postorder(count, free, *self.pattern, order, position, is_first, work)
+            ordered = (
+                count,
+                free,
+                *self.pattern,
+                order,
+                position,
+                is_first,
+                work,
+                first,
+                row_start,
             )
-            kernel.postorder(count, free, *self.pattern, order, position, work)
-            given = (count, free, *self.pattern, order, position, work, first, row_start)
-            supernodes, rows = _with_room(room, lambda *x: kernel.supernodes(*given, *x))
+            supernodes, rows = _with_room(room, lambda *x: kernel.supernodes(*ordered, *x))
             self._first, self._row_start = first[: supernodes + 1], row_start[: supernodes + 1]
-            self._rows = rows[: row_start[supernodes]].copy()
+            self._rows = np.pad(rows[: row_start[supernodes]], (0, _ROWS_AHEAD))
             sizes = np.diff(self._first) * np.diff(self._row_start)
             self._entry_start = np.r_[0, np.cumsum(sizes)].astype(np.int64)
-        self.entries = int(self._entry_start[-1])
-        self._eliminated = int(np.searchsorted(self._first, free))
-        self._arrays = (order, position, first, self._rows, row_start, self._entry_start)
-        self.struct = struct_pointer(count, supernodes, self._eliminated, *self._arrays)
+            self.supernodes, self.entries = supernodes, int(self._entry_start[-1])
+            self._eliminated = int(np.searchsorted(self._first, free))
+            self._arrays = (order, position, first, self._rows, row_start, self._entry_start)
+            self.struct = struct_pointer(count, supernodes, self._eliminated, *self._arrays)
+
+            pairs = (np.empty((size, 2), np.int32) for size in (len(self._rows), supernodes))
+            self._lists = (np.zeros(supernodes + 2, dtype=np.int64), *pairs)
+            draft = struct_pointer(0, *self._lists)
+            tasks = self.kernel.schedule(self.struct, draft, count // _SUBTREES, work)
+            self.schedule = struct_pointer(tasks, *self._lists)
         self.any_kept: bool = matrix.comm.allreduce(len(self.kept)) > 0
 
     def complement(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
@@ -62,6 +100,10 @@ class Analysis:
             parts.append(np.array([rows[i], rows[j], self._entry_start[s] + j * len(rows) + i]))
         rows, columns, places = np.hstack(parts)
         return rows, columns, places
+
+
+def regular_rows(matrix: SymmetricRows) -> int:
+    return int(np.count_nonzero(np.diff(matrix.csr.indptr) == 7))
 
 
 def _with_room(

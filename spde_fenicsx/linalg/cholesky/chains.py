@@ -14,7 +14,6 @@ from ...parallel import raise_together
 from ...runtime.native import Kernels, struct_pointer
 from ...runtime.teams import in_stretches
 from ...support.arrays import Floats, Mask
-from ..banding import interface_rows
 from ..rows import SymmetricRows, summation
 from .factors import SINGULAR, Factors, Shifted, width_for
 
@@ -31,7 +30,7 @@ def are_mostly_chains(matrix: SymmetricRows) -> bool:
 
 
 class ChainFactors:
-    """Like `Factors`, for `matrix` + shift · I."""
+    """Solves with `matrix` + shift · I, for each of the shifts. All here is collective."""
 
     block_size = 8
 
@@ -62,7 +61,9 @@ class ChainFactors:
         self._factors = Factors(pattern, complements)
 
     def solve(self, block: Floats, right: Floats, kept: float, weights: dict[int, float]) -> None:
-        """As for `Factors`."""
+        """Replace `block` by `kept` times itself, plus the solutions for `right` with some of the
+        shifts, each times the weight of its number. The arrays may be the same.
+        """
         numbers, (size, count), chains = list(weights), right.shape, len(self._ends)
         if len(numbers) > _SHIFTS and right is block:
             right = right.copy()
@@ -77,7 +78,7 @@ class ChainFactors:
             gains, total = np.zeros(_SHIFTS), kept * block[self._junctions]
             for lane, number in enumerate(some):
                 rows = at_junctions - x[:, lane, :count]
-                self._factors.solve(rows, rows, 0, {number: 1})
+                self._factors.solve(rows, rows, 0, [(number, 1)])
                 x[:, lane, :count], gains[lane] = rows, weights[number]
                 total += weights[number] * rows
             block[self._junctions] = total
@@ -89,12 +90,11 @@ class ChainFactors:
         """Tell which rows are in none."""
         csr, size = matrix.csr, matrix.size
         state = (np.diff(csr.indptr) == 3).astype(np.uint8)
-        state[interface_rows(matrix)] = 0
+        state[matrix.interface_rows()] = 0
         start, rows, ends = (np.empty(k * size + 2, dtype=np.int32) for k in (1, 1, 2))
         diagonal, onward, inward = (np.empty(size + 1) for _ in range(3))
         self._arrays = (start, rows, diagonal, onward, ends, inward)
-        pattern = (x.astype(np.int32, copy=False) for x in (csr.indptr, csr.indices))
-        count = self._kernels[1].find(size, *pattern, csr.data, state, *self._arrays)
+        count = self._kernels[1].find(size, *matrix.pattern, csr.data, state, *self._arrays)
         self._ends = ends[: 2 * count].reshape(count, 2)
         self._ends[:] = np.searchsorted(np.flatnonzero(state == 0), self._ends)
         self._struct = struct_pointer(count, *self._arrays)

@@ -4,12 +4,13 @@
  * minimum degree ordering algorithm". Rows that are `kept` are never eliminated, and come last.
  * A function that runs out of `room` returns -1, and can be called again with more.
  */
-#include <stdint.h>
 #include <stdlib.h>
 
 #define NONE (-1)
 #define LONG_LIST 64
 #define MAX_WIDTH 24
+#define MOST_ZEROS 16
+#define LEAF 4 /* a subtree of so few columns is one dense block */
 
 /* A variable stands for `weight` rows with the same neighbours. Once eliminated it is an element:
  * the clique of its neighbours. A variable's list holds its elements, and then other variables.
@@ -221,7 +222,7 @@ int64_t spde_order(int64_t count, const int32_t *starts, const int32_t *columns,
  * and its inverse `position`. `work` has 3 places for each row, and one more.
  */
 void spde_postorder(int64_t count, int64_t free_rows, const int32_t *starts, const int32_t *columns,
-                    int32_t *order, int32_t *position, int32_t *work)
+                    int32_t *order, int32_t *position, uint8_t *is_first, int32_t *work)
 {
     int32_t *parent = work, *ancestor = work + count, *size = work + 2 * count;
     for (int32_t j = 0; j < count; j++)
@@ -240,6 +241,8 @@ void spde_postorder(int64_t count, int64_t free_rows, const int32_t *starts, con
     for (int32_t j = free_rows - 1; j >= 0; j--) {
         const int32_t end = size[parent[j]];
         size[parent[j]] -= size[j];
+        if (size[j] > 1 && size[j] <= LEAF)
+            memset(is_first + end - size[j] + 1, 0, size[j] - 1);
         position[order[j]] = size[j] = end - 1;
     }
     for (int32_t v = 0; v < count; v++)
@@ -253,9 +256,9 @@ static int ascending(const void *a, const void *b)
 
 static void sort(int32_t *rows, int64_t count)
 {
-    if (count > LONG_LIST)
-        return qsort(rows, count, sizeof *rows, ascending);
-    for (int64_t k = 1, i; k < count; k++) {
+    for (int64_t k = 1, i, moves = 0; k < count; moves += k++ - i) {
+        if (moves > 16 * count)
+            return qsort(rows, count, sizeof *rows, ascending);
         const int32_t row = rows[k];
         for (i = k; i > 0 && rows[i - 1] > row; i--)
             rows[i] = rows[i - 1];
@@ -264,44 +267,60 @@ static void sort(int32_t *rows, int64_t count)
 }
 
 /* Supernode s has the columns from first[s] and the rows from rows[row_start[s]], its own first.
- * Tells their number. `work` has 3 places for each row.
+ * The columns from one that `is_first` up to the next stay together, as far as MAX_WIDTH allows.
+ * Tells the number of supernodes. `work` has 3 places for each row.
  */
 int64_t spde_supernodes(int64_t count, int64_t free_rows, const int32_t *starts,
                         const int32_t *columns, const int32_t *order, const int32_t *position,
-                        int32_t *work, int32_t *first, int64_t *row_start, int32_t *rows,
-                        int64_t room)
+                        const uint8_t *is_first, int32_t *work, int32_t *first, int64_t *row_start,
+                        int32_t *rows, int64_t room)
 {
     int32_t *mark = work, *child = work + count, *sibling = work + 2 * count, s = NONE;
     int64_t used = 0;
     for (int32_t j = 0; j < count; j++)
         mark[j] = child[j] = NONE;
-    for (int32_t j = 0; j < count; j++) {
+    for (int32_t j = 0, stop; j < count; j = stop) {
         if (used + 2 * count > room)
             return -1;
-        /* The column joins the open supernode if it is that one's next row, and adds none. */
+        for (stop = j + 1; stop < count && !is_first[stop] && stop - j < MAX_WIDTH;)
+            stop++;
+        /* The columns join the open supernode if they hold its next row, and add few zeros. */
         const int64_t rest = s == NONE ? used : row_start[s] + j - first[s];
-        const int is_parent = rest < used && rows[rest] == j;
+        const int is_parent = rest < used && rows[rest] < stop;
         const int32_t label = is_parent ? s : s + 1;
         int64_t end = used;
 #define ADD(row) (rows[end] = (row), end += mark[rows[end]] != label, mark[row] = label)
-        ADD(j);
-        for (int32_t k = starts[order[j]]; k < starts[order[j] + 1]; k++)
-            if (columns[k] < count && position[columns[k]] > j)
-                ADD(position[columns[k]]);
-        for (int32_t c = child[j]; c != NONE; c = sibling[c])
-            for (int64_t k = row_start[c] + first[c + 1] - first[c]; k < row_start[c + 1]; k++)
-                ADD(rows[k]);
-        if (is_parent && end == used && j - first[s] < MAX_WIDTH && j != free_rows)
+        for (int32_t own = j; own < stop; own++)
+            ADD(own);
+        for (int32_t own = j; own < stop; own++) {
+            for (int32_t c = child[own]; c != NONE; c = sibling[c])
+                for (int64_t k = row_start[c] + first[c + 1] - first[c]; k < row_start[c + 1]; k++)
+                    ADD(rows[k]);
+            for (int32_t k = starts[order[own]]; k < starts[order[own] + 1]; k++)
+                if (columns[k] < count && position[columns[k]] >= stop)
+                    ADD(position[columns[k]]);
+        }
+        sort(rows + used, end - used);
+        const int64_t width = j - first[s < 0 ? 0 : s], added = end - used;
+        const int joins = is_parent && added * width <= MOST_ZEROS && stop - first[s] <= MAX_WIDTH
+                          && j != free_rows;
+        if (is_parent) { /* the new rows are merged with the old, from the top */
+            const int32_t *fresh = memcpy(rows + used + count, rows + used, sizeof *rows * added);
+            int64_t old = used, new = added, to = end += joins ? 0 : used - rest;
+            while (new || (!joins && old > rest))
+                rows[--to] = new && (old == rest || fresh[new - 1] > rows[old - 1]) ? fresh[--new]
+                                                                                    : rows[--old];
+        }
+        if (joins) {
+            used = end;
             continue;
+        }
         if (is_parent) {
-            for (int64_t k = rest; k < used; k++)
-                rows[end++] = rows[k];
             for (int64_t k = used; k < end; k++)
                 mark[rows[k]] = s + 1;
         } else if (rest < used) {
             sibling[s] = child[rows[rest]], child[rows[rest]] = s;
         }
-        sort(rows + used, end - used);
         first[++s] = j, row_start[s] = used, used = end;
     }
     first[s + 1] = count, row_start[s + 1] = used;

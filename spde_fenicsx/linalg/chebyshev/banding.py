@@ -1,0 +1,85 @@
+"""Orders a rank's rows so that a sweep over them finds each row's neighbours in cache.
+
+The rows come in planes, by falling distance from other ranks' rows or else from a far end. The
+planes of a volume are too large for a cache. So each is cut into lines, by the distance from a
+second place. A row's neighbours lie within one plane and one line of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...runtime.native import Kernel
+from ...support.arrays import Indices
+from ..rows import SymmetricRows
+
+CHUNK = 8
+
+# Sorting by length within so many rows spares most of the padding and barely widens the band.
+_SORTING_WINDOW = 64
+
+# The table of planes and lines has at least so many rows for each of its entries.
+_ROWS_PER_LINE = 24
+_LEAST_LINES = 8
+
+type Rows = NDArray[np.int32]
+
+
+class Band(NamedTuple):
+    rows: Rows  # at each position, or -1 where a line is filled up to a whole chunk
+    lines: Indices | None  # the first chunk of each line in each plane, and one past the last
+
+
+def is_volume(entries: int, rows: int) -> bool:
+    return entries > 10 * rows
+
+
+def band_of(matrix: SymmetricRows, lengths: Rows, kernel: Kernel) -> Band:
+    size, interface = matrix.size, matrix.interface_rows()
+
+    def search(seeds: Rows) -> tuple[Rows, Rows]:
+        queue, levels = np.empty((2, size), dtype=np.int32)
+        queue[: len(seeds)] = seeds
+        kernel.search(size, *matrix.pattern, len(seeds), queue, levels)
+        return queue, levels
+
+    order, planes = search(interface)
+    if len(interface):
+        order, planes = order[::-1], planes.max() - planes
+    elif size and not _is_banded(matrix):  # then its first row may not be at a far end
+        order, planes = search(order[-1:])
+
+    if is_volume(matrix.csr.nnz, size):
+        middle = order[planes[order] == planes[order[size // 2]]]
+        across = search(middle[-1:])[1]
+        count = int(planes.max()) + 1
+        lines = across // -(-count * (int(across.max()) + 1) * _ROWS_PER_LINE // size)
+        if (width := int(lines.max()) + 1) >= _LEAST_LINES:
+            return _in_lines(order, (planes * width + lines)[order], (count, width), lengths)
+    # In a regular mesh, runs of rows have runs of neighbours, which sorting would break up.
+    if size and np.bincount(lengths).max() < 0.9 * size:
+        order = _sorted(order, np.arange(size) // _SORTING_WINDOW, lengths)
+    return Band(np.pad(order, (0, -size % CHUNK), constant_values=-1), None)
+
+
+def _in_lines(order: Rows, lines: Rows, shape: tuple[int, int], lengths: Rows) -> Band:
+    counts = np.bincount(lines, minlength=shape[0] * shape[1])
+    firsts = np.r_[0, np.cumsum(-(-counts // CHUNK))]
+    rows = np.full(CHUNK * firsts[-1], -1, dtype=np.int32)
+    gaps = np.repeat(CHUNK * firsts[:-1] - np.cumsum(counts) + counts, counts)
+    rows[gaps + np.arange(len(order))] = _sorted(order, lines, lengths)
+    return Band(rows, firsts[np.add.outer(shape[1] * np.arange(shape[0]), np.arange(shape[1] + 1))])
+
+
+def _sorted(order: Rows, groups: NDArray[np.integer], lengths: Rows) -> Rows:
+    """By group, and then by falling length."""
+    keys = groups.astype(np.int64) << 6 | 63 - np.minimum(lengths[order], 63)
+    return order[np.sort(keys << 31 | np.arange(len(order))) & 2**31 - 1]
+
+
+def _is_banded(matrix: SymmetricRows) -> bool:
+    """Whether the band is about a cross-section of the mesh already, as it mostly is."""
+    csr, size = matrix.csr, matrix.size
+    section = size ** (2 / 3 if is_volume(csr.nnz, size) else 1 / 2)
+    return bool((csr.indices[csr.indptr[1:] - 1] - np.arange(size)).max() <= 3 * section)
