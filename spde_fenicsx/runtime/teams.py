@@ -3,17 +3,23 @@
 Threads live only as long as one call, so a forked process inherits none. No task may use MPI.
 """
 
+import ctypes
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+from mpi4py import MPI
+
+from .native import Kernel, load_kernel
 from .threads import ranks_on_node, share_of_cores
 
-# Starting a thread takes about a tenth of this.
-_LEAST_SECONDS = 1e-3
+# Starting a thread takes up to half of this, on a virtual machine.
+_LEAST_SECONDS = 1.5e-3
 
 
 def team_size(seconds: float = float("inf")) -> int:
@@ -28,16 +34,39 @@ def team_size(seconds: float = float("inf")) -> int:
     return int(min(cores, seconds / _LEAST_SECONDS))
 
 
-def in_threads[T, R](work: Callable[[T], R], tasks: Sequence[T], size: int = 0) -> list[R]:
-    """The result of each task, by `size` threads or by one for each."""
-    if len(tasks) <= 1 or size == 1:
+def in_threads[T, R](work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
+    """The result of each task, by a thread for each. The calling thread does the first."""
+    if len(tasks) <= 1:
         return [work(task) for task in tasks]
-    if size:
-        with ThreadPoolExecutor(size) as pool:
-            return list(pool.map(work, tasks))
-    with ThreadPoolExecutor(len(tasks) - 1) as pool:
-        others = pool.map(work, tasks[1:])
-        return [work(tasks[0]), *others]
+    with _on_this_core() as others:
+
+        def help_with(number: int, task: T) -> R:
+            _keep_to(others[number % max(len(others), 1) :: len(tasks) - 1])
+            return work(task)
+
+        with ThreadPoolExecutor(len(tasks) - 1) as pool:
+            results = pool.map(help_with, range(len(tasks) - 1), tasks[1:])
+            return [work(tasks[0]), *results]
+
+
+def in_step(work: Callable[[int], Iterable[object]], size: int) -> None:
+    """Run `work(number)` in so many threads, which wait for each other wherever it yields.
+
+    The calling thread has the number 0, and it alone may use MPI.
+    """
+    state = np.zeros(2, dtype=np.int64)
+    meet = _meeting().meet if size > 1 else lambda *_: True
+
+    def take_part(number: int) -> None:
+        try:
+            for meetings, _ in enumerate(work(number), 1):
+                if not meet(state, meetings * size):
+                    return
+        except BaseException:
+            state[1] = True
+            raise
+
+    in_threads(take_part, range(size))
 
 
 def in_stretches[R](work: Callable[[int, int], R], count: int, seconds: float) -> list[R]:
@@ -49,6 +78,40 @@ def in_stretches[R](work: Callable[[int, int], R], count: int, seconds: float) -
 
 def stretches(count: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(count * k // parts for k in range(parts + 1)))
+
+
+@contextmanager
+def _on_this_core() -> Iterator[list[int]]:
+    """Keep this thread on its core for a while, and give the others that it may use.
+
+    Left alone, Linux can hold threads that wake each other on one core for milliseconds.
+    """
+    if not hasattr(os, "sched_getaffinity"):
+        yield []
+        return
+    allowed, own = os.sched_getaffinity(0), _c_library().sched_getcpu()
+    others = sorted(allowed - {own})
+    _keep_to([own] if others and own in allowed else [])
+    try:
+        yield others
+    finally:
+        _keep_to(allowed if others else [])
+
+
+def _keep_to(cores: Collection[int]) -> None:
+    if cores:
+        with suppress(OSError):  # a sandbox may forbid it
+            os.sched_setaffinity(0, cores)
+
+
+@cache
+def _meeting() -> Kernel:
+    return load_kernel(MPI.COMM_SELF, "runtime/meeting.c")
+
+
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 @cache

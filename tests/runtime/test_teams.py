@@ -1,5 +1,7 @@
 """Threads change the time, and never a result."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -42,11 +44,34 @@ def test_the_team_is_the_cores_or_a_ranks_share_unless_the_user_chooses(monkeypa
     monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(8)))
     monkeypatch.setattr(teams, "_quota", lambda: 100)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert (teams.team_size(), teams.team_size(0.0035), teams.team_size(1e-4)) == (8, 3, 1)
+    assert (teams.team_size(), teams.team_size(0.005), teams.team_size(1e-4)) == (8, 3, 1)
     monkeypatch.setenv("MPI_LOCALNRANKS", "4")
     assert teams.team_size() == 2
     monkeypatch.setenv("OMP_NUM_THREADS", "5,2")
     assert teams.team_size() == 5
+
+
+def test_the_calling_thread_gets_its_cores_back_even_after_an_error():
+    before = os.sched_getaffinity(0)
+    assert teams.in_threads(lambda x: 2 * x, [1, 2, 3]) == [2, 4, 6]
+    with pytest.raises(ZeroDivisionError):
+        teams.in_threads(lambda x: 1 / x, [1, 0])
+    assert os.sched_getaffinity(0) == before
+
+
+@pytest.mark.parametrize("failing", [0, 2])
+def test_threads_in_step_end_if_one_fails(failing):
+    seen = []
+
+    def work(number):
+        for turn in range(4):
+            seen.append(turn / ((number, turn) != (failing, 2)))
+            yield
+
+    with pytest.raises(ZeroDivisionError):
+        teams.in_step(work, 3)
+    assert seen == sorted(seen)
+    assert 1 <= seen[-1] <= 2
 
 
 FORKED = """

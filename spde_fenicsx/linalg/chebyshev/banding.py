@@ -44,13 +44,21 @@ def band_of(matrix: SymmetricRows, lengths: Rows, kernel: Kernel) -> Band:
         kernel.search(size, *matrix.pattern, len(seeds), queue, levels)
         return queue, levels
 
+    reaches = matrix.csr.indices[matrix.csr.indptr[1:] - 1] - np.arange(size)
+    has_volume = is_volume(matrix.csr.nnz, size)
+    # Mostly the band is about a cross-section of the mesh already.
+    is_banded = reaches.max(initial=0) <= 3 * size ** (2 / 3 if has_volume else 1 / 2)
+    is_grid = np.count_nonzero(np.diff(reaches)) < size / CHUNK
+    if is_banded and is_grid and not (has_volume or len(interface)):
+        return _in_chunks(np.arange(size, dtype=np.int32))
+
     order, planes = search(interface)
     if len(interface):
         order, planes = order[::-1], planes.max() - planes
-    elif size and not _is_banded(matrix):  # then its first row may not be at a far end
+    elif not is_banded:  # then its first row may not be at a far end
         order, planes = search(order[-1:])
 
-    if is_volume(matrix.csr.nnz, size):
+    if has_volume:
         middle = order[planes[order] == planes[order[size // 2]]]
         across = search(middle[-1:])[1]
         count = int(planes.max()) + 1
@@ -60,7 +68,11 @@ def band_of(matrix: SymmetricRows, lengths: Rows, kernel: Kernel) -> Band:
     # In a regular mesh, runs of rows have runs of neighbours, which sorting would break up.
     if size and np.bincount(lengths).max() < 0.9 * size:
         order = _sorted(order, np.arange(size) // _SORTING_WINDOW, lengths)
-    return Band(np.pad(order, (0, -size % CHUNK), constant_values=-1), None)
+    return _in_chunks(order)
+
+
+def _in_chunks(order: Rows) -> Band:
+    return Band(np.pad(order, (0, -len(order) % CHUNK), constant_values=-1), None)
 
 
 def _in_lines(order: Rows, lines: Rows, shape: tuple[int, int], lengths: Rows) -> Band:
@@ -76,10 +88,3 @@ def _sorted(order: Rows, groups: NDArray[np.integer], lengths: Rows) -> Rows:
     """By group, and then by falling length."""
     keys = groups.astype(np.int64) << 6 | 63 - np.minimum(lengths[order], 63)
     return order[np.sort(keys << 31 | np.arange(len(order))) & 2**31 - 1]
-
-
-def _is_banded(matrix: SymmetricRows) -> bool:
-    """Whether the band is about a cross-section of the mesh already, as it mostly is."""
-    csr, size = matrix.csr, matrix.size
-    section = size ** (2 / 3 if is_volume(csr.nnz, size) else 1 / 2)
-    return bool((csr.indices[csr.indptr[1:] - 1] - np.arange(size)).max() <= 3 * section)

@@ -1,6 +1,6 @@
 """Applies a Chebyshev polynomial of a matrix through the compiled kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from mpi4py import MPI
 from ...approximation.chebyshev import PolynomialPower
 from ...runtime.native import Kernel, Kernels, core_cache_bytes, struct_pointer
 from ...runtime.scratch import Scratch
-from ...runtime.teams import in_stretches, in_threads, team_size
+from ...runtime.teams import in_step, in_stretches, team_size
 from ...support.arrays import Floats, Indices
 from ..rows import SymmetricRows
 from .banding import CHUNK, is_volume
@@ -126,23 +126,31 @@ class PolynomialSolver:
                 table = struct_pointer(matrix.lines, planes, lines - 1)
                 kernel.sweep_strips(*state, first, count, strip, ends[thread], table)
 
-        def catch_up(step: int, chunks: Indices) -> None:
-            kernel.step(*state, step, *chunks)
+        def work(thread: int) -> Iterator[None]:
+            for first in range(1, steps + 1, depth):
+                count = min(depth, steps + 1 - first)
+                if thread == 0:
+                    matrix.update_ghosts(terms[(first - 1) % 2])
+                yield
+                sweep(first, count, thread)
+                # The rows between the threads' stretches and near other ranks catch up.
+                for late in range(1, count if len(ends) > 1 or matrix.comm.size > 1 else 0):
+                    yield
+                    if thread == 0:
+                        matrix.update_ghosts(terms[(first + late - 1) % 2])
+                        kernel.step(*state, first + late, ends[-1, late, 1], matrix.chunks)
+                    # Each thread takes the nearer half of the gap on either side.
+                    if thread + 1 < len(ends):
+                        low, high = ends[thread, late, 1], ends[thread + 1, late, 0]
+                        kernel.step(*state, first + late, low, (low + high) // 2)
+                    if thread > 0:
+                        low, high = ends[thread - 1, late, 1], ends[thread, late, 0]
+                        kernel.step(*state, first + late, (low + high) // 2, high)
+                yield
+                if thread == 0:
+                    report(count / (steps * self._repeats))
 
-        for first in range(1, steps + 1, depth):
-            count = min(depth, steps + 1 - first)
-            matrix.update_ghosts(terms[(first - 1) % 2])
-            in_threads(partial(sweep, first, count), range(len(ends)))
-            # Two threads share each gap that their sweeps have left between them.
-            for late in range(1, count if len(ends) > 1 else 0):
-                low, high = ends[:-1, late, 1], ends[1:, late, 0]
-                halves = np.c_[low, (low + high) // 2, (low + high) // 2, high].reshape(-1, 2)
-                in_threads(partial(catch_up, first + late), halves)
-            # The rows near other ranks catch up, with one exchange for each step.
-            for late in range(1, count if matrix.comm.size > 1 else 0):
-                matrix.update_ghosts(terms[(first + late - 1) % 2])
-                kernel.step(*state, first + late, ends[-1, late, 1], matrix.chunks)
-            report(count / (steps * self._repeats))
+        in_step(work, len(ends))
 
     def _trapezoids(self, matrix: SlicedMatrix, width: int) -> Indices:
         if width not in self._sweeps:
