@@ -11,8 +11,10 @@ if _TYPE_CHECKING:
     from .domains import Domain
     from .fitting.estimates import Fit
     from .fitting.fit_matern import fit
+    from .fitting.intensity import fit_intensity
     from .fitting.kriging import krige
     from .fractional.plan import Plan
+    from .inference.decisions import Response
     from .inference.leave_one_out import LeaveOneOut
     from .inference.posterior import Posterior
     from .inference.simulation import VarianceEstimate
@@ -20,16 +22,19 @@ if _TYPE_CHECKING:
     from .models.field import Field, matern
     from .models.gmrf import Matrices
     from .models.levels import sample_levels
+    from .models.sums import FieldSum
+    from .models.time import SpaceTimeField
     from .plotting import plot
     from .plotting.diagnostics import plot_diagnostics
     from .readers.tables.public import DataTable, read_table
     from .storage.files import load, save
-    from .writers import write
+    from .writers import write, write_times
 
 __all__ = [
     "DataTable",
     "Domain",
     "Field",
+    "FieldSum",
     "Fit",
     "InputError",
     "LeaveOneOut",
@@ -37,13 +42,16 @@ __all__ = [
     "ModelWarning",
     "Plan",
     "Posterior",
+    "Response",
     "SolverError",
+    "SpaceTimeField",
     "VarianceEstimate",
     "anisotropy",
     "convergence",
     "domains",
     "exact",
     "fit",
+    "fit_intensity",
     "krige",
     "load",
     "matern",
@@ -55,6 +63,7 @@ __all__ = [
     "save",
     "surfaces",
     "write",
+    "write_times",
 ]
 
 # Loaded at first use, so that importing the package, and so --help, starts no MPI and no solver.
@@ -63,6 +72,10 @@ _MODULE_OF = {
     "DataTable": "readers.tables.public",
     "Domain": "domains",
     "Field": "models.field",
+    "FieldSum": "models.sums",
+    "Response": "inference.decisions",
+    "SpaceTimeField": "models.time",
+    "fit_intensity": "fitting.intensity",
     "Fit": "fitting.estimates",
     "LeaveOneOut": "inference.leave_one_out",
     "Matrices": "models.gmrf",
@@ -80,6 +93,7 @@ _MODULE_OF = {
     "sample_levels": "models.levels",
     "save": "storage.files",
     "write": "writers",
+    "write_times": "writers",
 }
 
 
@@ -90,7 +104,7 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _import_module(".runtime.stack", __name__)
     module = _import_module(f".{_MODULE_OF.get(name, name)}", __name__)
-    if name in ("Field", "fit", "krige", "matern"):
+    if name in ("Field", "fit", "fit_intensity", "krige", "matern"):
         _import_module(".storage.pickling", __name__)
     return getattr(module, name) if name in _MODULE_OF else module
 

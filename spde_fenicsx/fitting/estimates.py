@@ -1,14 +1,17 @@
 """The result of a fit."""
 
+import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from ..inference.posterior import Posterior, regression_of
-from ..models.field import Field
 from ..support.arrays import Floats
+from .anisotropy import ANGLES
 
 _NORMAL_QUANTILE = 1.959964  # of a 95% interval
 
@@ -21,10 +24,11 @@ class Fit:
     """
 
     range: float
+    """With two scales it is the short one, and with anisotropy the geometric mean over the axes."""
     sigma: float
     nu: float
     noise_sd: Any
-    """A number, unless one for each site was given."""
+    """A number, unless one for each site was given. It is None for a family without noise."""
     coefficients: Floats
     """Those of the trend, in the order of `coefficient_names`."""
     standard_errors: dict[str, Any]
@@ -37,9 +41,33 @@ class Fit:
     """What the warning said."""
     unresolved_variance: float
     """The share of the field's variance that lies inside the cells, on average over the sites."""
-    field: Field
+    field: Any
+    """The fitted `Field`, `FieldSum` or `SpaceTimeField`."""
     posterior: Posterior
     _remarks: tuple[str, ...] = ()
+    _others: Mapping[str, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every estimate and every fixed value by name, and last the coefficients.
+
+        Angles are in radians, as `spde.anisotropy` takes them.
+        """
+        own = {"range": self.range, "sigma": self.sigma, "nu": self.nu, "noise_sd": self.noise_sd}
+        known = {name: value for name, value in own.items() if value is not None}
+        return {**known, **self._others, "coefficients": self.coefficients}
+
+    @property
+    def family(self) -> str:
+        """The name of the observations' law. It is "cox" for a point pattern."""
+        return regression_of(self.posterior).data.observations.family.name
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Of two fits to the same values, that with the lower is preferred."""
+        # The ranges along the axes count for one less than they are, as `range` is their mean.
+        count = len(self.standard_errors) - 1 + len(self.coefficients) - ("angle" in self._others)
+        return 2 * (count - self.log_likelihood)
 
     @property
     def coefficient_names(self) -> list[str]:
@@ -54,9 +82,12 @@ class Fit:
         """
         intervals: dict[str, Any] = {}
         for name, error in self.standard_errors.items():
-            value, reach = getattr(self, name), _NORMAL_QUANTILE * error
-            if name == "coefficients":
+            value, reach = self.parameters[name], _NORMAL_QUANTILE * error
+            if name in ("coefficients", *ANGLES):
                 intervals[name] = (value - reach, value + reach)
+            elif name == "power":  # between 1 and 2
+                steps = np.array([-reach, reach]) / ((value - 1) * (2 - value))
+                intervals[name] = tuple((1 + expit(logit(value - 1) + steps)).tolist())
             else:
                 factor = math.exp(np.minimum(reach / value, 700))
                 intervals[name] = (value / factor, value * factor)
@@ -65,9 +96,11 @@ class Fit:
     def __repr__(self) -> str:
         errors, intervals = self.standard_errors, self.intervals
         rows = [("", "estimate", "standard error", "95% interval")]
-        for name in ("range", "sigma", "nu", "noise_sd"):
-            value = getattr(self, name)
-            if name in errors:
+        for name, value in list(self.parameters.items())[:-1]:
+            if name in ANGLES:
+                degrees = np.degrees([value, errors[name], *intervals[name]])
+                rows.append(_row(f"{name} (degrees)", *degrees))
+            elif name in errors:
                 rows.append(_row(name, value, errors[name], *intervals[name]))
             else:
                 rows.append((name, "by site" if np.ndim(value) else f"{value:.5g}", "fixed", ""))
@@ -77,9 +110,11 @@ class Fit:
         table = [f"  {a:<{width}}{b:>12}{c:>16}   {d}".rstrip() for a, b, c, d in rows]
 
         data = regression_of(self.posterior).data
-        heading = (
-            f"Matern fit to {data.count} observations: log-likelihood {self.log_likelihood:.3f}"
-        )
+        kind = "" if self.family == "gaussian" else self.family.replace("_", " ") + " "
+        observed = f"{data.count} {kind}observations"
+        if self.family == "cox":
+            observed = f"{data.observations.values.sum():.0f} events"
+        heading = f"Matern fit to {observed}: log-likelihood {self.log_likelihood:.3f}"
         verdict = "converged" if self.converged else "NOT converged"
         mesh = (
             f"The mesh of {self.field.domain.num_nodes} nodes leaves "
@@ -90,9 +125,10 @@ class Fit:
         return "\n".join([f"{heading}, {verdict}", *table, mesh, *self._remarks, *self.notes])
 
 
-def remarks_of(fit: Fit) -> tuple[str, ...]:
-    """What the summary says about the choice of the mesh."""
-    return fit._remarks
+def record_of(fit: Fit) -> dict[str, Any]:
+    """The arguments that make the fit again, but for its field and its posterior."""
+    names = (x.name for x in dataclasses.fields(Fit) if x.name not in ("field", "posterior"))
+    return {name: getattr(fit, name) for name in names}
 
 
 def _row(

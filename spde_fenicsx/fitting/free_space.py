@@ -5,6 +5,8 @@ conditioned only on its nearest predecessors (Vecchia, J. R. Stat. Soc. B 50 (19
 Either way a triangular matrix W whitens the data, so that C⁻¹ = Wᵀ W.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.spatial import KDTree
@@ -15,9 +17,12 @@ from ..inference import matern
 from ..inference.observations import Group
 from ..inference.pooling import Pools
 from ..inference.regression import Data, Likelihood
-from ..parallel import raise_together, reduced
+from ..parallel import allgather, raise_together, reduced
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats, Indices
+from . import anisotropy
+from .blueprint import Blueprint
+from .parameter import Parameters
 
 # More neighbours make the estimates a little more precise, which many sites can do without.
 _NEIGHBOURS, _NEIGHBOURS_AMONG_MANY, _MANY_SITES = 30, 20, 10_000
@@ -25,10 +30,21 @@ _MOST_DENSE_SITES = 600
 
 
 class FreeSpaceLikelihood:
-    """The ranks share the sites. With `most`, only about so many are conditioned on the others."""
+    """The ranks share the sites. With `most`, only about so many are conditioned on the others.
 
-    def __init__(self, data: Data, positions: Floats, most: float = np.inf) -> None:
+    Neighbours are chosen by the distances of the parameters `about`.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        positions: Floats,
+        blueprint: Blueprint,
+        about: Parameters,
+        most: float = np.inf,
+    ) -> None:
         self._data, self._positions = data, positions - positions.mean(axis=0)
+        self._blueprint = blueprint
         self._parts: list[tuple[Group, Pools, Indices | None]] = []
         self._count, comm, sizes = 0, data.comm, [len(pools.leaders) for pools in data.pools]
         stride, earlier = int(max(sum(sizes) / most, 1)), np.cumsum(sizes) - sizes
@@ -43,29 +59,34 @@ class FreeSpaceLikelihood:
             else:
                 chosen = np.arange(-earlier[number] % stride, size, stride)
                 count, is_mine = len(chosen) + len(group.sites) - size, True
-                positions = self._positions[group.sites[pools.leaders]]
+                positions = self._points(about)[group.sites[pools.leaders]]
                 sets = _conditioning_sets(positions, chosen[comm.rank :: comm.size])
             self._count += count * len(group.replicates)
             self._parts += [(group, pools, sets)] * is_mine
 
-    def __call__(self, range: float, nu: float, ratios: Floats) -> Likelihood:
-        """For σ = 1, and these ratios of each site's noise to it."""
-        data, count = self._data, self._data.design.shape[1]
-        points = range_or_kappa(nu, range) * self._positions
+    def __call__(self, parameters: Parameters, near: Likelihood | None = None) -> Likelihood:
+        """For σ = 1. Its weights are the whitened residuals, and the logarithms of W's diagonal."""
+        data, count, nu = self._data, self._data.design.shape[1], parameters["nu"]
+        ratios = np.broadcast_to(parameters["noise_sd"] / parameters["sigma"], len(data.design))
+        points, second, whitened = self._points(parameters), matern.Second(), []
+        if self._blueprint.scales > 1:
+            sizes = parameters["long_sigma"] / parameters["sigma"]
+            second = matern.Second(sizes**2, (parameters["range"] / parameters["long_range"]) ** 2)
         log_determinant, squares = 0.0, np.zeros((count + 1, count + 1))
         with raise_together(data.comm):
             for group, pools, sets in self._parts:
                 values = data.residuals[np.ix_(group.replicates, group.sites)].T
                 columns, nuggets = np.c_[data.design[group.sites], values], ratios[group.sites] ** 2
                 places = points[group.sites[pools.leaders]]
-                given = (nu, places, pools.variances(nuggets), pools.means(columns))
-                white, logarithm = (
-                    _exactly(*given) if sets is None else _by_neighbours(*given, sets)
-                )
+                given = (nu, places, pools.variances(nuggets), pools.means(columns), second)
+                white, diagonal = _exactly(*given) if sets is None else _by_neighbours(*given, sets)
+                logarithm = -2 * float(diagonal.sum())
                 if pools.has_repeats and (sets is None or data.comm.rank == 0):
                     own = pools.precisions(nuggets)[:, None] ** 0.5 * pools.deviations(columns)
                     white, logarithm = np.r_[white, own], logarithm + pools.log_determinant(nuggets)
+                    diagonal = np.r_[diagonal, -np.log(np.where(pools.is_shared, nuggets, 1)) / 2]
                 design, values = white[:, :count], white[:, count:]
+                whitened.append((design, values, diagonal))
                 log_determinant += len(group.replicates) * logarithm
                 squares[:count, :count] += len(group.replicates) * design.T @ design
                 squares[:count, count] += design.T @ values.sum(axis=1)
@@ -74,34 +95,77 @@ class FreeSpaceLikelihood:
         log_determinant = data.comm.allreduce(log_determinant)
         if not np.isfinite(log_determinant + squares):
             raise SolverError(_SINGULAR)
-        explained = scores @ np.linalg.lstsq(total[:-1, :-1], scores)[0] if count else 0
-        return Likelihood(self._count, log_determinant, float(squares - explained))
+        estimate = np.linalg.lstsq(total[:-1, :-1], scores)[0] if count else scores
+        terms = None
+        if not self._blueprint.is_plain:
+            pairs = [
+                np.broadcast_arrays(y - (x @ estimate)[:, None], z[:, None]) for x, y, z in whitened
+            ]
+            rows = [np.empty((0, 2)), *(np.column_stack([a.ravel(), b.ravel()]) for a, b in pairs)]
+            terms = list(allgather(data.comm, np.vstack(rows)).T)
+        return Likelihood(self._count, log_determinant, float(squares - scores @ estimate), terms)
+
+    def information(self, known: list[Any], parameters: list[Parameters], steps: Floats) -> Floats:
+        """The expected information of each site given its predecessors, added up."""
+        sigmas = np.array([each["sigma"] for each in parameters])[:, None]
+        errors, logarithms = np.array([each.weights for each in known]).swapaxes(0, 1)
+        errors, logarithms = errors / sigmas, logarithms - np.log(sigmas)
+        of_spread = (logarithms[1:] - logarithms[0]) / steps[:, None]
+        of_mean = (errors[1:] - errors[0]) / steps[:, None] - errors[0] * of_spread
+        return of_mean @ of_mean.T + 2 * of_spread @ of_spread.T
+
+    def _points(self, parameters: Parameters) -> Floats:
+        """In units of 1 / κ, and with the time as a fourth coordinate if there are layers."""
+        points, blueprint = self._positions, self._blueprint
+        if blueprint.axes:
+            points = points @ anisotropy.power_of_H(parameters, blueprint.axes, -0.5)
+        points = range_or_kappa(parameters["nu"], parameters["range"]) * points
+        if blueprint.times is None:
+            return points
+        times = (
+            blueprint.times[self._data.observations.placement.layer_of_point] - blueprint.times[0]
+        )
+        rate = 2 / parameters["time_range"] if blueprint.is_timed else 1e3
+        return np.c_[points, np.zeros((len(points), 3 - points.shape[1])), rate * times]
 
 
 _SINGULAR = "Some observations determine others to within rounding. Give them some noise."
 
 
-def _exactly(nu: float, points: Floats, nuggets: Floats, columns: Floats) -> tuple[Floats, float]:
-    """W times the columns, and log det C."""
-    covariance = 1 - squareform(matern.variogram(nu, pdist(points, "sqeuclidean")))
-    covariance[np.diag_indices(len(points))] += nuggets + matern.JITTER
+def _exactly(
+    nu: float, points: Floats, nuggets: Floats, columns: Floats, second: matern.Second
+) -> tuple[Floats, Floats]:
+    """W times the columns, and the logarithms of its diagonal."""
+    squares = pdist(points[:, :3], "sqeuclidean")
+    pairs = 1 - matern.variogram(nu, squares)
+    if second.share:
+        pairs += second.share * (1 - matern.variogram(nu, second.shrinkage * squares))
+    if points.shape[1] > 3:
+        pairs *= np.exp(-pdist(points[:, 3:], "cityblock"))
+    covariance = squareform(pairs)
+    covariance[np.diag_indices(len(points))] = 1 + second.share + nuggets + matern.JITTER
     factor, failed = linalg.lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
     if failed:
         raise SolverError(_SINGULAR)
     white = linalg.solve_triangular(factor, columns, lower=True, check_finite=False)
-    return white, 2 * float(np.log(factor.diagonal()).sum())
+    return white, -np.log(factor.diagonal())
 
 
 def _by_neighbours(
-    nu: float, points: Floats, nuggets: Floats, columns: Floats, sets: Indices
-) -> tuple[Floats, float]:
-    weights = matern.whitening_rows(nu, points, nuggets, sets)
+    nu: float,
+    points: Floats,
+    nuggets: Floats,
+    columns: Floats,
+    second: matern.Second,
+    sets: Indices,
+) -> tuple[Floats, Floats]:
+    weights = matern.whitening_rows(nu, points, nuggets, sets, second)
     starts = sets.shape[1] * np.arange(len(sets) + 1)
     # A missing neighbour has the weight zero, so any column will do for it.
     rows = sparse.csr_array(
         (weights.ravel(), sets.clip(min=0).ravel(), starts), (len(sets), len(points))
     )
-    return rows @ columns, -2 * float(np.log(weights[:, -1]).sum())
+    return rows @ columns, np.log(weights[:, -1])
 
 
 def _conditioning_sets(points: Floats, places: Indices) -> Indices:

@@ -23,9 +23,10 @@ from ..support.arrays import Floats
 from ..support.bars import progress_bars
 from .estimates import Fit
 from .outliers import warn_of_far_points
+from .parameter import Parameters
 from .regions import Setting, ends_at_border, setting_of
-from .request import Request, quietly, stretches
-from .search import Search, close_spacing
+from .request import Reading, Request, quietly, stretches
+from .search import close_spacing
 from .site_mesh import Meshed
 from .sizes import wishes_for
 from .verdict import Estimate
@@ -40,6 +41,15 @@ _FLAT_EARTH = 5
 
 # A search on a mesh takes one with this share of the nodes.
 _ECONOMY = 0.2
+
+# With so few values of another family than the Gaussian, it ends on the final mesh.
+_FEW_SITES = 1000
+
+# A mesh still serves for a range that is so many times shorter or longer than it was made for.
+_MOST_CHANGE = 1.7
+
+# Within this share of the Earth's radius, north is one direction to a few degrees.
+_FLAT_NORTH = 0.1
 
 
 def krige(
@@ -70,8 +80,8 @@ def krige(
         h: One width for all cells in the region. By default each site gets what it needs.
         buffer: How far the mesh reaches beyond the region. By default it is 1.5 ranges.
         comm: The MPI communicator, by default `MPI.COMM_WORLD`. Every rank passes the same data.
-        **options: Those of `fit`, such as `nu`, `covariates` or `barrier`. Here `subcell` is
-            true by default, and `tol` is 0.01.
+        **options: Those of `fit`, such as `nu`, `covariates`, `family` or `times`. Here
+            `subcell` is true by default, and `tol` is 0.01.
 
     Returns:
         The estimates with their field and posterior. `fit.posterior.mean(points)` predicts.
@@ -95,35 +105,45 @@ def krige(
 
     with progress_bars():
         with quietly():
-            trial, data = request.read(setting.rough)
+            rough = request.read(setting.rough)
+        trial, data, blueprint, _ = rough
         positions, barrier = _positions(trial, data), trial.model.operator.barrier
         if setting.is_free_space:
-            warn_of_far_points(positions, data.observations.rows)
+            rows, firsts = np.unique(data.observations.rows, return_index=True)
+            warn_of_far_points(positions[firsts], rows)
 
         def mesh_for(estimate: Estimate, economy: float = 1) -> Meshed:
-            given = (positions, trial.domain.dim, estimate.parameters, stretches(trial))
+            factors = stretches(trial) * blueprint.stretches(estimate.parameters)
+            given = (positions, trial.domain.dim, estimate.parameters, factors.tolist())
             wishes = wishes_for(*given, h=h, buffer=buffer, economy=economy)
             return setting.mesh_for(wishes._replace(barrier=barrier and barrier.source))
 
-        estimate = _free_space_estimate(request, data, positions / stretches(trial)[1])
-        is_exact = (
-            setting.is_free_space and buffer is None and _is_isotropic_and_flat(trial, estimate)
-        )
-        if not (request.is_all_given or is_exact):
+        def free(estimate: Estimate) -> Parameters:
+            return {k: x for k, x in estimate.parameters.items() if k not in request.fixed(rough)}
+
+        estimate = _free_space_estimate(request, rough, positions / stretches(trial)[1])
+        is_exact = setting.is_free_space and buffer is None and _is_flat(rough, estimate, positions)
+        is_led = setting.is_free_space or bool(request.start)
+        # The guess of a stand-in may be so far off that its mesh does not suit the estimate.
+        for _ in range(0 if request.is_all_given or is_exact else 3 if rough.stand_in else 1):
             with quietly():
-                searched = request.read(mesh_for(estimate, _ECONOMY).domain)
-            start = {k: x for k, x in estimate.parameters.items() if k in estimate.errors}
-            is_lead = setting.is_free_space or request.start
-            estimate = request.estimate_on_mesh(*searched, start if is_lead else {})
+                searched = request.read(mesh_for(guess := estimate, _ECONOMY).domain)
+            estimate = request.estimate_on_mesh(
+                searched, free(guess) if is_led else {}, guess.anchor
+            )
             del searched
+            change, is_led = estimate.parameters["range"] / guess.parameters["range"], True
+            if 1 / _MOST_CHANGE < change < _MOST_CHANGE:
+                break
         domain, coarsening = mesh_for(estimate)
+        reading = request.read(domain)
+        if rough.stand_in and not request.is_all_given and data.count <= _FEW_SITES:
+            estimate = request.estimate_on_mesh(reading, free(estimate), estimate.anchor)
         remark = (
             f"To save time, its cells among the sites are {coarsening:.2g} times as wide as the "
             "closest agreement with the continuous field would need."
         )
-        return request.result(
-            domain, request.read(domain)[1], estimate, *[remark] * (coarsening > 1.5)
-        )
+        return request.result(reading, estimate, *[remark] * (coarsening > 1.5))
 
 
 def _require_suited(setting: Setting, options: dict[str, Any]) -> None:
@@ -146,8 +166,8 @@ def _positions(trial: FieldPrior, data: Data) -> Floats:
     return positions if geometry.surface is None else geometry.surface.closest_point(positions)
 
 
-def _free_space_estimate(request: Request, data: Data, positions: Floats) -> Estimate:
-    fixed = request.fixed(data)
+def _free_space_estimate(request: Request, reading: Reading, positions: Floats) -> Estimate:
+    fixed = request.fixed(reading)
     if request.is_all_given:
         return Estimate(fixed, {}, [], True)
     extent = float(np.linalg.norm(np.ptp(positions, axis=0))) or fixed.get("range")
@@ -156,11 +176,17 @@ def _free_space_estimate(request: Request, data: Data, positions: Floats) -> Est
             "All sites are in one place, which shows no range. Give ", Argument("range"), "."
         )
     ranges = ((close_spacing(positions) or extent) / 2, _MOST_EXTENTS * extent)
-    return Search(data, positions, fixed, ranges).in_free_space(request.start)
+    return request.search(reading, positions, ranges).in_free_space(request.start)
 
 
-def _is_isotropic_and_flat(trial: FieldPrior, estimate: Estimate) -> bool:
-    frame, parameters = geometry_of(trial.domain).frame, estimate.parameters
-    kappa = range_or_kappa(parameters["nu"], parameters["range"])
-    is_flat = not isinstance(frame, Earth) or kappa * frame.surface.radius > _FLAT_EARTH
-    return is_flat and trial.model.operator.H is None and trial.model.operator.barrier is None
+def _is_flat(reading: Reading, estimate: Estimate, positions: Floats) -> bool:
+    """Whether the likelihood in free space is that of the model."""
+    trial, parameters = reading.trial, estimate.parameters
+    if reading.stand_in or trial.model.operator.H or trial.model.operator.barrier is not None:
+        return False
+    if not isinstance(frame := geometry_of(trial.domain).frame, Earth):
+        return True
+    radius = frame.surface.radius
+    kappa = range_or_kappa(parameters["nu"], parameters.get("long_range", parameters["range"]))
+    is_local = np.linalg.norm(np.ptp(positions, axis=0)) < _FLAT_NORTH * radius
+    return kappa * radius > _FLAT_EARTH and bool(is_local or not reading.blueprint.axes)

@@ -31,6 +31,9 @@ _LEAST_INFORMATION = 0.02
 
 _MOST_STEPS = 40
 
+# A scoring is corrected by so many of the last steps, if they lie within this distance.
+_MEMORY, _NEARBY = 4, 0.8
+
 
 class Climb(NamedTuple):
     x: Floats
@@ -65,7 +68,7 @@ def climb(
             information = scoring(_stencil(x, _GRADIENT_STEP))
             gradient = _gradient(function, x, information)
         else:
-            gradient, information = _curvature(function, x, bounds)
+            gradient, information = curvature(function, x, bounds)
         if not np.isfinite(np.r_[gradient, information.ravel()]).all():
             break
         step = _step(gradient, information, bounds - x[:, None], _LONGEST_STEP)
@@ -84,6 +87,24 @@ def climb(
         is_kept = is_foreseen and not scoring and is_peak(information, ~at_bound(x, bounds))
         known = information if is_kept else None
     return Climb(x, np.zeros((len(x), len(x))), None, False)
+
+
+def corrected(
+    function: Function, scoring: Callable[[Floats], Floats]
+) -> Callable[[Floats], Floats]:
+    """A scoring that learns from the gradients of its last few calls where it was wrong."""
+    history: list[tuple[Floats, Floats]] = []
+
+    def information_at(stencil: Floats) -> Floats:
+        information = scoring(stencil)
+        if np.isfinite(information).all():
+            history.append((stencil[0], _gradient(function, stencil[0], information)))
+        for (start, before), (end, after) in itertools.pairwise(history[-_MEMORY - 1 :]):
+            if max(np.abs(x - stencil[0]).max() for x in (start, end)) < _NEARBY:
+                information = _updated(information, end - start, before - after, 1e-3)
+        return information
+
+    return information_at
 
 
 def _moved(
@@ -130,7 +151,7 @@ def is_peak(information: Floats, is_free: Mask) -> bool:
     return bool((values > _LEAST_INFORMATION).all())
 
 
-def _curvature(function: Function, x: Floats, bounds: Floats) -> tuple[Floats, Floats]:
+def curvature(function: Function, x: Floats, bounds: Floats) -> tuple[Floats, Floats]:
     """The gradient and the negative Hessian. No point lies below a lower bound."""
     steps, centre = _STEP * np.eye(len(x)), function(x)
     has_room = x - _STEP >= bounds[:, 0]
@@ -153,10 +174,10 @@ def _gradient(function: Function, x: Floats, information: Floats) -> Floats:
     return (ups - function(x)) / _GRADIENT_STEP + _GRADIENT_STEP / 2 * information.diagonal()
 
 
-def _updated(information: Floats, step: Floats, change: Floats) -> Floats:
+def _updated(information: Floats, step: Floats, change: Floats, least: float = 0.05) -> Floats:
     """BFGS. A very short step shows more of the gradient's error than of the curvature."""
     image = information @ step
-    if min(step @ image, step @ change) < 0.05:
+    if min(step @ image, step @ change) < least:
         return information
     return (
         information

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, cast
 
 import numpy as np
 
@@ -11,77 +10,96 @@ from ..inference.regression import Data, Likelihood
 from ..parallel import broadcast
 from ..support import progress
 from ..support.arrays import Floats
+from . import newton
+from .blueprint import Blueprint
+from .free_space import FreeSpaceLikelihood
 from .on_mesh import MeshLikelihood
+from .parameter import Parameters
 from .variables import Variables
 
-# From the range, ν, and each site's ratio of noise to σ, for σ = 1. It is collective.
-type LikelihoodFunction = Callable[[float, float, Floats], Likelihood]
+type LikelihoodFunction = FreeSpaceLikelihood | MeshLikelihood
 
 
 class Profile:
-    """Every rank gets rank 0's values, and so takes the same decisions. They are remembered."""
+    """The log-likelihood plus the logarithm of any priors.
+
+    Every rank gets rank 0's values, and so takes the same decisions. They are remembered.
+    """
 
     def __init__(
         self,
         likelihood: LikelihoodFunction,
         variables: Variables,
         data: Data,
+        blueprint: Blueprint,
         tick: Callable[[], None],
     ) -> None:
-        self._likelihood, self._variables, self._data, self._tick = (
-            likelihood,
-            variables,
-            data,
-            tick,
-        )
+        self._likelihood, self._variables, self._data = likelihood, variables, data
+        self._blueprint, self._tick = blueprint, tick
         self._known: dict[bytes, Likelihood | None] = {}
 
     def __call__(self, x: Floats) -> float:
-        likelihood = self.likelihood(x)
-        return likelihood.at_scale(self.parameters(x)["sigma"]) if likelihood else -math.inf
+        if (likelihood := self.likelihood(x)) is None:
+            return -math.inf
+        parameters = self.parameters(x)
+        return likelihood.at_scale(parameters["sigma"]) + self._blueprint.log_prior(parameters)
 
-    def parameters(self, x: Floats) -> dict[str, Any]:
+    def parameters(self, x: Floats) -> Parameters:
         likelihood = self.likelihood(x) if self._variables.is_scalable else None
         return self._variables.parameters(x, likelihood.best_scale if likelihood else 1)
 
-    def likelihood(self, x: Floats) -> Likelihood | None:
+    def likelihood(self, x: Floats, near: Likelihood | None = None) -> Likelihood | None:
         if (key := x.tobytes()) not in self._known:
             with progress.reported_to(progress.nobody):
-                self._known[key] = self._computed(self._variables.parameters(x))
+                self._known[key] = self._computed(self._variables.parameters(x), near)
             self._tick()
         return self._known[key]
 
-    def average_information(self, stencil: Floats) -> Floats:
-        """The mean of the observed and the expected information, for a likelihood on a mesh.
-
-        With w = C⁻¹ r, it is (∂ᵢw)ᵀ C (∂ⱼw) / 2. So it needs only the points of a gradient.
-        """
-        known = [self.likelihood(x) for x in stencil]
-        if not all(known):
-            return np.full((len(stencil) - 1,) * 2, np.nan)
-        parameters = [self.parameters(x) for x in stencil]
-        variances = np.array([each["sigma"] for each in parameters])[:, None, None] ** 2
-        steps = (stencil[1:] - stencil[0]).diagonal()[:, None, None]
-        by_group = zip(*(cast(Any, each).weights for each in known), strict=True)
-        slopes = [((w := np.array(x) / variances)[1:] - w[0]) / steps for x in by_group]
-        with progress.reported_to(progress.nobody):
-            given = (*self._arguments(parameters[0]), slopes)
-            products = cast(MeshLikelihood, self._likelihood).inner_products(*given)
-        return variances[0, 0] * (products + products.T) / 4
-
-    def _arguments(self, parameters: dict[str, Any]) -> tuple[float, float, Floats]:
-        ratios = parameters["noise_sd"] / parameters["sigma"]
-        return (
-            parameters["range"],
-            parameters["nu"],
-            np.broadcast_to(ratios, len(self._data.design)),
+    def information(self, stencil: Floats) -> Floats:
+        """About the negative Hessian, at no evaluations but those of a gradient."""
+        centre = self.likelihood(stencil[0])
+        # Those that change only the noise come first, while the centre's algebra is at hand.
+        is_quick = np.isin(
+            self._variables.names, ["sigma", "noise_sd", *self._blueprint.family.dispersions]
         )
+        for x in stencil[1:][np.argsort(~is_quick, kind="stable")]:
+            self.likelihood(x, centre)
+        if not all(known := [self.likelihood(x) for x in stencil]):
+            return np.full((len(stencil) - 1,) * 2, np.nan)
+        parameters, steps = [self.parameters(x) for x in stencil], np.diag(stencil[1:] - stencil[0])
+        with progress.reported_to(progress.nobody):
+            information = self._likelihood.information(known, parameters, steps)
+        if self._blueprint.penalties:
+            information += self._curvature(self._blueprint.log_prior, stencil[0])
+        if isinstance(self._likelihood, MeshLikelihood) and self._blueprint.family.dispersions:
+            excess = self._likelihood.beyond_gaussian(centre, parameters[0])
+            information += self._curvature(
+                excess, stencil[0], list(self._blueprint.family.dispersions)
+            )
+        return information
 
-    def _computed(self, parameters: dict[str, Any]) -> Likelihood | None:
+    def _curvature(
+        self, cheap: Callable[[Parameters], float], x: Floats, names: list[str] | None = None
+    ) -> Floats:
+        """The positive part of the negative Hessian of a function of some variables."""
+        variables, result = self._variables, np.zeros((len(x), len(x)))
+        chosen = np.flatnonzero(np.isin(variables.names, names or variables.names))
+
+        def function(some: Floats) -> float:
+            whole = x.copy()
+            whole[chosen] = some
+            return cheap(variables.parameters(whole))
+
+        sizes, axes = np.linalg.eigh(
+            newton.curvature(function, x[chosen], variables.bounds[chosen])[1]
+        )
+        result[np.ix_(chosen, chosen)] = axes * sizes.clip(min=0) @ axes.T
+        return result
+
+    def _computed(self, parameters: Parameters, near: Likelihood | None) -> Likelihood | None:
         try:
-            likelihood = self._likelihood(*self._arguments(parameters))
-            likelihood = broadcast(self._data.comm, likelihood)
-            if not likelihood.squares >= 0:
+            likelihood = broadcast(self._data.comm, self._likelihood(parameters, near))
+            if not (likelihood.squares >= 0 and math.isfinite(likelihood.at_scale())):
                 raise SolverError("Rounding has ruined the likelihood. Use a more even mesh.")
         except (InputError, SolverError):
             # Once any model has worked, such a one is just a place for the search to avoid.

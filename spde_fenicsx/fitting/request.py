@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -11,22 +12,49 @@ from mpi4py import MPI
 from ..domains.domain import Domain, cell_width, geometry_of
 from ..errors import Argument, InputError, ModelWarning, warn
 from ..fractional.registry import checked_method
-from ..inference.observations import looked_up, read_observations
-from ..inference.posterior import Posterior, regression_of
-from ..inference.regression import Data, warn_of_far_mean
-from ..inference.resolution import site_positions, unresolved, warn_of_unresolved
-from ..models.advice import typical_kappa, typical_ranges
+from ..inference.families.registry import DISPERSIONS, checked_family
+from ..inference.laplace import Anchor
+from ..inference.observations import Given, Observations, looked_up, read_observations
+from ..inference.posterior import regression_of
+from ..inference.regression import Data
+from ..inference.resolution import site_positions
+from ..models.advice import typical_ranges
+from ..models.conditioning import advise_on, conditioned, prior_behind, with_layers
 from ..models.field import matern, prior_of
-from ..models.model import OPTIONS
+from ..models.model import MATERN, OPTIONS
 from ..models.prior import FieldPrior
 from ..parallel import raise_together, require_agreement
 from ..support import checks
+from ..support.arrays import Floats
+from ..support.points import norms
+from .anisotropy import axes_of
+from .blueprint import Blueprint
 from .estimates import Fit
+from .parameter import Parameters
+from .penalties import checked_penalties
 from .search import Search, close_spacing
+from .stand_in import StandIn, stand_in
 from .start import checked_start
+from .variables import NAMES
 from .verdict import Estimate
 
 _MOST_EXTENTS = 10
+
+_NEEDS = {
+    "long_range": Argument("scales", 2),
+    "long_sigma": Argument("scales", 2),
+    "time_range": Argument("times"),
+}
+_WITH_PRIORS = "The estimates maximise the likelihood times the priors."
+
+
+class Reading(NamedTuple):
+    """The request on one mesh."""
+
+    trial: FieldPrior
+    data: Data
+    blueprint: Blueprint
+    stand_in: StandIn | None  # for a family without Gaussian noise
 
 
 class Request:
@@ -38,84 +66,115 @@ class Request:
         at: Any,
         values: Any,
         *,
-        nu: Any = None,
-        range: Any = None,
-        sigma: Any = None,
         noise_sd: Any = None,
         mean: Any = "constant",
         covariates: Any = None,
         max_distance: Any = None,
         subcell: Any = False,
         start: Any = None,
+        family: Any = "gaussian",
+        offset: Any = None,
+        trials: Any = None,
+        times: Any = None,
+        scales: Any = 1,
+        anisotropy: Any = False,
+        priors: Any = None,
         **options: Any,
     ) -> None:
-        if unknown := sorted(options.keys() - OPTIONS.keys()):
+        if unknown := sorted(options.keys() - {*OPTIONS, *_NEEDS, *DISPERSIONS, *MATERN}):
             raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
+        self.options = {name: x for name, x in options.items() if name in OPTIONS}
+        given = {k: x for k, x in options.items() if k not in OPTIONS and x is not None}
         with raise_together(comm):
-            at, values, noise_sd, covariates = looked_up(at, values, noise_sd, covariates)
-        self.at, self.options, self._noise_sd = at, options, noise_sd
-        noise = 1.0 if noise_sd is None else noise_sd
-        self._observed = (at, values, noise, mean, covariates, max_distance, subcell)
-        with raise_together(comm):
-            given = {"range": range, "nu": nu, "sigma": sigma}
-            self._fixed = {k: checks.positive(k, x) for k, x in given.items() if x is not None}
-            names = [*self._fixed, *["noise_sd"] * (noise_sd is not None)]
-            self.start, self.is_all_given = checked_start(start, names), len(names) == 4
-            if nu is None and checked_method(options.get("method", "auto")).fixes_covariance:
-                raise InputError(
-                    f"With {options['method']} the likelihood jumps wherever nu + d/2 is whole, so "
-                    "nu cannot be fitted. Give ",
-                    Argument("nu"),
-                    ", or leave the method out.",
-                )
+            law = checked_family(family, {k: x for k, x in given.items() if k in DISPERSIONS})
+            trend = (mean, covariates, max_distance, subcell)
+            self.given = looked_up(Given(at, values, noise_sd, *trend, law, offset, trials, times))
+            self._fixed = {name: checks.positive(name, x) for name, x in given.items()}
+            self._scales, self._is_timed = _checked_scales(scales), times is not None
+            self._is_anisotropic = checks.flag("anisotropy", anisotropy)
+            names = [*MATERN, *["noise_sd"] * law.has_noise, *law.dispersions]
+            names += ["long_range", "long_sigma"] * (scales > 1) + ["time_range"] * self._is_timed
+            for name in sorted(self._fixed.keys() - {*names}):
+                cure = ". Give that too, or leave it out."
+                raise InputError(Argument(name), " means nothing without ", _NEEDS[name], cure)
+            fixed = {*self._fixed, *["noise_sd"] * (noise_sd is not None)}
+            self.start = checked_start(start, sorted(names), fixed)
+            self._penalties = checked_penalties(priors, {*names} - fixed)
+            self.is_all_given = fixed >= {*names} and not anisotropy
+            self._require_fittable()
+        self.at = self.given.at
+        model = (family, scales, anisotropy, self._penalties)
         require_agreement(
-            comm, **{"What is fixed": (self._fixed, noise_sd is None)}, start=self.start
+            comm,
+            **{"What is fixed": (self._fixed, noise_sd is None), "The model": model},
+            start=self.start,
         )
 
-    def read(self, domain: Domain) -> tuple[FieldPrior, Data]:
+    def observations(self, domain: Domain) -> Observations:
+        return read_observations(domain, self.given)
+
+    def read(self, domain: Domain) -> Reading:
         """The observations on a domain, and a model there whose range and ν may be arbitrary."""
-        seen = read_observations(domain, *self._observed)
+        axes = axes_of(domain) if self._is_anisotropic else 0
+        seen = self.observations(domain)
+        given = (self._scales, axes, seen.times, self._is_timed, self._penalties)
+        blueprint = Blueprint(domain.dim, seen.family, *given)
+        blueprint.require_estimable(self._fixed)
         with quietly():
-            shape = {"range": 10 * cell_width(domain), "nu": 0.8, **self._fixed, "sigma": 1}
+            shape = {k: x for k, x in self._fixed.items() if k in MATERN}
+            shape = {"range": 10 * cell_width(domain), "nu": 0.8, **shape, "sigma": 1}
             trial = prior_of(matern(domain, **shape, **self.options))
-            return trial, Data(seen, trial.layout.unscaled(seen.basis))
+            data = Data(seen, with_layers(trial, seen).unscaled(seen.basis))
+        return Reading(trial, data, blueprint, None if seen.family.has_noise else stand_in(data))
 
-    def fixed(self, data: Data) -> dict[str, Any]:
-        noise = {} if self._noise_sd is None else {"noise_sd": data.observations.noise_sd}
-        return {**self._fixed, **noise}
+    def fixed(self, reading: Reading) -> Parameters:
+        """A family without noise has that of its stand-in, which sets the scale of its detail."""
+        if reading.stand_in:
+            return {**self._fixed, "noise_sd": reading.stand_in.noise_sd}
+        is_given = self.given.noise_sd is not None
+        return self._fixed | ({"noise_sd": reading.data.observations.noise_sd} if is_given else {})
 
-    def estimate_on_mesh(self, trial: FieldPrior, data: Data, start: dict[str, float]) -> Estimate:
+    def search(self, reading: Reading, positions: Floats, ranges: tuple[float, float]) -> Search:
+        """`positions` are those of the sites in the mesh's coordinates."""
+        if reading.blueprint.axes and (frame := geometry_of(reading.trial.domain).frame).surface:
+            middle = positions[norms(positions - positions.mean(axis=0)).argmin()]
+            positions = positions @ frame.axes(middle[None])[0]
+        given = (self.fixed(reading), ranges, reading.blueprint, reading.stand_in)
+        return Search(reading.data, positions, *given)
+
+    def estimate_on_mesh(
+        self, reading: Reading, start: Parameters, anchor: Anchor | None = None
+    ) -> Estimate:
         if self.is_all_given:
-            return Estimate(self.fixed(data), {}, [], True)
+            return Estimate(self.fixed(reading), {}, [], True)
+        trial, seen = reading.trial, reading.data.observations
         geometry, stretch = geometry_of(trial.domain), stretches(trial)[1]
-        positions = site_positions(trial, data.observations) / stretch
+        positions = site_positions(trial, seen) / stretch
         finest = cell_width(trial.domain) / stretch
-        if data.observations.has_subcell:
+        if seen.has_subcell:
             finest = min(finest, trial.domain.comm.bcast(close_spacing(positions)) or finest)
         extent = float(np.linalg.norm(geometry.upper - geometry.lower)) / stretch
         ranges = (finest / 2, _MOST_EXTENTS * extent)  # a shorter one is white noise already
         with quietly():
-            return Search(data, positions, self.fixed(data), ranges).on_mesh(trial, start)
+            return self.search(reading, positions, ranges).on_mesh(trial, start, anchor)
 
-    def result(self, domain: Domain, data: Data, estimate: Estimate, *remarks: str) -> Fit:
+    def result(self, reading: Reading, estimate: Estimate, *remarks: str) -> Fit:
         """Condition the estimated model on the data, and warn of whatever is doubtful."""
-        seen, parameters = data.observations, dict(estimate.parameters)
+        blueprint, parameters = reading.blueprint, estimate.parameters
+        seen = replace(reading.data.observations, family=blueprint.law(parameters))
+        field = blueprint.random_field(reading.trial.domain, parameters, self.options)
         deviations = np.broadcast_to(parameters["noise_sd"], len(seen.rows))
-        field = matern(
-            domain, **{k: parameters[k] for k in ("range", "nu", "sigma")}, **self.options
-        )
-        posterior = Posterior(prior := prior_of(field), data, deviations)
-        if (given := self._noise_sd) is not None:
-            parameters["noise_sd"] = np.array(given, float) if np.ndim(given) else float(given)
-        shares = unresolved(prior, seen, deviations, typical_kappa(prior.model))
-        warn_of_far_mean(regression_of(posterior), field.sigma)
-        if not seen.has_subcell:
-            warn_of_unresolved(shares)
+        posterior = conditioned(prior_behind(field), seen, deviations, estimate.anchor)
+        shown = blueprint.reported(parameters)
+        if (given := self.given.noise_sd) is not None:
+            shown["noise_sd"] = np.array(given, float) if np.ndim(given) else float(given)
+        shares = advise_on(posterior, prior_behind(field), needs_shares=True)
         if estimate.notes:
             warn(*[part for note in estimate.notes for part in (" ", *note)][1:])
-        errors = {**estimate.errors, "coefficients": regression_of(posterior).coefficient_errors}
+        variances = regression_of(posterior).coefficient_errors ** 2 + estimate.trend_variances
+        errors = {**estimate.errors, "coefficients": np.sqrt(variances)}
         return Fit(
-            **parameters,
+            **{name: shown.pop(name, None) for name in NAMES},
             coefficients=posterior.coefficients,
             standard_errors=errors,
             log_likelihood=posterior.log_likelihood,
@@ -124,8 +183,31 @@ class Request:
             unresolved_variance=shares.of_field,
             field=field,
             posterior=posterior,
-            _remarks=remarks,
+            _remarks=(*remarks, *[_WITH_PRIORS] * bool(self._penalties)),
+            _others=shown,
         )
+
+    def _require_fittable(self) -> None:
+        method = self.options.get("method", "auto")
+        if "nu" not in self._fixed and checked_method(method).fixes_covariance:
+            raise InputError(
+                f"With {method} the likelihood jumps wherever nu + d/2 is whole, so nu cannot be "
+                "fitted. Give ",
+                Argument("nu"),
+                ", or leave the method out.",
+            )
+        if self._is_anisotropic and self.options.get("H") is not None:
+            cure = ", which is given already. Leave one of the two out."
+            raise InputError(Argument("anisotropy", True), " fits ", Argument("H"), cure)
+
+
+def _checked_scales(scales: Any) -> int:
+    if checks.count("scales", scales, least=1) > 2:
+        cure = (
+            f" is {scales}, but a fit takes 1 or 2. With known parameters, add more fields with +."
+        )
+        raise InputError(Argument("scales"), cure)
+    return int(scales)
 
 
 def stretches(trial: FieldPrior) -> list[float]:

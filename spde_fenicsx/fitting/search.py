@@ -7,6 +7,7 @@ So the last likelihood is evaluated only a few times.
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, cast
 
@@ -16,14 +17,19 @@ from scipy.spatial import KDTree
 
 from ..domains.domain import cell_width
 from ..errors import Argument, InputError, SolverError
+from ..inference.families.gaussian import Gaussian
+from ..inference.laplace import Anchor
 from ..inference.regression import Data
 from ..models.prior import FieldPrior
 from ..support import progress
 from ..support.arrays import Floats
 from . import newton, verdict
+from .blueprint import Blueprint
 from .free_space import FreeSpaceLikelihood
 from .on_mesh import MeshLikelihood
+from .parameter import Parameters
 from .profile import LikelihoodFunction, Profile
+from .stand_in import StandIn
 from .start import variogram_start
 from .variables import Variables
 from .verdict import Estimate
@@ -41,9 +47,6 @@ _NEAR = 0.3
 _MOST_ROUNDS = 4
 
 
-type Parameters = dict[str, Any]
-
-
 class _Stage(NamedTuple):
     profile: Profile
     top: newton.Climb
@@ -54,14 +57,22 @@ class Search:
     """`positions` are those of the sites, in which the range has the `ranges` as its bounds."""
 
     def __init__(
-        self, data: Data, positions: Floats, fixed: dict[str, Any], ranges: tuple[float, float]
+        self,
+        data: Data,
+        positions: Floats,
+        fixed: Parameters,
+        ranges: tuple[float, float],
+        blueprint: Blueprint,
+        stand_in: StandIn | None = None,
     ) -> None:
         self._data, self._positions, self._fixed = data, positions, fixed
+        self._blueprint, self._ranges, self._stand_in = blueprint, ranges, stand_in
         self._size = float(np.nanmax(np.abs(data.observations.values))) or 1.0
-        self._spread = math.sqrt((data.residuals**2).sum() / data.count)
+        gaussian = stand_in.data if stand_in else data
+        self._spread = math.sqrt((gaussian.residuals**2).sum() / data.count)
         spread = math.hypot(self._spread, 1e-12 * self._size)
         self._spacing = data.comm.bcast(close_spacing(positions)) or ranges[0]
-        self._variables = variables = Variables(fixed, ranges, self._spacing, spread)
+        self._variables = variables = Variables(fixed, ranges, self._spacing, spread, blueprint)
         if data.count <= (unknowns := len(variables.estimated) + data.design.shape[1]):
             raise InputError(
                 f"{data.count} observations are too few to estimate {unknowns} parameters. Give "
@@ -71,33 +82,55 @@ class Search:
                 Argument("noise_sd"),
                 ".",
             )
-        residuals = np.where(np.isnan(data.observations.values), np.nan, data.residuals)
+        residuals = np.where(np.isnan(data.observations.values), np.nan, gaussian.residuals)
         self._extent = float(np.linalg.norm(np.ptp(positions, axis=0))) or ranges[1]
-        self._guess = data.comm.bcast(variogram_start(positions, residuals, self._extent, spread))
+        layers = data.observations.placement.layer_of_point
+        guess = data.comm.bcast(variogram_start(positions, layers, residuals, self._extent, spread))
+        guess |= (
+            {"range": self._extent / 12, "sigma": 1.0, **stand_in.dispersions} if stand_in else {}
+        )
+        self._guess = variables.completed(blueprint.guess(guess))
+        self._anchor: Anchor | None = None
         self._undone = 1.0
 
     def in_free_space(self, start: Parameters) -> Estimate:
-        """The maximum for the continuous field."""
+        """The maximum for the continuous field. For a stand-in, it is a rough guess."""
+        if self._stand_in:
+            blueprint = replace(self._blueprint, family=Gaussian())
+            given = (self._stand_in.data, self._positions, self._fixed, self._ranges, blueprint)
+            rough = Search(*given)._led(start, _FIRST_SITES).parameters
+            return Estimate(
+                {**self._guess, **start, **_within_reason(rough, self._fixed)}, {}, [], False
+            )
         if estimate := self._of_exact_trend():
             return estimate
-        likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
-        stage = self._climbed(likelihood, {**self._guess, **start}, enough=_NEAR)
-        if likelihood.is_whole:
-            stage = self._climbed(likelihood, stage.parameters)
-        else:
-            whole = FreeSpaceLikelihood(self._data, self._positions)
-            stage = self._climbed(whole, stage.parameters, enough=_NEAR)
-        return self._judged(stage, stage.profile)
+        first = self._led(start, _FIRST_SITES)
+        whole = FreeSpaceLikelihood(self._data, self._positions, self._blueprint, first.parameters)
+        enough = (
+            newton.NEGLIGIBLE
+            if sum(len(x.leaders) for x in self._data.pools) < 2 * _FIRST_SITES
+            else _NEAR
+        )
+        stage = self._climbed(whole, first.parameters, enough=enough)
+        return self._judged(stage, stage.profile, enough < _NEAR)
 
-    def on_mesh(self, trial: FieldPrior, start: Parameters) -> Estimate:
+    def _led(self, start: Parameters, most: int) -> _Stage:
+        """Near the maximum in free space, for about so many of the sites."""
+        about = self._variables.completed({**self._guess, **start})
+        likelihood = FreeSpaceLikelihood(self._data, self._positions, self._blueprint, about, most)
+        return self._climbed(likelihood, about, enough=_NEAR)
+
+    def on_mesh(self, trial: FieldPrior, start: Parameters, anchor: Anchor | None) -> Estimate:
         """The maximum for discrete models that are like `trial`."""
         if estimate := self._of_exact_trend():
             return estimate
+        self._anchor = anchor
         starts, tol, names = self._starts(start), trial.model.tol, self._variables.names
         if not self._data.observations.has_subcell:  # there is no detail within a cell
             self._spacing = max(self._spacing, cell_width(trial.domain))
         exact, loose = (
-            MeshLikelihood(trial, self._data, x, names) for x in (tol, max(_LOOSE_TOL, tol))
+            MeshLikelihood(trial, self._data, self._blueprint, x, names)
+            for x in (tol, max(_LOOSE_TOL, tol))
         )
         for likelihood in (exact, loose):
             likelihood.prepare(starts[0])
@@ -112,14 +145,16 @@ class Search:
             )
         leader = self._climbed(first, starts[0], enough=_NEAR, by_scoring=True)
         if not has_leader:
-            stage = self._climbed(exact, leader.parameters)
-            return self._judged(stage, stage.profile)
-        top, exact = leader.top, MeshLikelihood(trial, self._data, tol, names)
+            is_quick = exact.seconds < _COSTLY_SECONDS
+            enough = newton.NEGLIGIBLE if is_quick or self._blueprint.is_plain else _NEAR / 10
+            stage = self._climbed(exact, leader.parameters, enough=enough)
+            return self._judged(stage, stage.profile, is_quick)
+        top, exact = leader.top, MeshLikelihood(trial, self._data, self._blueprint, tol, names)
         is_free = ~newton.at_bound(top.x, self._variables.bounds)
         is_sound = self._data.comm.bcast(
             top.is_settled and newton.is_peak(top.information, is_free)
         )
-        information = top.information if is_sound else None
+        information = top.information if is_sound and self._blueprint.is_plain else None
         stage = self._climbed(exact, leader.parameters, information, enough=_NEAR, by_scoring=True)
         if stage.top.is_settled and stage.top.stencil is None:
             return self._judged(
@@ -128,15 +163,17 @@ class Search:
         return self._judged(stage, stage.profile)
 
     def _starts(self, start: Parameters) -> list[Parameters]:
-        starts = [{**self._guess, **start, **self._fixed}]
+        starts = [self._variables.completed({**self._guess, **start})]
         if start:  # the algebra is prepared for it, so it must lie within the bounds
             within = self._variables.parameters(self._variables.of(starts[0]))
             starts[0] |= {name: within[name] for name in ("range", "nu")}
         if start or not self._variables.names:
             return starts
         with suppress(SolverError):
-            likelihood = FreeSpaceLikelihood(self._data, self._positions, _FIRST_SITES)
-            starts.insert(0, self._climbed(likelihood, self._guess, enough=_NEAR).parameters)
+            if self._stand_in:  # whose lead may be far off
+                starts.append(self.in_free_space({}).parameters)
+            else:
+                starts.insert(0, self._led({}, _FIRST_SITES).parameters)
         # Straight distances mislead on roads and on folded surfaces, so longer ranges are tried.
         if "range" in self._variables.names:
             longer = (self._extent / factor for factor in (25, 5))
@@ -153,6 +190,8 @@ class Search:
     ) -> _Stage:
         """Climb again as long as the top lies where the variables or the algebra no longer suit."""
         stage, comm = None, self._data.comm
+        if isinstance(likelihood, MeshLikelihood):
+            likelihood.anchor = self._anchor or likelihood.anchor
         for _ in range(_MOST_ROUNDS):
             is_changed = isinstance(likelihood, MeshLikelihood) and likelihood.prepare(parameters)
             if information is None:  # which would be in terms of the present variables
@@ -162,10 +201,16 @@ class Search:
             if stage and not is_changed:
                 break
             profile = self._profile(likelihood)
-            scoring = profile.average_information if by_scoring and self._variables.names else None
-            work = partial(_top, self._variables, parameters, information, enough)
+            is_plain = self._blueprint.is_plain
+            scoring = (
+                profile.information
+                if (by_scoring or not is_plain) and self._variables.names
+                else None
+            )
+            work = partial(_top, self._variables, parameters, information, enough, is_plain)
             top = _led_by_root(comm, work, profile, scoring)
             stage = _Stage(profile, top, parameters := comm.bcast(profile.parameters(top.x)))
+            self._anchor = getattr(profile.likelihood(top.x), "anchor", None)
         return cast(_Stage, stage)
 
     def _profile(self, likelihood: LikelihoodFunction) -> Profile:
@@ -175,10 +220,10 @@ class Search:
             self._undone -= share
             progress.advance("fitting", share)
 
-        return Profile(likelihood, self._variables, self._data, tick)
+        return Profile(likelihood, self._variables, self._data, self._blueprint, tick)
 
     def _of_exact_trend(self) -> Estimate | None:
-        if "sigma" in self._fixed or self._spread > 1e-13 * self._size:
+        if "sigma" in self._fixed or self._stand_in or self._spread > 1e-13 * self._size:
             return None
         ratio = self._guess["noise_sd"] / self._guess["sigma"]
         sigma = 1e-12 * self._size
@@ -189,10 +234,23 @@ class Search:
             parameters, dict.fromkeys(self._variables.estimated, math.nan), [(note,)], False
         )
 
-    def _judged(self, stage: _Stage, leader: Profile) -> Estimate:
+    def _judged(self, stage: _Stage, leader: Profile, is_quick: bool = False) -> Estimate:
         """`leader` is the profile on which the curvature was computed."""
-        estimate = verdict.judged(stage.profile, stage.top, leader, self._variables, self._data)
-        return self._data.comm.bcast(estimate)
+        if self._stand_in:
+            without = self._stand_in.log_likelihood
+        else:
+            without = verdict.log_likelihood_of_noise(self._variables, self._data)
+        checks = is_quick and not self._blueprint.is_plain
+        given = (stage.profile, stage.top, leader, self._variables, self._data, self._blueprint)
+        estimate = verdict.judged(*given, without, checks)
+        return self._data.comm.bcast(estimate._replace(anchor=self._anchor))
+
+
+def _within_reason(rough: Parameters, fixed: Parameters) -> Parameters:
+    """A stand-in may show no field where the data themselves do, or a wild one."""
+    limited = {k: np.clip(x, 0.3, 3) for k, x in rough.items() if k.endswith("sigma")}
+    limited |= {k: np.clip(x, -0.5, 0.5) for k, x in rough.items() if k.startswith("anisotropy")}
+    return {**rough, **limited, "nu": np.clip(rough["nu"], 0.5, 1.5), **fixed}
 
 
 def _top(
@@ -200,9 +258,12 @@ def _top(
     start: Parameters,
     information: Floats | None,
     enough: float,
+    is_plain: bool,
     function: newton.Function,
     scoring: Any,
 ) -> newton.Climb:
+    if scoring and not is_plain:
+        scoring = newton.corrected(function, scoring)
     x, options = (
         variables.of(start),
         {"enough": enough, "known": information, "scoring": scoring},

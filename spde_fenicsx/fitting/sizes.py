@@ -69,13 +69,13 @@ def wishes_for(
         site_of, np.broadcast_to(np.maximum(ratios, 1e-100) ** -2.0, len(site_of))
     )
     budget = economy * float(np.interp(parameters["nu"], _SMOOTHNESSES, _BUDGETS[dim]))
-    shortest = stretches[0] * range
+    shortest, longest = stretches[0] * range, parameters.get("long_range", range)
     return Wishes(
         positions,
         _site_widths(positions, dim, shortest, parameters["nu"], precisions**-0.5),
         shortest / CELLS_PER_RANGE[dim],
         shortest / _LEAST_CELLS_PER_RANGE,
-        BUFFER_PER_RANGE * stretches[-1] * range if buffer is None else buffer,
+        BUFFER_PER_RANGE * stretches[-1] * longest if buffer is None else buffer,
         max(budget, len(positions) * (4 if dim == 1 else 1)),
         economy * _BUDGETS[dim][-1] / 3,
         h,

@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from ..errors import Argument, InputError
 from ..support import checks
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices
+from . import anisotropy
 from .estimates import Fit
-from .variables import NAMES
 
 _MOST_CENTRES = 300
 _MOST_SITES = 5000
@@ -22,11 +22,12 @@ _BINS = 20
 _FIRST_NU = 0.8
 
 
-def checked_start(start: Any, fixed: Collection[str]) -> dict[str, float]:
-    """The values of a user's `start` for the parameters that are not fixed."""
+def checked_start(start: Any, names: Collection[str], fixed: Collection[str]) -> dict[str, float]:
+    """The values of a user's `start` for those of the model's `names` that are not fixed."""
     if isinstance(start, Fit):
-        values = {name: getattr(start, name) for name in NAMES if name not in fixed}
-        return {name: value for name, value in values.items() if np.ndim(value) == 0}
+        known = start.parameters
+        values = {k: known[k] for k in names if k not in fixed and np.ndim(known.get(k, [])) == 0}
+        return values | (anisotropy.from_reported(known) if "angle" in known else {})
     if start is not None and not isinstance(start, Mapping):
         raise InputError(
             Argument("start"),
@@ -34,7 +35,7 @@ def checked_start(start: Any, fixed: Collection[str]) -> dict[str, float]:
         )
     values = {}
     for name, value in (start or {}).items():
-        if checks.one_of("A key of start", name, NAMES) in fixed:
+        if checks.one_of("A key of start", name, names) in fixed:
             raise InputError(
                 Argument(name), " is fixed, so it takes no start. Leave one of the two out."
             )
@@ -44,20 +45,23 @@ def checked_start(start: Any, fixed: Collection[str]) -> dict[str, float]:
 
 
 def variogram_start(
-    sites: Floats, residuals: Floats, longest: float, spread: float
+    sites: Floats, layers: Indices, residuals: Floats, longest: float, spread: float
 ) -> dict[str, float]:
     """All four parameters, for residuals of the size `spread`."""
-    range, share = _exponential_variogram(sites, residuals, longest)
+    range, share = _exponential_variogram(sites, layers, residuals, longest)
     sigma, noise_sd = spread * math.sqrt(1 - share), spread * math.sqrt(share)
     return {"range": range, "nu": _FIRST_NU, "sigma": sigma, "noise_sd": noise_sd}
 
 
-def _exponential_variogram(sites: Floats, residuals: Floats, longest: float) -> tuple[float, float]:
+def _exponential_variogram(
+    sites: Floats, layers: Indices, residuals: Floats, longest: float
+) -> tuple[float, float]:
     """The range and the nugget's share that fit the binned variogram. NaN is a missing value."""
     chosen = np.random.default_rng(0).permutation(len(sites))[:_MOST_SITES]
     sites, residuals = sites[chosen], residuals[:_MOST_REPLICATES, chosen]
     distances = cdist(sites[:_MOST_CENTRES], sites)
     is_pair = np.arange(len(sites)) > np.arange(len(distances))[:, None]
+    is_pair &= layers[chosen] == layers[chosen[:_MOST_CENTRES], None]
     lags = np.concatenate([distances[is_pair]] * len(residuals))
     halves = np.concatenate(
         [(row[:_MOST_CENTRES, None] - row)[is_pair] ** 2 / 2 for row in residuals]

@@ -1,16 +1,23 @@
 """What the end of a search means: bounds, standard errors, and whether there is a field at all."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..errors import Argument, Part, Wording
+from ..inference.laplace import Anchor
 from ..inference.regression import Data
 from ..support.arrays import Floats, Mask
 from . import newton
+from .anisotropy import ANGLES
+from .blueprint import Blueprint
+from .on_mesh import Marginal
+from .parameter import Parameters
+from .penalties import DEVIATIONS
 from .profile import Profile
-from .variables import MOST_NOISE_RATIO, Variables
+from .variables import MOST_NOISE_RATIO, NAMES, Variables
 
 # Half of chi-square's 95% point for the range and σ, as a difference of log-likelihoods.
 _EVIDENCE = 3.0
@@ -38,9 +45,11 @@ _BOUND_NOTES: dict[tuple[str, int], tuple[Part, ...]] = {
 
 class Estimate(NamedTuple):
     parameters: dict[str, Any]
-    errors: dict[str, float]  # of those that were estimated
+    errors: dict[str, float]  # of those that were estimated, as they are reported
     notes: list[tuple[Part, ...]]
     converged: bool
+    anchor: Anchor | None = None  # of the mode, in Laplace's approximation
+    trend_variances: Floats | float = 0.0  # what the parameters' errors add to the coefficients'
 
 
 def snapped(function: newton.Function, top: newton.Climb, variables: Variables) -> Floats:
@@ -59,9 +68,16 @@ def snapped(function: newton.Function, top: newton.Climb, variables: Variables) 
 
 
 def judged(
-    profile: Profile, top: newton.Climb, leader: Profile, variables: Variables, data: Data
+    profile: Profile,
+    top: newton.Climb,
+    leader: Profile,
+    variables: Variables,
+    data: Data,
+    blueprint: Blueprint,
+    without_field: float,
+    checks: bool,
 ) -> Estimate:
-    """Collective. The curvature of `top` was computed on `leader`."""
+    """Collective. The curvature of `top` is that of `leader`, and `checks` measures it anew."""
     parameters, is_free = profile.parameters(top.x), ~newton.at_bound(top.x, variables.bounds)
     ends = {
         name: int(np.abs(limits - x).argmin())
@@ -78,50 +94,105 @@ def judged(
     notes: list[tuple[Part, ...]] = [
         (
             f"{name} ran to its {('lower', 'upper')[end]} bound, {parameters[name]:.3g}: ",
-            *_BOUND_NOTES[name, end],
+            *(_BOUND_NOTES[name, end] if name in NAMES else [variables.extras[name].notes[end]]),
             ".",
         )
         for name, end in ends.items()
     ]
-    errors = dict.fromkeys(variables.estimated, math.nan)
+    is_all_free = not {"range", "sigma", "long_range", "long_sigma"} - {*variables.estimated}
+
+    def reported(values: Parameters) -> Parameters:
+        shown = blueprint.reported(blueprint.ordered(values) if is_all_free else values)
+        return {k: x for k, x in shown.items() if k in variables.estimated or k not in values}
+
+    errors = dict.fromkeys(reported(parameters), math.nan)
     is_settled = data.comm.bcast(top.is_settled and newton.is_peak(top.information, is_free))
+    trend_variances = _trend_variances(leader, top, is_free) if is_settled else 0.0
     if is_settled:
-        relative = _relative_errors(leader, top, is_free, variables, data.count)
-        errors |= {name: parameters[name] * x for name, x in relative.items() if name not in ends}
-    gain = _gain_over_noise(profile(top.x), variables, data)
+        checker = profile if checks else None
+        found = _errors(
+            leader, top, is_free, variables, data, reported, reported(parameters), checker
+        )
+        errors |= {name: x for name, x in found.items() if name not in ends}
+    is_telling = {"range", "sigma"} & {*variables.estimated} and not blueprint.penalties
+    gain = profile(top.x) - without_field if is_telling else math.inf
     if is_white := gain < _EVIDENCE:
         errors = dict.fromkeys(errors, math.nan)
         notes = [(_AS_NOISE if gain > -_EVIDENCE else _WORSE_THAN_NOISE,)]
     elif not is_settled:
         notes.append(("The search did not converge to a single maximum. Fix some parameters.",))
+        notes += [("One scale may be all that the data show.",)] * (blueprint.scales > 1)
     # No noise is a model like any other. The other bounds are only where the search gave up.
     converged = is_settled and not is_white and set(ends.items()) <= {("noise_sd", 0)}
-    return Estimate(parameters, errors, notes, converged)
+    parameters = blueprint.ordered(parameters) if is_all_free else parameters
+    return Estimate(parameters, errors, notes, converged, None, trend_variances)
 
 
-def _relative_errors(
-    profile: Profile, top: newton.Climb, is_free: Mask, variables: Variables, count: int
+def _errors(
+    leader: Profile,
+    top: newton.Climb,
+    is_free: Mask,
+    variables: Variables,
+    data: Data,
+    reported: Callable[[Parameters], Parameters],
+    estimates: Parameters,
+    checker: Profile | None,
 ) -> dict[str, float]:
-    """The standard errors of the parameters' logarithms, by the delta method."""
-    names, stencil = variables.estimated, cast(Floats, top.stencil)
-    known = [profile.parameters(x) for x in stencil]
-    logarithms = np.log([[parameters[name] for name in names] for parameters in known])
-    steps = (stencil[1:] - stencil[0]).diagonal()
-    slopes = ((logarithms[1:] - logarithms[0]) / steps[:, None])[is_free]
-    variances = (slopes * np.linalg.solve(top.information[np.ix_(is_free, is_free)], slopes)).sum(
-        axis=0
-    )
+    """The standard errors, by the delta method for angles and for the others' logarithms."""
+    names, stencil = list(estimates), cast(Floats, top.stencil)
+    known = np.array([list(reported(leader.parameters(x)).values()) for x in stencil])
+    is_angle = np.isin(names, ANGLES)
+    changes = (known[1:] - known[0] + math.pi / 2) % math.pi - math.pi / 2
+    changes[:, ~is_angle] = np.log(known[1:, ~is_angle] / known[0, ~is_angle])
+    slopes = (changes / (stencil[1:] - stencil[0]).diagonal()[:, None])[is_free]
+    directions = np.zeros((len(is_free), len(names)))
+    directions[is_free] = np.linalg.solve(top.information[np.ix_(is_free, is_free)], slopes)
+    variances = (slopes * directions[is_free]).sum(axis=0)
+    if checker:
+        variances *= [_misjudged(checker, top, x, variables) for x in data.comm.bcast(directions).T]
     if variables.is_scalable:  # the common scale, given all else
-        variances += np.isin(names, ["sigma", "noise_sd"]) / (2 * count)
-    return dict(zip(names, np.sqrt(variances).tolist(), strict=True))
+        variances += np.isin(names, DEVIATIONS) / (2 * data.count)
+    errors = np.sqrt(variances) * np.where(is_angle, 1, list(estimates.values()))
+    return dict(zip(names, errors.tolist(), strict=True))
 
 
-def _gain_over_noise(log_likelihood: float, variables: Variables, data: Data) -> float:
+def _trend_variances(leader: Profile, top: newton.Climb, is_free: Mask) -> Floats | float:
+    """With Gaussian noise the coefficients are independent of the parameters. Otherwise not."""
+    stencil = cast(Floats, top.stencil)
+    known: list[Any] = [leader.likelihood(x) for x in stencil]
+    if not isinstance(known[0], Marginal):
+        return 0.0
+    changes = np.array([x.coefficients - known[0].coefficients for x in known])[1:]
+    slopes = (changes / (stencil[1:] - stencil[0]).diagonal()[:, None])[is_free]
+    return (slopes * np.linalg.solve(top.information[np.ix_(is_free, is_free)], slopes)).sum(axis=0)
+
+
+def _misjudged(
+    profile: Profile, top: newton.Climb, direction: Floats, variables: Variables
+) -> float:
+    """The information along a direction, over the true curvature there.
+
+    Along the direction in which a parameter is least certain, this corrects its variance to second
+    order. So each standard error takes two evaluations, where a Hessian would take one for each
+    pair of parameters.
+    """
+    if not (information := direction @ top.information @ direction) > 0:
+        return 1.0
+    step = direction * min(0.3 / math.sqrt(information), 0.2 / np.abs(direction).max())
+    ends = np.array([top.x + step, top.x - step])
+    if (ends.clip(*variables.bounds.T) != ends).any():
+        return 1.0
+    drop = 2 * profile(top.x) - profile(ends[0]) - profile(ends[1])
+    return float(step @ top.information @ step / drop) if 0 < drop < math.inf else 1.0
+
+
+def log_likelihood_of_noise(variables: Variables, data: Data) -> float:
+    """That of the trend with independent Gaussian noise alone."""
     residuals, given = data.residuals[data.is_used], data.observations.noise_sd
-    if not {"range", "sigma"} & {*variables.estimated} or not residuals.any():
-        return math.inf
+    if not residuals.any():
+        return -math.inf
     noises: list[Any] = [math.sqrt(np.mean(residuals**2))]
     if "noise_sd" not in variables.estimated and given.all():
         noises.append(np.broadcast_to(given, data.is_used.shape)[data.is_used])
     twice = min(np.sum(np.log(2 * np.pi * sd**2) + (residuals / sd) ** 2) for sd in noises)
-    return log_likelihood + float(twice) / 2
+    return -float(twice) / 2

@@ -15,6 +15,9 @@ SOLVE_BLOCK_SIZE = 16
 # A route whose factors would be larger is passed over, if there is another.
 MAX_FACTOR_BYTES = 8e9
 
+# Factorising and then inverting takes so many times as long as factorising.
+INVERSION = 2.5
+
 
 class Cost(NamedTuple):
     """The seconds that are spent once, for each block of samples, and for each sample."""
@@ -100,4 +103,4 @@ def fronts(problem: Problem, width: int) -> Cost:
 
 def selected_inversion(problem: Problem, width: int) -> float:
     """The seconds to factorise and then invert."""
-    return 2.5 * fronts(problem, width).setup
+    return INVERSION * fronts(problem, width).setup

@@ -45,18 +45,44 @@ def shifted_log_determinants(
     return total
 
 
-class RealisedCovariance:
-    """It meets the protocol `SparseForm` of inference/prior.py, which explains the members."""
+class Form:
+    """What the sparse matrices of all priors share: `width` unknowns at each node of `problem`.
 
+    Subclasses meet the protocol `SparseForm` of inference/prior.py, which explains the members.
+    `determinants` counts the factorisations with one unknown at a node that log det S takes.
+    """
+
+    def __init__(self, problem: Problem, width: int, determinants: int, analyses: Analyses) -> None:
+        self.problem, self.width, self.determinants = problem, width, determinants
+        self.analyses = analyses
+
+    @cached_property
+    def cost(self) -> costs.Cost:
+        return costs.fronts(self.problem, self.width)
+
+    @property
+    def seconds(self) -> float:
+        return 5e-3 + self.cost.seconds(2) + self.determinants * costs.fronts(self.problem, 1).setup
+
+    @property
+    def is_large(self) -> bool:
+        return self.cost.memory > costs.MAX_FACTOR_BYTES
+
+    def prefers_inversion(self, points: int) -> bool:
+        return (costs.INVERSION - 1) * self.cost.setup < 2 * self.cost._replace(setup=0).seconds(
+            points
+        )
+
+    def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
+        return None
+
+
+class RealisedCovariance(Form):
     def __init__(
         self, pencil: Pencil, problem: Problem, function: Function, analyses: Analyses
     ) -> None:
-        self._pencil, self._problem, self._function = pencil, problem, function
-        self._realisation, self.analyses = function.realisation(), analyses
-        self._cost = cost = costs.fronts(problem, self._realisation.size)
-        determinants = (len(function.shifts) + 1) * costs.fronts(problem, 1).setup
-        self.seconds = 5e-3 + cost.seconds(2) + determinants
-        self.is_large = cost.memory > costs.MAX_FACTOR_BYTES
+        self._pencil, self._function, self._realisation = pencil, function, function.realisation()
+        super().__init__(problem, self._realisation.size, len(function.shifts) + 1, analyses)
 
     @cached_property
     def matrix(self) -> KroneckerSum:
@@ -85,14 +111,10 @@ class RealisedCovariance:
         ranges = measure * (pencil.lower / (4 * math.pi)) ** (pair.dim / 2)
         return min(max(ranges, 1) / pencil.size, 1)
 
-    def prefers_inversion(self, points: int) -> bool:
-        inversion = costs.selected_inversion(self._problem, self._realisation.size)
-        return inversion - self._cost.setup < 2 * self._cost._replace(setup=0).seconds(points)
-
     def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
         # A factorisation would also need its analysis.
-        pencil, seconds = self._pencil, self._cost.setup + 5e-6 * self._pencil.size
+        pencil, seconds = self._pencil, self.cost.setup + 5e-6 * self._pencil.size
         is_plain = pencil.comm.size == 1 and pencil.mass is None and not len(self._function.shifts)
         if not is_plain or seconds <= _LEAST_SECONDS_TO_ITERATE:
             return None
-        return Iteration(pencil, self._function.whole, data, self._problem.tol, seconds).solve
+        return Iteration(pencil, self._function.whole, data, self.problem.tol, seconds).solve

@@ -36,7 +36,9 @@ _MOST_ALONG_BORDER = 2000  # pieces that a thin polygon needs for its own sake
 _POINTS_AT_ONCE = 2000
 
 
-def area_quadrature(domain: Domain, regions: Any) -> tuple[Floats, sparse.csr_array]:
+def area_quadrature(
+    domain: Domain, regions: Any, is_normalised: bool = True
+) -> tuple[Floats, sparse.csr_array]:
     """Visible points in the polygons' order, and weights as (polygons, points). Collective."""
     geometry = geometry_of(domain)
     with raise_together(domain.comm):
@@ -63,17 +65,20 @@ def area_quadrature(domain: Domain, regions: Any) -> tuple[Floats, sparse.csr_ar
     sums, owners = np.add.reduceat(areas, firsts), keys[firsts, 0]
     shares = areas / np.repeat(sums, np.diff(firsts, append=len(areas)))
     points = np.add.reduceat(shares[:, None] * centres, firsts)
-    weights = sums / np.bincount(owners, sums)[owners]
+    weights = sums / np.bincount(owners, sums)[owners] if is_normalised else sums
     starts = np.searchsorted(owners, np.arange(len(shapes) + 1))
     return points, sparse.csr_array((weights, np.arange(len(points)), starts))
 
 
-def batches(weights: sparse.csr_array) -> Iterator[tuple[slice, slice]]:
-    """A few polygons at a time, and their points. Each pair of points in a cell takes memory."""
-    starts = weights.indptr
+def batches(weights: sparse.csr_array, layers: int) -> Iterator[tuple[slice, slice]]:
+    """A few polygons at a time, and their points. Each pair of points in a cell takes memory.
+
+    Polygons and points have a row and a column for each layer.
+    """
+    starts = weights.indptr[::layers]
     firsts = np.unique(starts[:-1] // _POINTS_AT_ONCE, return_index=True)[1]
     for first, stop in zip(firsts, [*firsts[1:], len(starts) - 1], strict=True):
-        yield slice(first, stop), slice(starts[first], starts[stop])
+        yield slice(layers * first, layers * stop), slice(starts[first], starts[stop])
 
 
 def repeated_rows(table: Any, counts: Indices) -> Any:

@@ -19,15 +19,17 @@ _MOST_KEPT_VALUES = 5e7
 
 
 class GramSolver:
-    """A Σ Aᵀ, from one product with Σ for each site. Σ Aᵀ is kept too, if it is small."""
+    """A Σ Aᵀ, from one product with Σ for each site. Σ Aᵀ is kept too, if small or wanted."""
 
-    def __init__(self, covariance: Products, sites: Functionals) -> None:
+    def __init__(self, covariance: Products, sites: Functionals, keeps: bool = False) -> None:
         self.covariance, self.sites, count = covariance, sites, len(sites)
         with raise_together(sites.comm):
             cure = "Use fewer, or a method other than the spectral one"
             limits.require_memory(32.0 * count**2, f"The covariance of {count} sites", cure)
         is_small = count * sites.comm.allreduce(sites.local.shape[1]) <= _MOST_KEPT_VALUES
-        self._kept = np.empty((sites.local.shape[1], count), order="F") if is_small else None
+        self._kept = (
+            np.empty((sites.local.shape[1], count), order="F") if is_small or keeps else None
+        )
         matrix = np.empty((count, count))
         for rows in covariance.blocks(count, "conditioning"):
             products = covariance.times(sites[rows].columns(), count)
@@ -47,12 +49,12 @@ class GramSolver:
 
 
 class GramSystem:
-    """C = A Σ Aᵀ + noise for some `rows` of the sites. `solvers.System` explains the methods."""
+    """C = A Σ Aᵀ + noise for some `rows` of the sites. `System` explains the methods."""
 
     def __init__(self, gram: GramSolver, rows: Indices, noise: SiteNoise) -> None:
         self._gram, self._rows, comm = gram, rows, gram.sites.comm
         matrix = gram.matrix[np.ix_(rows, rows)] + noise.matrix.toarray()
-        self._factor = broadcast(comm, on_root(comm, lambda: _cholesky(matrix)))
+        self._factor = broadcast(comm, on_root(comm, lambda: cholesky(matrix)))
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self._factor.diagonal()).sum())
@@ -95,7 +97,7 @@ class GramSystem:
         return self._gram.spread(padded, count)
 
 
-def _cholesky(matrix: Floats) -> Floats:
+def cholesky(matrix: Floats) -> Floats:
     factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
     if failed or (factor.diagonal() ** 2 < 1e3 * np.finfo(float).eps * matrix.diagonal()).any():
         raise SolverError(REDUNDANT)

@@ -41,7 +41,7 @@ class JointSolver:
 
 
 class JointSystem:
-    """`solvers.System` explains the methods. J is factorised at first need."""
+    """`System` explains the methods. J is factorised at first need."""
 
     def __init__(
         self, form: SparseForm, sites: Functionals, noise: SiteNoise, may_iterate: bool
@@ -125,14 +125,15 @@ class JointSystem:
 
     def _solve(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The first solution is kept, since it is that for the data, which all results need."""
-        if self._first and self._first[0] is residuals:
+        if self._first and np.array_equal(self._first[0], residuals):
             return self._first[1]
+        step = max(BLOCK_SIZE, 100_000 // self._nodes)
         parts = [
             self._solve_for(
                 self._sites.local.T @ (self._inverse_noise @ part),
                 part[self._is_exact][: self._own_constraints],
             )
-            for part in np.split(residuals, range(BLOCK_SIZE, residuals.shape[1], BLOCK_SIZE), 1)
+            for part in np.split(residuals, range(step, residuals.shape[1], step), 1)
         ]
         fields, multipliers = zip(*parts, strict=True)
         solution = np.hstack(fields), np.hstack(multipliers)

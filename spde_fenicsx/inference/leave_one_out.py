@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erf
 
-from ..errors import InputError, Rows
+from ..errors import Argument, InputError, Rows
 from ..support.arrays import Floats
 from .regression import Regression
 
@@ -33,6 +33,12 @@ class LeaveOneOut:
 def leave_one_out(regression: Regression) -> LeaveOneOut:
     """With P = C⁻¹ less the trend's part, the error is (P y)ᵢ / Pᵢᵢ, of variance 1 / Pᵢᵢ."""
     data, observations = regression.data, regression.data.observations
+    if not observations.family.has_noise:
+        raise InputError(
+            "Leaving one out has a closed form for Gaussian noise, and not for ",
+            Argument("family", observations.family.name),
+            ". Hold some sites back, and compare them with the response there.",
+        )
     errors, variances = np.full((2, *observations.values.shape), np.nan)
     for (group, system), weights, design in zip(
         regression.parts, regression.weights, regression.weighted_designs, strict=True
@@ -57,8 +63,9 @@ def leave_one_out(regression: Regression) -> LeaveOneOut:
     is_seen = ~np.isnan(observations.values)
     rmse = math.sqrt(np.mean(errors[is_seen] ** 2))
     crps = float(np.mean(_crps(errors[is_seen], np.sqrt(variances[is_seen]))))
-    whole = np.full((2, len(errors), observations.shape[-1]), np.nan)
-    whole[:, :, observations.rows] = observations.values - errors, variances
+    given, slots = observations.places
+    whole = np.full((2, len(errors), given), np.nan)
+    whole[:, :, slots] = observations.values - errors, variances
     mean, variance = whole.reshape(2, *observations.shape)
     return LeaveOneOut(mean, variance, rmse, crps)
 

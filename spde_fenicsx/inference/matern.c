@@ -30,27 +30,34 @@ I spde_variogram(const double *table, I count, const double *squares, double *re
 }
 
 /* Each row of `sets` holds `size` numbers of points: neighbours or -1, and last the site itself.
- * Its row of `weights` becomes the last row of the inverse Cholesky factor of their covariance. */
-I spde_whitening_rows(const double *table, const double *points, const double *nuggets, I count,
-                      I size, const I *sets, double *weights) {
+ * Its row of `weights` becomes the last row of the inverse Cholesky factor of their covariance.
+ * A point has three coordinates and a time. A second field has the variance `share`, and its
+ * squared distances are `shrinkage` times the first's. */
+I spde_whitening_rows(const double *table, const double *points, const double *nuggets,
+                      double share, double shrinkage, I has_time, I count, I size, const I *sets,
+                      double *weights) {
     /* Three rows of padding let the factorisation take four rows at a time. */
-    V L[size + 3][size], x[size][3], w[size];
+    V L[size + 3][size], x[size][4], w[size];
     memset(L, 0, sizeof L);
     for (I first = 0; first < count; first += LANES) {
         for (I i = 0; i < size; i++) {
             EACH {
                 I point = sets[(first + l < count ? first + l : first) * size + i];
                 /* A missing neighbour lies far from all others. */
-                for (int a = 0; a < 3; a++)
-                    x[i][a][l] = point < 0 ? 1e100 * (i + 1) : points[3 * point + a];
-                L[i][i][l] = point < 0 ? 1 : 1 + nuggets[point];
+                for (int a = 0; a < 4; a++)
+                    x[i][a][l] = point < 0 ? 1e100 * (i + 1) : points[4 * point + a];
+                L[i][i][l] = point < 0 ? 1 : 1 + share + nuggets[point];
             }
             for (I j = 0; j < i; j++) {
                 V a = x[i][0] - x[j][0], b = x[i][1] - x[j][1], c = x[i][2] - x[j][2];
                 L[i][j] = a * a + b * b + c * c;
             }
             double *row = (double *)L[i];
-            for (I k = 0; k < i * LANES; k++) row[k] = 1 - variogram(table, row[k]);
+            for (I k = 0; k < i * LANES; k++) {
+                double second = share ? share * (1 - variogram(table, shrinkage * row[k])) : 0;
+                row[k] = 1 - variogram(table, row[k]) + second;
+            }
+            for (I j = 0; j < i && has_time; j++) EACH L[i][j][l] *= exp(-fabs(x[i][3][l] - x[j][3][l]));
         }
         for (I j = 0; j < size; j++) {
             V inverse = {0};

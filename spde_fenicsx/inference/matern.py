@@ -10,7 +10,7 @@ Bessel function would round to its limit. matern.c interpolates a table of it.
 
 import math
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -45,16 +45,27 @@ def scale_of_variance(nu: float, variances: Any) -> Any:
     return np.interp(variances, np.maximum.accumulate(midpoint_variance(nu, distances)), distances)
 
 
-def whitening_rows(nu: float, points: Floats, nuggets: Floats, sets: Indices) -> Floats:
+class Second(NamedTuple):
+    """A further field of the same ν, by the ratios of its variance and its κ² to the first's."""
+
+    share: float = 0.0
+    shrinkage: float = 1.0
+
+
+def whitening_rows(
+    nu: float, points: Floats, nuggets: Floats, sets: Indices, second: Second | None = None
+) -> Floats:
     """The weights that give each site's standardised error of kriging from its neighbours.
 
     Each row of `sets` holds neighbours or −1, and last the site. So the last weight is one over
-    the kriging standard deviation. `nuggets` are the noise variances of all `points`.
+    the kriging standard deviation. `nuggets` are the noise variances of all `points`. A fourth
+    coordinate is a time, whose lag t multiplies a covariance by exp(−t).
     """
-    weights, padded = np.empty(sets.shape), np.zeros((len(points), 3))
+    weights, padded = np.empty(sets.shape), np.zeros((len(points), 4))
     padded[:, : points.shape[1]] = points
+    model = (padded, nuggets + JITTER, *map(float, second or Second()), int(points.shape[1] == 4))
     arrays = (np.ascontiguousarray(sets, dtype=np.int64), weights)
-    _kernel().whitening_rows(_table(nu), padded, nuggets + JITTER, *sets.shape, *arrays)
+    _kernel().whitening_rows(_table(nu), *model, *sets.shape, *arrays)
     return weights
 
 

@@ -1,6 +1,7 @@
 """Observations as users have them become checked arrays."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,12 @@ from ..support import checks, frames
 from ..support.arrays import Floats, Indices, Mask
 from ..support.points import checked_points
 from .covariates.design import covariates_at_sites
-from .covariates.maps import Spots
+from .covariates.maps import NodalMap, Spots
 from .covariates.sources import column_name, is_positional, opened
 from .covariates.trend import Trend
+from .families.gaussian import Gaussian
+from .families.interface import Family
+from .layers import as_times, checked_times, in_long_form
 
 
 class Group(NamedTuple):
@@ -36,11 +40,17 @@ class Observations:
     shape: tuple[int, ...]  # of the user's values
     placement: Placement
     has_subcell: bool
-    values: Floats  # (replicates, sites), NaN where missing
+    values: Floats  # (replicates, sites), NaN where missing; of lognormal ones, the logarithms
     noise_sd: Floats
     trend: Trend
-    known: Floats  # the known part of the trend
+    known: Floats  # the known part of the trend, with the offset
     design: Floats
+    family: Family = field(default_factory=Gaussian)
+    trials: Floats | None = None
+    offset: Floats | float = 0.0
+    # With layers, each pair of a time and a site counts as a site, and there is one replicate.
+    times: Floats | None = None
+    slots: Indices | None = None  # of the sites, in the user's values made flat
 
     @property
     def basis(self) -> sparse.csr_array:
@@ -48,51 +58,108 @@ class Observations:
 
     @property
     def has_replicates(self) -> bool:
-        return len(self.shape) == 2
+        return len(self.shape) == 2 and self.times is None
+
+    @property
+    def counts(self) -> Floats:
+        """The n of the family, for each site."""
+        return np.ones(len(self.rows)) if self.trials is None else self.trials
+
+    @property
+    def places(self) -> tuple[int, Indices]:
+        """How many values the user gave for one replicate, and which of them are the sites'."""
+        return (
+            (self.shape[-1], self.rows)
+            if self.slots is None
+            else (math.prod(self.shape), self.slots)
+        )
 
 
-def looked_up(
-    at: Any, values: Any, noise_sd: Any, covariates: Any
-) -> tuple[NamedPoints, Any, Any, Any]:
+@dataclass(frozen=True, eq=False)
+class Given:
+    """The arguments of conditioning, as the user gave them."""
+
+    at: Any
+    values: Any
+    noise_sd: Any = None
+    mean: Any = "constant"
+    covariates: Any = None
+    max_distance: Any = None
+    subcell: Any = False
+    family: Family = field(default_factory=Gaussian)
+    offset: Any = None
+    trials: Any = None
+    times: Any = None
+    needs_grid: bool = False  # whether the values must have a row for each time
+
+
+def looked_up(given: Given) -> Given:
     """The same arguments, with the names of columns and files replaced by what they name.
 
     This needs no domain, and leaves its own result as it is. It does not communicate.
     """
-    named = named_points(at)
+    named = named_points(given.at)
     observed = list(named.observed)
 
-    def column(argument: str, given: Any) -> Any:
-        if isinstance(given, list | tuple) and given and all(isinstance(x, str) for x in given):
-            return np.array([column(argument, x) for x in given]) if named.columns else given
-        if not (isinstance(given, str) and named.columns):
-            return given
-        observed.append(name := column_name(argument, named, given))
+    def column(argument: str, x: Any) -> Any:
+        is_listed = isinstance(x, list | tuple) and x and all(isinstance(y, str) for y in x)
+        if is_listed and argument != "times":
+            return np.array([column(argument, y) for y in x]) if named.columns else x
+        if not (isinstance(x, str) and named.columns):
+            return x
+        observed.append(name := column_name(argument, named, x))
+        if argument == "times":
+            return as_times(named.columns[name])
         return frames.numbers_in(f"The column {name!r}", named.columns[name])
 
-    values, noise_sd = column("values", values), column("noise_sd", noise_sd)
-    covariates = opened(covariates, named)
+    names = ("values", "noise_sd", "offset", "trials", "times")
+    columns = {name: column(name, getattr(given, name)) for name in names}
+    covariates = opened(given.covariates, named)
     named = replace(
         named, observed=tuple(observed), covariates=tuple(frames.columns_of(covariates))
     )
-    return named, values, noise_sd, covariates
+    return replace(given, at=named, covariates=covariates, **columns)
 
 
-def read_observations(
-    domain: Domain,
-    at: Any,
-    values: Any,
-    noise_sd: Any,
-    mean: Any,
-    covariates: Any,
-    max_distance: Any,
-    subcell: Any,
-) -> Observations:
+def read_observations(domain: Domain, given: Given) -> Observations:
+    """Without `noise_sd`, the noise is 1 for now. Collective."""
     comm, count = domain.comm, domain.points.shape[1]
     with raise_together(comm):
-        named, values, noise_sd, covariates = looked_up(at, values, noise_sd, covariates)
-        at, is_placed = _sites(named, count, domain.crs)
-        named = replace(named, familiar=tuple(named.axes("at", count, domain.crs)))
-        given = _values(values, len(at))
+        given = looked_up(given)
+        at, is_placed = _sites(given.at, count, domain.crs)
+        named = replace(given.at, familiar=tuple(given.at.axes("at", count, domain.crs)))
+        given = replace(given, at=named, values=(values := _values(given.values, len(at))))
+        _require_suited(given)
+        times, layers = _layers(given)
+    require_agreement(comm, family=given.family.name, **{"times is None": times is None})
+    require_agreement(comm, **{"The shape of values": values.shape})
+    if times is None:
+        return _read(domain, given, at, is_placed)
+
+    require_same(comm, "times", times, layers)
+    slots = np.flatnonzero(~np.isnan(values) | (values.ndim == 1))
+    layers, sites = np.broadcast_to(layers, values.shape).ravel()[slots], slots % len(at)
+    with raise_together(comm):
+        long: dict[str, Any] = {
+            name: _like(values, name, x).ravel()[slots]
+            for name in ("values", "noise_sd", "offset", "trials")
+            if (x := getattr(given, name)) is not None
+        }
+        if values.ndim == 2:
+            long["covariates"] = in_long_form(given.covariates, values.shape, layers, sites)
+    try:
+        seen = _read(domain, replace(given, **long), at[sites], is_placed[sites] & (layers >= 0))
+    except InputError as error:
+        raise with_rows(error, lambda rows: Rows(np.unique(sites[rows.numbers]))) from None
+    placement = seen.placement.in_layers(layers[seen.rows], len(times))
+    seen = replace(seen, placement=placement, times=times, slots=slots[seen.rows])
+    return replace(seen, rows=sites[seen.rows], shape=values.shape)
+
+
+def _read(domain: Domain, arguments: Given, at: Any, is_placed: Mask) -> Observations:
+    comm, count, named = domain.comm, domain.points.shape[1], arguments.at
+    given, mean, covariates = arguments.values, arguments.mean, arguments.covariates
+    max_distance, family = arguments.max_distance, arguments.family
     is_table = covariates is not None and not callable(covariates)
     require_agreement(comm, **{"covariates is a table": is_table})
     points = at
@@ -104,6 +171,8 @@ def read_observations(
             else np.nan
         )
     spots = Spots(np.where(is_placed[:, None], points, np.full(count, np.nan)), domain.crs, named)
+    if any(isinstance(x, NodalMap) for x in frames.columns_of(covariates).values()):
+        spots = spots._replace(from_nodes=domain.basis(at, max_distance=max_distance))
     with raise_together(comm):
         terms, codes = covariates_at_sites(covariates if is_table else None, spots)
         _refuse_rows(np.isinf(codes).any(axis=1), "covariates", "is infinite", "Mend that.")
@@ -120,14 +189,22 @@ def read_observations(
             raise InputError("There is no observation: values is empty, or all are missing.")
         if len(empty := np.flatnonzero(np.isnan(seen).all(axis=1))):
             raise InputError(f"Replicate {empty[0]} has no observation at all. Leave it out.")
-        noise, subcell = _noise(noise_sd, is_used), checks.flag("subcell", subcell)
+        noise = _noise(1.0 if arguments.noise_sd is None else arguments.noise_sd, is_used)
+        subcell = checks.flag("subcell", arguments.subcell)
+        offset, trials = _offset_and_trials(arguments, ~np.isnan(seen))
+        for is_faulty, words in family.faults(seen, trials):
+            if (is_faulty := is_faulty.any(axis=0)).any():
+                where = Rows(np.flatnonzero(is_faulty))
+                raise InputError(Argument("values"), " in ", where, f" {words}")
+        seen = family.link.forward(seen) if family.has_noise else seen
         rows = np.flatnonzero(is_used)
         terms, columns = terms.settled(codes, spots, rows, isinstance(mean, str))
     trend = Trend(domain, mean, terms if is_table or covariates is None else covariates, named)
     require_same(comm, "covariates", columns)
     require_same(comm, "values", seen)
     require_same(comm, "noise_sd", noise)
-    require_agreement(comm, subcell=subcell, **{"The shape of values": given.shape})
+    require_same(comm, "offset and trials", offset, trials)
+    require_agreement(comm, subcell=subcell)
 
     try:
         placement = placed(geometry_of(domain), at[rows], max_distance)
@@ -144,9 +221,80 @@ def read_observations(
             f"{missing} of {seen.size} observations {'is' if missing == 1 else 'are'} left out, "
             "as a value, coordinate or covariate is missing."
         )
+    parts = (seen[:, rows], noise[rows], trend, known + offset[..., rows], design)
     return Observations(
-        rows, given.shape, placement, subcell, seen[:, rows], noise[rows], trend, known, design
+        rows, given.shape, placement, subcell, *parts, family, trials[0, rows], offset[..., rows]
     )
+
+
+def _require_suited(given: Given) -> None:
+    family = Argument("family", given.family.name)
+    if given.noise_sd is not None and not given.family.has_noise:
+        cure = ", whose own law gives the values their scatter. Leave it out."
+        raise InputError(Argument("noise_sd"), " does not apply to ", family, cure)
+    if given.trials is not None and not given.family.has_trials:
+        raise InputError(
+            Argument("trials"),
+            " does not apply to ",
+            family,
+            ". Use the binomial family, or give the logarithm of an exposure as ",
+            Argument("offset"),
+            ".",
+        )
+
+
+def _layers(given: Given) -> tuple[Floats | None, Any]:
+    """The times of the layers if there are any, and each value's layer, or −1 if it is missing."""
+    values = given.values
+    if given.times is None and (values.ndim == 1 or given.family.has_noise):
+        return None, None
+    if values.ndim == 1 and given.needs_grid:
+        raise InputError(
+            f"values has the shape {values.shape}, but a field over time needs (times, sites), "
+            "with NaN where nothing was observed."
+        )
+    if values.ndim == 2:
+        times = checked_times(range(len(values)) if given.times is None else given.times)
+        if len(times) != len(values):
+            raise InputError(
+                f"values has {len(values)} rows, but there are {len(times)} times. Give a row for "
+                "each time, with NaN where nothing was observed."
+            )
+        return times, np.arange(len(values))[:, None]
+    each = as_times(given.times)
+    if each.shape != values.shape or np.isinf(each).any():
+        raise InputError(
+            Argument("times"),
+            f" has the shape {each.shape}, but needs a finite time for each of the {len(values)} "
+            "values. Or give the values as (times, sites).",
+        )
+    times = np.unique(each[~np.isnan(each)])
+    return times, np.where(np.isnan(each), -1, np.searchsorted(times, each))
+
+
+def _like(values: Floats, name: str, given: Any) -> Floats:
+    array = checks.real_array(name, given)
+    if array.shape not in ((), values.shape[-1:], values.shape):
+        raise InputError(
+            Argument(name),
+            f" has the shape {array.shape}, but must be one number, one for each of the "
+            f"{values.shape[-1]} sites, or one for each value.",
+        )
+    return np.broadcast_to(array, values.shape)
+
+
+def _offset_and_trials(given: Given, is_seen: Mask) -> tuple[Floats, Floats]:
+    """The offset has a row for each replicate only if they differ, and the trials always."""
+    offset, trials = (
+        np.atleast_2d(_like(given.values, name, default if x is None else x))
+        for name, x, default in [("offset", given.offset, 0), ("trials", given.trials, 1)]
+    )
+    cure = "Where the exposure is zero or unknown, leave the value out."
+    _refuse_rows((is_seen & ~np.isfinite(offset)).any(axis=0), "offset", "is not finite", cure)
+    is_faulty = is_seen & ~((trials >= 0) & (trials < 1e15) & (trials == np.round(trials)))
+    _refuse_rows(is_faulty.any(axis=0), "trials", "is no count", "Give whole numbers of 0 or more.")
+    offset = np.where(np.isfinite(offset), offset, 0)
+    return offset if np.ndim(given.offset) == 2 else offset[0], np.nan_to_num(trials)
 
 
 def groups_of(is_used: Mask) -> list[Group]:

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ..linalg.functionals import Functionals
 from ..support.arrays import Floats, Indices, Mask
-from .solvers import System
+from .system import System
 
 
 def places_of(basis: sparse.csr_array, is_pooled: Mask) -> Indices:
@@ -72,7 +72,7 @@ class Pools:
 
 
 class PooledSystem:
-    """The system of all sites, from that of the pools. `solvers.System` explains the methods."""
+    """The system of all sites, from that of the pools. `System` explains the methods."""
 
     def __init__(self, system: System, pools: Pools, variances: Floats) -> None:
         self._system, self._pools, self._variances = system, pools, variances

@@ -12,17 +12,20 @@ mean, as `pooling` explains.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..domains.domain import numbering_of
+from ..errors import InputError
 from ..linalg.functionals import BLOCK_SIZE, variances_by_products
-from ..parallel import raise_together
-from ..support.arrays import Floats
+from ..parallel import raise_together, require_agreement
+from ..support.arrays import Floats, Indices
+from .arguments import placed_or_nodes
+from .layers import by_layer
 from .prior import Prior
-from .regression import Regression
+from .regression import Data, Regression
 from .site_noise import square_root
 from .subcell import Subcell
 
@@ -34,6 +37,38 @@ class Places(NamedTuple):
     design: Floats
     fixed: Floats  # the known mean, plus the part of the trend that was taken from the data
     subcell: Subcell | None
+
+
+def places_at(
+    prior: Prior, data: Data, shown: Indices, at: Any, covariates: Any, max_distance: Any
+) -> Places:
+    """With layers, each point has a place in those that are `shown`, and each node in all."""
+    domain, seen = prior.domain, data.observations
+    at = seen.trend.points(at)
+    placement = placed_or_nodes(domain, at, max_distance)
+    basis = None if placement is None else placement.basis
+    with raise_together(domain.comm):
+        lengths = (len(domain.points), domain.num_nodes) if placement is None else (len(placement),)
+        tables = by_layer(covariates, len(shown), lengths) if prior.layers else [covariates]
+    require_agreement(domain.comm, **{"The times of covariates": len(tables)})
+    design = np.stack([seen.trend.design(at, basis, table) for table in tables], axis=1)
+    with raise_together(domain.comm):
+        if np.isinf(design).any():
+            raise InputError("A covariate is infinite. Use NaN where one is missing.")
+
+    count = len(prior.layers.times) if prior.layers else 1
+    layers = np.arange(count) if placement is None else shown
+    whole = np.zeros((len(design), len(layers), design.shape[2]))
+    whole[:, np.searchsorted(layers, shown)] = design
+    design = whole.reshape(len(whole) * len(layers), whole.shape[2]) @ data.transform
+    fixed = np.repeat(seen.trend.known(at, basis), len(layers)) + design @ data.offset
+    if placement is None:
+        return Places(None, design, fixed, None)
+    if prior.layers:
+        points, own = np.divmod(np.arange(len(design)), len(layers))
+        placement = placement[points].in_layers(layers[own], count)
+    subcell = prior.subcell(placement) if seen.has_subcell else None
+    return Places(placement.basis, design, fixed, subcell)
 
 
 class Prediction:

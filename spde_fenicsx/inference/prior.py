@@ -5,13 +5,14 @@ The field's values are linear in the unknowns. Every member is collective.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from ..domains import Domain
+from ..fractional.problem import Problem
 from ..linalg.functionals import Functionals
 from ..linalg.multifrontal.dissection import Analyses
 from ..linalg.multifrontal.kronecker import KroneckerSum
@@ -43,9 +44,16 @@ class SparseForm(Protocol):
 
     analyses: Analyses
     """Where the analysis of S is kept, which all matrices of its pattern share."""
-    seconds: float
-    """About the time of one likelihood."""
-    is_large: bool
+    problem: Problem
+    width: int
+    determinants: int
+
+    @property
+    def seconds(self) -> float:
+        """About the time of one likelihood."""
+
+    @property
+    def is_large(self) -> bool: ...
 
     @property
     def matrix(self) -> KroneckerSum: ...
@@ -67,7 +75,34 @@ class SparseForm(Protocol):
         """An iterative solver for Σ⁻¹ + data, if one may win. It gives None once it gives up."""
 
 
+class Layers(NamedTuple):
+    """A field in space at several times. Its unknown i at time t has the number i · times + t."""
+
+    space: "Prior"
+    times: Floats
+    range: float  # in time; with zero, the layers are independent
+    moved: "Callable[[Floats], Prior]"  # gives the same prior at other times
+
+    @property
+    def decays(self) -> Floats:
+        """The correlation of each layer with the next."""
+        return np.exp(-self.rates)
+
+    @property
+    def rates(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 2 * np.diff(self.times) / self.range
+
+
 class Prior(Protocol):
+    """With `layers`, its bases and nodal arrays have them too."""
+
+    @property
+    def layers(self) -> Layers | None: ...
+
+    def unscaled(self, basis: sparse.csr_array) -> Functionals:
+        """Like `functionals`, but with the weights of the basis itself."""
+
     @property
     def domain(self) -> Domain: ...
 

@@ -1,6 +1,8 @@
 """Generalised least squares for the trend, and the likelihood that it leaves."""
 
 import math
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,11 +14,12 @@ from ..linalg.functionals import Functionals
 from ..parallel import on_root, raise_together
 from ..support.arrays import Floats
 from . import exact_values
+from .families.links import LOG
 from .observations import Group, Observations, groups_of
 from .pooling import PooledSystem, Pools, places_of
 from .site_noise import SiteNoise, site_noise
-from .solvers import Solver, System
 from .subcell import Subcell
+from .system import Solver, System
 
 _FAR = 6  # standard deviations
 
@@ -55,8 +58,34 @@ class Data:
 
         variances, spread = observations.noise_sd**2, (self.residuals**2).sum() / self.count
         is_noisy = variances > max(_LEAST_POOLED_NOISE * self.comm.bcast(spread), 1e-200)
-        places = places_of(observations.basis, is_noisy & observations.has_subcell)
+        is_noisy |= not observations.family.has_noise
+        self._places = places = places_of(observations.basis, is_noisy & observations.has_subcell)
         self.pools = [Pools(places[group.sites], variances[group.sites]) for group in self.groups]
+
+    @property
+    def log_jacobian(self) -> float:
+        """What takes the density of the logarithms of lognormal values to that of the values."""
+        seen = self.observations
+        is_lognormal = seen.family.has_noise and seen.family.link is LOG
+        return -float(seen.values[self.is_used].sum()) if is_lognormal else 0.0
+
+    def working(self, residuals: Floats, variances: Floats) -> "Data":
+        """Gaussian data at the same sites, with the known trend taken off, for one replicate."""
+        data = copy(self)
+        data.residuals, data.offset = residuals[None], np.zeros_like(self.offset)
+        if self.pools[0].has_repeats:
+            data.pools = [Pools(self._places, variances)]
+        return data
+
+    def inside_cells(self, number: int, subcell: Subcell | None) -> Callable[[Floats], Floats]:
+        """The product with the covariance inside cells, for the sites of one group."""
+        if subcell is None:
+            return np.zeros_like
+        pools = self.pools[number]
+        matrix = self.pooled_noise(number, np.zeros(len(self.design)), subcell).matrix
+        return lambda columns: (matrix @ pools.means(columns / pools.shares[:, None]))[
+            pools.of_site
+        ]
 
     def pooled_noise(self, number: int, noise_sd: Floats, subcell: Subcell | None) -> SiteNoise:
         """That at the pools of the group with this number, from the one at all sites."""
@@ -94,7 +123,8 @@ class Likelihood:
     count: int
     log_determinant: float
     squares: float
-    weights: list[Floats] | None = None  # C⁻¹ times the residuals, for each group
+    # What a search needs for the information. On a mesh, C⁻¹ times the residuals, for each group.
+    weights: list[Floats] | None = None
 
     def at_scale(self, scale: float = 1) -> float:
         """The logarithm, if field and noise were both `scale` times as large."""
@@ -136,9 +166,15 @@ class Regression:
             for group, x in zip(data.groups, self.weighted_designs, strict=True)
         )
         self.covariance: Floats = _inverse(information) if count else np.empty((0, 0))
-        self.estimate = self.estimate_for(data.residuals)
-        self.residuals = data.residuals - data.design @ self.estimate
-        self.weights = [self._less_trend(x) for x in weighted]  # C⁻¹ times the residuals
+        self._weighted = weighted
+        self.shift_estimate(np.zeros(count))
+
+    def shift_estimate(self, shift: Floats) -> None:
+        """Put the estimate so far from that of least squares, as Laplace's approximation does."""
+        self._shift = shift
+        self.estimate = self.estimate_for(self.data.residuals)
+        self.residuals = self.data.residuals - self.data.design @ self.estimate
+        self.weights = [self._less_trend(x) for x in self._weighted]  # C⁻¹ times the residuals
 
     @property
     def coefficients(self) -> Floats:
@@ -156,7 +192,7 @@ class Regression:
             weighted.T @ values[np.ix_(group.replicates, group.sites)].sum(axis=0)
             for group, weighted in zip(self.data.groups, self.weighted_designs, strict=True)
         )
-        return self.covariance @ scores
+        return ((self.covariance @ scores).T + self._shift).T
 
     def residuals_of(self, group: Group) -> Floats:
         """(sites, replicates)."""
@@ -179,13 +215,12 @@ class Regression:
         return Likelihood(self.data.count, log_determinant, squares, self.weights)
 
 
-def warn_of_far_mean(regression: Regression, sigma: float | Floats | None) -> None:
+def warn_of_far_mean(regression: Regression, sigma: float) -> None:
     """Warn if the values lie too far from a known mean for this σ and noise. Collective."""
     data, seen = regression.data, regression.data.observations
-    if seen.trend.has_constant or sigma is None:
+    if seen.trend.has_constant or not seen.family.has_noise:
         return
-    largest = max(data.comm.allgather(float(np.max(sigma, initial=0))))
-    gap, spread = data.residuals.sum() / data.count, math.hypot(largest, seen.noise_sd.mean())
+    gap, spread = data.residuals.sum() / data.count, math.hypot(sigma, seen.noise_sd.mean())
     if not data.comm.bcast(abs(gap) > _FAR * spread):
         return
     # A long range on a small mesh has far more variance than σ², so the model has the last word.

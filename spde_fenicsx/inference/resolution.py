@@ -27,16 +27,21 @@ class Unresolved(NamedTuple):
 
 
 def unresolved(prior: Prior, seen: Observations, noise_sd: Floats, kappa: float) -> Unresolved:
-    """From a sample of the sites. `kappa` is the field's typical inverse length. Collective."""
-    probes = np.unique(np.linspace(0, len(seen.rows) - 1, _MOST_PROBES).astype(int))
-    subcell = prior.subcell(seen.placement[probes])
+    """For a field in space, from a sample of the sites at one time. Collective.
+
+    `kappa` is the field's typical inverse length.
+    """
+    layers = seen.placement.layer_of_point
+    rows = np.flatnonzero(layers == np.bincount(layers).argmax())
+    probes = np.unique(np.linspace(0, len(rows) - 1, _MOST_PROBES).astype(int))
+    subcell, noise_sd = prior.subcell(seen.placement.in_space()[rows[probes]]), noise_sd[rows]
     if not (sigma := subcell.sigmas.max()):
         return Unresolved(0, 0)
-    inside, points = subcell.variances() / sigma**2, kappa * site_positions(prior, seen)
+    inside, points = subcell.variances() / sigma**2, kappa * site_positions(prior, seen)[rows]
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     sets = tree.query(points[probes], range(min(_NEIGHBOURS + 1, len(points)), 0, -1))[1]
-    rows = whitening_rows(subcell.nu, points, (noise_sd / sigma) ** 2, sets)
-    shares = np.fmin(inside * rows[:, -1] ** 2, 1)
+    weights = whitening_rows(subcell.nu, points, (noise_sd / sigma) ** 2, sets)
+    shares = np.fmin(inside * weights[:, -1] ** 2, 1)
     return prior.domain.comm.bcast(Unresolved(float(inside.mean()), float(shares.mean())))
 
 
@@ -54,4 +59,6 @@ def warn_of_unresolved(shares: Unresolved) -> None:
 def site_positions(prior: Prior, seen: Observations) -> Floats:
     """The sites in the mesh's own coordinates, in which distances are true."""
     numbering = numbering_of(prior.domain)
-    return np.ascontiguousarray(numbering.evaluated(numbering.points.T, seen.basis).T)
+    return np.ascontiguousarray(
+        numbering.evaluated(numbering.points.T, seen.placement.in_space().basis).T
+    )

@@ -15,7 +15,7 @@ from .prior import Prior
 from .regression import Regression
 from .site_noise import square_root
 
-_SAMPLES_AT_ONCE = 16
+_SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 16, 400_000
 
 # Far from those of `Field.sample`, which may have made the data with the same seed.
 _FIRST_STREAM = 2**62
@@ -37,8 +37,11 @@ def conditional_samples(
     roots = [square_root(each.matrix) for each in regression.noises]
     predictions = [Prediction(prior, regression, k, places) for k in range(len(roots))]
     # In each sample's stream the nodes' noise comes first, then the sites', then the points'.
-    ends = np.cumsum([prior.domain.num_nodes, observations.shape[-1], len(places.design)]).tolist()
-    step = max(_SAMPLES_AT_ONCE // replicates, 1)
+    given, slots = observations.places
+    ends = np.cumsum([observations.placement.num_nodes, given, len(places.design)]).tolist()
+    size = prior.domain.comm.allreduce(len(places.design)) + ends[1]
+    at_once = max(_SAMPLES_AT_ONCE // observations.placement.layers, _VALUES_AT_ONCE // size)
+    step = max(at_once // replicates, 1)
     for first in range(0, count, step):
         draws = min(step, count - first)
         numbers = range(
@@ -48,7 +51,7 @@ def conditional_samples(
             fields = prior.samples(numbers, key, count * replicates)
         seen = numbering_of(prior.domain).evaluated(fields, observations.basis)
         gaps = (data.residuals - seen.reshape(draws, replicates, sites)).transpose(1, 2, 0)
-        white = noise.standard_normal(key, numbers, (ends[0], ends[1]))[:, observations.rows]
+        white = noise.standard_normal(key, numbers, (ends[0], ends[1]))[:, slots]
         for group, pools, root in zip(data.groups, data.pools, roots, strict=True):
             variances = regression.noise_sd[group.sites] ** 2
             for replicate in group.replicates:

@@ -30,6 +30,7 @@ _HASH = np.array(
     [0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xD6E8FEB86659FD93],
     dtype=np.uint64,
 )
+_LAYER_HASH = np.uint64(0xCA5A826395121157)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,20 @@ class Subcell:
     weights: Floats
     t: Floats
     z: Floats
+    other: "Subcell | None" = None  # that of a further field, in a sum
 
     def __getitem__(self, rows: Any) -> "Subcell":
         names = ("cells", "sigmas", "scales", "places", "weights", "t", "z")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        other = self.other and self.other[rows]
+        return replace(self, **{name: getattr(self, name)[rows] for name in names}, other=other)
+
+    def __add__(self, other: "Subcell") -> "Subcell":
+        rest = self.other + other if self.other else other
+        return replace(self, scales=self.scales + other.scales, other=rest)
+
+    def apart(self, layers: Indices) -> "Subcell":
+        """With an independent e in each layer."""
+        return replace(self, cells=self.cells + layers.astype(np.uint64) * _LAYER_HASH)
 
     def variances(self) -> Floats:
         own = np.arange(len(self.cells))
@@ -76,7 +87,10 @@ class Subcell:
         squares = ((self.places[rows] - other.places[columns]) ** 2).sum(axis=1)
         of_errors = dots(self.weights, other.t) + dots(self.t, other.weights)
         entries = of_errors - variogram(self.nu, squares) - dots(self.z, other.z)
-        return self.sigmas[rows] * other.sigmas[columns] * entries
+        entries *= self.sigmas[rows] * other.sigmas[columns]
+        if self.other and other.other:
+            entries += self.other._entries(rows, other.other, columns)
+        return entries
 
 
 def subcell_at(placement: Placement, nu: float, grams: Floats, sigmas: Floats) -> Subcell:

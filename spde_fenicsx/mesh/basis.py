@@ -1,6 +1,6 @@
 """The values of the nodal basis functions at points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,18 +22,37 @@ LEAST_WEIGHT = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Points as the corners of their cells, in rising order, and their barycentric weights."""
+    """Points as the corners of their cells, in rising order, and their barycentric weights.
+
+    A field over time has a layer of nodes for each time. Node i of layer t is i · `layers` + t.
+    """
 
     corners: Indices
     weights: Floats
     arcs: Floats  # the length of each cell along its curve, or NaN for a straight cell
-    num_nodes: int
+    num_nodes: int  # in all layers together
+    layers: int = 1
 
     def __len__(self) -> int:
         return len(self.corners)
 
     def __getitem__(self, rows: Any) -> "Placement":
-        return Placement(self.corners[rows], self.weights[rows], self.arcs[rows], self.num_nodes)
+        return replace(
+            self, corners=self.corners[rows], weights=self.weights[rows], arcs=self.arcs[rows]
+        )
+
+    @property
+    def layer_of_point(self) -> Indices:
+        return self.corners[:, 0] % self.layers
+
+    def in_space(self) -> "Placement":
+        """The same points without their layers."""
+        return self.in_layers(np.zeros(len(self), dtype=int), 1) if self.layers > 1 else self
+
+    def in_layers(self, layer_of_point: Indices, layers: int) -> "Placement":
+        corners = self.corners.astype(np.int64) // self.layers * layers + layer_of_point[:, None]
+        num_nodes = self.num_nodes // self.layers * layers
+        return Placement(corners, self.weights, self.arcs, num_nodes, layers)
 
     @property
     def is_at_node(self) -> Mask:

@@ -143,10 +143,14 @@ class Numbering:
         return cells.take(np.argsort(np.append(numbers[kept], self._received_cells[:, 0])), axis=0)
 
     def evaluated(self, values: Floats, basis: sparse.csr_array | None) -> Floats:
-        """The values at the points of `basis`, on every rank. Without one, `values` as given."""
+        """The values at the points of `basis`, on every rank. Without one, `values` as given.
+
+        Both may have several layers of nodes, as a `Placement` explains.
+        """
         if basis is None:
             return values
-        return parallel.reduced(self.comm, (basis[:, slice(*self.local_range)] @ values.T).T)
+        start, stop = basis.shape[1] // self.num_nodes * np.array(self.local_range)
+        return parallel.reduced(self.comm, (basis[:, start:stop] @ values.T).T)
 
     def nodal(self, name: str, values: Any, max_ndim: int = 2) -> Floats:
         """This rank's slice of a nodal argument, as real numbers."""

@@ -15,16 +15,12 @@ from ..errors import InputError
 from ..fem.coefficients import Coefficient
 from ..fractional.plan import Plan
 from ..inference.arguments import agreed_count, allocated, basis_or_nodes
-from ..inference.observations import read_observations
-from ..inference.posterior import Posterior, regression_of
-from ..inference.regression import Data, warn_of_far_mean
-from ..inference.resolution import unresolved, warn_of_unresolved
 from ..inference.simulation import VarianceEstimate
 from ..methods import Method
 from ..parallel import require_agreement
 from ..support.arrays import Floats
 from . import gmrf, marginals
-from .advice import advise, typical_kappa
+from .advice import advise
 from .arguments import Rng, nodal_rows, row_by_row, sample_numbers
 from .density import Density
 from .kernel import covariance_between
@@ -39,6 +35,7 @@ from .model import (
     require_one_set,
 )
 from .prior import FieldPrior
+from .sums import SpatialField
 
 
 class FieldState(NamedTuple):
@@ -50,7 +47,7 @@ class FieldState(NamedTuple):
     is_rescaled: bool = False
 
 
-class Field:
+class Field(SpatialField):
     """The solution of L^β (τ u) = W with L = κ² − div(H∇), on linear elements.
 
     W is white noise. With the mass matrix B, the operator matrix K and T = diag(τ), the nodal
@@ -75,11 +72,13 @@ class Field:
             is true at the centroids of the barrier's cells.
         barrier_fraction: The share of the range that is left within the barrier.
         lumping: Where the vertex rule is used: "full", "partial", "form" or "none".
-        method: How the power is applied: "auto", "chebyshev", "rational", "sinc", "spectral" or
-            an object of `spde.methods`.
+        method: How the power is applied: "auto", "chebyshev", "rational", "hybrid",
+            "fourier", "sinc", "spectral" or an object of `spde.methods`.
         tol: The variance of every linear functional is within a factor 1 ± `tol` of the one
             that the nodal covariance gives it.
     """
+
+    _prior: FieldPrior
 
     def __init__(
         self,
@@ -115,10 +114,6 @@ class Field:
         if not name.startswith("_"):
             raise AttributeError(f"A field cannot change. Use field.replace({name}=...).")
         super().__setattr__(name, value)
-
-    @property
-    def domain(self) -> Domain:
-        return self._model.domain
 
     @property
     def beta(self) -> float:
@@ -362,48 +357,6 @@ class Field:
         )
         return field_of(new._state._replace(sigma=sigma, is_rescaled=True))
 
-    def condition(
-        self,
-        at: Any,
-        values: ArrayLike | str,
-        *,
-        noise_sd: ArrayLike | str,
-        mean: Any = 0.0,
-        covariates: Any = None,
-        max_distance: float | None = None,
-        subcell: bool = False,
-    ) -> Posterior:
-        """Condition on observations of a trend plus this field plus independent noise.
-
-        Args:
-            at: The sites, as (sites, coordinates), Shapely points or a data frame. With a frame,
-                `values`, `noise_sd` and `covariates` may be the names of its columns.
-            values: What was observed, as (sites,) or (replicates, sites). NaN is a missing value.
-            noise_sd: The noise's standard deviation: one number, or one for each site. It may be 0.
-            mean: The known mean as a number, a nodal array, a DOLFINx function or a function of x,
-                or "constant" to estimate it.
-            covariates: Further terms of the trend, whose coefficients are estimated, as
-                (sites, count) or as a function of x that gives (count, points). To name them, pass
-                a data frame, or a dict of columns, raster files and tables of a grid. A column of
-                labels is a factor.
-            max_distance: How far outside the domain a site may lie.
-            subcell: Whether to add the variance inside cells, which linear elements leave out.
-                Without it, you get a warning if that matters.
-
-        Returns:
-            The distribution of trend plus field, given the observations.
-        """
-        seen = read_observations(
-            self.domain, at, values, noise_sd, mean, covariates, max_distance, subcell
-        )
-        data = Data(seen, self._prior.layout.unscaled(seen.basis))
-        posterior = Posterior(self._prior, data, seen.noise_sd)
-        warn_of_far_mean(regression_of(posterior), self.sigma)
-        if not subcell and self.nu > 0:
-            kappa = typical_kappa(self._model)
-            warn_of_unresolved(unresolved(self._prior, seen, seen.noise_sd, kappa))
-        return posterior
-
     def eigenpairs(self, k: int) -> tuple[Floats, Floats]:
         """The `k` lowest eigenvalues of B⁻¹K, and their B-orthonormal vectors as (k, nodes)."""
         comm, algebra = self.domain.comm, self._prior.algebra
@@ -424,9 +377,6 @@ class Field:
     def precision(self) -> list[sparse.csr_array]:
         """Sparse precisions of independent fields whose sum is this one, laid out as `matrices`."""
         return gmrf.precision_blocks(self._model, self._prior.powers, self._prior.tau)
-
-    def __repr__(self) -> str:
-        return repr(self._prior)
 
     @cached_property
     def _density(self) -> Density:

@@ -33,6 +33,8 @@ class FieldPrior:
     A search passes one `interpolation` to all its models, so that their likelihood is smooth.
     """
 
+    layers = None
+
     def __init__(
         self,
         model: Model,
@@ -53,6 +55,11 @@ class FieldPrior:
             if (old.beta, old.method, old.tol) == (model.beta, model.method, model.tol):
                 self._powers, self._covariance = earlier._powers, earlier._covariance
                 self._inverse = earlier._inverse
+
+    @property
+    def fields(self) -> list["FieldPrior"]:
+        """The Matérn fields that a prior is made of."""
+        return [self]
 
     @property
     def algebra(self) -> Algebra:
@@ -100,8 +107,16 @@ class FieldPrior:
         return self.covariance.tightened
 
     @property
+    def rough_products(self) -> Covariance:
+        """Within `tol` only, which is enough where nothing is subtracted."""
+        return self.covariance
+
+    @property
     def sparse_form(self) -> RealisedCovariance | None:
         return self.covariance.sparse_form(self._interpolation)
+
+    def unscaled(self, basis: sparse.csr_array) -> Functionals:
+        return self.layout.unscaled(basis)
 
     def functionals(self, basis: sparse.csr_array) -> Functionals:
         return self.layout.functionals(basis)

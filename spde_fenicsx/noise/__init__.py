@@ -1,5 +1,5 @@
 """Seeded white noise that is the same at any rank count."""
 
-from .white import noise_key, standard_normal
+from .white import derived_key, noise_key, standard_normal
 
-__all__ = ["noise_key", "standard_normal"]
+__all__ = ["derived_key", "noise_key", "standard_normal"]

@@ -38,6 +38,12 @@ def noise_key(comm: MPI.Intracomm, rng: Any) -> NDArray[np.uint64]:
     return comm.bcast(key)
 
 
+def derived_key(key: NDArray[np.uint64], *path: int) -> NDArray[np.uint64]:
+    """The key of an independent noise, for one part of a model."""
+    sequence = np.random.SeedSequence(key.tolist(), spawn_key=path)
+    return sequence.generate_state(2, np.uint64).astype(np.uint64)
+
+
 def _checked_seed(rng: Any) -> int:
     try:
         return checks.count("rng", rng)

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..domains.domain import Domain, geometry_of, origin_of
-from ..errors import InputError, warn
+from ..errors import Argument, InputError, warn
 from ..fitting.estimates import Fit
 from ..fitting.request import stretches
 from ..inference import matern
+from ..inference.families.interface import Family
 from ..inference.leave_one_out import LeaveOneOut
 from ..inference.posterior import regression_of
 from ..inference.resolution import site_positions
-from ..models.field import prior_of
+from ..models.conditioning import prior_behind
 from ..parallel import on_root
 from ..parameters import range_or_kappa
 from ..support import checks
@@ -41,11 +42,13 @@ def plot_diagnostics(fit: Fit, path: str | os.PathLike[str] | None = None) -> "F
         The Matplotlib figure on rank 0, and None on the other ranks.
 
     Raises:
-        InputError: If `fit` is no `Fit`, or the file cannot be written.
+        InputError: If `fit` is no `Fit`, its family has no Gaussian noise, or the file cannot be
+            written.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"fit is {checks.shown(fit)}, but must be a result of krige or fit.")
     picture_path(fit.field.domain.comm, path)
+    require_noise(regression_of(fit.posterior).data.observations.family)
     try:
         left_out = fit.posterior.leave_one_out()
     except InputError as error:
@@ -54,30 +57,47 @@ def plot_diagnostics(fit: Fit, path: str | os.PathLike[str] | None = None) -> "F
     return diagnostic_picture(fit, left_out, path)
 
 
+def require_noise(family: Family) -> None:
+    if not family.has_noise:
+        raise InputError(
+            "The diagnostics show a variogram and residuals, which need Gaussian noise, and not ",
+            Argument("family", family.name),
+            ". Hold some sites back, and compare them with the predictions there.",
+        )
+
+
 def diagnostic_picture(fit: Fit, left_out: LeaveOneOut | None, path: Any) -> "Figure | None":
     """For a caller that has the leave-one-out predictions already. Collective."""
-    domain, prior = fit.field.domain, prior_of(fit.field)
+    domain, prior = fit.field.domain, prior_behind(fit.field).fields[0]
     regression, target = regression_of(fit.posterior), picture_path(domain.comm, path)
     seen = regression.data.observations
     positions, range = site_positions(prior, seen), fit.range * stretches(prior)[1]
+    scales = [(range, fit.sigma)]
+    if "long_range" in fit.parameters:
+        scales.append(
+            (range / fit.range * fit.parameters["long_range"], fit.parameters["long_sigma"])
+        )
     label = _distance_label(domain) + ", in all directions" * (prior.model.operator.H is not None)
 
     def draw_and_save() -> "Figure":
         from .diagnostic_panels import Model, draw_diagnostics
 
-        lag = longest_lag(positions, range)
+        lag = longest_lag(positions, scales[-1][0])
         residuals = np.where(regression.data.is_used, regression.residuals, np.nan)
-        nugget = float(np.mean(np.broadcast_to(fit.noise_sd, seen.shape[-1])[seen.rows] ** 2))
+        nugget = float(np.mean(regression.noise_sd**2))
         distances = np.linspace(0, 1, 200) ** 2 * lag
-        rise = matern.variogram(fit.nu, (range_or_kappa(fit.nu, range) * distances) ** 2)
-        model = Model(distances, nugget + fit.sigma**2 * rise, nugget, fit.nu)
+        rise: Any = sum(
+            sigma**2 * matern.variogram(fit.nu, (range_or_kappa(fit.nu, x) * distances) ** 2)
+            for x, sigma in scales
+        )
+        model = Model(distances, nugget + rise, nugget, fit.nu)
         predictions = errors = np.empty(0)
         if left_out is not None:
-            mean, variance = (np.atleast_2d(x)[:, seen.rows] for x in left_out)
+            mean, variance = (x.reshape(len(seen.values), -1)[:, seen.places[1]] for x in left_out)
             is_random = variance > 0  # neither missing nor an exact repeat
             predictions = mean[is_random]
             errors = (seen.values - mean)[is_random] / np.sqrt(variance[is_random])
-        empirical = empirical_variogram(positions, residuals, lag)
+        empirical = empirical_variogram(positions, residuals, lag, seen.placement.layer_of_point)
         figure = draw_diagnostics(empirical, model, label, predictions, errors)
         if target:
             save_picture(figure, target)

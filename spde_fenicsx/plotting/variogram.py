@@ -1,5 +1,6 @@
 """The empirical variogram of values at sites."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -32,19 +33,22 @@ def longest_lag(positions: Floats, range: float) -> float:
     return max(min(max(2.5 * range, 8 * spacing), half), 1.5 * spacing)
 
 
-def empirical_variogram(positions: Floats, values: Floats, lag: float) -> Variogram:
+def empirical_variogram(
+    positions: Floats, values: Floats, lag: float, layers: Indices | None = None
+) -> Variogram:
     """Matheron's estimate up to the distance `lag`, from a random part of the sites if many.
 
-    `values` is (replicates, sites), with NaN for missing ones. A pair lies within one replicate.
+    `values` is (replicates, sites), with NaN for missing ones. A pair lies within one replicate,
+    and within one of the sites' `layers`.
     """
     order = np.random.default_rng(0).permutation(len(positions))
     probes = KDTree(positions[order[:_PROBES]])
     share = max(probes.count_neighbors(probes, lag) - probes.n, 1) / probes.n**2
     totals = np.zeros((3, _BINS))
-    for row in values:
-        kept = order[~np.isnan(row[order])][
-            : int((2 * _MOST_PAIRS / len(values) / share) ** 0.5) + 2
-        ]
+    parts = [order] if layers is None else [order[layers[order] == x] for x in np.unique(layers)]
+    most = int((2 * _MOST_PAIRS / len(values) / len(parts) / share) ** 0.5) + 2
+    for row, part in itertools.product(values, parts):
+        kept = part[~np.isnan(row[part])][:most]
         first, second = kept[KDTree(positions[kept]).query_pairs(lag, output_type="ndarray").T]
         distances = norms(positions[first] - positions[second])
         bins = np.minimum(distances / lag * _BINS, _BINS - 1).astype(int)

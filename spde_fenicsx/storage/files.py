@@ -1,7 +1,6 @@
 """`save` and `load`: a domain, and on it a field, its observations and their estimates."""
 
 import os
-from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,18 +11,19 @@ from mpi4py import MPI
 from ..domains.domain import Domain
 from ..domains.state import domain_state, restored_domain
 from ..errors import InputError
-from ..fitting.estimates import Fit, remarks_of
-from ..inference.posterior import Posterior, regression_of
-from ..models.field import Field
-from ..models.state import field_data, field_from_data
+from ..fitting.estimates import Fit, record_of
+from ..inference.laplace import Anchor
+from ..inference.posterior import Posterior, anchor_of, regression_of, shown_of
+from ..models.conditioning import RandomField
 from ..parallel import broadcast, checked_comm, on_root, raise_together
 from ..support import checks
 from ..support.outputs import checked_output
 from .archive import read_archive, write_archive
+from .fields import field_behind, field_state, restored_field
 from .observations import observations_state, restored_observations
-from .pickling import conditioned, field_behind
+from .pickling import unpickled_posterior
 
-type Saved = Domain | Field | Posterior | Fit
+type Saved = Domain | RandomField | Posterior | Fit
 
 
 def save(path: str | os.PathLike[str], thing: Saved) -> None:
@@ -52,7 +52,7 @@ def load(path: str | os.PathLike[str], *, comm: MPI.Intracomm | None = None) -> 
         comm: The MPI communicator, by default `MPI.COMM_WORLD`.
 
     Returns:
-        The `Domain`, `Field`, `Posterior` or `Fit`.
+        The domain, field, posterior or fit.
 
     Raises:
         InputError: If the file is missing or damaged, or was not written by `save`.
@@ -72,23 +72,24 @@ def save_with_notes(path: Any, thing: Saved, notes: dict[str, Any]) -> None:
     field = posterior
     if isinstance(posterior, Posterior):
         field = fit.field if fit else field_behind(posterior)
-    domain = field.domain if isinstance(field, Field) else field
+    domain = field.domain if isinstance(field, RandomField) else field
     if not isinstance(domain, Domain):
         raise InputError(
             f"thing is {checks.shown(thing)}, but must be a Domain, Field, Posterior or Fit. The "
             "path comes first, and arrays are written by spde.write."
         )
     path = savable_path(domain.comm, path)
-    data = {"version": version("spde-fenicsx"), "notes": notes, "domain": domain_state(domain)}
-    if isinstance(field, Field):
-        data["field"], data["coefficients"] = field_data(field)
+    data: dict[str, Any] = {"version": version("spde-fenicsx"), "notes": notes}
+    data["domain"] = domain_state(domain)
+    if isinstance(field, RandomField):
+        data["field"], data["coefficients"] = field_state(field)
     if isinstance(posterior, Posterior):
         regression = regression_of(posterior)
         data["observations"] = observations_state(domain, regression.data.observations)
         data["noise_sd"] = np.array(regression.noise_sd)
+        data["anchor"], data["shown"] = anchor_of(posterior), shown_of(posterior)
     if fit:
-        names = [x.name for x in fields(Fit) if x.name not in ("field", "posterior", "_remarks")]
-        data["fit"] = {name: getattr(fit, name) for name in names} | {"_remarks": remarks_of(fit)}
+        data["fit"] = record_of(fit)
     on_root(domain.comm, lambda: write_archive(path, data))
 
 
@@ -111,11 +112,12 @@ def load_with_notes(path: Any, comm: MPI.Intracomm) -> tuple[Saved, dict[str, An
 def _restored(domain: Domain, coefficients: Any, data: dict[str, Any]) -> Saved:
     if "field" not in data:
         return domain
-    field = field_from_data(domain, data["field"], coefficients)
+    field = restored_field(domain, data["field"], coefficients)
     if "observations" not in data:
         return field
     seen = restored_observations(domain, data["observations"])
-    posterior = conditioned(field, seen, data["noise_sd"])
+    anchor = data["anchor"] and Anchor(*data["anchor"])
+    posterior = unpickled_posterior(field, seen, data["noise_sd"], anchor, data["shown"])
     if "fit" not in data:
         return posterior
     texts = {name: tuple(data["fit"][name]) for name in ("notes", "_remarks")}

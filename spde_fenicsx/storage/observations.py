@@ -15,6 +15,8 @@ from ..inference.covariates import maps
 from ..inference.covariates.design import Covariates
 from ..inference.covariates.terms import Term
 from ..inference.covariates.trend import Trend
+from ..inference.families.poisson import Cox
+from ..inference.families.registry import checked_family
 from ..inference.observations import Observations
 from ..mesh.basis import Placement
 from ..mesh.named_points import NamedPoints
@@ -24,7 +26,7 @@ from ..support.arrays import Floats
 
 type State = dict[str, Any]
 
-_ARRAYS = ("rows", "values", "noise_sd", "known", "design")
+_ARRAYS = ("rows", "values", "noise_sd", "known", "design", "trials", "times", "slots")
 
 # A function counts as linear if its nodal values give it to this share of its spread.
 _LEAST_BEND = 1e-6
@@ -35,7 +37,9 @@ def observations_state(domain: Domain, seen: Observations) -> State:
     spots = maps.Spots(domain.points, domain.crs, NamedPoints(None))
     mean, first = trend.mean, int(trend.has_constant)
     if callable(mean):
-        mean = _tabulated(domain, seen, "The mean", trend.known(None, None), seen.known)
+        mean = _tabulated(
+            domain, seen, "The mean", trend.known(None, None), seen.known - seen.offset
+        )
     elif not isinstance(mean, str):
         mean = domain.gather(mean) if np.ndim(mean) else float(mean)
 
@@ -55,6 +59,8 @@ def observations_state(domain: Domain, seen: Observations) -> State:
     return {
         **{name: getattr(seen, name) for name in _ARRAYS},
         "shape": seen.shape,
+        "offset": seen.offset,
+        "family": [seen.family.name, dict(seen.family.values)],
         "has_subcell": seen.has_subcell,
         "placement": asdict(seen.placement),
         "mean": mean,
@@ -78,8 +84,10 @@ def restored_observations(domain: Domain, state: State) -> Observations:
         placement=Placement(**state["placement"]),
         has_subcell=state["has_subcell"],
         trend=trend,
+        offset=state["offset"],
+        family=Cox() if state["family"][0] == Cox.name else checked_family(*state["family"]),
     )
-    if seen.placement.num_nodes != domain.num_nodes:
+    if seen.placement.num_nodes != domain.num_nodes * seen.placement.layers:
         raise ValueError("its sites belong to another mesh")
     seen.basis.check_format()  # since compiled code trusts the indices
     return seen
@@ -88,8 +96,12 @@ def restored_observations(domain: Domain, state: State) -> Observations:
 def _tabulated(
     domain: Domain, seen: Observations, name: str, nodal: Floats, at_sites: Floats
 ) -> Floats:
-    error = np.abs(numbering_of(domain).evaluated(nodal, seen.basis) - at_sites).max()
-    if not domain.comm.bcast(error <= _LEAST_BEND * np.ptp(at_sites) + 1e-12 * abs(at_sites[0])):
+    error = np.abs(
+        numbering_of(domain).evaluated(nodal, seen.placement.in_space().basis) - at_sites
+    ).max()
+    if not domain.comm.bcast(
+        error <= _LEAST_BEND * np.ptp(at_sites) + 1e-12 * abs(at_sites.flat[0])
+    ):
         warn(
             f"{name} is a function, and a file holds no code. So it is saved by its values at the "
             f"nodes, which are off by up to {error:.2g} at the sites. Predictions between nodes "

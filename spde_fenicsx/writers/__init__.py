@@ -2,5 +2,6 @@
 
 from ..runtime import stack as _stack  # noqa: F401
 from .formats import write
+from .times import write_times
 
-__all__ = ["write"]
+__all__ = ["write", "write_times"]

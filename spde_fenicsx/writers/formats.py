@@ -13,6 +13,7 @@ from ..domains.domain import Domain, checked_domain, numbering_of, origin_of
 from ..errors import Argument, InputError
 from ..parallel import on_root, require_agreement
 from ..support import checks
+from ..support.arrays import Floats
 from ..support.limits import require_memory
 from ..support.outputs import checked_output
 from .features import require_features
@@ -126,13 +127,14 @@ def write_series(
     *,
     metadata: Mapping[str, Any] | None = None,
     resolution: float | None = None,
+    times: Floats | None = None,
 ) -> None:
     """Like `write`, for rows that are computed only as the file takes them."""
     comm = domain.comm
     rows = sum(1 if one.count is None else one.count for one in series)
     target, resolution = _checked(path, domain, resolution, rows)
-    record = comm.bcast(on_root(comm, lambda: record_of(domain, metadata)))
-    _FORMATS[_suffix(target)].write(Request(target, domain, series, record, resolution))
+    record = comm.bcast(on_root(comm, lambda: record_of(domain, metadata, times)))
+    _FORMATS[_suffix(target)].write(Request(target, domain, series, record, resolution, times))
 
 
 def _suffix(path: Any) -> str:

@@ -12,12 +12,14 @@ from ..domains import Domain
 from ..errors import InputError
 from ..models.field import Field, prior_of
 from ..models.model import model_record
+from ..models.sums import FieldSum
+from ..models.time import SpaceTimeField
 from ..support import checks
 
 FORMAT_VERSION = 1  # of our own layouts, .npz and .h5
 
 
-def record_of(domain: Domain, metadata: Any) -> str:
+def record_of(domain: Domain, metadata: Any, times: Any = None) -> str:
     """The JSON text, in ASCII: the entries that every file has, and then the user's."""
     given = {} if metadata is None else metadata
     if not isinstance(given, Mapping):
@@ -31,6 +33,7 @@ def record_of(domain: Domain, metadata: Any) -> str:
         "crs": None if domain.crs is None else domain.crs.to_string(),
         "unit": domain.unit,
     }
+    own |= {} if times is None else {"times": times}
     if taken := [key for key in given if key in own]:
         raise InputError(f"metadata has the key {taken[0]!r}, which every file sets. Rename it.")
     try:
@@ -45,6 +48,10 @@ def record_of(domain: Domain, metadata: Any) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, Field):
         return model_record(prior_of(value).model)
+    if isinstance(value, FieldSum):
+        return {"parts": value.parts}
+    if isinstance(value, SpaceTimeField):
+        return {"space": value.space, "time_range": value.time_range}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, os.PathLike):

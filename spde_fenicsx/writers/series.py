@@ -41,6 +41,7 @@ class Request:
     arrays: list[Series]
     record: str
     resolution: float | None
+    times: Floats | None = None  # of the rows of every array
 
     def rows(self) -> Iterator[Floats]:
         return (row for series in self.arrays for row in series.rows)

@@ -3,7 +3,7 @@
 DOLFINx's own writer would store the nodes in an order that changes with the rank count.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 
 from numpy.typing import NDArray
 
-from ..domains import Domain
 from ..domains.summary import count_cells
 from ..errors import InputError
 from ..parallel import on_root
@@ -62,13 +61,13 @@ def _opened(request: Request, labels: list[str]) -> Iterator[Store]:
     path, data_path = request.path, request.path.with_suffix(".h5")
     with drafted_together([path, data_path]) as (index_draft, data_draft):
         with index_draft.open("w", encoding="utf-8", newline="") as index:
-            index.writelines(_index(data_path.name, request.domain, labels))
+            index.writelines(_index(data_path.name, request, labels))
         attributes = {"format_version": FORMAT_VERSION, "metadata": request.record}
         with new_store(data_draft, attributes) as store:
             yield store
 
 
-def _index(data_name: str, domain: Domain, labels: list[str]) -> Iterator[str]:
+def _index(data_name: str, request: Request, labels: list[str]) -> Iterator[str]:
     """The XML piece by piece, since a tree of it would grow with the number of fields."""
 
     def entry(tag: str, dataset: str, shape: str, kind: str, **attributes: str) -> str:
@@ -80,14 +79,29 @@ def _index(data_name: str, domain: Domain, labels: list[str]) -> Iterator[str]:
         ElementTree.indent(parent, level=3)
         return f"      {ElementTree.tostring(parent, encoding='unicode')}\n"
 
+    domain, times, names = request.domain, request.times, [x.name for x in request.arrays]
     nodes, cells, corners = domain.num_nodes, count_cells(domain), domain.dim + 1
-    yield '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n  <Domain>\n'
-    yield '    <Grid Name="mesh" GridType="Uniform">\n'
     sizes = {"NumberOfElements": str(cells), "NodesPerElement": str(corners)}
     topology = {"TopologyType": _TOPOLOGIES[domain.dim], **sizes}
-    yield entry("Topology", "cells", f"{cells} {corners}", "Int", **topology)
-    yield entry("Geometry", "points", f"{nodes} 3", "Float", GeometryType="XYZ")
-    for index, label in enumerate(labels):
-        attributes = {"Name": label, "AttributeType": "Scalar", "Center": "Node"}
-        yield entry("Attribute", f"values/{index}", str(nodes), "Float", **attributes)
-    yield "    </Grid>\n  </Domain>\n</Xdmf>\n"
+
+    def grid(fields: Iterable[tuple[int, str]], time: float | None = None) -> Iterator[str]:
+        yield '    <Grid Name="mesh" GridType="Uniform">\n'
+        yield "" if time is None else f'      <Time Value="{time!r}" />\n'
+        yield entry("Topology", "cells", f"{cells} {corners}", "Int", **topology)
+        yield entry("Geometry", "points", f"{nodes} 3", "Float", GeometryType="XYZ")
+        for index, label in fields:
+            attributes = {"Name": label, "AttributeType": "Scalar", "Center": "Node"}
+            yield entry("Attribute", f"values/{index}", str(nodes), "Float", **attributes)
+        yield "    </Grid>\n"
+
+    yield '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n  <Domain>\n'
+    if times is None:
+        yield from grid(enumerate(labels))
+    else:
+        yield '  <Grid Name="series" GridType="Collection" CollectionType="Temporal">\n'
+        constant = list(enumerate(labels))[len(names) * len(times) :]
+        for t, time in enumerate(times.tolist()):
+            changing = [(k * len(times) + t, name) for k, name in enumerate(names)]
+            yield from grid(changing + constant, time)
+        yield "  </Grid>\n"
+    yield "  </Domain>\n</Xdmf>\n"
