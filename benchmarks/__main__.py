@@ -15,11 +15,14 @@ PARTS = {
     "kernel": "The Chebyshev kernel",
     "kriging": "Kriging, variances and fitting",
     "fitting": "Fitting against GPBoost",
+    "counts": "Counts against GPBoost",
+    "selection": "Choosing a model for the satellite data",
     "reading": "Reading tables",
     "coast": "A coast of a million vertices",
     "scale": "Scale",
     "startup": "Start-up",
     "recovery": "Recovery of parameters",
+    "coverage": "Coverage of the further models' intervals",
 }
 
 

@@ -84,11 +84,23 @@ def gpboost(
     return result["mu"], result["var"], ""
 
 
+def training_and_test(name: str) -> tuple[np.ndarray, np.ndarray]:
+    with gzip.open(data.path(name), "rt") as file:
+        table = np.loadtxt(file, delimiter=",", skiprows=1)
+    return table[table[:, 3] == 0], table[table[:, 3] == 1]
+
+
+def scores(truth: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tuple[float, float, float]:
+    """The RMSE, the CRPS and the share within the 95% intervals."""
+    errors, sd = truth - mean, np.sqrt(variance)
+    z = errors / sd
+    crps = sd * (z * (2 * ndtr(z) - 1) + (np.sqrt(2) * np.exp(-(z**2) / 2) - 1) / np.sqrt(np.pi))
+    return np.sqrt(np.mean(errors**2)), crps.mean(), np.mean(np.abs(z) < 1.96)
+
+
 def measure(predictor: Predictor, case: Case) -> Run:
     """The processor time of this whole process, from its start to the predictions."""
-    with gzip.open(data.path(case.file), "rt") as file:
-        table = np.loadtxt(file, delimiter=",", skiprows=1)
-    training, test = table[table[:, 3] == 0], table[table[:, 3] == 1]
+    training, test = training_and_test(case.file)
     if case.sites:
         rng = np.random.default_rng(SEED)
         training, test = (
@@ -99,12 +111,7 @@ def measure(predictor: Predictor, case: Case) -> Run:
     mean, variance, note = predictor(case, *map(np.ascontiguousarray, given))
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds = time.process_time() + children.ru_utime + children.ru_stime
-
-    errors, sd = test[:, 2] - mean, np.sqrt(variance)
-    z = errors / sd
-    scores = sd * (z * (2 * ndtr(z) - 1) + (np.sqrt(2) * np.exp(-(z**2) / 2) - 1) / np.sqrt(np.pi))
-    figures = np.sqrt(np.mean(errors**2)), scores.mean(), np.mean(np.abs(z) < 1.96)
-    return Run(seconds, machine.peak_memory(), *figures, note)
+    return Run(seconds, machine.peak_memory(), *scores(test[:, 2], mean, variance), note)
 
 
 def cells(name: str, run: Run, crps: str, ratio: str) -> list[str]:

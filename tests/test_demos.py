@@ -163,3 +163,16 @@ def test_null_maps_leave_out_the_medial_wall_and_differ_between_the_sides(tmp_pa
     assert np.isnan(left).sum() == 19 * (10242 - found["left"]) > 0
     is_cortex = ~np.isnan(left + right)
     assert abs(np.corrcoef(left[is_cortex], right[is_cortex])[0, 1]) < 0.05
+
+
+@pytest.mark.exhaustive
+def test_the_excursion_set_lies_within_the_places_that_exceed_alone(tmp_path):
+    found = reported("prevalence", ranks=2, cwd=tmp_path)
+    alone = found["share of nodes that exceed the level on their own"]
+    assert 0 < found["share of nodes in the excursion set"] < alone < 1
+
+
+@pytest.mark.exhaustive
+def test_the_rate_on_the_streets_adds_up_to_the_events(tmp_path):
+    found = reported("street_events", ranks=2, cwd=tmp_path)
+    assert found["integral of the estimated rate"] == pytest.approx(found["events"], rel=0.05)

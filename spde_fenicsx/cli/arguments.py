@@ -13,6 +13,18 @@ _EXAMPLES = """examples:
   spde-fenicsx krige border.geojson --data rain.csv --value rainfall --plot rain.png
   spde-fenicsx info scan.stl --range 5 --nu 0.8"""
 
+# As in inference/families/registry.py, which --help must not have to import.
+_FAMILIES = (
+    "gaussian",
+    "lognormal",
+    "binomial",
+    "poisson",
+    "negative_binomial",
+    "gamma",
+    "tweedie",
+    "cox",
+)
+
 
 def build_parser() -> argparse.ArgumentParser:
     parser = Parser(
@@ -36,6 +48,9 @@ def build_parser() -> argparse.ArgumentParser:
     sample.add_argument(
         "--first", type=int, metavar="K", help="start at sample K of --seed (default: 0)"
     )
+    text = "one sample at these times, as numbers, dates or FIRST:LAST:STEP; .xdmf plays them"
+    sample.add_argument("--times", nargs="+", metavar="TIME", help=text)
+    sample.add_argument("--time-range", type=number, help="the range in time; for dates, in days")
     formats = ".npy .npz .csv .vtu .xdmf .gii .gpkg .geojson .tif"
     _add_output(sample, f"the suffix picks the format: {formats}")
     groups.add_resolution(sample)
@@ -111,10 +126,17 @@ def _add_kriging(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("observations").add_argument
     add("--data", metavar="TABLE", required=True, help="text, GSLIB, Excel or a layer of points")
     add("--data-layer", metavar="NAME", help="its sheet or layer, if it has several")
-    add("--value", metavar="COLUMN", required=True, help="what was observed")
+    add("--value", metavar="COLUMN", help="what was observed; left out for --family cox")
     add("--covariates", nargs="+", metavar="COLUMN", help="of a linear trend; text is a factor")
     add("--factors", nargs="+", metavar="COLUMN", help="covariates whose numbers name categories")
     add("--replicate", metavar="COLUMN", help="labels independent fields, such as days")
+    add(
+        "--times", metavar="COLUMN", help="numbers or dates, for a field that is correlated in time"
+    )
+    add("--family", choices=_FAMILIES, help="the law of the values (default: gaussian)")
+    add("--trials", metavar="COLUMN", help="their numbers, for the binomial family (default: 1)")
+    add("--exposure", metavar="COLUMN", help="the time, area or population that a count belongs to")
+    add("--offset", metavar="COLUMN", help="a known term of the trend, on the scale of the link")
     add = parser.add_argument_group("model, of which all that is not given is fitted").add_argument
     add("--range", type=number, help="where the correlation is about 0.14, in the mesh's unit")
     add("--nu", type=number, help="smoothness, any number above 0")
@@ -122,18 +144,31 @@ def _add_kriging(parser: argparse.ArgumentParser) -> None:
     add("--noise-sd", type=number, metavar="SD", help="that of an observation's error; may be 0")
     add("--noise-column", metavar="COLUMN", help="that of each row, in place of --noise-sd")
     add("--mean", metavar="NUMBER", help="a known mean, or 'constant' to estimate it (the default)")
+    add("--scales", type=int, help="2 for the sum of a short and a long range (default: 1)")
+    for name, text in [
+        ("long-range", "the range of the second scale"),
+        ("long-sigma", "its standard deviation"),
+        ("time-range", "the range in time, in the unit of --times, or in days for dates"),
+        ("size", "of the negative binomial family"),
+        ("shape", "of the gamma family"),
+        ("dispersion", "of the Tweedie family"),
+        ("power", "of the Tweedie family, between 1 and 2"),
+    ]:
+        add(f"--{name}", type=number, metavar="NUMBER", help=text)
+    text = "like 'range 10 0.05' for P(range < 10) = 0.05, or 'sigma 2 0.05' for P(sigma > 2) = "
+    text += "0.05; may be repeated"
+    add("--priors", nargs=3, action="append", metavar=("NAME", "VALUE", "P"), help=text)
     add("--tol", type=number, help="relative error allowed in any variance (default: 0.01)")
     add(
         "--subcell",
         action=argparse.BooleanOptionalAction,
-        default=True,
         help="add the variance inside cells (default: on)",
     )
     text = "keep the fit as .npz, for predict"
     parser.add_argument("--save", action=Once, metavar="FILE", help=text)
     _add_predictions(parser)
     groups.add_domain(parser, default="a mesh around the sites")
-    groups.add_discretisation(parser)
+    groups.add_discretisation(parser, can_fit=True)
 
 
 def _add_predictions(parser: argparse.ArgumentParser) -> None:
@@ -145,6 +180,12 @@ def _add_predictions(parser: argparse.ArgumentParser) -> None:
         help="the covariates for results at the nodes: COLUMN=RASTER, or the TABLE of a grid",
     )
     add("--sd-new", action="store_true", help="add sd_new, the sd of a new observation")
+    text = "add the probability of exceeding it, and at the nodes the set that exceeds it jointly"
+    add("--level", type=number, help=text)
+    text = "of that set, and of the intervals on the data's scale (default: 0.95)"
+    add("--probability", type=number, metavar="P", help=text)
+    text = "the times of the results, as numbers, dates or FIRST:LAST:STEP (default: the observed)"
+    add("--at-times", nargs="+", metavar="TIME", help=text)
     add("-n", type=int, help="how many conditional samples to add (default: none)")
     add("--seed", type=int, help="(default: a new one, which is printed)")
     add("--diagnostics", action=Once, metavar="FILE", help="a picture of variogram and residuals")

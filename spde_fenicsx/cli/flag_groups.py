@@ -69,7 +69,7 @@ def add_model(parser: argparse.ArgumentParser, has_scale: bool = True) -> None:
     add_discretisation(parser)
 
 
-def add_discretisation(parser: argparse.ArgumentParser) -> None:
+def add_discretisation(parser: argparse.ArgumentParser, can_fit: bool = False) -> None:
     add = parser.add_argument_group("discretisation").add_argument
     conditions = ["neumann", "dirichlet", "robin", "periodic"]
     add("--boundary", choices=conditions, help="(default: neumann)")
@@ -83,7 +83,8 @@ def add_discretisation(parser: argparse.ArgumentParser) -> None:
     text = "share of the range that is left in the barrier (default: 0.2)"
     add("--barrier-fraction", type=number, metavar="F", help=text)
     text = "multiples of the range along two axes in the plane, or along three in space"
-    add("--anisotropy", type=number, nargs="+", metavar="FACTOR", help=text)
+    text += "; without any, they are fitted" * can_fit
+    add("--anisotropy", type=number, nargs="*" if can_fit else "+", metavar="FACTOR", help=text)
     for name, text in [
         ("angle", "of the first axis, anticlockwise from x or east"),
         ("dip", "of the first axis below the horizontal"),
@@ -94,7 +95,10 @@ def add_discretisation(parser: argparse.ArgumentParser) -> None:
 
 def add_method(parser: argparse.ArgumentParser, tol: str = "1e-3") -> None:
     add = parser.add_argument_group("the fractional power").add_argument
-    add("--method", help="auto (the default), chebyshev, rational, sinc, bura or spectral")
+    add(
+        "--method",
+        help="auto (the default), chebyshev, rational, hybrid, fourier, sinc, bura or spectral",
+    )
     add("--tol", type=number, help=f"relative error allowed in any variance (default: {tol})")
     add("--order", type=int, help="a fixed number of poles, for rational or bura")
     add("--step", type=number, help="a fixed step, for sinc")

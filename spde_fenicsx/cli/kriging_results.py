@@ -9,25 +9,32 @@ from mpi4py import MPI
 
 from ..errors import InputError, warn
 from ..fitting.estimates import Fit
+from ..inference.decisions import Scale, checked_probability
+from ..inference.families.poisson import Cox
+from ..inference.families.registry import FAMILIES
 from ..inference.leave_one_out import LeaveOneOut
 from ..inference.posterior import regression_of
 from ..plotting.diagnostics import diagnostic_picture
 from ..plotting.picture import picture_path
 from ..support import checks
+from ..support.arrays import Floats
 from .geometry import require_inputs_kept
 from .model import read_seed
+from .observations import Observations
 from .predictions import Kriged, Targets, write_at_nodes, write_at_sites
 from .results import Outputs, read_outputs
+from .times import given_times, require_alike
 
 # Those flags of `krige` which `predict` needs to read a table as `krige` would.
 SAVED_FLAGS = (
     *("value", "noise_column", "replicate", "coordinates", "crs", "table_crs", "max_distance"),
-    *("missing", "detection_limits"),
+    *("missing", "detection_limits", "times", "family", "offset", "exposure"),
 )
 
 
 def read_kriging_outputs(arguments: Namespace) -> Outputs:
     outputs = read_outputs(arguments, has_several_arrays=True)
+    _require_suited(arguments, outputs)
     if arguments.sd_new and not (outputs.tables or outputs.nodal):
         raise InputError("The results of --sd-new would go nowhere. Add -o FILE.")
     if arguments.sd_new and arguments.noise_column and outputs.nodal:
@@ -42,6 +49,43 @@ def read_kriging_outputs(arguments: Namespace) -> Outputs:
     if arguments.diagnostics == arguments.plot:
         raise InputError("--plot and --diagnostics name the same file. Give each its own.")
     return replace(outputs, others=(arguments.diagnostics,))
+
+
+def _require_suited(arguments: Namespace, outputs: Outputs) -> None:
+    family = FAMILIES.get(arguments.family or "gaussian", Cox)
+    if not family.has_noise and (arguments.sd_new or arguments.diagnostics):
+        raise InputError(
+            f"{'--sd-new' if arguments.sd_new else '--diagnostics'} needs Gaussian noise, which "
+            f"--family {family.name} has not. Leave it out."
+        )
+    if arguments.level is not None:
+        Scale(family.link, 0).threshold(arguments.level)
+        if not (outputs.tables or outputs.need_nodes):
+            raise InputError("The results of --level would go nowhere. Add -o FILE or --plot FILE.")
+    if arguments.probability is not None:
+        checked_probability(arguments.probability)
+        if family.name == "gaussian" and (arguments.level is None or not outputs.need_nodes):
+            raise InputError(
+                "--probability applies to the set of --level at the nodes, and to the intervals "
+                "of another --family. Leave it out."
+            )
+
+
+def wanted_times(
+    arguments: Namespace, observed: Observations, targets: Targets | None, outputs: Outputs
+) -> Floats | None:
+    """Those of --at-times."""
+    if arguments.at_times is None:
+        return None
+    if arguments.times is None:
+        raise InputError("--at-times needs a fit over time. Add --times COLUMN to krige.")
+    if not (outputs.tables or outputs.need_nodes):
+        raise InputError("The results for --at-times would go nowhere. Add -o FILE or --plot FILE.")
+    if targets and targets.times is not None and not outputs.need_nodes:
+        raise InputError("--at-times and a column of --at both give the times. Leave one out.")
+    times, are_dates = given_times("--at-times", arguments.at_times)
+    require_alike(are_dates, observed.are_dates, "--at-times")
+    return times
 
 
 def seed_of_samples(arguments: Namespace, outputs: Outputs) -> int | None:
@@ -59,7 +103,8 @@ def seed_of_samples(arguments: Namespace, outputs: Outputs) -> int | None:
 
 def arrays_of(arguments: Namespace) -> int:
     """The number of nodal arrays in an output, at most."""
-    return 3 + (arguments.n or 0)
+    further = 3 * (arguments.family not in (None, "gaussian")) + 2 * (arguments.level is not None)
+    return 3 + further + (arguments.n or 0)
 
 
 def write_results(
@@ -72,7 +117,8 @@ def write_results(
     """Write all files, and return the lines that report on them."""
     arguments, lines = kriged.arguments, []
     if left_out:
-        lines.append(f"leave-one-out: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}")
+        scale = " of the logarithms" * (kriged.fit.family == "lognormal")
+        lines.append(f"leave-one-out{scale}: RMSE {left_out.rmse:.5g}, CRPS {left_out.crps:.5g}")
     if arguments.diagnostics:
         diagnostic_picture(kriged.fit, left_out, arguments.diagnostics)
     if targets:
@@ -87,6 +133,8 @@ def write_results(
 
 
 def left_out_of(fit: Fit) -> LeaveOneOut | None:
+    if fit.noise_sd is None:
+        return None
     try:
         return fit.posterior.leave_one_out()
     except InputError as error:  # the predictions hold all the same

@@ -13,20 +13,27 @@ from ..readers.tables.values import labels as labels_in
 from ..readers.tables.values import measurements
 from ..support.arrays import Floats
 from .covariates import Covariates, are_known, find_covariates, read_covariate
+from .messages import flag
+from .model import given
 from .sites import Sites
+from .times import read_times
+
+# The flags that name one column each, beside --value.
+COLUMN_FLAGS = ("noise_column", "replicate", "times", "trials", "exposure", "offset")
 
 
 class Columns(NamedTuple):
-    value: int
     covariates: list[int]
     factors: list[int]  # those of the covariates that hold categories
-    noise: int | None
-    replicate: int | None
+    named: dict[str, int]  # by "value" and by the `COLUMN_FLAGS`
 
     @property
     def used(self) -> list[int]:
-        columns = [self.value, *self.covariates, self.noise, self.replicate]
-        return [column for column in columns if column is not None]
+        return [*self.named.values(), *self.covariates]
+
+    @property
+    def measured(self) -> list[int]:
+        return [self.named[name] for name in ("value", "times") if name in self.named]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +41,15 @@ class Observations:
     sites: Sites
     values: Floats  # (sites,) or (replicates, sites)
     covariates: Covariates
-    noise_sd: Floats | None
+    by_site: dict[str, Floats]  # those of noise_sd, times, trials and offset that are given
     replicates: list[str] | None
+    are_dates: bool | None = None
 
 
 def find_columns(arguments: Namespace, table: Table) -> Columns:
+    named = given(arguments, ("value", *COLUMN_FLAGS))
     columns = Columns(
-        table.find(arguments.value, "--value"),
-        *find_covariates(arguments, table),
-        table.find(arguments.noise_column, "--noise-column") if arguments.noise_column else None,
-        table.find(arguments.replicate, "--replicate") if arguments.replicate else None,
+        *find_covariates(arguments, table), {k: table.find(x, flag(k)) for k, x in named.items()}
     )
     uses = Counter(columns.used)
     for column in (column for column in uses if uses[column] > 1):
@@ -52,31 +58,42 @@ def find_columns(arguments: Namespace, table: Table) -> Columns:
 
 
 def read_observations(sites: Sites, columns: Columns) -> Observations:
-    table = sites.table
-    if columns.value in sites.columns:
+    table, named, are_dates = sites.table, dict(columns.named), None
+    if named.get("value") in sites.columns:
         raise InputError("--value names one of the --coordinates. Name another column.")
-    noise = [] if columns.noise is None else [columns.noise]
-    read = {column: measurements(table, column) for column in [columns.value, *noise]}
-    read |= {k: read_covariate(table, k, k in columns.factors) for k in columns.covariates}
-    is_whole = are_known(read.values(), len(table.lines))
-    labels = None if columns.replicate is None else labels_in(table, columns.replicate)
+    labels = labels_in(table, named.pop("replicate")) if "replicate" in named else None
+    read = {name: measurements(table, column) for name, column in named.items() if name != "times"}
+    if "times" in named:
+        read["times"], are_dates = read_times(table, named["times"])
+    covariates = {
+        table.names[k]: read_covariate(table, k, k in columns.factors) for k in columns.covariates
+    }
+    is_whole = are_known([*read.values(), *covariates.values()], len(table.lines))
     if labels:
         is_whole &= [bool(label) for label in labels]
     sites = sites.take(is_whole[sites.rows])
     _report_missing(sites)
-    for row in sites.rows[read[noise[0]][sites.rows] < 0] if noise else ():
-        raise InputError(f"{table.cell(row, noise[0])}, but a standard deviation is 0 or more.")
+    if "noise_column" in read:
+        for row in sites.rows[read["noise_column"][sites.rows] < 0]:
+            cell = table.cell(row, named["noise_column"])
+            raise InputError(f"{cell}, but a standard deviation is 0 or more.")
+        read["noise_sd"] = read.pop("noise_column")
+    if "exposure" in read:
+        for row in sites.rows[read["exposure"][sites.rows] <= 0]:
+            cell = table.cell(row, named["exposure"])
+            raise InputError(f"{cell}, but an exposure is positive. Leave such rows out.")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            read["offset"] = read.get("offset", 0) + np.log(read.pop("exposure"))
 
-    values, replicates = read.pop(columns.value)[sites.rows], None
+    values, replicates = read.pop("value", np.ones(len(table.lines)))[sites.rows], None
     if labels:
         replicates = list(dict.fromkeys(labels[row] for row in sites.rows))
-        codes = [np.unique(x[sites.rows], return_inverse=True)[1] for x in read.values()]
-        numbers = np.column_stack([values, *codes])
-        firsts, values = _side_by_side(sites, numbers, labels, replicates)
+        others = [*read.values(), *covariates.values()]
+        codes = [np.unique(x[sites.rows], return_inverse=True)[1] for x in others]
+        firsts, values = _side_by_side(sites, np.column_stack([values, *codes]), labels, replicates)
         sites = sites.take(firsts)
-    covariates = {table.names[column]: read[column][sites.rows] for column in columns.covariates}
-    noise_sd = read[noise[0]][sites.rows] if noise else None
-    return Observations(sites, values, covariates, noise_sd, replicates)
+    covariates, read = ({k: x[sites.rows] for k, x in each.items()} for each in (covariates, read))
+    return Observations(sites, values, covariates, read, replicates, are_dates)
 
 
 def _side_by_side(

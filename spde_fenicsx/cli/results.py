@@ -16,7 +16,8 @@ from ..parallel import on_root
 from ..plotting.picture import picture_path
 from ..support.arrays import Floats, Indices
 from ..support.outputs import checked_output
-from ..writers.formats import require_writable, writable_path, write
+from ..writers.formats import require_writable, writable_path, write_series
+from ..writers.series import Series
 from ..writers.sites import SEPARATORS, write_sites
 from .geometry import require_inputs_kept
 from .sites import Sites
@@ -40,9 +41,20 @@ class Outputs:
         for path in self.nodal:
             require_writable(path, domain, self._resolution(path), rows)
 
-    def write_nodal(self, domain: Domain, metadata: dict[str, Any], arrays: dict[str, Any]) -> None:
+    def write_nodal(
+        self,
+        domain: Domain,
+        metadata: dict[str, Any],
+        arrays: dict[str, Any],
+        times: Floats | None = None,
+    ) -> None:
+        """With `times`, each array has a row for each."""
+        series = [
+            Series(k, len(x) if x.ndim == 2 else None, np.atleast_2d(x)) for k, x in arrays.items()
+        ]
         for path in self.nodal:
-            write(path, domain, metadata=metadata, resolution=self._resolution(path), **arrays)
+            options: dict[str, Any] = {"metadata": metadata, "resolution": self._resolution(path)}
+            write_series(path, domain, series, **options, times=times)
 
     def write_tables(self, carried: Carried, results: Mapping[str, Floats]) -> None:
         comm = MPI.COMM_WORLD

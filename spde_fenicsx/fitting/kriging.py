@@ -128,9 +128,8 @@ def krige(
         for _ in range(0 if request.is_all_given or is_exact else 3 if rough.stand_in else 1):
             with quietly():
                 searched = request.read(mesh_for(guess := estimate, _ECONOMY).domain)
-            estimate = request.estimate_on_mesh(
-                searched, free(guess) if is_led else {}, guess.anchor
-            )
+            start = free(guess) if is_led else {}
+            estimate = request.estimate_on_mesh(searched, start, guess.anchor)
             del searched
             change, is_led = estimate.parameters["range"] / guess.parameters["range"], True
             if 1 / _MOST_CHANGE < change < _MOST_CHANGE:

@@ -22,6 +22,9 @@ from .variables import MOST_NOISE_RATIO, NAMES, Variables
 # Half of chi-square's 95% point for the range and σ, as a difference of log-likelihoods.
 _EVIDENCE = 3.0
 
+# With so few variables, the curvature is measured for each pair of them.
+_FEW = 3
+
 _AS_NOISE = "Independent noise explains the data as well, so they say nothing of a field."
 _WORSE_THAN_NOISE = "Independent noise explains the data far better. Check the given parameters."
 _FIX = Wording("fix ", "give ")
@@ -146,7 +149,10 @@ def _errors(
     changes[:, ~is_angle] = np.log(known[1:, ~is_angle] / known[0, ~is_angle])
     slopes = (changes / (stencil[1:] - stencil[0]).diagonal()[:, None])[is_free]
     directions = np.zeros((len(is_free), len(names)))
-    directions[is_free] = np.linalg.solve(top.information[np.ix_(is_free, is_free)], slopes)
+    information = top.information[np.ix_(is_free, is_free)]
+    if checker and 0 < is_free.sum() <= _FEW:
+        information, checker = _measured(checker, top, is_free, variables, data), None
+    directions[is_free] = np.linalg.solve(information, slopes)
     variances = (slopes * directions[is_free]).sum(axis=0)
     if checker:
         variances *= [_misjudged(checker, top, x, variables) for x in data.comm.bcast(directions).T]
@@ -165,6 +171,23 @@ def _trend_variances(leader: Profile, top: newton.Climb, is_free: Mask) -> Float
     changes = np.array([x.coefficients - known[0].coefficients for x in known])[1:]
     slopes = (changes / (stencil[1:] - stencil[0]).diagonal()[:, None])[is_free]
     return (slopes * np.linalg.solve(top.information[np.ix_(is_free, is_free)], slopes)).sum(axis=0)
+
+
+def _measured(
+    profile: Profile, top: newton.Climb, is_free: Mask, variables: Variables, data: Data
+) -> Floats:
+    """The true curvature of the free variables, in steps of a part of their standard errors."""
+    information = top.information[np.ix_(is_free, is_free)]
+    root = data.comm.bcast(np.linalg.cholesky(information))
+    axes = np.zeros((len(root), len(is_free)))
+    axes[:, is_free] = data.comm.bcast(np.linalg.inv(root))
+    ratios = np.array(
+        [[1 / _misjudged(profile, top, a + b, variables) for a in axes] for b in axes]
+    )
+    own = ratios.diagonal()
+    whitened = np.where(np.eye(len(own)), ratios, ratios - (own + own[:, None]) / 2)
+    is_peak = data.comm.bcast(np.linalg.eigvalsh(whitened)[0] > 0.05)
+    return root @ whitened @ root.T if is_peak else information
 
 
 def _misjudged(

@@ -195,7 +195,7 @@ def _read(domain: Domain, arguments: Given, at: Any, is_placed: Mask) -> Observa
         for is_faulty, words in family.faults(seen, trials):
             if (is_faulty := is_faulty.any(axis=0)).any():
                 where = Rows(np.flatnonzero(is_faulty))
-                raise InputError(Argument("values"), " in ", where, f" {words}")
+                raise InputError("The value in ", where, f" {words}")
         seen = family.link.forward(seen) if family.has_noise else seen
         rows = np.flatnonzero(is_used)
         terms, columns = terms.settled(codes, spots, rows, isinstance(mean, str))

@@ -455,6 +455,10 @@ def anchor_of(posterior: Posterior) -> Anchor | None:
     return posterior._mode.anchor if posterior._mode else None
 
 
+def scale_of(posterior: Posterior) -> Scale:
+    return posterior._scale
+
+
 def shown_of(posterior: Posterior) -> Indices:
     """The prior's layers that the results have."""
     return posterior._shown

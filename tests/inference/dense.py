@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, optimize, stats
 
 from tests import reference
 
@@ -69,3 +69,40 @@ class Kriging:
             variance = self.gram[row, row] - weights @ self.bordered[rest, row]
             result[:, place] = weights @ self.right[rest], variance
         return result
+
+
+class Laplace:
+    """Laplace's approximation, from a log density alone. Its derivatives are differences."""
+
+    def __init__(self, covariance, basis, log_density, known, design):
+        self.covariance, self.basis, self.design = covariance, basis, design
+        self.log_density, self.known = log_density, known
+        self.gram = basis @ covariance @ basis.T
+        self.coefficients = np.zeros(design.shape[1])
+        if design.shape[1]:
+            search = {"method": "BFGS", "jac": "3-point", "options": {"finite_diff_rel_step": 1e-3}}
+            found = optimize.minimize(lambda b: -self._at(b - 1), self.coefficients + 1, **search)
+            self.coefficients = found.x - 1
+        self.log_likelihood = self._at(self.coefficients)
+
+    def _at(self, coefficients):
+        trend, identity = self.known + self.design @ coefficients, np.eye(len(self.gram))
+        field = np.zeros(len(trend))
+        for _ in range(60):
+            a, b, c, d, e = (self.log_density(trend + field + 0.02 * k) for k in range(-2, 3))
+            slopes = (a - 8 * b + 8 * d - e) / 0.24
+            self.weights = (a - 16 * b + 30 * c - 16 * d + e) / 0.0048
+            matrix = identity + self.weights[:, None] * self.gram
+            self.loads = np.linalg.solve(matrix, self.weights * field + slopes)
+            step = self.gram @ self.loads - field
+            field += step / max(np.abs(step).max(), 1)
+            if np.abs(step).max() < 1e-9:
+                break
+        return c.sum() - self.loads @ field / 2 - np.linalg.slogdet(matrix)[1] / 2
+
+    def predict(self, basis, design):
+        """The mean, and the variance of universal kriging with the noise 1 / weights."""
+        mean = design @ self.coefficients + basis @ self.covariance @ self.basis.T @ self.loads
+        noise_sd = self.weights.clip(min=1e-12) ** -0.5
+        kriging = Kriging(self.covariance, self.basis, 0 * noise_sd, noise_sd, self.design)
+        return mean, np.diag(kriging.predict(basis, design)[1])

@@ -1,5 +1,6 @@
 """spde-fenicsx krige"""
 
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -9,45 +10,53 @@ import numpy as np
 from mpi4py import MPI
 
 from ...domains import Domain
-from ...domains.domain import cell_width, origin_of
+from ...domains.domain import cell_width, geometry_of, origin_of
 from ...domains.lengths import rounded
-from ...errors import InputError
+from ...errors import InputError, ModelWarning
 from ...fitting.estimates import Fit
 from ...fitting.fit_matern import fit
-from ...fitting.kriging import KRIGING_TOL, krige
-from ...mesh.basis import checked_max_distance
+from ...fitting.intensity import fit_intensity
+from ...fitting.kriging import krige
 from ...storage.files import savable_path, save_with_notes
-from ...support import checks
+from ...support.arrays import Floats
 from ...support.bars import progress_bars
 from ..covariate_maps import read_maps
 from ..covariates import covariate_names
-from ..geometry import require_inputs_kept
+from ..fit_options import read_fit_options
+from ..geometry import read_domain, require_inputs_kept
 from ..kriging_results import (
     SAVED_FLAGS,
     arrays_of,
     left_out_of,
     read_kriging_outputs,
     seed_of_samples,
+    wanted_times,
     write_results,
 )
 from ..messages import say
-from ..model import given, read_options
-from ..observations import Observations, find_columns, read_observations
+from ..model import Model, given
+from ..observations import COLUMN_FLAGS, Observations, find_columns, read_observations
 from ..predictions import Kriged, Targets, read_targets
 from ..results import Outputs
 from ..settings import Setting, read_setting, require_no_domain_flags, stand_in
 from ..sites import read_sites, system_of
 from ..tables import load_table
 
-_PARAMETERS = ("range", "sigma", "nu", "noise_sd")
+# The mesh for events is made for a range of their extent over this.
+_RANGES_ACROSS_EVENTS = 5
 
 
 def run(arguments: Namespace) -> None:
-    model = _read_model(arguments)
+    model, is_pattern = read_fit_options(arguments), arguments.family == "cox"
     outputs = _with_saved_fit(arguments, read_kriging_outputs(arguments))
     seed = seed_of_samples(arguments, outputs)
     setting, observed, targets = _read(arguments, outputs)
-    maps = read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
+    times = wanted_times(arguments, observed, targets, outputs)
+    maps = (
+        None
+        if is_pattern
+        else read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
+    )
     with progress_bars(arguments.progress):
         with observed.sites.named_by_line():
             result = _fitted(arguments, setting, observed, targets, model)
@@ -55,13 +64,16 @@ def run(arguments: Namespace) -> None:
         say(described, str(replace(result, notes=())))  # those were a warning
 
         if arguments.save:
-            notes = given(arguments, SAVED_FLAGS) | {"replicates": observed.replicates}
+            notes = given(arguments, SAVED_FLAGS) | {
+                "replicates": observed.replicates,
+                "are_dates": observed.are_dates,
+            }
             save_with_notes(arguments.save, result, notes)
         if setting and targets and not setting.is_final:
             targets.sites.require_within(result.field.domain, arguments.max_distance)
         with observed.sites.named_by_line():
             left_out = left_out_of(result)
-        kriged = Kriged(arguments, result, observed, seed)
+        kriged = Kriged(arguments, result, observed, seed, times)
         lines = write_results(kriged, left_out, targets, maps, outputs)
     say(*lines)
 
@@ -84,7 +96,9 @@ def _fitted(
     model: dict[str, Any],
 ) -> Fit:
     points, values = observed.sites.points, observed.values
-    options = {"noise_sd": observed.noise_sd, "covariates": observed.covariates or None, **model}
+    options = {"covariates": observed.covariates or None, **observed.by_site, **model}
+    if setting and arguments.family == "cox":
+        return fit_intensity(_mesh_for_events(arguments, setting, points), points, **options)
     if setting and setting.is_final:
         return fit(setting.domain, points, values, **options)
     options |= {"h": arguments.mesh_size, "buffer": arguments.buffer}
@@ -95,24 +109,14 @@ def _fitted(
     return krige(points, values, region=targets and targets.sites.points, **options)
 
 
-def _read_model(arguments: Namespace) -> dict[str, Any]:
-    """The options of the fit that need no table."""
-    model = given(arguments, _PARAMETERS)
-    for name, value in model.items():
-        if (name, value) != ("noise_sd", 0):
-            checks.positive(name, value)
-    if "noise_sd" in model and arguments.noise_column is not None:
-        raise InputError("--noise-sd and --noise-column both set the noise. Give one of them.")
-    model |= {"tol": KRIGING_TOL, **read_options(arguments), "subcell": arguments.subcell}
-    model["max_distance"] = checked_max_distance(arguments.max_distance)
-    if arguments.mean in (None, "constant"):
-        return {**model, "mean": "constant"}
-    try:
-        return {**model, "mean": checks.finite("mean", float(arguments.mean))}
-    except ValueError:
-        raise InputError(
-            f"--mean is {arguments.mean!r}. Give a number like 0.5, or the word constant."
-        ) from None
+def _mesh_for_events(arguments: Namespace, setting: Setting, events: Floats) -> Domain:
+    if setting.is_final:
+        return setting.domain
+    points = geometry_of(setting.domain).frame.to_mesh(events)
+    extent = float(np.ptp(points, axis=0).max()) or cell_width(setting.domain)
+    range = arguments.range or extent / _RANGES_ACROSS_EVENTS
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # they were given before
+        return read_domain(arguments, Model({"range": range}, {}))
 
 
 def _read(
@@ -121,7 +125,7 @@ def _read(
     """DOMAIN and both tables, checked against each other and against the outputs."""
     if arguments.domain is None:
         require_no_domain_flags(arguments)
-    named = given(arguments, ("value", "noise_column", "replicate")).values()
+    named = given(arguments, ("value", *COLUMN_FLAGS)).values()
     wanted = [*named, *covariate_names(arguments)]
     table = load_table(arguments, arguments.data, wanted, "data_layer")
     columns = find_columns(arguments, table)
@@ -131,7 +135,9 @@ def _read(
         count, crs = setting.domain.points.shape[1], setting.domain.crs
     else:
         count, crs = system_of(arguments, table, columns.used)
-    observed = read_observations(read_sites(arguments, table, count, crs, [columns.value]), columns)
+    observed = read_observations(
+        read_sites(arguments, table, count, crs, columns.measured), columns
+    )
     targets = read_targets(arguments, at, observed) if at else None
     all_sites = [observed.sites, *([targets.sites] if targets else [])]
     if setting:
@@ -148,9 +154,12 @@ def _read(
     return None, observed, targets
 
 
-def _described(observed: Observations, name: str, domain: Domain) -> str:
+def _described(observed: Observations, name: str | None, domain: Domain) -> str:
     count, replicates = int(np.isfinite(observed.values).sum()), observed.replicates
     text = f"{count} value{'s' * (count > 1)} of {name} at {observed.sites}"
+    text = text if name else f"{count} event{'s' * (count > 1)} at {observed.sites}"
+    if "times" in observed.by_site:
+        text += f", at {len(np.unique(observed.by_site['times']))} times"
     text += ", in three dimensions" * (domain.dim == 3)
     text += f", in {len(replicates)} replicates" if replicates else ""
     is_globe = domain.dim == 2 and domain.crs is not None and origin_of(domain).region is None

@@ -15,7 +15,7 @@ from ...inference import observations
 from ...inference.covariates.terms import Term
 from ...inference.posterior import regression_of
 from ...inference.resolution import site_positions
-from ...models.field import prior_of
+from ...models.conditioning import prior_behind
 from ...storage.files import load_with_notes
 from ...support.arrays import Floats
 from ...support.bars import progress_bars
@@ -26,6 +26,7 @@ from ..kriging_results import (
     left_out_of,
     read_kriging_outputs,
     seed_of_samples,
+    wanted_times,
     write_results,
 )
 from ..messages import say
@@ -44,7 +45,7 @@ def run(given: Namespace) -> None:
                 "with krige --save."
             )
         seen = regression_of(fit.posterior).data.observations
-        observed = _observed(given.fit, fit, seen, notes.get("replicates"))
+        observed = _observed(given.fit, fit, seen, notes)
         arguments = _completed(given, notes, fit, seen, observed)
         # As the domain, the fit is an input that no output may replace.
         outputs = read_kriging_outputs(Namespace(**vars(arguments) | {"domain": given.fit}))
@@ -53,20 +54,21 @@ def run(given: Namespace) -> None:
         targets = None if arguments.at is None else _targets(given, arguments, observed)
         if targets:
             targets.sites.require_within(fit.field.domain, arguments.max_distance)
+        times = wanted_times(arguments, observed, targets, outputs)
         maps = read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
         say(str(fit))
         left_out = left_out_of(fit) if arguments.diagnostics else None
-        kriged = Kriged(arguments, fit, observed, seed)
+        kriged = Kriged(arguments, fit, observed, seed, times)
         lines = write_results(kriged, left_out, targets, maps, outputs)
     say(*lines)
 
 
 def _observed(
-    path: str, fit: Fit, seen: observations.Observations, labels: list[str] | None
+    path: str, fit: Fit, seen: observations.Observations, notes: dict[str, Any]
 ) -> Observations:
     """The fit's data as `krige` would have read it. Covariates that have a map need no column."""
     domain = fit.field.domain
-    points = geometry_of(domain).frame.to_visible(site_positions(prior_of(fit.field), seen))
+    points = geometry_of(domain).frame.to_visible(site_positions(prior_behind(fit.field), seen))
     table: Any = SimpleNamespace(path=path)
     sites = Sites(table, list(range(points.shape[1])), seen.rows, points, None, domain.crs)
     terms = [term for term in seen.trend.covariates.terms if term.map is None]
@@ -76,9 +78,10 @@ def _observed(
             "Python, or fit again with a dict or a data frame of covariates."
         )
     covariates = {term.name: _column(term, points) for term in terms}
-    if seen.has_replicates:
-        labels = labels or [str(number) for number in range(len(seen.values))]
-    return Observations(sites, seen.values, covariates, None, labels)
+    labels = notes.get("replicates")
+    if len(seen.shape) == 2 and fit.posterior.times is None:
+        labels = labels or [str(number) for number in range(seen.shape[0])]
+    return Observations(sites, seen.values, covariates, {}, labels, notes.get("are_dates"))
 
 
 def _column(term: Term, points: Floats) -> NDArray[Any]:
@@ -102,7 +105,9 @@ def _completed(
         "replicate": "replicate" if observed.replicates else None,
         "crs": "planar" if seen.trend.reading["is_planar"] else None,
         "covariates": list(observed.covariates),
-        "subcell": seen.has_subcell,
+        "family": fit.family,
+        "times": None if fit.posterior.times is None else "time",
+        "offset": "offset" if np.any(seen.offset) else None,
     }
     flags |= {name: notes[name] for name in SAVED_FLAGS if name in notes}
     return Namespace(

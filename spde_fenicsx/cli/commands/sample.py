@@ -4,7 +4,9 @@ import math
 from argparse import Namespace
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
+from typing import Any, cast
 
 from mpi4py import MPI
 from scipy import linalg
@@ -19,6 +21,7 @@ from ...writers.series import Series
 from ..geometry import read_domain
 from ..messages import say
 from ..model import read_model, read_seed
+from ..times import given_times
 
 
 def run(arguments: Namespace) -> None:
@@ -27,6 +30,8 @@ def run(arguments: Namespace) -> None:
     count = 1 if arguments.n is None else checks.count("n", arguments.n, least=1)
     first = _first_number(arguments, count)
     seed = read_seed(arguments)
+    times = _times(arguments)
+    count = count if times is None else len(times)
     output, picture = arguments.output, arguments.plot
     if output is not None:
         writable_path(comm, output)
@@ -39,11 +44,15 @@ def run(arguments: Namespace) -> None:
         require_writable(output, domain, arguments.resolution, count)
     field = model.field(domain)
     plan = field.plan.for_samples(count)
-    norm = 0.0
+    norm, drawn = 0.0, cast(Any, field)
+    rows = field.iter_samples(count, rng=seed, first=first)
+    if times is not None:
+        drawn = field.over_time(times, range=arguments.time_range)
+        rows = drawn.iter_times(rng=seed, first=first)
 
     def tallied() -> Iterator[Floats]:
         nonlocal norm
-        for sample in field.iter_samples(count, rng=seed, first=first):
+        for sample in rows:
             norm = math.hypot(norm, linalg.norm(sample))  # neither overflows
             yield sample
 
@@ -51,9 +60,11 @@ def run(arguments: Namespace) -> None:
         samples = tallied()
         leading = next(samples)
         if output is not None:
-            series = [Series("u", arguments.n, chain([leading], samples), arguments.first)]
-            metadata = {"field": field, "seed": seed, "first": first, "samples": count}
-            write_series(output, domain, series, metadata=metadata, resolution=arguments.resolution)
+            series = Series("u", arguments.n, chain([leading], samples), arguments.first)
+            metadata = {"field": drawn, "seed": seed, "first": first, "samples": arguments.n or 1}
+            series = series if times is None else replace(series, count=count, first=None)
+            options = {"metadata": metadata, "resolution": arguments.resolution, "times": times}
+            write_series(output, domain, [series], **options)
         deque(samples, maxlen=0)
     if picture is not None:
         plot(domain, leading, path=picture)
@@ -61,12 +72,23 @@ def run(arguments: Namespace) -> None:
     spread = math.hypot(*comm.allgather(norm)) / math.sqrt(count * domain.num_nodes)
     written = " and ".join(name for name in (output, picture) if name)
     start = "" if arguments.first is None else f" from sample {first}"
+    made = f"{count} sample{'s' * (count > 1)}" if times is None else f"1 sample at {count} times"
     say(
-        f"{count} sample{'s' * (count > 1)} on {domain.num_nodes} nodes, seed {seed}{start}, "
-        f"root mean square {spread:.4g}",
+        f"{made} on {domain.num_nodes} nodes, seed {seed}{start}, root mean square {spread:.4g}",
         f"method {plan.method}, error bound {plan.error_bound:.2e}",
         f"wrote {written}" if written else "wrote nothing: add -o FILE or --plot FILE",
     )
+
+
+def _times(arguments: Namespace) -> Floats | None:
+    if (arguments.times is None) != (arguments.time_range is None):
+        raise InputError("--times and --time-range go together. Give both, or neither.")
+    if arguments.times is None:
+        return None
+    if arguments.n is not None:
+        raise InputError("--times gives one sample. Leave -n out, and get others with --first.")
+    checks.positive("time_range", arguments.time_range)
+    return given_times("--times", arguments.times)[0]
 
 
 def _first_number(arguments: Namespace, count: int) -> int:
