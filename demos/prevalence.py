@@ -4,7 +4,7 @@ Each village reports how many people were tested and how many were positive. A m
 probability of exceeding 20% holds for each place on its own. The excursion set is the smaller area
 in which, with a probability of 95%, all places exceed it together.
 
-Without a file, the surveys are simulated. A file is a table with the columns longitude, latitude,
+Without a file, the surveys are simulated. A file is a table with the columns lon, lat,
 tested and positive.
 """
 
@@ -25,7 +25,7 @@ system = {"crs": "EPSG:4326", "unit": "km"}
 
 if arguments.file:
     table = spde.read_table(arguments.file)
-    villages = np.column_stack([table["longitude"], table["latitude"]])
+    villages = np.column_stack([table["lon"], table["lat"]])
     tested, positive = table["tested"], table["positive"]
 else:
     rng = np.random.default_rng(arguments.seed)
@@ -39,7 +39,7 @@ else:
 fit = spde.krige(villages, positive, family="binomial", trials=tested, nu=1, **system)
 domain, posterior, level = fit.field.domain, fit.posterior, arguments.level
 maps = {
-    "prevalence" if arguments.file else "simulated prevalence": posterior.response().mean,
+    "prevalence" + ("" if arguments.file else ", from simulated surveys"): posterior.response().mean,
     f"probability of exceeding {level:.0%}": posterior.exceedance(level),
     "95% excursion set": posterior.excursion(level, 0.95),
 }

@@ -17,7 +17,7 @@ import spde_fenicsx as spde
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("file", nargs="?", help="OpenStreetMap data, or lines in a map file")
-parser.add_argument("--events", help="a table with the columns longitude and latitude")
+parser.add_argument("--events", help="a table with the columns lon and lat")
 parser.add_argument("--seed", type=int, default=1)
 parser.add_argument("--plot", default="street_events.png")
 arguments = parser.parse_args()
@@ -34,7 +34,7 @@ field = spde.matern(streets, range=0.6, sigma=1, nu=1)
 lengths, maps = field.matrices().mass.sum(axis=1), {}
 if arguments.events:
     table = spde.read_table(arguments.events)
-    events = np.column_stack([table["longitude"], table["latitude"]])
+    events = np.column_stack([table["lon"], table["lat"]])
 else:
     maps["simulated rate, events for each km"] = rate = 25 * np.exp(
         field.sample(rng=arguments.seed)
