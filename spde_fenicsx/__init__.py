@@ -1,4 +1,32 @@
-"""Gaussian random fields of any smoothness on meshes, by the SPDE approach on FEniCSx."""
+"""Gaussian random fields of any smoothness on meshes, built on FEniCSx.
+
+A field is the solution u of the stochastic partial differential equation (SPDE) (κ² − div H∇)^β
+(τu) = W, where W is Gaussian white noise. With constant coefficients and far from any boundary, it
+has a Matérn covariance. The package samples such fields, conditions them on observations and
+estimates their parameters.
+
+Most work starts with one of these names:
+
+- `domains` makes a mesh from a shape, a region, a network or a file.
+- `matern` makes a `Field` on that mesh, which you can sample or condition on data.
+- `krige` goes from sites and values to a fitted model, and chooses the mesh for you.
+- `plot` draws the results, and `write` stores them for other programs.
+
+A nodal array has one value for each node of the mesh, along its last axis. Lengths are in the unit
+of the mesh's coordinates, or in `domain.unit` if the domain has a coordinate reference system.
+Under MPI, all ranks make each call together, and a nodal array holds only the rank's own slice of
+the nodes.
+
+Input that cannot work raises an `InputError`, and a computation that fails raises a `SolverError`.
+Input that is legal but doubtful gives a `ModelWarning`.
+
+Example:
+    >>> import spde_fenicsx as spde
+    >>> domain = spde.domains.rectangle([0, 0], [1, 1], h=0.1)
+    >>> field = spde.matern(domain, range=0.5, nu=0.8)
+    >>> field.sample(3, rng=1).shape
+    (3, 121)
+"""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING

@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from ..inference.posterior import Posterior, regression_of
 from ..support.arrays import Floats
+from ..support.model_types import FittedField, NoiseLevel, ParameterIntervals, ParameterValues
 from .anisotropy import ANGLES
 
 _NORMAL_QUANTILE = 1.959964  # of a 95% interval
@@ -18,40 +19,68 @@ _NORMAL_QUANTILE = 1.959964  # of a 95% interval
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
-    """Estimated parameters with their field and posterior. It prints as a summary.
+    """The estimated parameters of a model, with the fitted field and its posterior.
 
-    Get one from `spde.krige` or `spde.fit`.
+    Get one from `krige`, `fit` or `fit_intensity`, and do not call the constructor yourself. Print
+    it for a table of the estimates, and use `posterior` to predict. A parameter that you held fixed
+    has the value that you gave.
     """
 
     range: float
-    """With two scales it is the short one, and with anisotropy the geometric mean over the axes."""
+    """The distance at which the correlation is about 0.14, in the domain's unit of length.
+
+    With two scales it is the short range. With anisotropy it is the geometric mean of the ranges
+    along the axes.
+    """
     sigma: float
+    """The field's standard deviation, in the unit of the values or on the scale of the link.
+
+    With two scales it is that of the field with the short range.
+    """
     nu: float
-    noise_sd: Any
-    """A number, unless one for each site was given. It is None for a family without noise."""
+    """The smoothness ν of the field."""
+    noise_sd: NoiseLevel
+    """The standard deviation of the noise, whose square is the nugget.
+
+    It is a number, or an array if you gave one for each site. It is None for a family other than
+    the Gaussian and the lognormal.
+    """
     coefficients: Floats
-    """Those of the trend, in the order of `coefficient_names`."""
-    standard_errors: dict[str, Any]
-    """By name, of the parameters that were estimated and of the coefficients. NaN at a bound."""
+    """The estimated coefficients of the trend, as an array in the order of `coefficient_names`."""
+    standard_errors: ParameterValues
+    """The standard errors of the estimated parameters, by name.
+
+    The key "coefficients" holds an array for the trend. A parameter that lies at a bound of the
+    search has NaN.
+    """
     log_likelihood: float
-    """That of the posterior."""
+    """The log-likelihood at the estimates, which is the same as `posterior.log_likelihood`."""
     converged: bool
-    """Whether a maximum was confirmed, with no parameter at a bound but for a noise of zero."""
+    """Whether the search confirmed a maximum, with no parameter at a bound.
+
+    If the noise estimate reaches its lower bound, you get a warning, but this is still true.
+    """
     notes: tuple[str, ...]
-    """What the warning said."""
+    """The texts of the warning about the search. The tuple is empty if there was none."""
     unresolved_variance: float
-    """The share of the field's variance that lies inside the cells, on average over the sites."""
-    field: Any
-    """The fitted `Field`, `FieldSum` or `SpaceTimeField`."""
+    """The fraction of the field's variance that lies inside cells, averaged over the sites.
+
+    Linear elements leave this part out, and `subcell=True` adds it back.
+    """
+    field: FittedField
+    """The fitted `Field`. It is a `FieldSum` with two scales, and a `SpaceTimeField` with times."""
     posterior: Posterior
+    """The fitted model given the observations, which makes the predictions."""
     _remarks: tuple[str, ...] = ()
     _others: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     @property
-    def parameters(self) -> dict[str, Any]:
-        """Every estimate and every fixed value by name, and last the coefficients.
+    def parameters(self) -> ParameterValues:
+        """All estimated and fixed parameters by name, with "coefficients" as the last entry.
 
-        Angles are in radians, as `spde.anisotropy` takes them.
+        Two scales add "long_range" and "long_sigma", times add "time_range", and a family adds its
+        own parameters. Anisotropy adds "major_range", "minor_range" and "angle", and in a volume
+        also "middle_range", "dip" and "roll". Angles are in radians, as `anisotropy` takes them.
         """
         own = {"range": self.range, "sigma": self.sigma, "nu": self.nu, "noise_sd": self.noise_sd}
         known = {name: value for name, value in own.items() if value is not None}
@@ -59,26 +88,26 @@ class Fit:
 
     @property
     def family(self) -> str:
-        """The name of the observations' law. It is "cox" for a point pattern."""
+        """The name of the distribution of the observations. It is "cox" for a point pattern."""
         return regression_of(self.posterior).data.observations.family.name
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. Of two fits to the same values, that with the lower is preferred."""
+        """Akaike's information criterion. Of two fits to the same values, prefer the lower one."""
         # The ranges along the axes count for one less than they are, as `range` is their mean.
         count = len(self.standard_errors) - 1 + len(self.coefficients) - ("angle" in self._others)
         return 2 * (count - self.log_likelihood)
 
     @property
     def coefficient_names(self) -> list[str]:
-        """The name of each coefficient."""
+        """The name of each of the `coefficients`, such as "mean" for the constant."""
         return regression_of(self.posterior).data.observations.trend.coefficient_names()
 
     @property
-    def intervals(self) -> dict[str, Any]:
-        """95% confidence intervals as (lower, upper), with the keys of `standard_errors`.
+    def intervals(self) -> ParameterIntervals:
+        """The 95% confidence intervals as `(lower, upper)`, with the keys of `standard_errors`.
 
-        Those of the positive parameters are symmetric in their logarithms.
+        The intervals of positive parameters are symmetric on the logarithmic scale.
         """
         intervals: dict[str, Any] = {}
         for name, error in self.standard_errors.items():

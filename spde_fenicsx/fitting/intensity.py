@@ -23,6 +23,8 @@ from ..support import checks, frames
 from ..support.arrays import Floats
 from ..support.bars import progress_bars
 from ..support.extras import shapely
+from ..support.model_types import FitOption, Quadrature
+from ..support.types import Points
 from .estimates import Fit
 from .request import Request, quietly
 
@@ -39,23 +41,45 @@ _REFUSED = {
 }
 
 
-def fit_intensity(domain: Domain, events: Any, *, quadrature: Any = None, **options: Any) -> Fit:
+def fit_intensity(
+    domain: Domain, events: Points, *, quadrature: Quadrature | None = None, **options: FitOption
+) -> Fit:
     """Fit a log-Gaussian Cox process to a point pattern on a region, a surface or a network.
 
-    The window in which events were looked for is the domain without its buffer.
+    The events are a Poisson process whose intensity is the exponential of a trend plus a Matérn
+    field. The window in which events were looked for is the domain without its buffer, unless you
+    give `quadrature`. If the search reaches a bound or does not converge, you get a `ModelWarning`.
 
     Args:
-        domain: The mesh. Its cells should be a fifth of the range or less.
-        events: Their places as (events, coordinates), a data frame, or `EdgePoints` on a graph.
-        quadrature: A pair of points and their weights, for another window or a finer integral.
-            The weights add up to the window's length, area or volume.
-        **options: Those of `fit`, but for `family`, `noise_sd`, `trials`, `offset`, `subcell` and
-            `times`. Covariates must be known all over the window: functions of x, rasters,
-            tables of a grid, or a dict of nodal arrays.
+        domain: The mesh. Its cells should be no wider than a fifth of the range.
+        events: The places of the events, as an array of shape (events, coordinates), a data frame,
+            or `EdgePoints` on a graph.
+        quadrature: A rule for the integral of the intensity, to use another window or to integrate
+            more finely. It is a pair of points of shape (points, coordinates) and weights of shape
+            (points,). The weights add up to the window's length, area or volume.
+        **options: Any keyword arguments of `fit`, except `family`, `noise_sd`, `trials`, `offset`,
+            `subcell` and `times`. Covariates must be known all over the window, so give them as
+            functions of x, rasters, tables of a grid, or a dict of nodal arrays.
 
     Returns:
-        The estimates. `fit.posterior.response()` gives the intensity, in events for each unit of
-        length, area or volume.
+        The estimates, with the fitted field and its posterior. `fit.posterior.response()` gives the
+        intensity, in events per unit of length, area or volume.
+
+    Raises:
+        InputError: If there are no events, an event lies outside the domain or in its buffer, a
+            covariate is not known all over the window, or an option does not apply to a point
+            pattern.
+        SolverError: If the search for the posterior's mode does not converge.
+        TypeError: If an option is unknown.
+
+    Example:
+        Here 200 events lie evenly on a line of length 10, which makes 20 per unit of length.
+
+        >>> domain = spde.domains.interval(0, 10, h=0.1)
+        >>> events = np.linspace(0.025, 9.975, 200)[:, None]
+        >>> fit = spde.fit_intensity(domain, events, range=2, sigma=0.1, nu=1.5)
+        >>> fit.posterior.response([[5]]).mean.round().tolist()
+        [20.0]
     """
     for name in sorted(_REFUSED.keys() & options.keys()):
         raise InputError(Argument(name), f" does not apply to a point pattern: {_REFUSED[name]}.")

@@ -21,6 +21,8 @@ from ..parallel import checked_comm
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats
 from ..support.bars import progress_bars
+from ..support.model_types import FitOption, Region
+from ..support.types import Crs, Points
 from .estimates import Fit
 from .outliers import warn_of_far_points
 from .parameter import Parameters
@@ -53,38 +55,65 @@ _FLAT_NORTH = 0.1
 
 
 def krige(
-    at: Any,
+    at: Points,
     values: ArrayLike | str,
     *,
-    region: Any = None,
-    crs: Any = None,
+    region: Region | None = None,
+    crs: Crs | None = None,
     unit: str = "m",
     h: float | None = None,
     buffer: float | None = None,
     comm: MPI.Intracomm | None = None,
-    **options: Any,
+    **options: FitOption,
 ) -> Fit:
-    """Fit a Matérn field to observations, and condition it on them, on a mesh that follows them.
+    """Fit a Matérn field to observations, on a mesh that is chosen to suit them.
+
+    This is the shortest way from sites and values to a map. It estimates the parameters as `fit`
+    does, builds a mesh that is fine where the sites need it, and conditions the field on the
+    observations. If the search reaches a bound or does not converge, you get a `ModelWarning`.
 
     Args:
-        at: The sites, as (sites, coordinates) with 1, 2 or 3 coordinates and east first, or a
-            data frame or GeoDataFrame, whose columns are found by their names.
-        values: What was observed, as (sites,) or (replicates, sites), or the name of a column
-            of `at`. NaN is a missing value.
-        region: Where else you will predict. By default the mesh covers the sites' convex hull.
-            It may be Shapely polygons, a GeoDataFrame, points, a file or a `Domain`, or a pair
-            of an area and points beyond it. On a network or a mesh, the field lives on that, and
-            not in free space.
-        crs: The coordinate system of input that states none, such as "EPSG:4326".
-        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
-        h: One width for all cells in the region. By default each site gets what it needs.
-        buffer: How far the mesh reaches beyond the region. By default it is 1.5 ranges.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`. Every rank passes the same data.
-        **options: Those of `fit`, such as `nu`, `covariates`, `family` or `times`. Here
-            `subcell` is true by default, and `tol` is 0.01.
+        at: The sites, of shape (sites, coordinates) with 1, 2 or 3 coordinates and east first. They
+            may also be a GeoDataFrame, or a data frame whose coordinates are found by the names of
+            its columns.
+        values: The observed values, of shape (sites,) or (replicates, sites), or the name of a
+            column of `at`. NaN marks a missing value.
+        region: The places at which you will predict, besides the sites. By default the mesh covers
+            the convex hull of the sites. Give Shapely polygons, a GeoDataFrame, points, the path of
+            a file, a `Domain`, or a pair of an area and points beyond it. If it is a network or a
+            mesh, the field lives on that, and not in free space.
+        crs: The coordinate reference system of input that does not state one, such as "EPSG:4326"
+            for longitude and latitude.
+        unit: The unit of all lengths if there is a coordinate reference system, which is "m" or
+            "km". Without such a system, lengths are in the unit of the coordinates.
+        h: One width for all cells in the region, as a length. By default the width follows the
+            sites and the estimated range.
+        buffer: How far the mesh reaches beyond the region, as a length. By default it is 1.5
+            ranges. It is 0 for a Dirichlet boundary, or if `region` is a domain of polygons without
+            a buffer.
+        comm: The MPI communicator. By default it is that of `region` if that is a `Domain`, and
+            otherwise `MPI.COMM_WORLD`. Every rank passes the same data.
+        **options: Any keyword arguments of `fit`, such as `nu`, `covariates`, `family` or `times`.
+            Here `subcell` is true by default, and `tol` is 0.01.
 
     Returns:
-        The estimates with their field and posterior. `fit.posterior.mean(points)` predicts.
+        The estimates, with the fitted field and its posterior. Predict with
+        `fit.posterior.mean(points)`, and find the mesh in `fit.field.domain`.
+
+    Raises:
+        InputError: If the data or the options are not valid, as for `fit`, or the region cannot be
+            meshed. Also if `mean` is tied to a mesh, or `buffer` is given for a network or a mesh.
+        SolverError: If the model cannot be conditioned on the observations, or the region needs a
+            package that is not installed.
+        TypeError: If an option is unknown.
+
+    Example:
+        >>> rng = np.random.default_rng(1)
+        >>> sites = rng.uniform(0, 10, (80, 1))
+        >>> values = 20 + np.sin(sites[:, 0]) + rng.normal(0, 0.1, 80)
+        >>> fit = spde.krige(sites, values, nu=1.5)
+        >>> fit.posterior.mean([[np.pi / 2], [3 * np.pi / 2]]).round().tolist()
+        [21.0, 19.0]
     """
     if isinstance(region, Domain) and comm is None:
         comm = region.comm

@@ -8,39 +8,62 @@ from ..support import checks
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """How a call for `samples` samples applies the power −β of the operator."""
+    """The method by which a field's samples are computed, and the reason for that choice.
+
+    Sampling applies the power −β of the discrete operator, and there are several ways to do that.
+    Get the plan from `Field.plan`, and print it for a summary. Attributes that do not apply to the
+    chosen method are None.
+    """
 
     method: str
-    """One of "chebyshev", "rational", "hybrid", "fourier", "sinc", "bura" and "spectral"."""
-    backend: str
-    """The code that does the work: "petsc", "slepc", "scipy", or "native" for our own kernels."""
-    interval: tuple[float, float]
-    """True bounds on the spectrum of the discrete operator."""
-    error_bound: float
-    """The relative error of any variance, in any call on the field, whatever its sample count.
+    """The method's name.
 
-    It is the approximation's bound plus an estimate of rounding.
+    It is "chebyshev", "rational", "hybrid", "fourier", "sinc", "bura" or "spectral".
+    """
+    backend: str
+    """The code that does the work.
+
+    It is "petsc", "slepc", "scipy", or "native" for the package's own compiled kernels.
+    """
+    interval: tuple[float, float]
+    """A lower and an upper bound on the eigenvalues of the discrete operator B⁻¹K."""
+    error_bound: float
+    """A bound on the relative error of any variance, in any call on the field.
+
+    It holds for any number of samples. It is the error bound of the approximation, plus an estimate
+    of the rounding error.
     """
     degree: int | None = None
-    """The products with the matrix for each sample, for "chebyshev" and "hybrid"."""
+    """The number of products with the matrix for each sample, for "chebyshev" and "hybrid"."""
     poles: int | None = None
-    """The order of "bura"; for the other methods, the shifted systems of each sample."""
+    """The number of shifted linear systems for each sample. For "bura", it is the order."""
     solver: str | None = None
-    """Either "direct" or "cg", where there are solves."""
+    """How linear systems are solved, which is "direct", or "cg" for conjugate gradients."""
     step: float | None = None
-    """The step of "sinc", unless 2β is whole."""
+    """The step of the quadrature for "sinc". It is None if 2β is an integer."""
     modes: int | None = None
+    """The number of eigenvectors that "spectral" keeps."""
     omitted_variance: float | None = None
-    """For "spectral", the share of the integrated variance of τu that its modes leave out."""
+    """The fraction of the integrated variance of τu that the modes of "spectral" leave out."""
     samples: int
+    """The number of samples in one call for which this plan was made."""
     reason: str
+    """The reason for the choice, in words."""
     _replan: Callable[[int], "Plan"] = field(repr=False, compare=False)
 
     def for_samples(self, n: int) -> "Plan":
-        """The plan for `n` samples in one call, among which a factorisation is shared.
+        """Return the plan for `n` samples in one call.
+
+        It may use another method, because many samples can share the cost of a factorisation.
 
         Args:
-            n: The number of samples.
+            n: The number of samples, which is at least 1.
+
+        Returns:
+            The plan for that many samples.
+
+        Raises:
+            InputError: If `n` is not a positive integer.
         """
         return self._replan(checks.count("n", n, least=1))
 

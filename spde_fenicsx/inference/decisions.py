@@ -15,11 +15,18 @@ from .families.links import Link
 
 
 class Response(NamedTuple):
-    """The expected value on the data's scale, and the ends of an interval for it."""
+    """The expected value on the scale of the data, with an interval for it.
+
+    Get one from `Posterior.response`. It unpacks as `mean, lower, upper`. Each array has the shape
+    (nodes,) or (points,), with one more axis in front for replicates or times.
+    """
 
     mean: Floats
+    """The posterior mean of the expected value, for one trial or one unit of exposure."""
     lower: Floats
+    """The lower end of the interval, which leaves equal probabilities on both sides."""
     upper: Floats
+    """The upper end of the interval."""
 
 
 class Scale(NamedTuple):

@@ -14,14 +14,20 @@ from .regression import Regression
 
 @dataclass(frozen=True, eq=False)
 class LeaveOneOut:
-    """It unpacks as `mean, variance`. Both have the values' shape, and NaN for missing ones."""
+    """The prediction of each observation from all the others, with two scores.
+
+    Get one from `Posterior.leave_one_out`. It unpacks as `mean, variance`. Both arrays have the
+    shape of the observed values, and hold NaN where a value is missing.
+    """
 
     mean: Floats
+    """The mean of each observation given all the others, in the unit of the values."""
     variance: Floats
-    """With the noise."""
+    """The variance of each observation given all the others, which includes the noise."""
     rmse: float
+    """The root mean square error of the predictions, in the unit of the values."""
     crps: float
-    """The mean continuous ranked probability score, in the unit of the values."""
+    """The mean continuous ranked probability score, in the unit of the values. Lower is better."""
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.mean, self.variance))

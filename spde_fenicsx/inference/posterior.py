@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import ndtr
 
@@ -15,6 +15,8 @@ from ..errors import Argument, InputError
 from ..parallel import raise_together, require_agreement, require_same
 from ..support import checks
 from ..support.arrays import Floats, Indices, Mask
+from ..support.model_types import Covariates, ExcursionOption, Rng, Times
+from ..support.types import Points, Polygons
 from . import solvers
 from .areas import area_quadrature, batches, repeated_rows
 from .arguments import agreed_count, allocated
@@ -33,15 +35,29 @@ _EXCURSION_VALUES = 20_000_000
 
 
 class Posterior:
-    """Trend plus field, given the observations. Get one from `Field.condition` or from a `Fit`.
+    """The distribution of trend plus field, given some observations.
 
-    Results are nodal arrays, or with `at` values at points. With replicates or times they have one
-    more axis in front. They leave out the noise and the offset, and include the uncertainty of an
-    estimated trend. Under MPI all ranks make each call together, and every rank gets the whole
-    result at points.
+    Get one from `Field.condition`, or as the attribute `posterior` of a `Fit`. Do not call the
+    constructor yourself.
 
-    With a family other than the Gaussian, results are on the scale of its link, and come from
-    Laplace's approximation. `response`, `exceedance` and `excursion` are on the data's scale.
+    Results are nodal arrays, or values at points if you give `at`. With replicates or times, they
+    have one more axis in front. They leave out the noise of the observations and the offset, and
+    they include the uncertainty of an estimated trend. Under MPI, all ranks make each call
+    together, and every rank gets the whole of a result at points.
+
+    With a family other than the Gaussian, results are on the scale of the link. That is the logit
+    for the binomial family, and the logarithm for the others. The exceptions are `response`,
+    `exceedance`, `excursion` and `excursion_function`, which work on the scale of the data.
+    Families other than the Gaussian and the lognormal use Laplace's approximation.
+
+    Example:
+        >>> domain = spde.domains.interval(0, 10, h=0.05)
+        >>> field = spde.matern(domain, range=2, nu=1.5)
+        >>> posterior = field.condition([[5]], [2.0], noise_sd=1)
+        >>> posterior.mean([[5]]).round(1).tolist(), posterior.variance([[5]]).round(1).tolist()
+        ([1.0], [0.5])
+        >>> posterior.sample(100, at=[[4], [5], [6]], rng=1).shape
+        (100, 3)
     """
 
     def __init__(
@@ -75,28 +91,38 @@ class Posterior:
 
     @property
     def log_likelihood(self) -> float:
-        """The logarithm of the observations' density, at the estimated coefficients."""
+        """The logarithm of the density of the observations, at the estimated coefficients."""
         return self._log_likelihood
 
     @property
     def coefficients(self) -> Floats:
-        """The estimated constant if there is one, and then those of the covariates."""
+        """The estimated coefficients of the trend, as an array of shape (coefficients,).
+
+        The constant comes first, if one was estimated, and those of the covariates follow.
+        """
         return self._regression.coefficients
 
     @property
     def times(self) -> Floats | None:
-        """The times of the results' first axis, if it has any. Dates are days since 1970."""
+        """The times for which there are results, or None if the model has no time.
+
+        They are an array of shape (times,), with dates given in days since 1970.
+        """
         layers = self._prior.layers
         return layers.times[self._shown] if layers and layers.range else None
 
-    def at_times(self, times: ArrayLike) -> "Posterior":
-        """The same posterior at other times, which is how to forecast.
+    def at_times(self, times: Times) -> "Posterior":
+        """Return the same posterior at other times, to forecast or to fill gaps.
 
         Args:
-            times: Rising numbers or dates. They may lie before, between, at or after the observed.
+            times: Increasing numbers or dates of shape (times,), in the unit of the observed times.
+                They may lie before, between, at or after those.
 
         Returns:
-            A posterior whose results have a row for each of these times.
+            A posterior whose results have one row for each of these times.
+
+        Raises:
+            InputError: If the model has no time, or the times are not increasing numbers or dates.
         """
         layers, seen = self._prior.layers, self._data.observations
         with raise_together(self._comm):
@@ -115,45 +141,101 @@ class Posterior:
         state = (self._regression.noise_sd, anchor_of(self), np.searchsorted(times, wanted))
         return Posterior(prior, Data(seen, prior.unscaled(seen.basis)), *state)
 
-    def mean(self, at: Any = None, *, covariates: Any = None, max_distance: Any = None) -> Floats:
-        """The kriging prediction.
+    def mean(
+        self,
+        at: Points | None = None,
+        *,
+        covariates: Covariates | None = None,
+        max_distance: float | None = None,
+    ) -> Floats:
+        """Compute the posterior mean of trend plus field, which is the kriging prediction.
 
         Args:
-            at: Points, as (points, coordinates). By default they are the nodes.
-            covariates: Their values at those points, if they were given as an array or a table.
-            max_distance: How far outside the domain a point may lie.
+            at: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph. By default the nodes are used.
+            covariates: The covariates at these points or nodes, as an array of shape
+                (points, count), or by name as a data frame or a dict. Leave out functions of x,
+                rasters, grids and columns of `at`, which are read again.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
 
         Returns:
-            One value for each point or node.
+            An array of shape (nodes,), or (points,) if `at` is given. With replicates or times,
+            there is one more axis in front. It is in the unit of the values, or on the scale of the
+            family's link.
+
+        Raises:
+            InputError: If a point lies outside the domain, or the covariates do not match those of
+                the trend.
         """
         return self._shaped(self._means(self._places(at, covariates, max_distance)), at is None)
 
     def variance(
-        self, at: Any = None, *, covariates: Any = None, max_distance: Any = None
+        self,
+        at: Points | None = None,
+        *,
+        covariates: Covariates | None = None,
+        max_distance: float | None = None,
     ) -> Floats:
-        """The kriging variance, with the arguments and the shape of `mean`."""
+        """Compute the posterior variance of trend plus field, which is the kriging variance.
+
+        It leaves out the noise. For the variance of a new Gaussian observation, add the square of
+        `noise_sd`.
+
+        Args:
+            at: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph. By default the nodes are used.
+            covariates: The covariates at these points or nodes, as an array of shape
+                (points, count), or by name as a data frame or a dict. Leave out functions of x,
+                rasters, grids and columns of `at`, which are read again.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
+
+        Returns:
+            An array of shape (nodes,), or (points,) if `at` is given. With replicates or times,
+            there is one more axis in front. Its unit is the square of that of `mean`.
+
+        Raises:
+            InputError: If a point lies outside the domain, the covariates do not match those of the
+                trend, or the work needs more memory than the limit allows.
+        """
         places = self._places(at, covariates, max_distance)
         return self._shaped(self._variances(places), at is None)
 
     def response(
         self,
-        at: Any = None,
+        at: Points | None = None,
         *,
         probability: float = 0.95,
-        covariates: Any = None,
-        max_distance: Any = None,
+        covariates: Covariates | None = None,
+        max_distance: float | None = None,
     ) -> Response:
-        """The expected value on the data's scale, for one trial or one unit of exposure.
+        """Predict the expected value of an observation on the scale of the data, with an interval.
+
+        The result is for one trial or one unit of exposure. So it is a probability for the binomial
+        family, and a rate for the Poisson family.
 
         Args:
-            at: As for `mean`.
-            probability: That of the interval. It is for the expected value, not for a new
-                observation.
-            covariates: As for `mean`.
-            max_distance: As for `mean`.
+            at: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph. By default the nodes are used.
+            probability: The posterior probability of the interval, between 0 and 1. The interval is
+                for the expected value, and not for a new observation.
+            covariates: The covariates at these points or nodes, as an array of shape
+                (points, count), or by name as a data frame or a dict. Leave out functions of x,
+                rasters, grids and columns of `at`, which are read again.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
 
         Returns:
-            The triple `mean, lower, upper`, each with the shape of `mean`.
+            The triple `mean, lower, upper`. Each is an array in the shape that the method `mean`
+            returns.
+
+        Raises:
+            InputError: If `probability` is not between 0 and 1, a point lies outside the domain, or
+                the covariates do not match those of the trend.
         """
         probability = self._agreed("probability", checked_probability, probability)
         places = self._places(at, covariates, max_distance)
@@ -161,34 +243,64 @@ class Posterior:
         return Response(*(self._shaped(x, at is None) for x in response))
 
     def exceedance(
-        self, level: float, at: Any = None, *, covariates: Any = None, max_distance: Any = None
+        self,
+        level: float,
+        at: Points | None = None,
+        *,
+        covariates: Covariates | None = None,
+        max_distance: float | None = None,
     ) -> Floats:
-        """The probability, at each place on its own, that the expected value exceeds a level.
+        """Compute the probability that the expected value exceeds a level, at each place alone.
+
+        For a statement that holds at many places together, use `excursion`.
 
         Args:
-            level: On the data's scale, as `response` is. For a prevalence of 20%, it is 0.2.
-            at: As for `mean`.
-            covariates: As for `mean`.
-            max_distance: As for `mean`.
+            level: The threshold, on the scale of the data as in `response`. For a prevalence of
+                20%, it is 0.2.
+            at: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph. By default the nodes are used.
+            covariates: The covariates at these points or nodes, as an array of shape
+                (points, count), or by name as a data frame or a dict. Leave out functions of x,
+                rasters, grids and columns of `at`, which are read again.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
 
         Returns:
-            Probabilities, in the shape of `mean`.
+            An array of shape (nodes,), or (points,) if `at` is given. With replicates or times,
+            there is one more axis in front.
+
+        Raises:
+            InputError: If the expected value cannot take this level, a point lies outside the
+                domain, or the covariates do not match those of the trend.
         """
         threshold = self._agreed("level", self._scale.threshold, level)
         places = self._places(at, covariates, max_distance)
         scores = standard_scores(self._means(places), self._variances(places), threshold)
         return self._shaped(ndtr(scores), at is None)
 
-    def excursion(self, level: float, probability: float = 0.95, **options: Any) -> Mask:
-        """The nodes at which the expected value exceeds a level, all together.
+    def excursion(
+        self, level: float, probability: float = 0.95, **options: ExcursionOption
+    ) -> Mask:
+        """Find a set of nodes at all of which the expected value exceeds a level.
+
+        Unlike with `exceedance`, the probability is a joint one for the whole set.
 
         Args:
-            level: As for `exceedance`.
-            probability: That the level is exceeded at every node of the set.
-            **options: Those of `excursion_function`.
+            level: The threshold, on the scale of the data as in `response`. For a prevalence of
+                20%, it is 0.2.
+            probability: The least probability with which the level is exceeded at every node of the
+                set. It lies between 0 and 1.
+            **options: Any of `below`, `n`, `rng` and `covariates`, which `excursion_function`
+                explains.
 
         Returns:
-            A nodal array of booleans, which is false in a buffer.
+            Booleans of shape (nodes,), which are true in the set and false in a buffer. With
+            replicates or times, there is one more axis in front.
+
+        Raises:
+            InputError: If the expected value cannot take this level, `probability` is not between 0
+                and 1, or an option is not valid.
         """
         probability = self._agreed("probability", checked_probability, probability)
         return self.excursion_function(level, **options) >= probability
@@ -199,23 +311,32 @@ class Posterior:
         *,
         below: bool = False,
         n: int | None = None,
-        rng: Any = 0,
-        covariates: Any = None,
+        rng: Rng = 0,
+        covariates: Covariates | None = None,
     ) -> Floats:
-        """For each node, the highest probability whose `excursion` set holds it.
+        """Compute, for each node, the highest probability whose `excursion` set contains it.
 
-        Each replicate and each time has sets of its own. The buffer is left out, and gets zero.
+        The nodes at which the result is at least p are the excursion set for the probability p.
+        Each replicate and each time has sets of its own. Nodes in a buffer are left out, and get
+        zero.
 
         Args:
-            level: As for `exceedance`.
+            level: The threshold, on the scale of the data as in `response`. For a prevalence of
+                20%, it is 0.2.
             below: Whether to ask where the expected value lies below the level instead.
-            n: The number of conditional samples. A result F has the standard error
-                √(F (1 − F) / n). By default n is 2,000 on a large mesh, and more on a small one.
-            rng: As for `sample`. By default the seed is fixed, so that all sets are nested.
-            covariates: As for `mean`.
+            n: The number of conditional samples. A result F has the standard error √(F (1 − F) /
+                n). By default it is 2,000 on a large mesh, and more on a small one.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default the seed
+                is fixed, so that the sets of different calls are nested.
+            covariates: The covariates at the nodes, in any form that `mean` takes.
 
         Returns:
-            A nodal array of probabilities.
+            Probabilities of shape (nodes,). With replicates or times, there is one more axis in
+            front.
+
+        Raises:
+            InputError: If the expected value cannot take this level, `n` or `rng` is not valid, or
+                the covariates do not match those of the trend.
         """
         threshold = self._agreed("level", self._scale.threshold, level)
         sign = -1 if self._agreed("below", partial(checks.flag, "below"), below) else 1
@@ -239,23 +360,34 @@ class Posterior:
     def estimate_variance(
         self,
         n: int,
-        at: Any = None,
+        at: Points | None = None,
         *,
-        rng: Any = None,
-        covariates: Any = None,
-        max_distance: Any = None,
+        rng: Rng = None,
+        covariates: Covariates | None = None,
+        max_distance: float | None = None,
     ) -> VarianceEstimate:
         """Estimate the kriging variance from conditional samples, where `variance` is too costly.
 
         Args:
-            n: The number of samples. Each estimate has the relative standard error √(2 / n).
-            at: As for `mean`.
-            rng: As for `sample`.
-            covariates: As for `mean`.
-            max_distance: As for `mean`.
+            n: The number of samples, which is at least 2. Each estimate has the relative standard
+                error √(2 / n).
+            at: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph. By default the nodes are used.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
+                seed is taken.
+            covariates: The covariates at these points or nodes, as an array of shape
+                (points, count), or by name as a data frame or a dict. Leave out functions of x,
+                rasters, grids and columns of `at`, which are read again.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
 
         Returns:
-            The pair `variance, standard_error`.
+            The pair `variance, standard_error`. Each is an array in the shape that `mean` returns.
+
+        Raises:
+            InputError: If `n` or `rng` is not valid, a point lies outside the domain, or the
+                covariates do not match those of the trend.
         """
         count = agreed_count(self._comm, "n", n, least=2)
         places, key = self._places(at, covariates, max_distance), noise.noise_key(self._comm, rng)
@@ -267,21 +399,35 @@ class Posterior:
         return VarianceEstimate(variances, variances * np.sqrt(2 / count))
 
     def covariance(
-        self, x: Any, y: Any = None, *, covariates: Any = None, max_distance: Any = None
+        self,
+        x: Points,
+        y: Points | None = None,
+        *,
+        covariates: Covariates | tuple[Covariates, Covariates] | None = None,
+        max_distance: float | None = None,
     ) -> Floats:
-        """The posterior covariances between two sets of points.
+        """Compute the posterior covariances of trend plus field between two sets of points.
 
         Args:
-            x: Points, as (points, coordinates).
-            y: Other points. By default they are `x` too.
-            covariates: As for `mean`. With `y`, a pair of those at `x` and those at `y`.
-            max_distance: As for `mean`.
+            x: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph.
+            y: A second set of points, in any of these forms. By default it is `x`.
+            covariates: The covariates at `x`, in any form that `mean` takes. If `y` is given, pass
+                a pair of those at `x` and those at `y`.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
 
         Returns:
-            A matrix of shape (len(x), len(y)). Over time it is (times, len(x), times, len(y)).
+            An array of shape (len(x), len(y)). With replicates, there is one more axis in front.
+            Over time, the shape is (times, len(x), times, len(y)).
+
+        Raises:
+            InputError: If a point lies outside the domain, the covariates do not match those of the
+                trend, or the result does not fit in memory.
         """
         require_agreement(self._comm, **{"y is None": y is None})
-        pair = (None, None) if covariates is None else covariates
+        pair: Any = (None, None) if covariates is None else covariates
         with raise_together(self._comm):
             if x is None:
                 raise InputError(
@@ -308,24 +454,38 @@ class Posterior:
         self,
         n: int | None = None,
         *,
-        at: Any = None,
-        rng: Any = None,
-        covariates: Any = None,
-        max_distance: Any = None,
+        at: Points | None = None,
+        rng: Rng = None,
+        covariates: Covariates | None = None,
+        max_distance: float | None = None,
     ) -> Floats:
-        """Draw conditional samples, jointly at the nodes or at points.
+        """Draw conditional samples of trend plus field, jointly at all nodes or at some points.
+
+        One seed gives the same field at the nodes and at any points, apart from the variation that
+        `subcell` adds inside cells. The samples are independent of those that the field's own
+        `sample` gives for that seed.
 
         Args:
-            n: The number of samples. Without it, one is drawn.
-            at: As for `mean`. One seed gives the same field at the nodes and at any points, but
-                for what it adds inside cells.
-            rng: A seed or a NumPy generator. The samples are independent of the field's own.
-            covariates: As for `mean`.
-            max_distance: As for `mean`.
+            n: The number of samples. By default one is drawn.
+            at: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph. By default the nodes are used.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
+                seed is taken.
+            covariates: The covariates at these points or nodes, as an array of shape
+                (points, count), or by name as a data frame or a dict. Leave out functions of x,
+                rasters, grids and columns of `at`, which are read again.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
 
         Returns:
-            The samples as (n, points or nodes), or without `n` as (points or nodes,). Replicates
-            come before the samples, and times after them.
+            An array of shape (n, places), where the places are the nodes or the points. The shape
+            is (replicates, n, places) with replicates, and (n, times, places) over time. If `n` is
+            not given, its axis is left out.
+
+        Raises:
+            InputError: If `n` or `rng` is not valid, a point lies outside the domain, the
+                covariates do not match those of the trend, or the samples do not fit in memory.
         """
         count = agreed_count(self._comm, "n", 1 if n is None else n)
         places, key = self._places(at, covariates, max_distance), noise.noise_key(self._comm, rng)
@@ -340,16 +500,26 @@ class Posterior:
         samples = samples[:, 0] if n is None else samples
         return samples if self._has_axis else samples[0]
 
-    def average(self, regions: Any, *, covariates: Any = None) -> tuple[Floats, Floats]:
-        """The distribution of the average over each of some polygons, as in block kriging.
+    def average(
+        self, regions: Polygons, *, covariates: Covariates | None = None
+    ) -> tuple[Floats, Floats]:
+        """Predict the average of trend plus field over each of some polygons (block kriging).
 
         Args:
             regions: A Shapely polygon, a ring of shape (vertices, 2), a list of either, or a
-                GeoDataFrame. They are in the domain's coordinates, and lie within its mesh.
-            covariates: Their averages over each polygon, if they were given as an array or a table.
+                GeoDataFrame. They must lie within the mesh. They are in the domain's coordinates,
+                unless they state a coordinate reference system of their own.
+            covariates: The averages of the covariates, with one row for each polygon. They are
+                needed if the covariates were given as an array or a table. A raster or a grid is
+                averaged for you.
 
         Returns:
-            The pair `mean, variance`, each with one value for each polygon.
+            The pair `mean, variance`. Each is an array of shape (polygons,), with one more axis in
+            front for replicates or times.
+
+        Raises:
+            InputError: If the domain is not a plane or a map, a polygon reaches beyond the mesh, or
+                the covariates do not match those of the trend.
         """
         points, weights = area_quadrature(self._prior.domain, regions)
         if covariates is not None:
@@ -367,9 +537,17 @@ class Posterior:
         return self._shaped(means, False), self._shaped(variances, False)
 
     def leave_one_out(self) -> LeaveOneOut:
-        """Each observation's mean and variance given all others, and their scores.
+        """Cross-validate the model, by predicting each observation from all the others.
 
-        For the lognormal family they are those of the logarithms. Other families are refused.
+        The parameters of the field stay fixed, but the trend is estimated again without each
+        observation. For the lognormal family, the results are those of the logarithms.
+
+        Returns:
+            The mean and the variance of each prediction, and the scores `rmse` and `crps`.
+
+        Raises:
+            InputError: If the family is neither Gaussian nor lognormal, or if the trend cannot be
+                estimated without one of the observations.
         """
         return leave_one_out(self._regression)
 

@@ -22,10 +22,16 @@ _FIRST_STREAM = 2**62
 
 
 class VarianceEstimate(NamedTuple):
-    """Variances by Monte Carlo, and the standard error of each."""
+    """Variances that were estimated by Monte Carlo, with their standard errors.
+
+    Get one from `Field.estimate_variance` or `Posterior.estimate_variance`. It unpacks as
+    `variance, standard_error`.
+    """
 
     variance: Floats
+    """The estimated variance at each node or point, in the squared unit of the field's values."""
     standard_error: Floats
+    """The standard error of each estimate, with the shape and the unit of `variance`."""
 
 
 def conditional_samples(

@@ -9,38 +9,59 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats
+from ..support.model_types import Anisotropy, Varying
 
 
 def anisotropy(
-    along: Any,
-    across: Any,
+    along: Varying,
+    across: Varying,
     *,
-    angle: Any = None,
-    direction: Any = None,
-    vertical: Any = None,
-    dip: Any = None,
-    roll: Any = None,
-) -> Any:
-    """The H that multiplies the range by `along` in one direction and by `across` in the others.
+    angle: Varying | None = None,
+    direction: Varying | None = None,
+    vertical: Varying | None = None,
+    dip: Varying | None = None,
+    roll: Varying | None = None,
+) -> Anisotropy:
+    """Make the tensor H that stretches a field's range by different factors along its axes.
 
-    Each argument is a constant, a nodal array or a function of x. Angles are in radians.
+    The range is multiplied by `along` in one direction, and by `across` in the others. Give that
+    direction as either `angle` or `direction`. In a volume, `vertical` gives a third axis its own
+    factor, and the axes are then oriented by `angle`, `dip` and `roll`.
+
+    Each argument is a constant, a nodal array or a function of x, but nodal arrays and functions
+    cannot be mixed. The factors are positive and have no unit.
 
     Args:
         along: The factor along the first axis.
-        across: The factor along the second axis, and without `vertical` along a third too.
-        angle: The first axis, anticlockwise from the x axis when seen from above.
-        direction: The first axis as a vector of any length, in place of `angle`. On a surface it
-            should be tangent. Where it is zero, H is isotropic. As a nodal array it has the shape
-            (nodes, g), and a function gives its components first, like x itself.
-        vertical: The factor along a third axis, in space. That axis is z unless it is tilted.
-        dip: With `vertical`, the angle by which the first axis points below the horizontal.
-        roll: With `vertical`, the angle about the first axis by which the second one is raised.
+        across: The factor along the second axis. Without `vertical`, it holds for a third too.
+        angle: The direction of the first axis, in radians anticlockwise from the x axis when seen
+            from above.
+        direction: The first axis as a vector of any length, of shape (g,) or (nodes, g) for g
+            coordinates. A function returns its components first, in the layout of x itself. On a
+            surface it should be tangent. Where it is zero, H is isotropic.
+        vertical: The factor along the third axis, which is the z axis unless it is tilted.
+        dip: The angle in radians by which the first axis points below the horizontal. It needs
+            `vertical`.
+        roll: The angle in radians by which the second axis is raised, in a rotation about the
+            first. It needs `vertical`.
 
     Returns:
-        The tensor, in the form of the arguments.
+        The value for the argument `H` of a field. It is an array of shape (g, g) if all arguments
+        are constant, and of shape (nodes, g, g) if some are nodal arrays. If some are functions of
+        x, it is a function of x too.
+
+    Raises:
+        InputError: If a constant factor is not positive, the shapes disagree, or the arguments do
+            not fit together, as with both `angle` and `direction`.
+
+    Example:
+        H holds the squares of the factors.
+
+        >>> spde.anisotropy(3, 1, angle=0).tolist()
+        [[9.0, 0.0], [0.0, 1.0]]
     """
-    arguments = {"along": along, "across": across, "angle": angle, "direction": direction}
-    arguments |= {"vertical": vertical, "dip": dip, "roll": roll}
+    arguments: dict[str, Any] = {"along": along, "across": across, "angle": angle}
+    arguments |= {"direction": direction, "vertical": vertical, "dip": dip, "roll": roll}
     arguments = {k: x for k, x in arguments.items() if x is not None or k in ("along", "across")}
     if vertical is None and {"dip", "roll"} & arguments.keys():
         raise InputError("dip and roll tilt three axes. Give the third factor as vertical.")

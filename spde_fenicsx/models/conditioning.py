@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +16,8 @@ from ..inference.regression import Data, warn_of_far_mean
 from ..inference.resolution import Unresolved, unresolved, warn_of_unresolved
 from ..parallel import raise_together, require_agreement
 from ..support.arrays import Floats, Indices
+from ..support.model_types import Covariates, Mean
+from ..support.types import Points
 from .advice import typical_kappa
 from .model import matern_parameters
 from .prior import FieldPrior
@@ -33,16 +34,17 @@ class RandomField:
 
     @property
     def domain(self) -> Domain:
+        """The mesh on which the field lives."""
         return self._prior.domain
 
     def condition(
         self,
-        at: Any,
+        at: Points,
         values: ArrayLike | str,
         *,
         noise_sd: ArrayLike | str | None = None,
-        mean: Any = 0.0,
-        covariates: Any = None,
+        mean: Mean = 0.0,
+        covariates: Covariates | None = None,
         max_distance: float | None = None,
         subcell: bool = False,
         family: str = "gaussian",
@@ -50,33 +52,65 @@ class RandomField:
         trials: ArrayLike | str | None = None,
         **dispersions: float,
     ) -> Posterior:
-        """Condition on observations whose law depends on a trend plus this field.
+        """Condition the field on observations, with all its parameters known.
+
+        By default each observation is a trend plus the field plus independent Gaussian noise, which
+        is the model of kriging. With another `family`, trend plus field is the linear predictor of
+        a generalised linear model. To estimate the parameters too, use `fit` or `krige`.
 
         Args:
-            at: The sites, as (sites, coordinates), Shapely points or a data frame. With a frame,
-                `values`, `noise_sd`, `covariates`, `offset` and `trials` may name its columns.
-            values: What was observed, as (sites,) or (replicates, sites). A field over time takes
-                (times, sites). NaN is a missing value.
-            noise_sd: The standard deviation of Gaussian noise, or for lognormal values that of
-                their logarithms: one number, or one for each site. It may be 0.
-            mean: The known mean as a number, a nodal array, a DOLFINx function or a function of x,
-                or "constant" to estimate it. It is on the scale of the family's link.
-            covariates: Further terms of the trend, whose coefficients are estimated, as
-                (sites, count) or as a function of x that gives (count, points). To name them, pass
-                a data frame, or a dict of columns, raster files and tables of a grid. A column of
-                labels is a factor. One that changes with time has the shape (times, sites).
-            max_distance: How far outside the domain a site may lie.
-            subcell: Whether to add the variance inside cells, which linear elements leave out.
-                Without it, you get a warning if that matters.
-            family: "gaussian", "lognormal", "binomial", "poisson", "negative_binomial", "gamma" or
-                "tweedie".
-            offset: A known term of the trend at the sites, such as the logarithm of an exposure.
-            trials: The numbers of trials of the binomial family. By default each is 1.
-            **dispersions: The family's own parameters: `size` of the negative binomial, `shape` of
-                the gamma, and `dispersion` and `power` of the Tweedie.
+            at: The sites, as an array of shape (sites, coordinates), a data frame, Shapely points,
+                or `EdgePoints` on a graph. With a data frame, `values`, `noise_sd`, `covariates`,
+                `offset` and `trials` may be names of its columns.
+            values: The observed values, of shape (sites,). The shape (replicates, sites) stands for
+                independent copies of the field with one trend. A field over time takes the shape
+                (times, sites). NaN marks a missing value.
+            noise_sd: The standard deviation of the noise (the square root of the nugget), in the
+                unit of the values. It is one number or an array of shape (sites,), and it may be 0.
+                The Gaussian family needs it, and so does the lognormal, for which it is that of the
+                logarithms. The other families do not take it.
+            mean: The known mean, as a number, a nodal array, a DOLFINx function or a function of x.
+                Pass "constant" to estimate an unknown constant instead. It is on the scale of the
+                family's link.
+            covariates: Explanatory variables of the trend, whose coefficients are estimated. Give
+                an array of shape (sites, count), or a function of x that returns the shape
+                (count, points). To name them, give a data frame, or a dict of columns, raster files
+                and tables of a grid. A column of labels is a factor. A covariate that changes with
+                time has the shape (times, sites).
+            max_distance: How far outside the domain a site may lie, in the domain's unit of length.
+                Such a site stands for the nearest point of the domain. By default it is refused.
+            subcell: Whether to add the variance inside cells, which linear elements leave out. If
+                it is off although that variance matters, you get a warning.
+            family: The distribution of an observation, given the trend and the field. It is
+                "gaussian", "lognormal", "binomial", "poisson", "negative_binomial", "gamma" or
+                "tweedie". The link is the identity for the Gaussian, the logit for the binomial,
+                and the logarithm for the others.
+            offset: A known term of the trend on the scale of the link, such as the logarithm of an
+                exposure. It is one number, or one for each site or value.
+            trials: The number of trials for the binomial family. It is one number, or one for each
+                site or value. By default it is 1.
+            **dispersions: The family's own parameters. With the expected value μ, the negative
+                binomial has the variance μ + μ² / `size`, and the gamma has μ² / `shape`. The
+                Tweedie has `dispersion` times μ to the `power`, which lies between 1 and 2.
 
         Returns:
             The distribution of trend plus field, given the observations.
+
+        Raises:
+            InputError: If the shapes disagree, a site lies outside the domain, the family lacks a
+                parameter or does not allow a value, or values without noise contradict each other.
+            SolverError: If the equations cannot be solved, as for crowded sites with almost no
+                noise, or if the search for the posterior's mode does not converge.
+            TypeError: If a keyword is unknown.
+
+        Example:
+            Without noise, the prediction passes through the observations.
+
+            >>> domain = spde.domains.interval(0, 10, h=0.05)
+            >>> field = spde.matern(domain, range=2, nu=1.5)
+            >>> posterior = field.condition([[3], [6]], [1.0, -0.5], noise_sd=0)
+            >>> posterior.mean([[3], [6]]).round(2).tolist()
+            [1.0, -0.5]
         """
         if unknown := sorted(dispersions.keys() - DISPERSIONS.keys()):
             raise TypeError(f"condition() got an unexpected keyword argument {unknown[0]!r}")

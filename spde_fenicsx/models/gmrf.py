@@ -19,20 +19,27 @@ from .model import Model
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """This rank's rows, in the order of the nodes.
+    """The finite element matrices of a field. Get them from `Field.matrices`.
 
-    Nodes that are pinned to zero are left out. Of periodic nodes that are one, the lowest is kept.
+    The matrices are SciPy CSR arrays, whose rows and columns are in the order of the nodes. Nodes
+    that a Dirichlet boundary pins to zero are left out. Of nodes that a periodic boundary joins,
+    only the one with the lowest number is kept. Under MPI, each rank has its own rows and all
+    columns.
     """
 
     mass: sparse.csr_array
+    """The mass matrix B. It is diagonal for the lumping "full" or "partial"."""
     stiffness: sparse.csr_array
-    """The term of H alone."""
+    """The stiffness matrix, which stands for the term −div H∇ alone."""
     operator: sparse.csr_array
-    """The stiffness, plus the term of κ² and that of a Robin boundary."""
+    """The operator matrix K, which adds the terms of κ² and of a Robin boundary to `stiffness`."""
     nodes: Indices
-    """The node of each row. Those of all ranks, one after another, are the columns' nodes."""
+    """The node of each row, as an array of shape (rows,).
+
+    Those of all ranks, one after another, are the nodes of the columns.
+    """
     columns: Indices
-    """The column that holds the value of each of this rank's nodes, or -1 if that is pinned."""
+    """The column that holds each node's value, as a nodal array. It is -1 for a pinned node."""
 
 
 def _mass(pair: MatrixPair, order: NodeOrder) -> sparse.csr_array:

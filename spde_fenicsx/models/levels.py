@@ -15,7 +15,8 @@ from ..mesh.coupling import coarsened
 from ..parallel import raise_together
 from ..support import checks
 from ..support.arrays import Floats
-from .arguments import Rng, sample_numbers
+from ..support.model_types import Rng
+from .arguments import sample_numbers
 from .field import Field, prior_of
 
 # Where a shore moves between levels, the coupling's polynomial grows as this to the power −1/2.
@@ -27,22 +28,34 @@ def sample_levels(
 ) -> list[Floats]:
     """Draw coupled samples of fields on successive refinements of one mesh.
 
-    Each level has exactly the law of its own field, and the difference between two levels shrinks
-    with the cells. The finest level's samples are those of its `sample` for the same arguments.
-    In multilevel Monte Carlo, give each pair of levels a seed of its own.
+    Each level has exactly the distribution of its own field, and the difference between two levels
+    shrinks with the size of the cells. The samples on the finest level are those that its `sample`
+    gives for the same arguments. In multilevel Monte Carlo, give each pair of levels a seed of its
+    own.
 
     Args:
-        fields: The fields, coarsest first. Each one's domain must be what `refine` makes of the
-            one before it, with any `times`.
-        n: The number of samples. Without it, one is drawn.
-        rng: A seed or a NumPy generator. A seed gives the same samples at any rank count.
-        first: The number of the first sample, to continue those of a seed.
+        fields: The fields, with the coarsest first. The domain of each must be the result of
+            `refine` on the domain before it, with any number of refinements.
+        n: The number of samples. By default one is drawn.
+        rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh seed
+            is taken. A seed gives the same samples with any number of MPI ranks.
+        first: The number of the first sample, counted from 0. Use it to continue the samples of a
+            seed.
 
     Returns:
-        For each field, its samples as (n, nodes), or without `n` as (nodes,).
+        A list with one array for each field. The array has the shape (n, nodes), or (nodes,) if `n`
+        is not given, with the nodes of that field's domain.
 
     Raises:
-        InputError: If a field's domain is no refinement of the one before it.
+        InputError: If a field's domain is not a refinement of the one before it, if `n`, `rng` or
+            `first` is not valid, or if the samples do not fit in memory.
+        SolverError: If a linear solver fails.
+
+    Example:
+        >>> coarse = spde.domains.rectangle([0, 0], [1, 1], h=0.1)
+        >>> fields = [spde.matern(d, range=0.5, nu=1) for d in (coarse, coarse.refine())]
+        >>> [u.shape for u in spde.sample_levels(fields, 2, rng=1)]
+        [(2, 121), (2, 441)]
     """
     levels = list(fields) if isinstance(fields, Iterable) else []
     if not levels or not all(isinstance(field, Field) for field in levels):

@@ -1,7 +1,6 @@
 """Sums of independent fields."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -10,7 +9,9 @@ from numpy.typing import ArrayLike
 from .. import noise
 from ..errors import Argument, InputError
 from ..support.arrays import Floats
-from .arguments import Rng, sample_numbers
+from ..support.model_types import Rng, SingleField, Times
+from ..support.types import Points
+from .arguments import sample_numbers
 from .conditioning import RandomField, prior_behind
 from .sum_prior import SumPrior
 from .time import SpaceTimeField
@@ -22,35 +23,67 @@ class SpatialField(RandomField):
     """The base of `Field` and `FieldSum`."""
 
     def __add__(self, other: "SpatialField") -> "FieldSum":
-        """The sum of this field and an independent one on the same domain."""
+        """Add an independent field on the same domain, as in `field + other`.
+
+        Args:
+            other: A `Field` or a `FieldSum`.
+
+        Returns:
+            The sum of the two.
+
+        Raises:
+            InputError: If the fields live on different domains, or their boundary conditions do not
+                pin or join the same nodes.
+        """
         if not isinstance(other, SpatialField):
             return NotImplemented
         return FieldSum([x for each in (self, other) for x in getattr(each, "parts", [each])])
 
-    def over_time(self, times: ArrayLike, *, range: float) -> SpaceTimeField:
-        """This field at several times, with the correlation exp(−2 Δt / range) between them.
+    def over_time(self, times: Times, *, range: float) -> SpaceTimeField:
+        """Extend the field over time, with a correlation that decays exponentially.
+
+        At each time the result has the distribution of this field. Its values at one place have the
+        correlation exp(−2 Δt / range) between two times that lie Δt apart.
 
         Args:
-            times: Rising numbers or dates, which need not be evenly spaced.
-            range: The lag at which the correlation is about 0.14, in the unit of `times`. For
-                dates it is in days.
+            times: Increasing numbers or dates, of shape (times,). They need not be evenly spaced.
+            range: The time lag at which the correlation is about 0.14. It is in the unit of
+                `times`, or in days for dates.
 
         Returns:
             The field in space and time.
+
+        Raises:
+            InputError: If the times do not increase, `range` is not positive, or two times are too
+                close to tell apart at this range.
         """
         return SpaceTimeField(self, times, range)
 
 
 class FieldSum(SpatialField):
-    """A sum of independent fields, such as a short and a long scale. Get one by `field + other`.
+    """A sum of independent fields, such as one with a short and one with a long range.
 
-    The parts never share noise, so `field + field` has twice the variance of `field`. The methods
-    have the arguments and the results of those of `Field`.
+    Get one by writing `field + other`. The parts never share their noise, so `field + field` has
+    twice the variance of `field`.
+
+    Args:
+        parts: The fields to add, which live on one domain.
+
+    Raises:
+        InputError: If the fields live on different domains, or their boundary conditions do not pin
+            or join the same nodes.
+
+    Example:
+        >>> domain = spde.domains.interval(0, 20, h=0.05)
+        >>> short = spde.matern(domain, range=1, nu=1.5, sigma=1)
+        >>> long = spde.matern(domain, range=4, nu=1.5, sigma=2)
+        >>> (short + long).variance([[10]]).round(1).tolist()
+        [5.0]
     """
 
     _prior: SumPrior
 
-    def __init__(self, parts: Sequence[Any]) -> None:
+    def __init__(self, parts: Sequence[SingleField]) -> None:
         self._parts = tuple(parts)
         self._prior = SumPrior([x for part in parts for x in prior_behind(part).fields])
         first, *others = (field.model for field in self._prior.fields)
@@ -74,18 +107,51 @@ class FieldSum(SpatialField):
                 )
 
     @property
-    def parts(self) -> tuple[Any, ...]:
-        """The fields that are added."""
+    def parts(self) -> tuple[SingleField, ...]:
+        """The fields that are added, in the order in which they were given."""
         return self._parts
 
     def sample(self, n: int | None = None, *, rng: Rng = None, first: int = 0) -> Floats:
-        """As `Field.sample`. The first part has the noise that it has on its own."""
+        """Draw independent samples of the sum at the nodes.
+
+        The first part gets the same white noise as in its own `sample` with that seed.
+
+        Args:
+            n: The number of samples. By default one is drawn.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
+                seed is taken.
+            first: The number of the first sample, counted from 0. Use it to continue the samples of
+                a seed.
+
+        Returns:
+            An array of shape (n, nodes), or of shape (nodes,) if `n` is not given.
+
+        Raises:
+            InputError: If `n`, `rng` or `first` is not valid, `first` is given without `rng`, or
+                the samples do not fit in memory.
+            SolverError: If a linear solver fails.
+        """
         numbers = sample_numbers(self.domain.comm, 1 if n is None else n, first, rng)
         samples = self._prior.samples(numbers, noise.noise_key(self.domain.comm, rng), len(numbers))
         return samples[0] if n is None else samples
 
     def iter_samples(self, n: int, *, rng: Rng = None, first: int = 0) -> Iterator[Floats]:
-        """As `Field.iter_samples`."""
+        """Yield the samples of `sample` one by one, with only a few of them in memory.
+
+        Args:
+            n: The number of samples.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
+                seed is taken.
+            first: The number of the first sample, counted from 0. Use it to continue the samples of
+                a seed.
+
+        Returns:
+            An iterator over `n` arrays of shape (nodes,).
+
+        Raises:
+            InputError: If `n`, `rng` or `first` is not valid, or `first` is given without `rng`.
+            SolverError: If a linear solver fails.
+        """
         numbers = sample_numbers(self.domain.comm, n, first, rng)
         key, starts = (
             noise.noise_key(self.domain.comm, rng),
@@ -95,16 +161,63 @@ class FieldSum(SpatialField):
         return (x.copy() for some in blocks for x in self._prior.samples(some, key, len(numbers)))
 
     def apply_covariance(self, v: ArrayLike) -> Floats:
-        """As `Field.apply_covariance`."""
+        """Multiply by the nodal covariance matrix, which is the sum of those of the parts.
+
+        Args:
+            v: Values at the nodes, of shape (nodes,) or (n, nodes).
+
+        Returns:
+            The product, in the shape of `v`.
+
+        Raises:
+            InputError: If `v` has the wrong shape or is not finite.
+            SolverError: If a linear solver fails.
+        """
         return np.sum([part.apply_covariance(v) for part in self._parts], axis=0)
 
-    def covariance(self, x: Any, y: Any = None, *, max_distance: float | None = None) -> Floats:
-        """As `Field.covariance`."""
+    def covariance(
+        self, x: Points, y: Points | None = None, *, max_distance: float | None = None
+    ) -> Floats:
+        """Compute the covariances between two sets of points, by adding those of the parts.
+
+        Args:
+            x: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph.
+            y: A second set of points, in any of these forms. By default it is `x`.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
+
+        Returns:
+            An array of shape (len(x), len(y)), in the squared unit of the field's values. Every MPI
+            rank gets all of it.
+
+        Raises:
+            InputError: If a point lies outside the domain, or the result does not fit in memory.
+            SolverError: If a linear solver fails.
+        """
         terms = [part.covariance(x, y, max_distance=max_distance) for part in self._parts]
         return np.sum(terms, axis=0)
 
-    def variance(self, at: Any = None, *, max_distance: float | None = None) -> Floats:
-        """As `Field.variance`."""
+    def variance(self, at: Points | None = None, *, max_distance: float | None = None) -> Floats:
+        """Compute the marginal variances, by adding those of the parts.
+
+        Args:
+            at: Points, as an array of shape (points, coordinates), a data frame, Shapely points, or
+                `EdgePoints` on a graph. By default the nodes are used.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point stands for the nearest one of the domain. By default it is
+                refused.
+
+        Returns:
+            An array of shape (nodes,), in the squared unit of the field's values. If `at` is given,
+            it has the shape (points,), and every MPI rank gets all of it.
+
+        Raises:
+            InputError: If a point lies outside the domain, or the work needs more memory than the
+                limit allows.
+            SolverError: If a linear solver fails.
+        """
         return np.sum(
             [part.variance(at, max_distance=max_distance) for part in self._parts], axis=0
         )

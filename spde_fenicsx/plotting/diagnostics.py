@@ -1,6 +1,5 @@
 """Gathers what shows whether a fitted model suits its data, and saves the picture of it."""
 
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..parallel import on_root
 from ..parameters import range_or_kappa
 from ..support import checks
 from ..support.outputs import save_picture
+from ..support.types import FilePath
 from .picture import picture_path
 from .variogram import empirical_variogram, longest_lag
 
@@ -26,24 +26,26 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_diagnostics(fit: Fit, path: str | os.PathLike[str] | None = None) -> "Figure | None":
-    """Draw the variogram and the leave-one-out residuals of a fit.
+def plot_diagnostics(fit: Fit, path: FilePath | None = None) -> "Figure | None":
+    """Draw the variogram and the leave-one-out residuals of a fit, to check its model.
 
-    The first panel has the empirical variogram of the trend's residuals, and the fitted Matérn
-    variogram with its nugget. Distances are straight, also on a network or a surface. The other two
-    have the standardised leave-one-out residuals, against their predictions and against the
-    quantiles of the standard normal distribution. Under MPI every rank must call this.
+    The first panel shows the empirical variogram of the residuals from the trend, and the fitted
+    Matérn variogram with its nugget. Distances are measured in a straight line, even on a network
+    or a surface. The other two panels show the standardised leave-one-out residuals, against their
+    predictions and against the quantiles of the standard normal distribution. Under MPI, all ranks
+    call this together.
 
     Args:
         fit: The result of `krige` or `fit`.
-        path: A file in which to save the picture, as for `plot`. By default nothing is saved.
+        path: The path of a file in which to save the picture. It ends in .png, .jpg, .jpeg, .pdf or
+            .svg. By default nothing is saved.
 
     Returns:
-        The Matplotlib figure on rank 0, and None on the other ranks.
+        The Matplotlib figure, which a notebook shows. Under MPI, ranks other than 0 get None.
 
     Raises:
-        InputError: If `fit` is no `Fit`, its family has no Gaussian noise, or the file cannot be
-            written.
+        InputError: If `fit` is not a `Fit`, its family is neither Gaussian nor lognormal, or the
+            file cannot be written.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"fit is {checks.shown(fit)}, but must be a result of krige or fit.")

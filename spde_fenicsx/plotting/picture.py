@@ -1,6 +1,5 @@
 """Brings a field to rank 0, draws it and saves the picture."""
 
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +17,7 @@ from ..support import checks
 from ..support.arrays import Floats
 from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from ..support.points import checked_points
+from ..support.types import FilePath, Points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,38 +38,46 @@ def plot(
     domain: Domain,
     values: ArrayLike,
     *,
-    path: str | os.PathLike[str] | None = None,
+    path: FilePath | None = None,
     titles: str | Sequence[str] | None = None,
-    sites: Any = None,
+    sites: Points | None = None,
     ax: "Axes | Iterable[Axes] | None" = None,
     cmap: "str | Colormap | None" = None,
     vmin: float | None = None,
     vmax: float | None = None,
 ) -> "Figure | None":
-    """Draw nodal values as a graph, a map, views of a surface, or slices through a volume.
+    """Draw nodal values as a curve, a map, views of a surface, or slices through a volume.
 
     The kind of picture follows from the domain. A region is shown without its buffer, and cells
-    that touch a NaN are grey. No display is needed. Under MPI every rank must call this.
+    that touch a NaN are grey. No display is needed. Under MPI, all ranks call this together.
 
     Args:
         domain: The domain that the values belong to.
-        values: One field of shape (nodes,), or up to 24 fields of shape (n, nodes), which are
-            drawn side by side.
-        path: A file in which to save the picture: .png, .jpg, .jpeg, .pdf or .svg. By default
-            nothing is saved.
+        values: One field of shape (nodes,), or up to 24 fields of shape (n, nodes), which are drawn
+            side by side.
+        path: The path of a file in which to save the picture. It ends in .png, .jpg, .jpeg, .pdf or
+            .svg. By default nothing is saved.
         titles: A title for each field. It is plain text, apart from formulas such as `$x^2$`.
-        sites: Points to mark, as (points, coordinates) or a data frame, such as observed ones.
-        ax: The Matplotlib axes to draw in, by default those of a new figure. Give one for each
-            field, or for each of its views: a surface has two, and a volume three.
-        cmap: A Matplotlib colour map or its name. By default it follows from the values.
-        vmin: The value at the lower end of the colour bar, by default from the values.
-        vmax: The value at its upper end.
+        sites: Points to mark, such as those of the observations. They are an array of shape
+            (points, coordinates) or a data frame.
+        ax: The Matplotlib axes to draw in. By default a new figure is made. Give one for each
+            field, or one for each view of each field. A surface has two views, and a volume has
+            three.
+        cmap: A Matplotlib colour map or its name. By default it is chosen from the values.
+        vmin: The value at the lower end of the colour bar. By default it is chosen from the values.
+        vmax: The value at the upper end of the colour bar, with the same default.
 
     Returns:
-        The Matplotlib figure on rank 0, and None on the other ranks. A notebook shows it.
+        The Matplotlib figure, which a notebook shows. Under MPI, ranks other than 0 get None.
 
     Raises:
-        InputError: An argument does not fit, or the file cannot be written.
+        InputError: If `values` has the wrong shape, the number of titles or axes does not match it,
+            another argument is not valid, or the file cannot be written.
+
+    Example:
+        >>> domain = spde.domains.rectangle([0, 0], [1, 1], h=0.1)
+        >>> u = spde.matern(domain, range=0.5, nu=1).sample(rng=1)
+        >>> figure = spde.plot(domain, u, titles="One sample", path="sample.png")
     """
     comm = checked_domain(domain).comm
     target = picture_path(comm, path)

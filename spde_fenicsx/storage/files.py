@@ -18,41 +18,53 @@ from ..models.conditioning import RandomField
 from ..parallel import broadcast, checked_comm, on_root, raise_together
 from ..support import checks
 from ..support.outputs import checked_output
+from ..support.types import FilePath
 from .archive import read_archive, write_archive
 from .fields import field_behind, field_state, restored_field
 from .observations import observations_state, restored_observations
 from .pickling import unpickled_posterior
 
 type Saved = Domain | RandomField | Posterior | Fit
+"""A `Domain`, a `Field`, a `FieldSum`, a `SpaceTimeField`, a `Posterior` or a `Fit`."""
 
 
-def save(path: str | os.PathLike[str], thing: Saved) -> None:
-    """Keep a domain, a field, a posterior or a fit in one file, which `load` opens.
+def save(path: FilePath, thing: Saved) -> None:
+    """Save a domain, a field, a posterior or a fit in one file, which `load` opens.
 
-    The file holds no code, so functions of x are kept by their values on the mesh. Under MPI all
-    ranks call this together, and rank 0 writes.
+    The file holds no code, so functions of x are stored as their values on the mesh. To store
+    arrays for other programs, use `write` instead. Under MPI, all ranks call this together, and
+    rank 0 writes the file.
 
     Args:
-        path: The file's name, which ends in .npz. An earlier file is replaced only on success.
-        thing: What to keep. A field comes with its domain, and a posterior or a fit with its data.
+        path: The path of the file, which ends in .npz. An existing file is replaced only once the
+            new one is complete.
+        thing: The object to save. A field is saved with its domain, and a posterior or a fit also
+            with its observations.
 
     Raises:
         InputError: If `thing` is of another kind, or the file cannot be written.
+
+    Example:
+        >>> domain = spde.domains.rectangle([0, 0], [1, 1], h=0.1)
+        >>> spde.save("field.npz", spde.matern(domain, range=0.5, nu=0.8))
+        >>> spde.load("field.npz").nu
+        0.8
     """
     save_with_notes(path, thing, {})
 
 
-def load(path: str | os.PathLike[str], *, comm: MPI.Intracomm | None = None) -> Any:
-    """Open what `save` has kept, at any number of ranks. Loading runs no code from the file.
+def load(path: FilePath, *, comm: MPI.Intracomm | None = None) -> Saved:
+    """Open a file that `save` has written, with any number of MPI ranks.
 
-    A posterior or a fit is conditioned on its data again, but nothing is fitted again.
+    Loading runs no code from the file. A posterior or a fit is conditioned on its observations
+    again, but no parameter is estimated again.
 
     Args:
-        path: The file's name. Only rank 0's is used.
+        path: The path of the file. Under MPI, only rank 0's value is used.
         comm: The MPI communicator, by default `MPI.COMM_WORLD`.
 
     Returns:
-        The domain, field, posterior or fit.
+        The domain, field, posterior or fit that was saved.
 
     Raises:
         InputError: If the file is missing or damaged, or was not written by `save`.

@@ -15,7 +15,9 @@ from ..parallel import on_root, require_agreement
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.limits import require_memory
+from ..support.model_types import Metadata
 from ..support.outputs import checked_output
+from ..support.types import FilePath
 from .features import require_features
 from .geojson import write_geojson
 from .geopackage import require_geopackage, write_geopackage
@@ -58,35 +60,44 @@ _FORMATS = {
 
 
 def write(
-    path: str | os.PathLike[str],
+    path: FilePath,
     domain: Domain,
     *,
-    metadata: Mapping[str, Any] | None = None,
+    metadata: Metadata | None = None,
     resolution: float | None = None,
     **arrays: ArrayLike,
 ) -> None:
-    """Save nodal arrays to a file, with the nodes in the order of the domain's input.
+    """Write nodal arrays to a file for other programs, such as ParaView or QGIS.
 
-    An earlier file of that name is replaced only once the new one is complete. Under MPI every
-    rank must call this. Rank 0 writes, and only its `path`, `metadata` and `resolution` are used.
+    The nodes are in the order of the input from which the domain was made. An existing file is
+    replaced only once the new one is complete. Under MPI, all ranks call this together. Rank 0
+    writes the file, and only its `path`, `metadata` and `resolution` are used.
 
     Args:
-        path: The file. Its suffix picks the format: .npy, .npz, .csv, .vtu, .xdmf, .gii, .nc,
-            .nii, .nii.gz, .gpkg, .geojson, .tif or .tiff. NIfTI needs a grid. The last four are
-            maps, which need a domain with two coordinates and the extra [geo].
+        path: The path of the file. Its suffix chooses the format, and is one of .npy, .npz, .csv,
+            .vtu, .xdmf, .gii, .nc, .nii, .nii.gz, .gpkg, .geojson, .tif and .tiff. NIfTI (.nii)
+            needs a domain that is a grid. The last four are maps, which need a domain with two
+            coordinates and the package's extra `[geo]`.
         domain: The domain that the values belong to.
-        metadata: Entries such as {"field": field, "seed": 1}, which are stored as JSON. The
+        metadata: Entries such as `{"field": field, "seed": 1}`, which are stored as JSON. The
             formats .npy and .csv have no room for them.
-        resolution: For a GeoTIFF, the side of a pixel in the domain's coordinates, which are
+        resolution: The side of a GeoTIFF's pixels, in the unit of the domain's coordinates. That is
             degrees for longitude and latitude. By default it is chosen from the size of the cells.
         **arrays: The values by name, each of shape (nodes,) or (n, nodes). A .npy file takes
-            exactly one array. Except in .npy, .npz and .nc, the rows of an array u are stored as
-            the fields u_0, u_1 and so on.
+            exactly one array. Except in .npy, .npz and .nc, the rows of an array `u` are stored
+            under the names `u_0`, `u_1` and so on.
 
     Raises:
-        InputError: The format does not suit the domain or the arrays, or the file cannot be
-            written.
-        SolverError: The format needs a package that is not installed.
+        InputError: If an array has the wrong shape, the format does not suit the domain or the
+            arrays, or the file cannot be written.
+        SolverError: If the format needs a package that is not installed.
+
+    Example:
+        >>> domain = spde.domains.rectangle([0, 0], [1, 1], h=0.1)
+        >>> u = spde.matern(domain, range=0.5, nu=1).sample(3, rng=1)
+        >>> spde.write("samples.npy", domain, u=u)
+        >>> np.load("samples.npy").shape
+        (3, 121)
     """
     comm = checked_domain(domain).comm
     require_agreement(comm, **{"The list of arrays": list(arrays)})

@@ -1,8 +1,6 @@
 """`write_times`: a time series of nodal arrays, as an XDMF file that ParaView plays."""
 
-import os
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike
 
@@ -11,31 +9,38 @@ from ..errors import InputError
 from ..inference.layers import checked_times
 from ..parallel import raise_together, require_agreement, require_same
 from ..support.arrays import Floats
+from ..support.model_types import Metadata, Times
+from ..support.types import FilePath
 from .formats import write_series
 from .series import Series
 
 
 def write_times(
-    path: str | os.PathLike[str],
+    path: FilePath,
     domain: Domain,
-    times: ArrayLike,
+    times: Times,
     *,
-    metadata: Mapping[str, Any] | None = None,
+    metadata: Metadata | None = None,
     **arrays: Iterable[ArrayLike],
 ) -> None:
-    """Save nodal arrays that change with time. Each row is written before the next is asked for.
+    """Write nodal arrays that change with time to a file.
+
+    The values may come from an iterator, whose rows are taken only as the file needs them. Under
+    MPI, all ranks call this together.
 
     Args:
-        path: The file. With .xdmf it is a time series that ParaView plays. Other formats are as
-            for `write`, and have the times in their metadata.
+        path: The path of the file. With the suffix .xdmf, it is a time series that ParaView plays.
+            The other formats are those of `write`, and keep the times in their metadata.
         domain: The domain that the values belong to.
-        times: Rising numbers, or dates, which become days since 1970.
-        metadata: As for `write`.
-        **arrays: The values by name, each as (times, nodes), or as an iterator of nodal arrays
-            such as `field.iter_times()`.
+        times: Increasing numbers or dates, of shape (times,). Dates are stored in days since 1970.
+        metadata: Entries such as `{"seed": 1}`, which are stored as JSON, as in `write`.
+        **arrays: The values by name. Each is an array of shape (times, nodes), or an iterator of
+            nodal arrays such as `field.iter_times()`.
 
     Raises:
-        InputError: If an array has not one row for each time, or as for `write`.
+        InputError: If the times do not increase, an array does not have one row for each time, the
+            format does not suit the domain, or the file cannot be written.
+        SolverError: If the format needs a package that is not installed.
     """
     comm = checked_domain(domain).comm
     with raise_together(comm):
