@@ -65,22 +65,45 @@ class _Message(Exception):
 
     @property
     def arguments(self) -> tuple[str, ...]:
-        """The names of the arguments that the message speaks of, in its order."""
+        """The names of the arguments that the message mentions, in the order of the message."""
         names = (part.name for part in self._parts if isinstance(part, Argument))
         # A check may have been given a description, such as "Line 3", in the place of a name.
         return tuple(dict.fromkeys(filter(str.isidentifier, names)))
 
 
 class InputError(_Message, ValueError):
-    """An argument or a file cannot work. The message names the cause and the cure."""
+    """The error for an argument or a file that cannot be used.
+
+    It is a `ValueError`. Its message says what is wrong and how to correct it, and its property
+    `arguments` names the arguments that the message mentions.
+
+    Args:
+        *parts: The pieces of the message, which are joined into one text.
+    """
 
 
 class SolverError(_Message, RuntimeError):
-    """A computation failed, or the machine lacks something that it needs."""
+    """The error for a computation that failed, or for something that the machine lacks.
+
+    It is a `RuntimeError`. For example, a solve may have missed its accuracy, or DOLFINx, a library
+    or a C compiler may be missing. Its property `arguments` names the arguments that the message
+    mentions.
+
+    Args:
+        *parts: The pieces of the message, which are joined into one text.
+    """
 
 
 class ModelWarning(_Message, UserWarning):
-    """The input is legal but doubtful."""
+    """The warning for input that is allowed but doubtful, such as a mesh that is too coarse.
+
+    It is a `UserWarning`, and the computation goes on. To stop at such a warning instead, call
+    `warnings.simplefilter("error", spde.ModelWarning)`. Its property `arguments` names the
+    arguments that the message mentions.
+
+    Args:
+        *parts: The pieces of the message, which are joined into one text.
+    """
 
 
 def naming(text: str) -> tuple[Part, ...]:

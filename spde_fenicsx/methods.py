@@ -1,4 +1,4 @@
-"""Options for the ways to a fractional power. Pass one as a field's `method`."""
+"""The methods that compute the fractional power. Pass one of them as a field's `method`."""
 
 from .fractional.methods.bura import Bura
 from .fractional.methods.rational import Rational
@@ -8,3 +8,4 @@ from .fractional.methods.spectral import Spectral
 __all__ = ["Bura", "Rational", "Sinc", "Spectral"]
 
 type Method = str | Bura | Rational | Sinc | Spectral
+"""A way to compute the fractional power, given by its name, such as "auto", or by its options."""

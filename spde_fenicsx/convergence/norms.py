@@ -1,6 +1,5 @@
 """The L2(D × D) norm of the difference of two kernels, a block of columns at a time."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +13,7 @@ from ..models.field import Field
 from ..parallel import allgather, own_range, raise_together, reduced, require_agreement
 from ..support import checks, progress
 from ..support.arrays import Floats
-
-type Kernel = Callable[[Any, Any], Floats]
+from ..support.types import KernelFunction
 
 # Either dense, or a few weighted columns of the identity.
 type Columns = NDArray[np.float64] | sparse.csc_array
@@ -48,7 +46,9 @@ class FieldKernel:
 
 
 class ExactKernel:
-    def __init__(self, comm: MPI.Intracomm, kernel: Kernel, x: Any, y: Any, rows: slice) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, kernel: KernelFunction, x: Any, y: Any, rows: slice
+    ) -> None:
         self._comm, self._kernel, self._x, self._y = comm, kernel, x[rows], y
 
     def __matmul__(self, columns: Columns) -> Floats:
@@ -72,7 +72,7 @@ class ExactKernel:
 
 
 def kernel_between(
-    comm: MPI.Intracomm, source: Field | Kernel, x: Any, y: Any, rows: slice
+    comm: MPI.Intracomm, source: Field | KernelFunction, x: Any, y: Any, rows: slice
 ) -> FieldKernel | ExactKernel:
     if isinstance(source, Field):
         return FieldKernel(source, x, y, rows)
@@ -87,19 +87,38 @@ class Errors(NamedTuple):
 
 def kernel_error(
     field: Field,
-    reference: Field | Kernel,
+    reference: Field | KernelFunction,
     *,
     on: Domain | None = None,
     quadrature: str = "staggered",
     probes: int | None = None,
 ) -> float:
-    """The L2(D × D) distance of a field's kernel from another field's, or from `kernel(x, y)`.
+    """Measure the distance between a field's covariance function and a reference.
 
-    The integral is taken on the mesh `on`: by default that of the reference field, or for a
-    function the field's own, refined once. `quadrature` pairs the centres of its cells with its
-    nodes ("staggered"), or nodes with nodes ("nodes"), which overweights a rough kernel's diagonal.
-    The cost is one product with each covariance for every node of that mesh. With `probes`, that
-    many random vectors estimate the integral instead.
+    The distance is the norm of their difference in L2(D × D), where D is the domain. It costs one
+    product with each covariance for every node of the mesh `on`, unless you give `probes`.
+
+    Args:
+        field: The field whose error you want.
+        reference: A field on a finer mesh, or a function `kernel(x, y)` that returns covariances of
+            shape (len(x), len(y)), such as one from `spde.exact`. On a graph, the function gets
+            `EdgePoints`.
+        on: The mesh on which to integrate. By default, it is the mesh of the reference field. If
+            the reference is a function, it is the mesh of `field`, refined once.
+        quadrature: The rule of integration. "staggered" pairs the centres of the cells with the
+            nodes. "nodes" pairs nodes with nodes, which gives too much weight to the diagonal of a
+            rough kernel.
+        probes: The number of random vectors with which to estimate the integral, at least 4. The
+            vectors are the same in every call. By default, the sum runs over all nodes.
+
+    Returns:
+        The absolute error, which is the same on every rank. Its unit is that of a variance times
+        that of `Domain.measure`.
+
+    Raises:
+        InputError: If `reference` is neither a field nor a function that gives finite values of the
+            right shape, an option is invalid, or `on` reaches outside a field's domain.
+        SolverError: If a solve with one of the fields fails.
     """
     return float(kernel_errors([field], reference, on, quadrature, probes).values[0])
 

@@ -1,6 +1,5 @@
 """Errors on a sequence of meshes, with the observed and the theoretical rate."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from dataclasses import field as attribute
@@ -16,7 +15,8 @@ from ..parallel import on_root, raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
-from .norms import Kernel, checked_fields, checked_options, kernel_errors
+from ..support.types import FilePath, KernelFunction
+from .norms import checked_fields, checked_options, kernel_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,25 +27,41 @@ _REFERENCE_REFINEMENTS = 2
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The errors of a convergence study. It is the same on every rank, and prints as a table."""
+    """The errors of a convergence study, as `study` returns them.
+
+    It is the same on every rank. Print it to see a table of the errors, with the observed and the
+    theoretical rate.
+    """
 
     h: Floats
-    """The longest edge of each mesh."""
+    """The length of the longest edge of each mesh, of shape (meshes,)."""
     nodes: Indices
+    """The number of nodes of each mesh, of shape (meshes,)."""
     errors: Floats
+    """The error on each mesh, as `kernel_error` measures it, of shape (meshes,)."""
     standard_errors: Floats
-    """The standard error of each entry of `errors` that probes have estimated, or else zero."""
+    """The standard error of each entry of `errors` if probes estimated it, and otherwise zero."""
     theoretical_rate: float
-    """min(4β − d/2, 2), for smooth coefficients."""
+    """The rate min(4β − d/2, 2) that theory gives for smooth coefficients in d dimensions."""
     _comm: MPI.Intracomm = attribute(repr=False)
 
     @property
     def rate(self) -> float:
-        """The least-squares slope of log error against log h."""
+        """The observed rate, which is the least-squares slope of log error against log h."""
         return float(np.polyfit(np.log(self.h), np.log(self.errors), 1)[0])
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
-        """Draw the errors on logarithmic axes. Returns the figure on rank 0."""
+    def plot(self, path: FilePath | None = None) -> "Figure | None":
+        """Draw the errors against the mesh width on logarithmic axes.
+
+        Args:
+            path: The picture file to write, as PNG, JPEG, PDF or SVG. By default, none is written.
+
+        Returns:
+            The Matplotlib figure. Under MPI, rank 0 gets it and the other ranks get None.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         return plot({"error": self}, path=path)
 
     def __str__(self) -> str:
@@ -60,30 +76,44 @@ class Study:
 
 def study(
     fields: Field | Sequence[Field],
-    reference: Field | Kernel | None = None,
+    reference: Field | KernelFunction | None = None,
     *,
     levels: int | None = None,
     on: Domain | None = None,
     quadrature: str = "staggered",
     probes: int | None = None,
 ) -> Study:
-    """Measure the kernel error of one model on several meshes, and its rate.
+    """Measure the error of one model's covariance on several meshes, and its rate of convergence.
+
+    Each error is that of `kernel_error`. You get a warning if the fields' `tol` is so loose that it
+    may distort the rate.
 
     Args:
-        fields: A list of fields on meshes of different widths, or one field whose mesh is refined
-            to give the others.
-        reference: A field on a finer mesh, or a function `kernel(x, y)`. By default it is the
-            finest field, refined twice more.
-        levels: The number of meshes if one field is given, by default 3.
-        on: The mesh to integrate on, as in `kernel_error`.
-        quadrature: The rule of integration, as in `kernel_error`.
+        fields: One field, whose mesh is refined to give the others, or a list of at least two
+            fields on meshes of different widths.
+        reference: A field on a finer mesh, or a function `kernel(x, y)` such as one from
+            `spde.exact`. By default, it is the finest field, refined twice more.
+        levels: The number of meshes if you give one field. It is 3 by default, and at least 2.
+        on: The mesh on which to integrate, as in `kernel_error`.
+        quadrature: The rule of integration, "staggered" or "nodes", as in `kernel_error`.
         probes: The number of random vectors that estimate each error, as in `kernel_error`.
 
     Returns:
-        The `Study`.
+        A `Study` with the mesh widths, the errors, and the observed and theoretical rates.
 
     Raises:
-        InputError: Unless the fields have one β and one dimension, and several mesh widths.
+        InputError: If the fields differ in β or in dimension, all have the same mesh width, or
+            include the reference itself. Also if `levels` is given with a list, or `kernel_error`
+            would refuse an argument.
+        SolverError: If a solve with one of the fields fails.
+
+    Example:
+        >>> domain = spde.domains.interval(0, 1, h=1 / 8)
+        >>> field = spde.Field(domain, beta=1, kappa=3, tol=1e-6)
+        >>> exact = spde.exact.folded_matern(0, 1, beta=1, kappa=3)
+        >>> result = spde.convergence.study(field, exact)
+        >>> result.nodes.tolist(), round(result.rate), result.theoretical_rate
+        ([9, 17, 33], 2, 2)
     """
     sequence = [fields] if isinstance(fields, Field) else checked_fields(fields)
     if not isinstance(fields, Field) and (len(sequence) < 2 or levels is not None):
@@ -121,20 +151,18 @@ def study(
     return Study(h, nodes, errors.values, errors.standard_errors, theory, comm)
 
 
-def plot(
-    studies: Mapping[str, Study], *, path: str | os.PathLike[str] | None = None
-) -> "Figure | None":
-    """Draw the errors of several studies, each beside its theoretical slope.
+def plot(studies: Mapping[str, Study], *, path: FilePath | None = None) -> "Figure | None":
+    """Draw the errors of several studies in one picture, each beside its theoretical slope.
 
     Args:
-        studies: The studies, by their labels.
-        path: A picture file to write.
+        studies: A dict from each label in the legend to its `Study`.
+        path: The picture file to write, as PNG, JPEG, PDF or SVG. By default, none is written.
 
     Returns:
-        The Matplotlib figure on rank 0, and None on the other ranks.
+        The Matplotlib figure. Under MPI, rank 0 gets it and the other ranks get None.
 
     Raises:
-        InputError: If there are no studies, or the file cannot be written.
+        InputError: If `studies` is empty or is not a dict, or the file cannot be written.
     """
     if not isinstance(studies, Mapping) or not studies:
         raise InputError(

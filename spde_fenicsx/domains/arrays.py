@@ -29,31 +29,38 @@ def from_arrays(
 ) -> Domain:
     """Make a domain from the points and the cells of a mesh.
 
-    Cells other than intervals, triangles and tetrahedra are split into those, on the same points.
-    Unused vertices, repeated cells and cells of zero size are dropped with a warning. Only rank 0's
-    arrays are used, and the other ranks may pass None.
+    Cells other than intervals, triangles and tetrahedra are split into those, without adding
+    points. Unused vertices, repeated cells and cells of zero size are dropped with a warning. Under
+    MPI, only rank 0's arrays are used, and the other ranks may pass None.
 
     Args:
-        points: A row of 1 to 3 coordinates for each vertex.
-        cells: A row of vertex numbers, counted from 0, for each cell. For a mixed mesh, a dict
-            with such an array for each cell type.
+        points: The vertices, of shape (vertices, coordinates) with 1 to 3 coordinates. Their unit
+            becomes the unit of all lengths on the domain.
+        cells: The vertex numbers of each cell, counted from 0, of shape (cells, corners). For a
+            mixed mesh, pass a dict from each cell type to such an array.
         cell_type: "line", "triangle", "quad", "polygon", "tetra", "hexahedron", "wedge" or
-            "pyramid", of any order. The names of meshio and DOLFINx are understood too. Corners
-            come first, in the order of VTK or DOLFINx. By default, rows of 2, 3 and 4 numbers are
-            intervals, triangles and tetrahedra.
-        cell_tags: An integer or a name for each cell.
-        facet_tags: For each tag, which is an integer or a name, a row of vertex numbers for each
-            facet that has it.
-        weld: What to do with coincident vertices. By default they stay apart, with a warning, and
-            False silences the warning. True merges equal vertices into the first of them, and a
-            number merges those within that distance.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+            "pyramid". The names that meshio and DOLFINx use are understood too. Cells may be of any
+            order, if each row starts with the corners in the order of VTK or DOLFINx. By default,
+            rows of 2, 3 and 4 numbers are intervals, triangles and tetrahedra.
+        cell_tags: An integer or a name for each cell, of shape (cells,).
+        facet_tags: A dict from each tag, which is an integer or a name, to the vertex numbers of
+            the facets that have it, of shape (facets, corners). A facet is a side of a cell.
+        weld: What to do with vertices that coincide. By default, they stay separate and you get a
+            warning, which False silences. True merges equal vertices into the first of them. A
+            number merges the vertices within that distance, in the unit of `points`.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
         The domain, with its nodes in the order of `points`.
 
     Raises:
-        InputError: If the arrays describe no mesh, or `weld` is too large for its cells.
+        InputError: If the arrays do not describe a mesh, or `weld` is too large for its cells.
+
+    Example:
+        >>> corners = [(0, 0), (1, 0), (1, 1), (0, 1)]
+        >>> spde.domains.from_arrays(corners, [(0, 1, 2), (0, 2, 3)])
+        <Domain: 4 nodes, dimension 2, measure 1>
     """
     arrays = (points, cells, cell_type, cell_tags, facet_tags)
     return domain_from_root(checked_comm(comm), lambda: clean(split_arrays(*arrays), weld))

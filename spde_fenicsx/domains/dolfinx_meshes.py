@@ -16,33 +16,35 @@ from ..parallel import Redistribution, allgather, raise_together, require_agreem
 from ..readers.arrays import Labels, Names, inherited
 from ..support import checks
 from ..support.arrays import Indices
+from ..support.types import DolfinxMesh
 from .arrays import warn_of_folds
 from .domain import Domain
 
 
 def from_dolfinx(
-    mesh: Any,
+    mesh: DolfinxMesh,
     *,
     cell_tags: dolfinx.mesh.MeshTags | None = None,
     facet_tags: dolfinx.mesh.MeshTags | None = None,
 ) -> Domain:
     """Make a domain on a DOLFINx mesh, keeping its nodes and its communicator.
 
-    A mesh of straight intervals, triangles or tetrahedra becomes `domain.mesh`, with its partition.
-    Other cells are split into those. In both cases `to_function` gives a function on your mesh, and
-    coefficients may be defined on it.
+    A mesh of straight intervals, triangles or tetrahedra becomes `domain.mesh` itself, with its
+    partition. Other cells are split into those shapes. In both cases, `Domain.to_function` gives a
+    function on your mesh, and you may define coefficients on your mesh.
 
     Args:
-        mesh: A mesh in double precision, with cells of one shape and of any degree. It may also be
-            the `MeshData` of `dolfinx.io.gmsh`, which brings its tags and their names.
-        cell_tags: The mesh tags of its cells.
-        facet_tags: The mesh tags of its facets.
+        mesh: A `dolfinx.mesh.Mesh` in double precision, whose cells have one shape and any degree.
+            It may also be the `MeshData` of `dolfinx.io.gmsh`, whose tags and names are then used.
+        cell_tags: The `MeshTags` that mark cells of this mesh with integers.
+        facet_tags: The `MeshTags` that mark facets of this mesh with integers.
 
     Returns:
         The domain, with its nodes in the order of `mesh.geometry.input_global_indices`.
 
     Raises:
-        InputError: If the mesh has no cells or cells of zero size, or the tags are not its own.
+        InputError: If the mesh is empty, is not in double precision, or has cells of several shapes
+            or of zero size, or if the tags do not belong to it.
     """
     groups = getattr(mesh, "physical_groups", None)
     if groups is not None:

@@ -16,7 +16,6 @@ from ..lifting import LiftedGeometry
 from ..mesh.basis import checked_max_distance, placed
 from ..mesh.building import require_countable
 from ..mesh.coupling import coarsened
-from ..mesh.edge_points import EdgePoints
 from ..mesh.geometry import Geometry
 from ..mesh.numbering import Numbering
 from ..mesh.restriction import kept_cells
@@ -28,6 +27,7 @@ from ..support.arrays import Floats, Indices, Mask
 from ..support.extras import shapely
 from ..support.limits import require_memory, require_nodes
 from ..support.points import checked_points, norms
+from ..support.types import CellSelection, NodalArray, Points, PyprojCrs
 from ..surfaces.surface import Surface
 
 
@@ -69,11 +69,24 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 class Domain:
-    """The mesh on which a field lives. Make one with a function of `spde.domains`.
+    """The mesh on which a field lives.
 
-    A nodal array has the nodes on its last axis, in the order of the input. Under MPI each rank
-    holds the slice `local_range` of it. All ranks must call each method together, but any rank may
-    read an attribute alone.
+    Make a domain with a function of `spde.domains`, and not with this constructor. A domain never
+    changes. Methods such as `refine` and `restrict` return a new one.
+
+    Values on a domain are *nodal arrays*, whose last axis runs over the nodes in the order of the
+    input. Lengths are in `unit` on a map, and otherwise in the unit of the coordinates.
+
+    In a serial run, every array is whole. Under MPI, each process (rank) holds the slice
+    `local_range` of a nodal array. All ranks must call each method together, but a rank may read a
+    property alone.
+
+    Example:
+        >>> domain = spde.domains.rectangle((0, 0), (2, 1), h=0.5)
+        >>> domain.num_nodes, domain.dim, round(domain.measure, 6)
+        (15, 2, 2.0)
+        >>> domain.points[:3].tolist()
+        [[0.0, 0.0], [0.5, 0.0], [1.0, 0.0]]
     """
 
     def __init__(
@@ -95,31 +108,38 @@ class Domain:
 
     @property
     def cells(self) -> Indices:
-        """This rank's slice of the cells, as an array of shape (cells, corners).
+        """The node numbers of the corners of each cell, as an array of shape (cells, corners).
 
-        The entries are node numbers of the whole domain. Joined in the order of the ranks, the
-        slices give the cells in the order of the input, less any that were dropped.
+        The cells are in the order of the input, without any that were dropped. Under MPI, each rank
+        gets its own slice of the cells, and the node numbers are those of the whole domain.
         """
         return _read_only(self._geometry.cells)
 
     @property
-    def crs(self) -> Any:
-        """The pyproj CRS of the coordinates, where east comes first, or None if there is none."""
+    def crs(self) -> PyprojCrs:
+        """The coordinate reference system as a `pyproj.CRS`, or None if the domain has none.
+
+        Longitude or the easting is always the first coordinate, whatever order the system states.
+        """
         return self._geometry.frame.crs
 
     @property
     def unit(self) -> str | None:
-        """The unit of all lengths on a map, "m" or "km". It is None without a CRS."""
+        """The unit of all lengths on a map, "m" or "km". It is None if the domain has no `crs`."""
         return self._geometry.frame.unit
 
     @property
     def mesh(self) -> dolfinx.mesh.Mesh:
-        """The DOLFINx mesh of simplices, with its own numbering and, on a map, coordinates."""
+        """The underlying DOLFINx mesh of intervals, triangles or tetrahedra.
+
+        It numbers the nodes in its own way, so convert values with `to_function` and
+        `from_function`. On a map, its coordinates may also differ from those of `points`.
+        """
         return self._geometry.mesh
 
     @property
     def dim(self) -> int:
-        """The intrinsic dimension: 1 on a curve or graph, 2 on a surface."""
+        """The dimension, which is 1 on a curve or a graph, 2 on a surface and 3 in a volume."""
         return self._geometry.dim
 
     @property
@@ -129,53 +149,69 @@ class Domain:
 
     @property
     def measure(self) -> float:
-        """The total length, area or volume of the cells. On a graph, it is arc length."""
+        """The total length, area or volume of the cells, including those of a buffer.
+
+        On a graph, it is the arc length along the lines.
+        """
         return self._measure
 
     @property
     def local_range(self) -> tuple[int, int]:
-        """The start and stop of this rank's slice of the nodes."""
+        """The start and stop of this rank's slice of the nodes, or `(0, num_nodes)` in serial."""
         return self._numbering.local_range
 
     @property
     def points(self) -> Floats:
-        """The coordinates of this rank's nodes, as an array of shape (nodes, coordinates)."""
+        """The coordinates of the nodes, as an array of shape (nodes, coordinates).
+
+        They are in the coordinate system of the input. Under MPI, each rank gets its own slice.
+        """
         return _read_only(self._geometry.visible_points)
 
     @property
     def input_indices(self) -> Indices:
-        """Each node's row in the input, which may have had vertices that no cell uses."""
+        """The row that each node had in the input, as an array of shape (nodes,).
+
+        It differs from the node's number if the input had vertices that no cell uses. Under MPI,
+        each rank gets its own slice.
+        """
         return _read_only(self._numbering.input_indices)
 
     @property
     def inside(self) -> Mask:
-        """Whether each node belongs to the region proper rather than to a buffer around it."""
+        """Whether each node lies in the region itself, as booleans of shape (nodes,).
+
+        It is false in the buffer around a region. Under MPI, each rank gets its own slice.
+        """
         return _read_only(self._inside)
 
     @property
     def surface(self) -> Surface | None:
-        """The true surface that the mesh approximates, if the domain knows one."""
+        """The true surface that the mesh approximates, or None if the domain knows none."""
         return self._geometry.surface
 
     @property
     def tags(self) -> dict[str, dict[int, str | None]]:
-        """The tags of the "cells" and of the "facets", each as a dict from number to name or None.
+        """The tags that mark parts of the mesh, under the keys "cells" and "facets".
 
+        Each of the two is a dict from a tag's number to its name, or to None if it has no name.
         They are the same on every rank. Wherever a tag is asked for, give its number or its name.
         """
         return {kind: dict(names) for kind, names in self._tags.names.items()}
 
-    def gather(self, values: ArrayLike) -> NDArray[Any]:
-        """Join the ranks' slices of a nodal array.
+    def gather(self, values: ArrayLike) -> NodalArray:
+        """Join the ranks' slices of a nodal array. In a serial run, the values stay the same.
 
         Args:
-            values: A nodal array, as this rank's slice or whole on every rank.
+            values: An array of shape (..., nodes). Each rank passes its own slice, or all pass the
+                whole array.
 
         Returns:
-            The whole array, on every rank.
+            The whole array of shape (..., `num_nodes`), on every rank.
 
         Raises:
-            InputError: If the last axis does not run over the nodes, or memory is too short.
+            InputError: If the last axis does not run over the nodes, or the whole array would not
+                fit in memory.
         """
         local = self._numbering.local_part("values", values)
         size = math.prod(local.shape[:-1]) * self.num_nodes * local.itemsize
@@ -190,22 +226,28 @@ class Domain:
         *,
         max_distance: float | None = None,
     ) -> dolfinx.fem.Function:
-        """Turn nodal values into a DOLFINx function, whose dofs are in another order.
+        """Turn nodal values into a DOLFINx function.
+
+        DOLFINx orders its degrees of freedom in its own way, so use this method rather than copy
+        the values into a function's array.
 
         Args:
-            values: One value for each node, as this rank's slice or whole on every rank. For a
-                space of vectors, one such row for each component.
-            V: The space to interpolate into. It may be on another mesh with any partition, in the
-                coordinates of `points`.
-            max_distance: How far outside the domain a point of `V` may lie, to take the value at
-                the nearest point of the domain. By default no point may lie outside.
+            values: An array of shape (nodes,), or (components, nodes) if `V` is a space of vectors.
+                Under MPI, each rank passes its own slice, or all pass the whole array.
+            V: The function space to interpolate into. It may be on another mesh with any partition,
+                if that mesh has the same coordinate system as `points`.
+            max_distance: How far outside the domain a point of `V` may lie, in the domain's unit of
+                length. Such a point takes the value at the nearest point of the domain. By default,
+                no point may lie outside.
 
         Returns:
-            A function in `V`. By default it is the Lagrange function with a dof at each node, on
-            the mesh that was given to `from_dolfinx`, or else on `mesh`.
+            A function in `V`. Without `V`, it is the Lagrange function with one degree of freedom
+            at each node. It then lives on the mesh that you gave to `from_dolfinx`, or else on
+            `mesh`.
 
         Raises:
-            InputError: If `values` does not fit the nodes or `V`, or `V` leaves the domain.
+            InputError: If `values` does not fit the nodes or `V`, if `V` reaches too far outside
+                the domain, or if `max_distance` is given without `V`.
         """
         numbering = self._numbering
         with raise_together(self.comm):
@@ -221,17 +263,22 @@ class Domain:
         return in_space(self._geometry, numbering.nodal("values", values), V, max_distance)
 
     def from_function(self, f: dolfinx.fem.Function) -> Floats:
-        """Read a DOLFINx function at the nodes. Calls that take a nodal array do so themselves.
+        """Read the values of a DOLFINx function at the nodes.
+
+        Calls that take a nodal array also accept a function, and convert it in this way.
 
         Args:
-            f: A function in any space, on this domain's mesh or on one that covers its nodes. Where
-                it jumps on this mesh, a node gets the mean of the cells around it.
+            f: A function in any space, on this domain's mesh or on another mesh that covers its
+                nodes. If it is discontinuous on this mesh, each node gets the mean over the cells
+                around it.
 
         Returns:
-            This rank's slice of the nodal array. A vector function gives a row for each component.
+            An array of shape (nodes,), or (components, nodes) for a vector function. Under MPI,
+            each rank gets its own slice.
 
         Raises:
-            InputError: If `f` is no real function, or some node lies outside its mesh.
+            InputError: If `f` is not a real-valued DOLFINx function, or a node lies outside its
+                mesh.
         """
         with raise_together(self.comm):
             if not isinstance(f, dolfinx.fem.Function):
@@ -241,44 +288,56 @@ class Domain:
                 )
         return self._numbering.of_function("f", f)
 
-    def basis(
-        self, at: ArrayLike | EdgePoints, *, max_distance: float | None = None
-    ) -> sparse.csr_array:
+    def basis(self, at: Points, *, max_distance: float | None = None) -> sparse.csr_array:
         """Evaluate the basis function of every node at some points.
 
+        The result is the observation matrix, often called A, which takes values at the nodes to
+        values at the points.
+
         Args:
-            at: Points of shape (points, coordinates), or `EdgePoints` on a graph. Every rank passes
-                the same points.
-            max_distance: How far outside the domain a point may lie, to be replaced by the nearest
-                point of the domain. By default no point may lie outside.
+            at: The points, as an array of shape (points, coordinates) in the coordinate system of
+                `points`. A data frame, Shapely points and, on a graph, `EdgePoints` are accepted
+                too. Every rank must pass the same points.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point is replaced by the nearest point of the domain. By default, no
+                point may lie outside.
 
         Returns:
-            The sparse matrix of shape (points, nodes) that takes nodal values to values at the
-            points. Every rank gets all of it.
+            A sparse matrix of shape (points, `num_nodes`). Every rank gets the whole matrix.
 
         Raises:
-            InputError: If a point lies outside the domain by more than `max_distance`.
+            InputError: If `at` has the wrong shape, or a point lies outside the domain by more than
+                `max_distance`.
         """
         return placed(self._geometry, at, max_distance).basis
 
     def evaluate(
-        self, values: ArrayLike, at: ArrayLike | EdgePoints, *, max_distance: float | None = None
+        self, values: ArrayLike, at: Points, *, max_distance: float | None = None
     ) -> Floats:
-        """Interpolate nodal values at some points.
+        """Interpolate nodal values linearly at some points.
 
         Args:
-            values: A nodal array, as this rank's slice or whole on every rank.
-            at: Points of shape (points, coordinates), or `EdgePoints` on a graph. Every rank passes
-                the same points.
-            max_distance: How far outside the domain a point may lie, to be replaced by the nearest
-                point of the domain. By default no point may lie outside.
+            values: An array of shape (..., nodes), such as one sample or several. Under MPI, each
+                rank passes its own slice, or all pass the whole array.
+            at: The points, as an array of shape (points, coordinates) in the coordinate system of
+                `points`. A data frame, Shapely points and, on a graph, `EdgePoints` are accepted
+                too. Every rank must pass the same points.
+            max_distance: How far outside the domain a point may lie, in the domain's unit of
+                length. Such a point is replaced by the nearest point of the domain. By default, no
+                point may lie outside.
 
         Returns:
-            An array of shape (..., points), on every rank.
+            An array of shape (..., points), in the unit of `values`. Every rank gets all of it.
 
         Raises:
-            InputError: If `values` is no nodal array, or a point lies outside the domain by more
-                than `max_distance`.
+            InputError: If `values` or `at` has the wrong shape, or a point lies outside the domain
+                by more than `max_distance`.
+
+        Example:
+            >>> domain = spde.domains.rectangle((0, 0), (1, 1), h=0.5)
+            >>> x, y = domain.points.T
+            >>> domain.evaluate(x + 10 * y, [(0.25, 0.5), (1, 0.1)]).round(6).tolist()
+            [5.25, 2.0]
         """
         local = self._numbering.nodal("values", values, max_ndim=64)
         basis = self.basis(at, max_distance=max_distance)
@@ -286,16 +345,21 @@ class Domain:
         return self._numbering.evaluated(fields, basis).reshape(*local.shape[:-1], basis.shape[0])
 
     def refine(self, times: int = 1) -> "Domain":
-        """Halve every edge, placing the new nodes on the true surface or curves.
+        """Make a finer domain by halving every edge.
+
+        If the domain has a true surface or is a graph, the new nodes lie on that surface or on the
+        graph's curves.
 
         Args:
-            times: How often to halve the edges.
+            times: How many times to halve the edges. Each time multiplies the number of cells by 2
+                on a curve, by 4 on a surface and by 8 in a volume.
 
         Returns:
-            The finer domain. The old nodes keep their numbers, and the new ones follow.
+            The finer domain. The old nodes keep their numbers, and the new nodes follow them.
 
         Raises:
-            InputError: If `times` is no count, or the mesh would exceed the limit on nodes.
+            InputError: If `times` is not an integer of at least 0, or the mesh would exceed the
+                limit on nodes.
         """
         with raise_together(self.comm):
             times = checks.count("times", times)
@@ -314,19 +378,23 @@ class Domain:
         return Domain(fine, self._origin.refined(times), tags)
 
     def coarsen_noise(self, z: ArrayLike) -> Floats:
-        """Turn noise on this domain into coupled noise on the domain that it was refined from.
+        """Turn white noise on a refined domain into coupled noise on the domain it came from.
 
-        If `z` is standard normal, so is the result, exactly. Passed to `Field.transform` on the two
-        domains, they give fields that are close to each other. The map is linear.
+        Use it for multilevel Monte Carlo. If you pass `z` and the result to `Field.transform` on
+        the two domains, you get two fields that are close to each other. The map is linear, and if
+        `z` is standard normal, then the result is exactly standard normal too.
 
         Args:
-            z: Nodal values of shape (nodes,) or (n, nodes), as this rank's slice or whole.
+            z: The noise on this domain, of shape (nodes,) or (samples, nodes). Under MPI, each rank
+                passes its own slice, or all pass the whole array.
 
         Returns:
-            This rank's slice of the nodal values on the coarser domain.
+            The noise on the coarser domain, of shape (coarse nodes,) or (samples, coarse nodes).
+            Under MPI, each rank gets its own slice.
 
         Raises:
-            InputError: If `refine` did not make this domain, or `z` is no finite nodal array.
+            InputError: If this domain was not made by `refine`, or `z` has the wrong shape or is
+                not finite.
         """
         if not self._origin.halvings:
             raise InputError(
@@ -339,19 +407,20 @@ class Domain:
         coarse = coarsened(self._geometry, np.atleast_2d(noise), self._origin.halvings)
         return coarse[0] if noise.ndim == 1 else coarse
 
-    def restrict(self, keep: Any) -> "Domain":
-        """Make the domain of a part of the cells. Where it was cut, it has a boundary.
+    def restrict(self, keep: CellSelection) -> "Domain":
+        """Make a domain from some of the cells. The cut becomes a part of its boundary.
 
         Args:
-            keep: A tag of the cells, a list of such tags, or a nodal array of booleans. With an
-                array, the cells stay whose corners are all true.
+            keep: A tag of the cells, a list of such tags, or an array of booleans of shape
+                (nodes,). With an array, a cell is kept if the array is true at all its corners.
 
         Returns:
-            The part. Its nodes keep their order and their `input_indices`, and its cells their
-            tags.
+            The smaller domain. Its nodes keep their order and their `input_indices`, and its cells
+            keep their tags.
 
         Raises:
-            InputError: If a tag is unknown, no cell would stay, or the domain is a network.
+            InputError: If a tag is unknown, the array does not fit the nodes, no cell would be
+                kept, or the domain is a metric graph.
         """
         self._numbering.require_unmoved()
         is_kept, wanted = kept_cells(self._numbering, self._tags, keep)
@@ -361,16 +430,21 @@ class Domain:
         return part
 
     def with_surface(self, surface: Surface) -> "Domain":
-        """Tell a mesh of triangles in space which true surface it approximates.
+        """Attach the true surface that a mesh of triangles in space approximates.
+
+        Fields on the new domain are *lifted*, which means that they are carried from the flat
+        triangles to the true surface along its normals.
 
         Args:
-            surface: A surface of `spde.surfaces`.
+            surface: A `Sphere`, `Torus`, `LevelSet` or `Triangulation` from `spde.surfaces`, in the
+                coordinates of the mesh.
 
         Returns:
             A domain on the same mesh, whose fields are lifted to the surface.
 
         Raises:
-            InputError: If the mesh is of another kind, or does not lie close to the surface.
+            InputError: If `surface` is not a surface, the mesh does not consist of triangles with
+                three coordinates, or the mesh does not lie close to the surface.
         """
         with raise_together(self.comm):
             if not isinstance(surface, Surface):
@@ -388,18 +462,21 @@ class Domain:
         return Domain(geometry, self._origin, self._tags)
 
     def from_surface(self, points: ArrayLike) -> Floats:
-        """Map points of the true surface to the mesh, by the α⁻¹ of lifting.
+        """Map points of the true surface to the mesh, along the normals of the surface.
+
+        This is the inverse of the lifting map α, which `surface.closest_point` computes. On a map
+        with a `crs`, coordinates have no height, so the points come back unchanged.
 
         Args:
-            points: Points of the surface, of shape (points, coordinates). Every rank passes the
-                same points.
+            points: Points on the true surface, of shape (points, coordinates). Every rank must pass
+                the same points.
 
         Returns:
-            The points at which the surface's normals meet the mesh, in the same shape. These are
-            not the nearest points of the mesh.
+            The points at which the normals meet the mesh, in an array of the same shape. In
+            general, these are not the nearest points of the mesh.
 
         Raises:
-            InputError: If the domain knows no surface, or a point does not lie on it.
+            InputError: If the domain has no true surface, or a point does not lie on it.
         """
         if self.surface is None:
             raise InputError("The domain knows no true surface. Give it one with with_surface.")

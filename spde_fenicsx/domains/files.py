@@ -22,13 +22,13 @@ from ..readers.meshes.xdmf.grids import stored_mesh
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.extras import shapely
+from ..support.types import BarrierShapes, Crs, FilePath
 from .arrays import domain_from_root, domain_from_slices
 from .domain import Domain
 from .networks import graphs
 from .regions import polygons
 from .shapes.grids import grid_domain
 
-type Path = str | os.PathLike[str]
 type Suggest = Callable[[str, float], tuple[float, float]]
 
 _KINDS_OF_OPTIONS = {
@@ -43,12 +43,12 @@ _KINDS_OF_OPTIONS = {
 
 
 def read(
-    path: Path,
+    path: FilePath,
     *,
     h: float | None = None,
     buffer: float = 0,
-    barrier: Any = None,
-    crs: Any = None,
+    barrier: BarrierShapes | None = None,
+    crs: Crs | None = None,
     unit: str = "m",
     layer: str | None = None,
     where: str | None = None,
@@ -59,47 +59,58 @@ def read(
     weld: bool | float | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """Read the mesh, surface, image, region or network in a file.
+    """Make a domain from a file that holds a mesh, a surface, an image, a region or a network.
 
     A mesh keeps the file's order of nodes, and is planar if it is stored with z = 0. A region is
     meshed as by `polygon`, and a network as by `graph`. A NIfTI image gives a `grid` of the voxels
-    that are finite and not zero, placed by its affine.
+    that are finite and not zero, placed by the image's affine transform.
+
+    The lengths `h`, `buffer` and `join` are in `unit` if there is a coordinate system, and
+    otherwise in the unit of the file's coordinates.
 
     Args:
-        path: The file. Only rank 0's path is used.
-        h: The mesh width for a region, a network or a gmsh script. By default a region or network
-            gets one from its size.
-        buffer: The width of a coarser margin around a region.
-        barrier: What the cells of a region are to follow, as for `polygon`.
-        crs: The coordinate system of input that states none, in any form that pyproj takes, or
-            "planar" to take the numbers as they stand. East comes first.
-        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
-        layer: The layer or mesh to read from a file that has several.
-        where: An SQL condition on the attributes of the features to keep.
-        highway: The classes of road to keep from OpenStreetMap data.
-        kind: "region" or "network", for a file that has both polygons and lines.
-        largest: Whether to keep only a network's longest component.
-        join: The distance within which a network's loose ends are joined to other lines.
-        weld: What to do with the coincident vertices of a mesh, as in `from_arrays`.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        path: The file to read. Under MPI, only rank 0's path is used.
+        h: The mesh width for a region, a network or a gmsh script. By default, it is chosen from
+            the size of the region or network.
+        buffer: How far the mesh reaches beyond a region, in coarser cells.
+        barrier: The shores or faults that the mesh of a region should follow, as in `polygon`.
+        crs: The coordinate reference system, such as "EPSG:4326", if the input does not state its
+            own. Longitude or the easting must be the first coordinate. "planar" takes the
+            coordinates as plain numbers. It applies to regions and networks only.
+        unit: "m" or "km". If there is a coordinate system, this is the unit of all lengths,
+            including a field's range.
+        layer: The name of the layer or mesh to read, if the file has several.
+        where: An SQL condition on the attributes of a map's features. Only the features that meet
+            it are used.
+        highway: The class or classes of road to keep from OpenStreetMap data, such as "primary".
+        kind: "region" or "network", to choose between them in a file that has both polygons and
+            lines.
+        largest: Whether to keep only the longest connected component of a network.
+        join: The distance within which the loose ends of a network are joined to other lines.
+        weld: What to do with the vertices of a mesh that coincide, as in `from_arrays`.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
         The domain.
 
     Raises:
-        InputError: If the file cannot be read, or an option does not apply to what it holds.
+        InputError: If the file cannot be read, an option does not apply to what it holds, or the
+            mesh would exceed the limit on nodes.
+        SolverError: If gmsh cannot mesh a region, or a map needs a package of the extra `[geo]`
+            that is not installed.
     """
     return read_suggested(**locals(), suggest=None)  # each argument, under its own name
 
 
 def read_suggested(
-    path: Path,
+    path: FilePath,
     suggest: Suggest | None,
     *,
     h: float | None = None,
     buffer: float | None = None,
-    barrier: Any = None,
-    crs: Any = None,
+    barrier: BarrierShapes | None = None,
+    crs: Crs | None = None,
     unit: str = "m",
     largest: bool = False,
     join: float = 0,
@@ -159,7 +170,7 @@ def read_suggested(
     )
 
 
-def _of_voxels(comm: MPI.Intracomm, path: Path, image: Any) -> Domain:
+def _of_voxels(comm: MPI.Intracomm, path: FilePath, image: Any) -> Domain:
     """The grid of the image on rank 0, within its mask."""
     grid = name = None
     if image:
@@ -177,7 +188,7 @@ def _kind(content: Content | None) -> str:
 
 
 def _content(
-    path: Path, h: float | None, is_given: dict[str, bool], selection: dict[str, Any]
+    path: FilePath, h: float | None, is_given: dict[str, bool], selection: dict[str, Any]
 ) -> Content:
     """Read the file, and refuse the options that do not apply to what it holds."""
     if not isinstance(path, str | os.PathLike):
@@ -193,7 +204,7 @@ def _content(
     return content
 
 
-def _system(path: Path, features: Any, given: Any) -> tuple[Any, ModelWarning | None]:
+def _system(path: FilePath, features: Any, given: Any) -> tuple[Any, ModelWarning | None]:
     """The CRS of a file's features, and a warning if it had to be guessed."""
     if not features.is_crs_assumed:
         return chosen_crs(features.crs, given), None

@@ -26,9 +26,43 @@ def matern(
     kappa: float | None = None,
     tau: float | None = None,
 ) -> Kernel:
-    """C(r) = σ² 2^(1-ν) (κr)^ν K_ν(κr) / Γ(ν) in free space, for ν = 2β - dim/2 > 0.
+    """Make the Matérn covariance function of free space, which has no boundary.
 
-    The error is below 1e-13 σ². The parameters are those of rSPDE and R-INLA.
+    At the distance r, the covariance is::
+
+        C(r) = σ² 2^(1-ν) (κr)^ν K_ν(κr) / Γ(ν)
+
+    where ν = 2β - dim/2 must be positive. The error is below 1e-13 σ². The parameters are those of
+    rSPDE and R-INLA.
+
+    Give either `range` and `nu`, with an optional `sigma`, or `beta` and `kappa`, with an optional
+    `tau`.
+
+    Args:
+        dim: The dimension of the space, which is the number of coordinates of each point.
+        range: The correlation range √(8ν) / κ, in the unit of the coordinates.
+        nu: The smoothness ν, which must be positive.
+        sigma: The standard deviation σ that the field would have in free space. By default, it is
+            1.
+        beta: The power β of the operator, which must exceed `dim` / 4.
+        kappa: The inverse length κ, in the inverse unit of the coordinates.
+        tau: The factor τ by which the field is divided. By default, it is 1.
+
+    Returns:
+        A function `kernel(x, y=None)` that gives the covariances between the points `x` and `y`, of
+        shape (len(x), len(y)). Without `y`, it gives those among the points `x`. Points have the
+        shape (points, `dim`), or (points,) in one dimension.
+
+    Raises:
+        InputError: If the parameters are incomplete, mix the two sets or are out of range, or if
+            `dim` is not a positive integer.
+
+    Example:
+        With ν = 1/2, the covariance is exponential. At one range it has fallen to exp(-2).
+
+        >>> kernel = spde.exact.matern(dim=1, range=10, nu=0.5)
+        >>> kernel([0], [0, 5, 10]).round(3).tolist()
+        [[1.0, 0.368, 0.135]]
     """
     dim = checks.count("dim", dim, least=1)
     model = read_model(dim, range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)
@@ -58,11 +92,43 @@ def folded_matern(
     kappa: float | None = None,
     tau: float | None = None,
 ) -> Kernel:
-    """Σ ± C(|x - y'|) in an interval or box, over the mirror images y' of y, with C of `matern`.
+    """Make the exact covariance function on an interval, a rectangle or a box.
 
-    An odd number of reflections has the minus sign if the boundary is "dirichlet". If it is
-    "periodic", the images are shifted by whole sides instead. This is the method of images, summed
-    as Ewald did. It holds for β > d/4, to 1e-12 of the variance.
+    By the method of images, the covariance of x and y is::
+
+        Σ ± C(|x - y'|)
+
+    where C is the covariance of `matern`, and the sum runs over the mirror images y' of y in the
+    walls. With a Dirichlet boundary, an odd number of reflections gives the minus sign. With a
+    periodic boundary, the images are shifted by whole sides instead of mirrored. The sum is
+    computed by Ewald's method, to 1e-12 of the variance.
+
+    Give either `range` and `nu`, with an optional `sigma`, or `beta` and `kappa`, with an optional
+    `tau`.
+
+    Args:
+        lower: The left end of the interval, or the corner with the smallest coordinates, of shape
+            (d,) in d dimensions.
+        upper: The right end, or the corner with the largest coordinates, in the same shape.
+        boundary: The boundary condition on all walls: "neumann", "dirichlet" or "periodic".
+        range: The correlation range √(8ν) / κ, in the unit of the coordinates.
+        nu: The smoothness ν, which must be positive.
+        sigma: The standard deviation σ that the field would have in free space. By default, it is
+            1.
+        beta: The power β of the operator, which must exceed d/4.
+        kappa: The inverse length κ, in the inverse unit of the coordinates.
+        tau: The factor τ by which the field is divided. By default, it is 1.
+
+    Returns:
+        A function `kernel(x, y=None)` that gives the covariances between the points `x` and `y`, of
+        shape (len(x), len(y)). Without `y`, it gives those among the points `x`. Points have the
+        shape (points, d), or (points,) on an interval. The function raises `InputError` for a point
+        outside the box.
+
+    Raises:
+        InputError: If the parameters are incomplete, mix the two sets or are out of range, if
+            `lower` is not below `upper`, or if `boundary` is unknown. A box that is far thinner
+            than both its length and the range is refused too.
     """
     checks.one_of("boundary", boundary, ("neumann", "dirichlet", "periodic"))
     a = np.array(checks.real_array("lower", lower), ndmin=1)
@@ -98,11 +164,38 @@ def circle(
     kappa: float | None = None,
     tau: float | None = None,
 ) -> Kernel:
-    """Σ_k C(|s + kL|) = Σ_k (κ² + (2πk/L)²)^(-2β) cos(2πks/L) / (τ²L) at the arc distance s.
+    """Make the exact covariance function on a circle around the origin.
 
-    The two sums are equal by Poisson's formula. They hold for β > 1/4, to 1e-12 of the variance.
-    Give `radius` (1 by default) or the `length` L. Points are (points, 2) coordinates about the
-    origin, or flat arc lengths, anticlockwise from (radius, 0).
+    On a circle of length L, the covariance at the arc distance s is::
+
+        Σ_k C(|s + kL|) = Σ_k (κ² + (2πk/L)²)^(-2β) cos(2πks/L) / (τ²L)
+
+    where C is the covariance of `matern`, and k runs over the integers. The two sums are equal by
+    Poisson's summation formula. They are computed to 1e-12 of the variance.
+
+    Give either `range` and `nu`, with an optional `sigma`, or `beta` and `kappa`, with an optional
+    `tau`.
+
+    Args:
+        radius: The radius of the circle, in the unit of the coordinates. By default, it is 1.
+        length: The circumference L, which you may give instead of `radius`.
+        range: The correlation range √(8ν) / κ, in the unit of the coordinates.
+        nu: The smoothness ν, which must be positive.
+        sigma: The standard deviation σ that the field would have in free space. By default, it is
+            1.
+        beta: The power β of the operator, which must exceed 1/4.
+        kappa: The inverse length κ, in the inverse unit of the coordinates.
+        tau: The factor τ by which the field is divided. By default, it is 1.
+
+    Returns:
+        A function `kernel(x, y=None)` that gives the covariances between the points `x` and `y`, of
+        shape (len(x), len(y)). Without `y`, it gives those among the points `x`. Points are
+        coordinates of shape (points, 2), or arc lengths of shape (points,) that run anticlockwise
+        from (`radius`, 0). The function raises `InputError` for a point off the circle.
+
+    Raises:
+        InputError: If the parameters are incomplete, mix the two sets or are out of range, or if
+            both `radius` and `length` are given.
     """
     if length is None:
         length = math.tau * checks.positive("radius", 1 if radius is None else radius)

@@ -18,8 +18,22 @@ _PAIRS_AT_ONCE = 12_000
 
 
 class Kernel(Protocol):
+    """A covariance function `kernel(x, y=None)`, as the functions of `spde.exact` return it."""
+
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Floats:
-        """The (len(x), len(y)) covariances between points. Without y, among those of x."""
+        """Compute the covariances between two sets of points.
+
+        Args:
+            x: Points of shape (points, coordinates), or (points,) in one dimension.
+            y: A second set of points. By default, it is `x`.
+
+        Returns:
+            The covariances, of shape (len(x), len(y)).
+
+        Raises:
+            InputError: If the points have the wrong shape or do not lie on the kernel's domain, or
+                the result would not fit in memory.
+        """
 
 
 def make_kernel(

@@ -37,12 +37,42 @@ def sphere(
     kappa: float | None = None,
     tau: float | None = None,
 ) -> Kernel:
-    """Σ_l (κ² + l(l+1)/R²)^(-2β) (2l + 1) P_l(cos γ) / (4πR²τ²), on the sphere about the origin.
+    """Make the exact covariance function on a sphere around the origin.
 
-    The whole series needs β > 1/2, and is summed to `tol` (1e-12 by default) times the variance.
-    With `degree` it ends at that l, and any β > 0 will do. See the example on the sphere in
+    On a sphere of radius R, the covariance of two points at the angle γ is::
+
+        Σ_l (κ² + l(l+1)/R²)^(-2β) (2l + 1) P_l(cos γ) / (4πR²τ²)
+
+    where `P_l` is the Legendre polynomial of degree l. See the example on the sphere in
     Almeida-Sousa, Bolin and Simas, "Mass Lumping and Numerical Quadrature for Approximation of
     Fractional Elliptic Differential Equations Driven by Gaussian White Noise".
+
+    Give either `range` and `nu`, with an optional `sigma`, or `beta` and `kappa`, with an optional
+    `tau`.
+
+    Args:
+        radius: The radius R, in the unit of the coordinates.
+        tol: The error allowed in the sum of the whole series, as a share of the variance. It is
+            1e-12 by default, and must be at least 1e-13 and below 1.
+        degree: The last degree l to include, at most 20,000. By default, the whole series is
+            summed.
+        range: The correlation range √(8ν) / κ, in the unit of the coordinates.
+        nu: The smoothness ν, which must be positive.
+        sigma: The standard deviation σ that the field would have in free space. By default, it is
+            1.
+        beta: The power β of the operator. It must exceed 1/2 for the whole series, but with
+            `degree` it may be any positive number.
+        kappa: The inverse length κ, in the inverse unit of the coordinates.
+        tau: The factor τ by which the field is divided. By default, it is 1.
+
+    Returns:
+        A function `kernel(x, y=None)` that gives the covariances between the points `x` and `y`, of
+        shape (len(x), len(y)). Without `y`, it gives those among the points `x`. Points have the
+        shape (points, 3). The function raises `InputError` for a point off the sphere.
+
+    Raises:
+        InputError: If the parameters are incomplete, mix the two sets or are out of range, or if
+            both `tol` and `degree` are given.
     """
     radius = checks.positive("radius", radius)
     model = read_model(2, range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)

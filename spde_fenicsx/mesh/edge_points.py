@@ -1,27 +1,30 @@
 """Points of a metric graph, named by a line and a distance along it."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats, Indices
+from ..support.types import RowSelection
 
 
 class EdgePoints:
-    """Points of a metric graph, each named by a line and a distance along it.
+    """Points on a metric graph, each given by a line and a distance along that line.
 
-    Each argument is a flat array or one number. Slicing gives `EdgePoints` again.
+    Unlike coordinates, they are never ambiguous where one line bridges another. `len(points)`
+    counts the points, and indexing or slicing gives `EdgePoints` again.
 
     Args:
-        edge: The number of each line in the input, counted from 0.
-        distance: The arc length from the line's first vertex. On a multiline it runs through the
-            parts in their order.
+        edge: The number of each point's line in the input of `graph`, counted from 0. It has the
+            shape (points,), or is one number for all points.
+        distance: The arc length from the first vertex of the line, in the domain's unit of length.
+            It has the shape (points,), or is one number for all points. On a multiline, the
+            distance runs through the parts in their order.
 
     Raises:
-        InputError: If the lengths differ, an edge is no count, or a distance is not finite.
+        InputError: If the arrays are not flat or differ in length, an edge is not an integer of at
+            least 0, or a distance is not finite.
     """
 
     def __init__(self, edge: ArrayLike, distance: ArrayLike) -> None:
@@ -46,18 +49,18 @@ class EdgePoints:
 
     @property
     def edge(self) -> Indices:
-        """The number of the line that each point is on."""
+        """The number of the line that each point is on, as an array of shape (points,)."""
         return self._edge
 
     @property
     def distance(self) -> Floats:
-        """The arc length from the first vertex of each point's line."""
+        """The arc length from the first vertex of each point's line, of shape (points,)."""
         return self._distance
 
     def __len__(self) -> int:
         return len(self._edge)
 
-    def __getitem__(self, rows: Any) -> "EdgePoints":
+    def __getitem__(self, rows: RowSelection) -> "EdgePoints":
         return EdgePoints(self._edge[rows], self._distance[rows])
 
     def __repr__(self) -> str:

@@ -1,8 +1,6 @@
 """The zero set of a function, with closest points by a safeguarded Newton method."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +8,8 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.points import EPSILON, directions, dots, norms
+from ..support.types import SurfaceFunction
 from .surface import Surface
-
-type Function = Callable[[Floats], Any]
 
 _RELATIVE_STEP = 1e-5  # balances truncation against rounding in a central difference
 _AGREEMENT = 1e-9
@@ -34,7 +31,9 @@ class Implicit:
     The methods take positions `x`, and the `rows` of the points whose searches have reached them.
     """
 
-    def __init__(self, function: Function, gradient: Function | None, points: Floats) -> None:
+    def __init__(
+        self, function: SurfaceFunction, gradient: SurfaceFunction | None, points: Floats
+    ) -> None:
         self._function, self._gradient = function, gradient
         magnitudes = np.abs(points).max(axis=1)
         self._steps = self._settled_steps(points, np.where(magnitudes > 0, magnitudes, 1))
@@ -81,7 +80,7 @@ class Implicit:
         return steps
 
 
-def _called(name: str, function: Function, x: Floats, shape: tuple[int, ...]) -> Floats:
+def _called(name: str, function: SurfaceFunction, x: Floats, shape: tuple[int, ...]) -> Floats:
     if len(x) == 0:
         return np.empty(shape)
     result = function(x.T.copy())
@@ -99,23 +98,31 @@ def _called(name: str, function: Function, x: Floats, shape: tuple[int, ...]) ->
 
 @dataclass(frozen=True)
 class LevelSet(Surface):
-    """The surface on which a function is zero. Normals point to where the function grows.
+    """The surface on which a function is zero. Pass it to `Domain.with_surface`.
 
-    The search for a closest point is local. From far away, it may end on a part of the surface that
-    is only closer than its surroundings.
+    Its normals point in the direction in which the function grows. The search for a closest point
+    is local. If it starts far from the surface, it may end at a point that is closer than its
+    surroundings but is not the closest of all.
 
     Args:
-        function: Takes `x`, where x[0], x[1] and x[2] are arrays of coordinates, and returns a
-            value for each point.
-        gradient: Takes the same `x` and returns the three derivatives. By default they are
-            approximated by central differences.
+        function: A function that takes coordinates `x` of shape (3, points) and returns values of
+            shape (points,). So `x[0]`, `x[1]` and `x[2]` are arrays of x, y and z.
+        gradient: A function that takes the same `x` and returns the derivatives of `function`, of
+            shape (3, points). By default, they are approximated by central differences.
 
     Raises:
-        InputError: If an argument is not a function.
+        InputError: If `function` or `gradient` cannot be called.
+
+    Example:
+        >>> ellipsoid = spde.surfaces.LevelSet(lambda x: x[0] ** 2 / 4 + x[1] ** 2 + x[2] ** 2 - 1)
+        >>> np.allclose(ellipsoid.closest_point([(3, 0, 0)]), [(2, 0, 0)])
+        True
     """
 
-    function: Function
-    gradient: Function | None = None
+    function: SurfaceFunction
+    """The function that is zero on the surface."""
+    gradient: SurfaceFunction | None = None
+    """The gradient of `function`, or None if central differences approximate it."""
 
     def __post_init__(self) -> None:
         if not callable(self.function):

@@ -14,18 +14,20 @@ from .surface import Surface
 
 @dataclass(frozen=True)
 class Sphere(Surface):
-    """The surface of a ball, with normals that point outwards.
+    """A sphere, with normals that point outwards. Pass it to `Domain.with_surface`.
 
     Args:
-        radius: The radius of the ball.
-        centre: The three coordinates of its centre.
+        radius: The radius, in the unit of the mesh's coordinates.
+        centre: The centre, as (x, y, z).
 
     Raises:
         InputError: If the radius is not positive, or the centre is not a finite point.
     """
 
     radius: float = 1
+    """The radius of the sphere."""
     centre: ArrayLike = (0, 0, 0)
+    """The coordinates (x, y, z) of the centre."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "centre", tuple(checks.point("centre", self.centre, 3)))
@@ -39,18 +41,23 @@ class Sphere(Surface):
 
 @dataclass(frozen=True)
 class Torus(Surface):
-    """The surface of a tube that circles the z axis, with normals that point outwards.
+    """The surface of a tube that circles the z axis. Pass it to `Domain.with_surface`.
+
+    It is centred on the origin, and its normals point outwards.
 
     Args:
-        major: The radius of the circle that the tube follows.
-        minor: The radius of the tube.
+        major: The radius of the circle that the tube follows, in the unit of the mesh's
+            coordinates.
+        minor: The radius of the tube, in the same unit.
 
     Raises:
-        InputError: Unless 0 < `minor` < `major`.
+        InputError: If a radius is not positive, or `minor` is not less than `major`.
     """
 
     major: float = 1
+    """The radius of the circle that the tube follows."""
     minor: float = 0.4
+    """The radius of the tube."""
 
     def __post_init__(self) -> None:
         for name in ("major", "minor"):

@@ -17,31 +17,34 @@ class Surface(ABC):
     """
 
     def closest_point(self, points: ArrayLike) -> Floats:
-        """Find the closest point of the surface to each point. This is the α of lifting.
+        """Find the closest point of the surface to each given point.
+
+        This is the map α that lifts a field from the mesh to the true surface.
 
         Args:
-            points: An array of shape (points, 3).
+            points: The coordinates of points in space, of shape (points, 3).
 
         Returns:
-            An array of the same shape. Where several points are closest, it holds one of them.
+            The closest points, of shape (points, 3). Where several points are equally close, you
+            get one of them.
 
         Raises:
-            InputError: If the points have another shape or are not finite.
+            InputError: If `points` has another shape or is not finite.
             SolverError: If the search on a `LevelSet` does not converge.
         """
         return self._solved(points)[0]
 
     def normal(self, points: ArrayLike) -> Floats:
-        """Find the normal of the surface at its closest point to each point.
+        """Find the normal of the surface at the point that is closest to each given point.
 
         Args:
-            points: An array of shape (points, 3).
+            points: The coordinates of points in space, of shape (points, 3).
 
         Returns:
-            Unit vectors, in an array of the same shape.
+            The normals, as unit vectors in an array of shape (points, 3).
 
         Raises:
-            InputError: If the points have another shape or are not finite.
+            InputError: If `points` has another shape or is not finite.
             SolverError: If the search on a `LevelSet` does not converge.
         """
         return self._solved(points)[1]

@@ -14,17 +14,18 @@ from .surface import Surface
 
 
 class Triangulation(Surface):
-    """A surface that is given by a fine mesh of triangles, which every rank holds whole.
+    """A true surface that is given by a fine mesh of triangles. Pass it to `Domain.with_surface`.
 
-    Normals follow the order of each triangle's corners. On an edge or a vertex, the normal is that
-    of the first triangle there. Triangles of zero area are left out.
+    The normals follow the order of each triangle's corners, by the right-hand rule. On an edge or
+    at a vertex, the normal is that of the first triangle there. Triangles of zero area are left
+    out. Under MPI, every rank holds the whole triangulation.
 
     Args:
-        points: The vertices, of shape (vertices, 3).
-        cells: Three vertex numbers, counted from 0, for each triangle.
+        points: The vertices, of shape (vertices, 3), in the coordinates of the domain's mesh.
+        cells: The vertex numbers of each triangle, counted from 0, of shape (triangles, 3).
 
     Raises:
-        InputError: If the arrays describe no triangles, or no triangle has an area.
+        InputError: If the arrays do not describe triangles, or no triangle has a positive area.
     """
 
     def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:

@@ -14,6 +14,7 @@ from ...geometry.polylines import Polylines, polylines
 from ...mesh.building import require_feasible
 from ...parallel import broadcast, checked_comm, on_root
 from ...support import checks
+from ...support.types import Crs, Lines
 from ..domain import Domain, Origin
 from ..lengths import checked_lengths, rounded
 from .graph_geometry import GraphGeometry
@@ -25,38 +26,57 @@ _DEFAULT_CELLS = 2000
 
 
 def graph(
-    lines: Any,
+    lines: Lines | None,
     *,
     h: float,
-    crs: Any = None,
+    crs: Crs | None = None,
     unit: str = "m",
     largest: bool = False,
     join: float = 0,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """Make a metric graph, on which distance is arc length along the lines.
+    """Make a metric graph, such as a network of roads or rivers, from lines.
 
-    Lines join where they share a vertex, and a crossing without one is a bridge. Between junctions,
-    each line is cut into equal cells.
+    Distance on the graph is arc length along the lines. Lines join where they share a vertex, and a
+    crossing without a shared vertex is a bridge. Between two junctions, each line is cut into cells
+    of equal length.
+
+    The lengths `h` and `join` are in `unit` if there is a coordinate system, and otherwise in the
+    unit of the coordinates.
 
     Args:
-        lines: Arrays of shape (vertices, 2 or 3), Shapely lines or multilines, or a GeoDataFrame.
-            Only rank 0's lines are used, and the other ranks may pass None.
+        lines: A list of arrays of shape (vertices, 2) or (vertices, 3), Shapely lines or
+            multilines, or a GeoDataFrame. Under MPI, only rank 0's lines are used, and the other
+            ranks may pass None.
         h: The greatest length of a cell.
-        crs: The coordinate system of input that states none, in any form that pyproj takes, or
-            "planar" to take the numbers as they stand. East comes first. With a coordinate system,
-            heights are left out.
-        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
-        largest: Whether to keep only the longest component, after ends have been joined.
+        crs: The coordinate reference system, such as "EPSG:4326", if the input does not state its
+            own. Longitude or the easting must be the first coordinate. "planar" takes the
+            coordinates as plain numbers. With a coordinate system, heights are ignored.
+        unit: "m" or "km". If there is a coordinate system, this is the unit of all lengths,
+            including a field's range.
+        largest: Whether to keep only the longest connected component. It is chosen after loose ends
+            have been joined.
         join: The distance within which loose ends are joined to other lines.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain. Its nodes are the junctions, followed by those inside each edge in turn.
+        The domain. Its first nodes are the junctions, and the nodes inside each edge follow them.
+        If the graph has several components, you get a warning.
 
     Raises:
-        InputError: If there is no line of some length, the coordinates do not fit `crs`, or the
-            mesh would exceed the limit on nodes.
+        InputError: If no line has a positive length, the coordinates do not fit `crs`, `h` is not
+            positive, or the mesh would exceed the limit on nodes.
+        SolverError: If there is a coordinate system and the extra `[geo]` is not installed.
+
+    Example:
+        >>> road, branch = [(0, 0), (1, 0), (2, 0)], [(1, 0), (1, 3)]
+        >>> domain = spde.domains.graph([road, branch], h=0.5)
+        >>> domain
+        <Domain: 11 nodes, dimension 1, measure 5>
+        >>> on_branch = spde.domains.EdgePoints(edge=1, distance=[0.25, 2])
+        >>> domain.evaluate(domain.points[:, 1], on_branch).round(6).tolist()
+        [0.25, 2.0]
     """
     comm = checked_comm(comm)
     h, join = checked_lengths(comm, unit, h=h, join=join)

@@ -17,6 +17,7 @@ from ...parallel import broadcast, checked_comm, on_root
 from ...support import checks
 from ...support.extras import shapely
 from ...support.frames import own_crs
+from ...support.types import BarrierShapes, Crs, Points, Polygons
 from ..domain import Domain, Origin
 from ..earth_geometry import geometry_in
 from ..lengths import checked_lengths, rounded
@@ -32,39 +33,57 @@ type _Made = tuple[Frame, Any, RegionMesh]  # with the region in visible coordin
 
 
 def polygon(
-    shape: Any,
+    shape: Polygons,
     *,
     h: float,
     buffer: float = 0,
-    barrier: Any = None,
-    crs: Any = None,
+    barrier: BarrierShapes | None = None,
+    crs: Crs | None = None,
     unit: str = "m",
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """Mesh a region in triangles, with or without a coarser buffer around it.
+    """Mesh a region with triangles, with or without a coarser buffer around it.
 
-    With a buffer, the mesh covers the whole region. Without one, its boundary follows the border to
-    within `h`, except for parts and short gaps that are narrower than `h` / 2.
+    A buffer of about one range keeps the boundary's effect on the variance away from the region.
+    With a buffer, the mesh covers the whole region. Without one, the boundary of the mesh follows
+    the border to within `h`, except for parts and short gaps that are narrower than `h` / 2.
+
+    The lengths `h` and `buffer` are in `unit` if there is a coordinate system, and otherwise in the
+    unit of the coordinates.
 
     Args:
-        shape: Shapely polygons or multipolygons, a GeoDataFrame, or rings of shape (vertices, 2).
-            Features are merged and invalid rings are mended. Only rank 0's shape is used.
-        h: The length that the edges in the region should have, roughly.
+        shape: Shapely polygons or multipolygons, a GeoDataFrame, or one or more rings of shape
+            (vertices, 2). A ring inside another ring is a hole. Features are merged, and invalid
+            rings are repaired. Under MPI, only rank 0's shape is used.
+        h: The approximate length of the edges in the region.
         buffer: How far the mesh reaches beyond the region.
-        barrier: Polygons, lines, a GeoDataFrame or a file that the cells' edges are to follow, or
-            "outside" for the region's own border. Give the field the same `barrier`.
-        crs: The coordinate system of input that states none, in any form that pyproj takes, or
-            "planar" to take the numbers as they stand. East comes first.
-        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        barrier: The shores or faults that the edges of the mesh should follow, as Shapely polygons
+            or lines, a GeoDataFrame or the path of a file. With a buffer, "outside" stands for the
+            region's own border. Give the same `barrier` to the field.
+        crs: The coordinate reference system, such as "EPSG:4326", if the input does not state its
+            own. Longitude or the easting must be the first coordinate. "planar" takes the
+            coordinates as plain numbers.
+        unit: "m" or "km". If there is a coordinate system, this is the unit of all lengths,
+            including a field's range.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain. Its `inside` tells the nodes of the region from those of the buffer.
+        The domain. Its property `inside` is true at the nodes of the region, and false in the
+        buffer.
 
     Raises:
-        InputError: If `shape` has no area, its coordinates do not fit `crs`, or the mesh would
-            exceed the limit on nodes.
-        SolverError: If gmsh cannot mesh the region.
+        InputError: If `shape` has no area, its coordinates do not fit `crs`, a length or `barrier`
+            is invalid, or the mesh would exceed the limit on nodes.
+        SolverError: If gmsh cannot mesh the region, or the extra `[geo]` is not installed.
+
+    Example:
+        >>> border = [(0, 0), (4, 0), (4, 3), (0, 3)]
+        >>> round(spde.domains.polygon(border, h=1).measure, 1)
+        12.0
+        >>> buffered = spde.domains.polygon(border, h=1, buffer=2)
+        >>> bool(buffered.inside.all())
+        False
     """
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
@@ -83,38 +102,46 @@ def polygon(
 
 
 def around(
-    points: Any,
+    points: Points,
     *,
     h: float,
     buffer: float,
-    barrier: Any = None,
-    crs: Any = None,
+    barrier: BarrierShapes | None = None,
+    crs: Crs | None = None,
     unit: str = "m",
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """Mesh the convex hull of some sites in triangles, with a coarser buffer around it.
+    """Mesh the convex hull of some sites with triangles, with a coarser buffer around it.
 
-    A hull that is thinner than a cell is widened.
+    If the hull is thinner than a cell, it is widened.
+
+    The lengths `h` and `buffer` are in `unit` if there is a coordinate system, and otherwise in the
+    unit of the coordinates.
 
     Args:
-        points: The sites, as an array of shape (sites, 2), Shapely points or a data frame. Those
-            with a missing coordinate are left out. Only rank 0's sites are used.
-        h: The length that the edges in the hull should have, roughly.
-        buffer: How far the mesh reaches beyond the hull.
-        barrier: Polygons, lines, a GeoDataFrame or a file that the cells' edges are to follow, or
-            "outside" for the region's own border. Give the field the same `barrier`.
-        crs: The coordinate system of input that states none, in any form that pyproj takes, or
-            "planar" to take the numbers as they stand. East comes first.
-        unit: "m" or "km", the unit of all lengths if there is a coordinate system.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        points: The sites, as an array of shape (sites, 2), Shapely points or a data frame. Sites
+            with a missing coordinate are left out. Under MPI, only rank 0's sites are used.
+        h: The approximate length of the edges in the hull.
+        buffer: How far the mesh reaches beyond the hull. About one range keeps the boundary's
+            effect on the variance away from the sites.
+        barrier: The shores or faults that the edges of the mesh should follow, as Shapely polygons
+            or lines, a GeoDataFrame or the path of a file. "outside" stands for the border of the
+            hull. Give the same `barrier` to the field.
+        crs: The coordinate reference system, such as "EPSG:4326", if the input does not state its
+            own. Longitude or the easting must be the first coordinate. "planar" takes the
+            coordinates as plain numbers.
+        unit: "m" or "km". If there is a coordinate system, this is the unit of all lengths,
+            including a field's range.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain. Its `inside` tells the nodes of the hull from those of the buffer.
+        The domain. Its property `inside` is true at the nodes of the hull, and false in the buffer.
 
     Raises:
-        InputError: If there are no sites, their coordinates do not fit `crs`, or the mesh would
-            exceed the limit on nodes.
-        SolverError: If gmsh cannot mesh the region.
+        InputError: If there are no sites, their coordinates do not fit `crs`, a length or `barrier`
+            is invalid, or the mesh would exceed the limit on nodes.
+        SolverError: If gmsh cannot mesh the hull, or the extra `[geo]` is not installed.
     """
     comm = checked_comm(comm)
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)

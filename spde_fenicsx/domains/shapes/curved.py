@@ -29,18 +29,19 @@ _MOST_COARSE = 5000
 
 
 def disk(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
-    """Mesh a disk about the origin in triangles.
+    """Mesh a disk around the origin with triangles.
 
     Args:
-        h: The length that the edges should have, roughly.
+        h: The approximate length of the edges, in the same unit as `radius`.
         radius: The radius of the disk.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain, with two coordinates.
+        The domain, whose points have two coordinates.
 
     Raises:
-        InputError: If a length is not positive, or the mesh would exceed the limit on nodes.
+        InputError: If `h` or `radius` is not positive, or the mesh would exceed the limit on nodes.
     """
     comm = checked_comm(comm)
     h, radius = checked_lengths(comm, h=h, radius=radius)
@@ -48,18 +49,20 @@ def disk(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> D
 
 
 def sphere(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
-    """Mesh the surface of a ball about the origin in triangles.
+    """Mesh a sphere around the origin with triangles.
 
     Args:
-        h: The length that the edges should have, roughly.
-        radius: The radius of the ball.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        h: The approximate length of the edges, in the same unit as `radius`.
+        radius: The radius of the sphere.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain, whose fields are lifted to the true sphere.
+        The domain, whose points have three coordinates. Its fields are lifted from the flat
+        triangles to the true sphere.
 
     Raises:
-        InputError: If a length is not positive, or the mesh would exceed the limit on nodes.
+        InputError: If `h` or `radius` is not positive, or the mesh would exceed the limit on nodes.
     """
     comm = checked_comm(comm)
     h, radius = checked_lengths(comm, h=h, radius=radius)
@@ -70,20 +73,22 @@ def sphere(*, h: float, radius: float = 1, comm: MPI.Intracomm | None = None) ->
 def torus(
     *, h: float, major: float = 1, minor: float = 0.4, comm: MPI.Intracomm | None = None
 ) -> Domain:
-    """Mesh the surface of a tube that circles the z axis in triangles.
+    """Mesh a torus with triangles. The torus is the surface of a tube that circles the z axis.
 
     Args:
-        h: The length that the edges should have, roughly.
+        h: The approximate length of the edges, in the same unit as the radii.
         major: The radius of the circle that the tube follows.
         minor: The radius of the tube, which must be less than `major`.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain, whose fields are lifted to the true torus.
+        The domain, whose points have three coordinates. Its fields are lifted from the flat
+        triangles to the true torus.
 
     Raises:
-        InputError: If the radii give no torus, `h` is not positive, or the mesh would exceed the
-            limit on nodes.
+        InputError: If a length is not positive, `minor` is not less than `major`, or the mesh would
+            exceed the limit on nodes.
     """
     comm = checked_comm(comm)
     h, major, minor = checked_lengths(comm, h=h, major=major, minor=minor)

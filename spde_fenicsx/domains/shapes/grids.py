@@ -24,36 +24,47 @@ from ...support import checks
 from ...support.arrays import Floats, Indices, Mask
 from ...support.limits import require_nodes
 from ...support.points import EPSILON, LARGEST, norms
+from ...support.types import GridShape
 from ..domain import Domain, Origin, plain_domain, warn_of_lone_nodes
 
 
 def grid(
-    shape: Any,
+    shape: GridShape,
     *,
     spacing: ArrayLike = 1.0,
     origin: ArrayLike = 0.0,
     mask: ArrayLike | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Domain:
-    """Put nodes on a regular grid in C order, so that `u.reshape(shape)` is the image.
+    """Make a domain whose nodes are the pixels or voxels of an image.
 
-    The node with the indices i lies at `origin + i * spacing`, so the first axis is x. With the
-    default lumping, a whole grid has the trapezoid mass and the stencil of 3, 5 or 7 points.
+    The nodes are in NumPy's C order, so `u.reshape(shape)` turns a sample into the image. The node
+    with the indices i lies at `origin + i * spacing`, so the first axis is x. With the default
+    lumping, a grid without a mask has the mass matrix of the trapezoid rule and the
+    finite-difference stencil of 3, 5 or 7 points.
 
     Args:
-        shape: The number of nodes along each of 1 to 3 axes.
-        spacing: The distance between neighbours, as one number or one for each axis.
+        shape: The number of nodes along each axis, for 1 to 3 axes.
+        spacing: The distance between neighbouring nodes, as one number or one for each axis. Its
+            unit becomes the unit of all lengths on the domain.
         origin: The coordinates of the first node, as one number or one for each axis.
-        mask: An array of `shape` that is true at the nodes to keep. Only rank 0's is used.
-            `image.flat[domain.input_indices] = u` puts their values back.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        mask: An array of booleans with the shape `shape`, which is true at the nodes to keep. To
+            put their values back into an image, use `image.flat[domain.input_indices] = u`. Under
+            MPI, only rank 0's mask is used.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain. A node of the mask that belongs to no cell is left out, with a warning.
+        The domain. If a node of the mask belongs to no cell, it is left out with a warning.
 
     Raises:
-        InputError: If an axis has fewer than two nodes, a spacing is not positive, the mask leaves
-            no cell, or the grid would exceed the limit on nodes.
+        InputError: If an axis has fewer than two nodes, a spacing is not positive, the mask has the
+            wrong shape or leaves no cell, or the grid would exceed the limit on nodes.
+
+    Example:
+        >>> domain = spde.domains.grid((2, 3), spacing=10)
+        >>> domain.points[:, 1].reshape(2, 3).tolist()
+        [[0.0, 10.0, 20.0], [0.0, 10.0, 20.0]]
     """
     comm = checked_comm(comm)
     with raise_together(comm):

@@ -29,20 +29,24 @@ _LEAST_GLOBE_FREQUENCY = 6  # flat cells then miss under 1% of the area
 
 
 def icosphere(frequency: int, *, radius: float = 1, comm: MPI.Intracomm | None = None) -> Domain:
-    """Mesh a sphere about the origin by subdividing an icosahedron.
+    """Mesh a sphere around the origin by subdividing an icosahedron.
 
-    A regular grid is laid on each face and moved outwards onto the sphere.
+    A regular grid of triangles is laid on each face, and its nodes are moved outwards onto the
+    sphere.
 
     Args:
-        frequency: The number of equal parts into which each edge of the icosahedron is cut.
-        radius: The radius of the sphere.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        frequency: The number of equal parts into which each edge of the icosahedron is cut. The
+            edges of the mesh are then about `1.2 * radius / frequency` long.
+        radius: The radius of the sphere. Its unit becomes the unit of all lengths on the domain.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain, with 10 frequency² + 2 nodes. Its fields are lifted to the true sphere.
+        The domain, which has `10 * frequency**2 + 2` nodes. Its fields are lifted from the flat
+        triangles to the true sphere.
 
     Raises:
-        InputError: If `frequency` is no positive integer, `radius` is not positive, or the mesh
+        InputError: If `frequency` is not a positive integer, `radius` is not positive, or the mesh
             would exceed the limit on nodes.
     """
     comm = checked_comm(comm)
@@ -58,12 +62,13 @@ def icosphere(frequency: int, *, radius: float = 1, comm: MPI.Intracomm | None =
 
 
 def globe(*, h: float, unit: str = "m", comm: MPI.Intracomm | None = None) -> Domain:
-    """Mesh the whole Earth, as the ellipsoid of WGS 84, in triangles.
+    """Mesh the whole Earth with triangles, on the ellipsoid of WGS 84.
 
     Args:
-        h: The length that the edges should have, roughly.
-        unit: "m" or "km", the unit of `h` and of all other lengths.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        h: The approximate length of the edges, in `unit`.
+        unit: "m" or "km". It is the unit of `h` and of all other lengths, such as a field's range.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
         The domain, whose points are longitude and latitude in degrees.
@@ -71,6 +76,7 @@ def globe(*, h: float, unit: str = "m", comm: MPI.Intracomm | None = None) -> Do
     Raises:
         InputError: If `h` is not positive, `unit` is unknown, or the mesh would exceed the limit on
             nodes.
+        SolverError: If the extra `[geo]` is not installed.
     """
     comm = checked_comm(comm)
     (h,) = checked_lengths(comm, unit, h=h)

@@ -22,11 +22,12 @@ def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None)
     Args:
         a: The left end.
         b: The right end.
-        h: The greatest length of a cell.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        h: The greatest length of a cell, in the same unit as `a` and `b`.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain, with its nodes from left to right.
+        The domain, with its nodes in order from left to right.
 
     Raises:
         InputError: If `a` is not below `b`, `h` is not positive, or the mesh would exceed the limit
@@ -41,20 +42,21 @@ def interval(a: float, b: float, *, h: float, comm: MPI.Intracomm | None = None)
 def rectangle(
     lower: ArrayLike, upper: ArrayLike, *, h: float, comm: MPI.Intracomm | None = None
 ) -> Domain:
-    """Mesh a rectangle in triangles on a regular grid.
+    """Mesh a rectangle with triangles on a regular grid.
 
     Args:
-        lower: The two coordinates of the lowest corner.
-        upper: The two coordinates of the highest corner.
-        h: The greatest step of the grid along each axis.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        lower: The corner with the smallest coordinates, as (x, y).
+        upper: The corner with the largest coordinates, as (x, y).
+        h: The greatest step of the grid along each axis, in the unit of the coordinates.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain. In the order of its nodes, x runs fastest.
+        The domain. Its nodes are numbered row by row, so x varies fastest.
 
     Raises:
-        InputError: If `lower` is not below `upper`, `h` is not positive, or the mesh would exceed
-            the limit on nodes.
+        InputError: If `lower` is not below `upper` in each coordinate, `h` is not positive, or the
+            mesh would exceed the limit on nodes.
     """
     return _grid(2, lower, upper, h, checked_comm(comm))
 
@@ -62,20 +64,21 @@ def rectangle(
 def box(
     lower: ArrayLike, upper: ArrayLike, *, h: float, comm: MPI.Intracomm | None = None
 ) -> Domain:
-    """Mesh a box in tetrahedra on a regular grid.
+    """Mesh a box with tetrahedra on a regular grid.
 
     Args:
-        lower: The three coordinates of the lowest corner.
-        upper: The three coordinates of the highest corner.
-        h: The greatest step of the grid along each axis.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        lower: The corner with the smallest coordinates, as (x, y, z).
+        upper: The corner with the largest coordinates, as (x, y, z).
+        h: The greatest step of the grid along each axis, in the unit of the coordinates.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The domain. In the order of its nodes, x runs fastest.
+        The domain. In the order of its nodes, x varies fastest and z slowest.
 
     Raises:
-        InputError: If `lower` is not below `upper`, `h` is not positive, or the mesh would exceed
-            the limit on nodes.
+        InputError: If `lower` is not below `upper` in each coordinate, `h` is not positive, or the
+            mesh would exceed the limit on nodes.
     """
     return _grid(3, lower, upper, h, checked_comm(comm))
 

@@ -14,16 +14,22 @@ from ..solves import CovarianceRoute, checked_order
 
 @dataclass(frozen=True, kw_only=True)
 class Bura:
-    """The covariance-based best uniform rational approximation.
+    """The best uniform rational approximation (BURA) of the covariance.
 
-    It approximates the fractional part θ of 2β, with an absolute error on the whole half-line
-    that falls like exp(−2π √(θ order)).
+    Pass it as a field's `method`, to compare with the literature. It approximates the power whose
+    exponent θ is the fractional part of 2β. Its error is absolute on the whole half-line, and falls
+    like exp(−2π √(θ order)). So the relative bound `field.plan.error_bound` can be large.
 
     Args:
-        order: The number of poles, which overrides `tol`.
+        order: The number of poles, from 1 to 50. It sets the accuracy in place of the field's
+            `tol`.
+
+    Raises:
+        InputError: If `order` is not an integer from 1 to 50.
     """
 
     order: int
+    """The number of poles."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", checked_order(self.order, bura.MAX_ORDER))

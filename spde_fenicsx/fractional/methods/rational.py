@@ -17,22 +17,39 @@ from ..solves import ShiftedRoute, checked_order
 
 @dataclass(frozen=True, kw_only=True)
 class Rational:
-    """λ^(−θ) ≈ k + Σ rᵢ / (λ + sᵢ) for the fractional part θ of β, through shifted solves.
+    """A rational approximation of the fractional power, applied through sparse solves.
+
+    Pass it as a field's `method`. For an eigenvalue λ of the operator and the fractional part θ of
+    β, the approximation is::
+
+        λ^(−θ) ≈ k + Σ rᵢ / (λ + sᵢ)
+
+    Each term of the sum is a pole, and costs one solve with the operator shifted by sᵢ.
 
     Args:
-        order: The number of poles, which overrides `tol`. By default `tol` chooses it.
-        solver: "direct" for Cholesky factors, "cg" for conjugate gradients with multigrid, or
-            "auto" for whichever should be faster.
-        backend: "petsc" has PETSc do all solves. With "auto", the package's own factorisation
-            does the direct ones where it should be faster than PETSc's MUMPS.
-        petsc_options: Options for each of PETSc's solvers, without the leading dash. With any,
-            PETSc does all solves.
+        order: The number of poles, from 1 to 100. It sets the accuracy in place of the field's
+            `tol`. By default, it is chosen to meet `tol`.
+        solver: "direct" for Cholesky factorisation, "cg" for conjugate gradients with multigrid, or
+            "auto" for whichever is expected to be faster.
+        backend: With "petsc", PETSc does all the solves. With "auto", the package's own
+            factorisation does the direct solves where it is expected to be faster than MUMPS in
+            PETSc.
+        petsc_options: A dict of options for each PETSc solver, such as `{"pc_type": "jacobi"}`. The
+            names need no leading dash. If you give any option, PETSc does all the solves.
+
+    Raises:
+        InputError: If `order` is not an integer from 1 to 100, `solver` or `backend` is unknown, or
+            `petsc_options` is not a dict with names as its keys.
     """
 
     order: int | None = None
+    """The number of poles, or None if it is chosen to meet the field's `tol`."""
     solver: str = "auto"
+    """The kind of solver, which is "auto", "direct" or "cg"."""
     backend: str = "auto"
+    """The choice of the code that does the solves, which is "auto" or "petsc"."""
     petsc_options: Mapping[str, str | float | None] | None = None
+    """The options for each PETSc solver as a read-only mapping, or None."""
 
     def __post_init__(self) -> None:
         if self.order is not None:

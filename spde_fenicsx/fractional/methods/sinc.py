@@ -18,13 +18,22 @@ from ..solves import CovarianceRoute
 
 @dataclass(frozen=True, kw_only=True)
 class Sinc:
-    """Sinc quadrature for the fractional part of 2β.
+    """The approximation of the covariance by sinc quadrature.
+
+    Pass it as a field's `method`, to compare with the literature. It approximates the power whose
+    exponent is the fractional part of 2β.
 
     Args:
-        step: The step of the quadrature, which overrides `tol`. By default `tol` chooses it.
+        step: The step of the quadrature, a pure number from 0.02 to 100. A smaller step is more
+            accurate. It sets the accuracy in place of the field's `tol`. By default, it is chosen
+            to meet `tol`.
+
+    Raises:
+        InputError: If `step` does not lie between 0.02 and 100.
     """
 
     step: float | None = None
+    """The step of the quadrature, or None if it is chosen to meet the field's `tol`."""
 
     def __post_init__(self) -> None:
         if self.step is not None:
@@ -39,11 +48,18 @@ class Sinc:
 
     @classmethod
     def calibrated(cls, *, beta: float, h: float) -> "Sinc":
-        """The method with the step −1 / (β ln h), whose error matches that of the mesh.
+        """Choose the step −1 / (β ln h), at which the quadrature's error matches the mesh's.
 
         Args:
             beta: The field's power β.
-            h: The width of the mesh relative to the domain, which is below 1.
+            h: The mesh width divided by the size of the domain, a number between 0 and 1.
+
+        Returns:
+            The `Sinc` method with that step.
+
+        Raises:
+            InputError: If `beta` is not positive, `h` is not between 0 and 1, or the step would not
+                lie between 0.02 and 100.
         """
         beta, h = checks.positive("beta", beta), checks.positive("h", h)
         if h >= 1:

@@ -25,14 +25,22 @@ _EXACT_TRACE_NODES = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Spectral:
-    """The Karhunen-Loève expansion in the lowest eigenvectors of the operator.
+    """The Karhunen-Loève expansion in the eigenvectors of the operator's lowest eigenvalues.
+
+    Pass it as a field's `method`. An eigenvector that is left out gets no variance at all, so only
+    the full expansion meets the field's `tol`. `field.plan.omitted_variance` gives the share of the
+    variance that is lost.
 
     Args:
-        modes: The number of eigenvectors, which overrides `tol`. By default it takes them all,
-            since one that is left out has no variance at all.
+        modes: The number of eigenvectors to keep. It sets the accuracy in place of the field's
+            `tol`. By default, all are kept, which is possible up to 6,000 nodes.
+
+    Raises:
+        InputError: If `modes` is not a positive integer.
     """
 
     modes: int | None = None
+    """The number of eigenvectors that are kept, or None for all of them."""
 
     def __post_init__(self) -> None:
         if self.modes is not None:

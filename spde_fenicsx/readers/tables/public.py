@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
 from ...errors import Argument, InputError, warn
 from ...parallel import broadcast, checked_comm, on_root
 from ...support import checks
 from ...support.extras import shapely
+from ...support.types import Crs, FilePath, MissingValues, ShapelyPoints, TableColumn
 from ..faults import excerpts
 from ..features import LON_LAT
 from . import table as reader
@@ -25,13 +25,24 @@ _CELLS_SAMPLED = 1000
 
 
 class DataTable:
-    """The columns that `read_table` gives. Every call that takes a data frame takes this too.
+    """A table of named columns, as `read_table` returns it.
 
-    `table["rain"]` is a column: an array of numbers with NaN for missing ones, or an array of
-    text with "" for those. `len(table)` counts the rows, and `dict(table)` suits pandas.
+    Every call that takes a data frame also takes a `DataTable`.
+
+    `table["rain"]` gives a column as an array of shape (rows,). A column of numbers has NaN where a
+    value is missing, and a column of text has an empty string there. If the name matches no column
+    or several, you get an `InputError`. `len(table)` counts the rows, and
+    `pandas.DataFrame(dict(table))` converts the table to pandas.
+
+    Args:
+        content: A dict from each column's name to its array of shape (rows,).
+        points: The Shapely point of each row, of shape (rows,), or None.
+        crs: The coordinate reference system of `points`, or None.
     """
 
-    def __init__(self, content: dict[str, NDArray[Any]], points: Any, crs: Any) -> None:
+    def __init__(
+        self, content: dict[str, TableColumn], points: ShapelyPoints | None, crs: Crs | None
+    ) -> None:
         self._content, self._points, self._crs = content, points, crs
 
     @property
@@ -40,20 +51,24 @@ class DataTable:
         return list(self._content)
 
     @property
-    def geometry(self) -> Any:
-        """The Shapely points of a layer, or None for any other table."""
+    def geometry(self) -> ShapelyPoints | None:
+        """The Shapely point of each row if the file is a map layer, and otherwise None."""
         return self._points
 
     @property
-    def crs(self) -> Any:
-        """The coordinate system of a layer's points, or None."""
+    def crs(self) -> Crs | None:
+        """The coordinate reference system of `geometry`, or None if there is none."""
         return self._crs
 
     def keys(self) -> list[str]:
-        """The names of the columns, as a dict gives them."""
+        """List the names of the columns, so that `dict(table)` works.
+
+        Returns:
+            The same list as `columns`.
+        """
         return self.columns
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
+    def __getitem__(self, name: str) -> TableColumn:
         if len(found := matches(self.columns, str(name))) != 1:
             raise InputError(f"No one column is named {name!r}. They are {excerpts(self.columns)}.")
         return self._content[self.columns[found[0]]]
@@ -66,35 +81,57 @@ class DataTable:
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: FilePath,
     columns: str | Sequence[str] | None = None,
     *,
     layer: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
-    missing: Any = None,
+    missing: MissingValues | None = None,
     detection_limits: str | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> DataTable:
-    """Read observations or sites from delimited text, GSLIB, Excel or a layer of points.
+    """Read observations or sites from delimited text, GSLIB, Excel or a map layer of points.
+
+    You can pass the result wherever a data frame is accepted, as in
+    `spde.krige(spde.read_table("rain.csv"), "rain")`.
 
     Args:
-        path: The file, which may be compressed. Only rank 0 reads it.
-        columns: The names of the columns to read beside the coordinates. By default all are read,
-            but those that mix numbers with other cells are left out, with a warning.
-        layer: The sheet, layer or member of an archive, if the file has several.
-        encoding: The code page of text that is not Unicode, such as "cp1252".
-        separator: "comma", "semicolon", "tab", "pipe" or "space". By default it is detected.
-        decimal: "point" or "comma", where a column of numbers like 1.234 leaves that open.
-        missing: Further words and numbers that stand for no value, such as [-9999, "trace"].
-        detection_limits: What stands for a cell such as "<0.5": "half" the limit, the "limit"
-            itself, "zero", or "drop" for no value. By default such a cell is refused.
-        comm: The MPI communicator, by default `MPI.COMM_WORLD`.
+        path: The file, which may be compressed. Under MPI, only rank 0 reads it.
+        columns: The name or names of the columns to read in addition to the coordinates. By
+            default, all columns are read, except that those which mix numbers with other entries
+            are left out with a warning.
+        layer: The name of the sheet, layer or member of an archive, if the file has several.
+        encoding: The encoding of text that is not Unicode, such as "cp1252".
+        separator: What separates the columns: "comma", "semicolon", "tab", "pipe" or "space". By
+            default, it is detected.
+        decimal: The decimal mark, "point" or "comma". Give it if numbers such as 1.234 could be
+            read in both ways.
+        missing: Further words and numbers that mark a missing value, such as `[-9999, "trace"]`.
+        detection_limits: How to read an entry such as "<0.5". "half" takes half the limit, "limit"
+            takes the limit itself, "zero" takes 0, and "drop" makes the value missing. By default,
+            such an entry is refused.
+        comm: The MPI communicator of the ranks that share the work. By default, it is
+            `MPI.COMM_WORLD`.
 
     Returns:
-        The columns, on every rank, as in `spde.krige(spde.read_table("rain.csv"), "rain")`.
-        Longitude and latitude are named lon and lat, and are in degrees east and north.
+        A `DataTable`, on every rank. Its columns of longitude and latitude are named "lon" and
+        "lat", and are in degrees east and north.
+
+    Raises:
+        InputError: If the file cannot be read, an option is invalid, a named column is absent or
+            ambiguous, or a named column or a coordinate has an entry that cannot be read.
+        SolverError: If a map layer needs a package of the extra `[geo]` that is not installed.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("rain.csv").write_text("lon,lat,rain\\n7.4,46.9,31\\n8.5,47.4,-9999\\n")
+        >>> table = spde.read_table("rain.csv", missing=[-9999])
+        >>> table.columns
+        ['lon', 'lat', 'rain']
+        >>> table["rain"].tolist()
+        [31.0, nan]
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A file is named by a path, not a {type(path).__name__}.")
@@ -105,7 +142,7 @@ def read_table(
     dialect = checked_dialect(encoding, separator, decimal, missing, detection_limits)
     table = shared_table(checked_comm(comm), path, wanted, dialect, layer)
     chosen = {table.find(name, Argument("columns")): name for name in wanted}
-    content: dict[str, NDArray[Any]] = {}
+    content: dict[str, TableColumn] = {}
     faults: dict[str, InputError] = {}
     for column, axis in enumerate(table.axes):
         # Minutes in a column such as lat_m have joined their degrees, and would rival them.
@@ -143,7 +180,7 @@ def shared_table(
     return table
 
 
-def _column(table: reader.Table, column: int) -> NDArray[Any]:
+def _column(table: reader.Table, column: int) -> TableColumn:
     stripped = map(str.strip, table.columns[column])
     filled = (cell for cell in stripped if cell.lower() not in table.missing_words)
     cells = list(islice(filled, _CELLS_SAMPLED))
