@@ -148,4 +148,4 @@ def test_folders_are_small_and_say_their_job(modules):
 def test_the_tests_mirror_the_tree():
     for path in (ROOT / "tests").rglob("test_*.py"):
         folder = path.parent.relative_to(ROOT / "tests")
-        assert folder.name == "release_1" or (ROOT / PACKAGE / folder).is_dir(), path
+        assert folder.name in ("release_1", "manual") or (ROOT / PACKAGE / folder).is_dir(), path

@@ -1,7 +1,8 @@
 """Log-Gaussian Cox processes: events whose intensity is the exponential of a trend plus a field.
 
 Given η, their log-likelihood is Σ η(events) − ∫ exp η, where the integral runs over the window in
-which events were looked for. It is computed by the vertex rule, as the mass matrix is.
+which events were looked for. Its rule is exact for quadratics. The vertex rule alone would take the
+events for more regular than they are, and at seven cells to the range estimate that 60% too long.
 """
 
 import os
@@ -18,6 +19,7 @@ from ..inference.covariates.maps import NodalMap
 from ..inference.families.poisson import Cox
 from ..inference.observations import Observations
 from ..mesh.basis import Placement, placed
+from ..mesh.edge_points import EdgePoints
 from ..parallel import allgather, raise_together
 from ..support import checks, frames
 from ..support.arrays import Floats
@@ -178,22 +180,23 @@ def _checked(domain: Domain, quadrature: Any) -> tuple[Any, Floats]:
 
 
 def _window(domain: Domain) -> tuple[Any, Floats]:
-    """The nodes of the window with their shares of it, and points where its border cuts cells."""
+    """Points and weights that cover the domain without its buffer."""
     geometry, origin = geometry_of(domain), origin_of(domain)
-    nodes, weights = geometry.visible_quadrature("nodes")
-    if not origin.is_buffered:
-        return nodes, weights
-    if origin.region is None:
-        raise InputError(
-            "This domain has a buffer around a box, whose window cannot be told. Use a domain "
-            "without one, or give the window as quadrature."
-        )
-    points, areas = area_quadrature(domain, origin.region, is_normalised=False)
-    basis, inside = domain.basis(points), allgather(domain.comm, domain.inside)
-    weights, rest = (areas @ basis).toarray()[0], areas.data * (basis @ ~inside)
-    is_cut = rest > 1e-9 * areas.data
-    is_used = inside & (weights > 0)
-    return np.vstack([nodes[is_used], points[is_cut]]), np.r_[weights[is_used], rest[is_cut]]
+    if origin.is_buffered:
+        if origin.region is None:
+            raise InputError(
+                "This domain has a buffer around a box, whose window cannot be told. Use a domain "
+                "without one, or give the window as quadrature."
+            )
+        points, areas = area_quadrature(domain, origin.region, is_normalised=False)
+        return points, areas.data
+    # With these shares the nodes and the centres are exact for quadratics, as Simpson's rule is.
+    (nodes, masses), (centres, sizes) = map(geometry.visible_quadrature, ("nodes", "cells"))
+    weights = np.r_[masses, (domain.dim + 1) * sizes] / (domain.dim + 2)
+    if isinstance(nodes, EdgePoints):
+        edges, distances = np.r_[nodes.edge, centres.edge], np.r_[nodes.distance, centres.distance]
+        return EdgePoints(edges, distances), weights
+    return np.vstack([nodes, centres]), weights
 
 
 def _require_within(domain: Domain, events: Placement) -> None:

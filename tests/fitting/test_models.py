@@ -95,18 +95,35 @@ def test_point_patterns(name):
     eta = basis @ drawn(matern(name, 0.6, 1), 1e-4)
     is_kept = np.random.default_rng(1).random(400) < np.exp(eta - np.quantile(eta, 0.9))
     masses, count = reference.mass_and_stiffness(points, cells)[0], is_kept.sum()
-    level = math.log(count / masses.sum())
+    level, nodes = math.log(count / masses.sum()), np.eye(len(points))
+    sizes = np.array([reference.mass_and_stiffness(points[x], np.argsort([x]))[0].sum() for x in cells])
+    rule = np.vstack([nodes, nodes[cells].mean(axis=1)])
+    weights = np.r_[masses, cells.shape[1] * sizes] / (cells.shape[1] + 1)
+    assert_allclose(rule.T * weights @ rule, reference.assemble(points, cells, lumping="none")[0], atol=1e-12)
     fit = spde.fit_intensity(domain_of(name), at[is_kept], **OPTIONS | {"mean": level})
 
     def log_likelihood(range, sigma):
         def law(x):
-            return basis[is_kept].sum(axis=0) * x - masses * np.exp(x)
+            return np.r_[basis[is_kept].sum(axis=0), 0 * sizes] * x - weights * np.exp(x)
 
-        nodes, covariance = np.eye(len(points)), matern(name, range, sigma)
-        return dense.Laplace(covariance, nodes, law, level, nodes[:, :0]).log_likelihood
+        covariance = matern(name, range, sigma)
+        return dense.Laplace(covariance, rule, law, level, rule[:, :0]).log_likelihood
 
     require_maximum(fit, ["range", "sigma"], log_likelihood)
     assert f"{count} events" in str(fit)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("buffer", [0, 0.3])
+def test_the_range_of_a_continuous_intensity_is_recovered(buffer):
+    domain = spde.domains.polygon(shapely.box(0, 0, 1, 1), h=0.05, buffer=buffer)
+    field, ranges = spde.matern(domain.refine(2), range=0.3, nu=1), []
+    for rng in map(np.random.default_rng, range(12)):
+        eta = 7 + field.sample(rng=rng)
+        points = rng.random((rng.poisson(math.exp(eta.max())), 2))
+        is_kept = rng.random(len(points)) < np.exp(field.domain.evaluate(eta, points) - eta.max())
+        ranges.append(spde.fit_intensity(domain, points[is_kept], nu=1).range)
+    assert stats.gmean(ranges) == pytest.approx(0.3, rel=0.15)
 
 
 @pytest.mark.mpi

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import spde_fenicsx as spde
+from spde_fenicsx.domains.domain import geometry_of
 
 pytestmark = [
     pytest.mark.exhaustive,
@@ -59,7 +60,9 @@ def test_the_trees_of_barro_colorado(read, mesh):
 def test_crimes_on_the_streets_of_chicago(data, read):
     streets = spde.domains.read(data / "models/chicago_streets.geojson", h=10, crs="planar")
     crimes = read("chicago_crimes")[["x", "y"]].to_numpy()
-    require_criterion(spde.fit_intensity(streets, crimes, nu=0.5, max_distance=1), 743.275)
+    by_vertices = geometry_of(streets).visible_quadrature("nodes")
+    fit = spde.fit_intensity(streets, crimes, quadrature=by_vertices, nu=0.5, max_distance=1)
+    require_criterion(fit, 743.275)
 
 
 def test_particulates_in_piemonte(read, mesh):

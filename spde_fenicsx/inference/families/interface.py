@@ -1,6 +1,7 @@
 """What a family tells: its log density, and that density's slope and curvature in η.
 
-To add one, write a file with a subclass of `Family`, and add it to the list in `registry`.
+To add one, write a file with a subclass of `Family`, and add it to the lists in `registry` and
+in `cli/arguments.py`.
 """
 
 from collections.abc import Iterator, Mapping

@@ -1,0 +1,27 @@
+"""The settings of Sphinx. Build the site with `./run sphinx-build -W docs site`."""
+
+project = "spde-fenicsx"
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    # The site carries its own MathJax, so it also reads well without a network.
+    "sphinx-mathjax-offline",
+]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+default_role = "code"
+
+autodoc_member_order = "groupwise"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+autodoc_default_options = {"members": True, "inherited-members": "tuple,BaseException"}
+python_use_unqualified_type_names = True
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = project
+html_show_copyright = html_show_sourcelink = False
+html_static_path = ["style"]
+html_css_files = ["manual.css"]
