@@ -1,11 +1,16 @@
 """A non-stationary field that swirls about the centre, with a range that grows to the right."""
 
+import argparse
+
 import numpy as np
-from showing import parser
 
 import spde_fenicsx as spde
 
-arguments = parser(__doc__, "anisotropic.png", "a planar mesh or a region").parse_args()
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?", help="a planar mesh or a region")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", default="anisotropic.png")
+arguments = parser.parse_args()
 domain = spde.domains.read(arguments.file) if arguments.file else spde.domains.disk(h=0.012)
 points = domain.gather(domain.points.T)
 centre, width = points.mean(axis=1), np.ptp(points[0])

@@ -3,18 +3,25 @@
 The default is FreeSurfer's fsaverage5 (Fischl and others, 1999), as nilearn ships it.
 """
 
+import argparse
+from importlib.util import find_spec
 from pathlib import Path
-
-from showing import parser, shipped
 
 import spde_fenicsx as spde
 
-command = parser(__doc__, "brain.png", "a GIFTI or FreeSurfer surface")
-command.add_argument("--range", type=float, default=30, help="in millimetres (default: 30)")
-arguments = command.parse_args()
-surface = arguments.file or shipped("nilearn", "datasets/data/fsaverage5/pial_left.gii.gz")
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?", help="a GIFTI or FreeSurfer surface")
+parser.add_argument("--range", type=float, default=30, help="in millimetres (default: 30)")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", default="brain.png")
+arguments = parser.parse_args()
+path = arguments.file
+if path is None:
+    if (nilearn := find_spec("nilearn")) is None:
+        parser.error("name a file, or install nilearn for its cortex: pip install nilearn")
+    path = Path(nilearn.origin).parent / "datasets/data/fsaverage5/pial_left.gii.gz"
 
-domain = spde.domains.read(surface)
+domain = spde.domains.read(path)
 field = spde.matern(domain, range=arguments.range, nu=1.2)
 u = field.sample(10, rng=arguments.seed)
 spde.plot(domain, u[0], path=arguments.plot)

@@ -101,6 +101,8 @@ if world.rank == 0:
     left.loglog(widths, plain_variances, "o-", label="the output")
     left.loglog(widths[1:], variances[1:], "s-", label=f"its differences, of order {order:.1f}")
     left.set(xlabel="mesh width", ylabel="variance")
+    left.set_xticks(widths, [f"1/{1 / h:.0f}" for h in widths])
+    left.set_xticks([], minor=True)
     right.loglog(errors, plain, "o-", label="plain Monte Carlo")
     right.loglog(errors, multilevel, "s-", label="multilevel Monte Carlo")
     right.set(xlabel="root mean square error", ylabel="seconds of one core, as predicted")

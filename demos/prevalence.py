@@ -39,7 +39,8 @@ else:
 fit = spde.krige(villages, positive, family="binomial", trials=tested, nu=1, **system)
 domain, posterior, level = fit.field.domain, fit.posterior, arguments.level
 maps = {
-    "prevalence" + ("" if arguments.file else ", from simulated surveys"): posterior.response().mean,
+    "prevalence"
+    + ("" if arguments.file else ", from simulated surveys"): posterior.response().mean,
     f"probability of exceeding {level:.0%}": posterior.exceedance(level),
     "95% excursion set": posterior.excursion(level, 0.95),
 }

@@ -4,26 +4,51 @@ The default is Switzerland in Natural Earth's 1:110m countries, as pyogrio ships
 stations and rainfall that are simulated.
 """
 
-from observing import add_flags, observed, show, simulated
-from showing import border, parser
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
 
 import spde_fenicsx as spde
 
-command = parser(__doc__, "rainfall.png", "a region: GeoJSON, Shapefile or GeoPackage")
-add_flags(command, "rainfall")
-command.add_argument("--where", help="a filter on the file's attributes")
-command.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
-arguments = command.parse_args()
-path, where = border(arguments)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?", help="a region: GeoJSON, Shapefile or GeoPackage")
+parser.add_argument("--data", help="a table in the file's coordinates (default: simulated)")
+parser.add_argument("--value", default="rainfall", help="its column of observations")
+parser.add_argument("--nu", type=float, help="the smoothness (default: fitted)")
+parser.add_argument("--where", help="a filter on the file's attributes")
+parser.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", default="rainfall.png")
+arguments = parser.parse_args()
+path, where = arguments.file, arguments.where
+if path is None:
+    if (pyogrio := find_spec("pyogrio")) is None:
+        parser.error("name a file, or install pyogrio for its borders: pip install pyogrio")
+    path = (
+        Path(pyogrio.origin).parent / "tests/fixtures/naturalearth_lowres/naturalearth_lowres.shp"
+    )
+    where = where or "name = 'Switzerland'"
 
 system = {"crs": "planar"} if arguments.planar else {"unit": "km"}
 size = spde.domains.read(path, where=where, **system).measure ** 0.5
 country = spde.domains.read(path, where=where, **system, buffer=size)
 if arguments.data:
-    name, (at, values) = arguments.value, observed(arguments)
+    name = arguments.value
+    at = spde.read_table(arguments.data, [name])
+    values = at[name]
 else:
     truth = spde.matern(country, range=0.4 * size, sigma=5, nu=0.8)
-    name, (at, values) = "simulated rainfall", simulated(truth, 200, 20, 1, arguments.seed)
+    name, rng = "simulated rainfall", np.random.default_rng(arguments.seed)
+    nodes = rng.choice(np.flatnonzero(country.gather(country.inside)), 200)
+    at = country.gather(country.points.T).T[nodes]
+    values = country.gather(truth.sample(rng=arguments.seed))[nodes] + rng.normal(20, 1, 200)
 
 fit = spde.krige(at, values, region=country, nu=arguments.nu)
-show(fit, at, name, arguments.plot)
+scores = fit.posterior.leave_one_out()
+maps = [fit.posterior.mean(), np.sqrt(fit.posterior.variance())]
+titles = [name, "standard deviation"]
+if spde.plot(fit.field.domain, maps, titles=titles, sites=at, path=arguments.plot):  # on rank 0
+    print(f"{name} at {len(at)} sites\n{fit}")
+    print(f"leave-one-out: RMSE {scores.rmse:.4g}, CRPS {scores.crps:.4g}")

@@ -2,18 +2,29 @@
 coefficients, and the decay of the best uniform rational approximation in its order.
 """
 
+import argparse
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from reporting import TOL, parser, print_row
+from mpi4py import MPI
 
 import spde_fenicsx as spde
 from spde_fenicsx import domains, exact
 
+TOL = 1e-6  # far below the error of any mesh here, so that only the discretisation shows
+warnings.filterwarnings("ignore", "The range does not suit")  # the meshes are coarse on purpose
+
 studies = {}
+
+
+def print_row(label: str, cells: list[float | str], style: str = ".2f") -> None:
+    texts = [cell if isinstance(cell, str) else format(cell, style) for cell in cells]
+    if MPI.COMM_WORLD.rank == 0:
+        print(f"{label:<28}" + "".join(f"{text:>10}" for text in texts), flush=True)
 
 
 def measure(
@@ -106,9 +117,11 @@ def bura() -> None:
 
 
 EXPERIMENTS = {f.__name__: f for f in (plane, volume, torus, sphere, anisotropic, scaled, bura)}
-command = parser(__doc__)
-command.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
-arguments = command.parse_args()
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--quick", action="store_true", help="a reduced version, in seconds")
+parser.add_argument("--plot", metavar="FILE", help="save a log-log picture")
+parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
+arguments = parser.parse_args()
 print_row("", ["beta", "rate", "1st step", "last step", "theory"])
 for name in arguments.only:
     EXPERIMENTS[name]()

@@ -1,8 +1,9 @@
 """A field on any scanned surface, such as the Stanford armadillo. The default is a made-up rock."""
 
+import argparse
+
 import numpy as np
 from scipy.spatial import ConvexHull
-from showing import parser
 
 import spde_fenicsx as spde
 
@@ -16,7 +17,11 @@ def rock() -> spde.Domain:
     return spde.domains.from_arrays(points, ConvexHull(directions).simplices)
 
 
-arguments = parser(__doc__, "scan.png", "an OBJ, PLY, STL or OFF file").parse_args()
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?", help="an OBJ, PLY, STL or OFF file")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", default="scan.png")
+arguments = parser.parse_args()
 domain = spde.domains.read(arguments.file, weld=True) if arguments.file else rock()
 
 field = spde.matern(domain, range=0.15 * domain.measure**0.5, nu=1)

@@ -1,12 +1,15 @@
 """Rough and smooth fields on a sphere, from the same noise."""
 
+import argparse
 import math
-
-from showing import parser
 
 import spde_fenicsx as spde
 
-arguments = parser(__doc__, "sphere.png", "your own mesh of a sphere").parse_args()
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?", help="your own mesh of a sphere")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", default="sphere.png")
+arguments = parser.parse_args()
 domain = spde.domains.read(arguments.file) if arguments.file else spde.domains.icosphere(60)
 radius = math.sqrt(domain.measure / (4 * math.pi))
 

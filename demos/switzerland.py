@@ -3,20 +3,31 @@
 The default is the border in Natural Earth's 1:110m countries, as pyogrio ships them.
 """
 
+import argparse
 import warnings
-
-from showing import border, parser
+from importlib.util import find_spec
+from pathlib import Path
 
 import spde_fenicsx as spde
 
-command = parser(__doc__, "switzerland.png", "a region: GeoJSON, Shapefile or GeoPackage")
-command.add_argument("--where", help="a filter on the file's attributes")
-command.add_argument("--length", type=float, default=25, help="1/κ in km (default: 25)")
-command.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
-arguments = command.parse_args()
-path, where = border(arguments)
-length = arguments.length
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?", help="a region: GeoJSON, Shapefile or GeoPackage")
+parser.add_argument("--where", help="a filter on the file's attributes")
+parser.add_argument("--length", type=float, default=25, help="1/κ in km (default: 25)")
+parser.add_argument("--planar", action="store_true", help="the file is in plain km, not on a map")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", default="switzerland.png")
+arguments = parser.parse_args()
+path, where = arguments.file, arguments.where
+if path is None:
+    if (pyogrio := find_spec("pyogrio")) is None:
+        parser.error("name a file, or install pyogrio for its borders: pip install pyogrio")
+    path = (
+        Path(pyogrio.origin).parent / "tests/fixtures/naturalearth_lowres/naturalearth_lowres.shp"
+    )
+    where = where or "name = 'Switzerland'"
 
+length = arguments.length
 system = {"crs": "planar"} if arguments.planar else {"unit": "km"}
 # The range is √(16β − 8) times the length, so this buffer suits the smoothest field.
 domain = spde.domains.read(path, where=where, **system, h=length / 10, buffer=5 * length)

@@ -1,11 +1,20 @@
 """The paper's Table 1: rates on (0, 1) with a Dirichlet boundary and κ² = (1 + x²) / 4."""
 
+import argparse
+import warnings
+
 import numpy as np
-from reporting import TOL, parser, print_row
+from mpi4py import MPI
 
 import spde_fenicsx as spde
 
-arguments = parser(__doc__).parse_args()
+TOL = 1e-6  # far below the error of any mesh here, so that only the discretisation shows
+warnings.filterwarnings("ignore", "The range does not suit")  # the domain is small on purpose
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--quick", action="store_true", help="a reduced version, in seconds")
+parser.add_argument("--plot", metavar="FILE", help="save a log-log picture")
+arguments = parser.parse_args()
 betas = [7 / 16] if arguments.quick else [5 / 16, 7 / 16, 9 / 16, 11 / 16]
 widths = [1 / (2 + 2 ** (5 + level)) for level in range(2 if arguments.quick else 4)]
 reference_width = 2.0 ** (-9 if arguments.quick else -11)
@@ -23,8 +32,13 @@ def field(h: float, beta: float, lumping: str) -> spde.Field:
     )
 
 
+def print_row(label: str, numbers: list[float], digits: int = 2) -> None:
+    if MPI.COMM_WORLD.rank == 0:
+        print(f"{label:<28}" + "".join(f"{x:10.{digits}f}" for x in numbers), flush=True)
+
+
 references = {beta: field(reference_width, beta, "none") for beta in betas}
-print_row("beta", betas, ".4f")
+print_row("beta", betas, digits=4)
 for lumping in ("none", "partial", "full"):
     studies = {
         f"β = {beta:g}": spde.convergence.study(

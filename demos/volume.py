@@ -1,12 +1,15 @@
 """A layered log-permeability in a volume, saved for ParaView."""
 
+import argparse
 from pathlib import Path
-
-from showing import parser
 
 import spde_fenicsx as spde
 
-arguments = parser(__doc__, "volume.png", "a mesh of tetrahedra, or a .geo file").parse_args()
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?", help="a mesh of tetrahedra, or a .geo file")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", default="volume.png")
+arguments = parser.parse_args()
 if arguments.file:
     domain = spde.domains.read(arguments.file)
 else:

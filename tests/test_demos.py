@@ -10,11 +10,18 @@ from matplotlib.image import imread
 from tests.processes import ROOT, run_python
 
 
-def rows(*arguments, ranks=1):
-    """The last numbers of each line of the output, by the line's label."""
-    result = run_python(*arguments, "--quick", ranks=ranks)
+def run_alone(demo, *arguments, ranks=1, cwd):
+    """The output of a copy of the demo that stands alone in `cwd`."""
+    script = shutil.copy(ROOT / "demos" / f"{demo}.py", cwd)
+    result = run_python(script, *arguments, ranks=ranks, cwd=cwd)
     assert (result.returncode, result.stderr) == (0, "")
-    lines = [(line[:28].strip(), line[28:]) for line in result.stdout.splitlines()]
+    return result.stdout
+
+
+def rows(demo, *arguments, ranks=1, cwd):
+    """The last numbers of each line of the output, by the line's label."""
+    out = run_alone(demo, *arguments, "--quick", ranks=ranks, cwd=cwd)
+    lines = [(line[:28].strip(), line[28:]) for line in out.splitlines()]
     return {
         label: [float(x) for x in re.findall(r"\d[\d.e+-]*(?=\s|$)", rest)] for label, rest in lines
     }
@@ -26,7 +33,7 @@ def rows(*arguments, ranks=1):
     [("table1_interval", 1, 3, 1.25), ("table2_graph", 2, 3, 1.1), ("table3_sphere", 1, 2, 2)],
 )
 def test_tables(demo, ranks, lumpings, theory, tmp_path):
-    table = rows(f"demos/{demo}.py", "--plot", tmp_path / "rates.png", ranks=ranks)
+    table = rows(demo, "--plot", "rates.png", ranks=ranks, cwd=tmp_path)
     rates = [values[0] for label, values in table.items() if label.startswith("lumping")]
     assert table["theory"] == [theory]
     assert rates == pytest.approx([theory] * lumpings, abs=0.15)
@@ -34,14 +41,14 @@ def test_tables(demo, ranks, lumpings, theory, tmp_path):
 
 
 @pytest.mark.exhaustive
-def test_the_papers_graph(data):
-    table = rows("demos/table2_graph.py", data / "networks/metricgraph_logo.geojson")
+def test_the_papers_graph(data, tmp_path):
+    table = rows("table2_graph", data / "networks/metricgraph_logo.geojson", cwd=tmp_path)
     assert table["lumping full"] == pytest.approx([1.12], abs=0.12)
 
 
 @pytest.mark.exhaustive
-def test_further_rates():
-    table = rows("demos/rates.py")
+def test_further_rates(tmp_path):
+    table = rows("rates", cwd=tmp_path)
     for label in (
         "square, exact",
         "torus, finer mesh",
@@ -70,8 +77,7 @@ def assert_shows_a_field(path):
     "name", ["sphere", "torus", "brain", "scan", "switzerland", "roads", "volume", "anisotropic"]
 )
 def test_pictures_on_two_ranks(name, tmp_path):
-    result = run_python(ROOT / "demos" / f"{name}.py", ranks=2, cwd=tmp_path)
-    assert (result.returncode, result.stderr) == (0, "")
+    run_alone(name, ranks=2, cwd=tmp_path)
     assert_shows_a_field(tmp_path / f"{name}.png")
 
 
@@ -81,19 +87,19 @@ def test_pictures_on_two_ranks(name, tmp_path):
     [("scan", "surfaces/bunny_closed.off"), ("roads", "networks/west_oakland.osm.bz2")],
 )
 def test_pictures_of_a_users_file(name, file, data, tmp_path):
-    result = run_python(ROOT / "demos" / f"{name}.py", data / file, "--plot", "u.png", cwd=tmp_path)
+    script = shutil.copy(ROOT / "demos" / f"{name}.py", tmp_path)
+    result = run_python(script, data / file, "--plot", "u.png", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert_shows_a_field(tmp_path / "u.png")
 
 
 def fitted(demo, *arguments, cwd):
     """The output, and each estimate with its standard error."""
-    result = run_python(ROOT / "demos" / f"{demo}.py", *arguments, cwd=cwd)
-    assert (result.returncode, result.stderr) == (0, "")
+    out = run_alone(demo, *arguments, cwd=cwd)
     red, _, blue, _ = np.moveaxis(imread(cwd / f"{demo}.png"), -1, 0)
     assert min((red > blue + 0.1).mean(), (blue > red + 0.1).mean()) > 0.002
-    found = re.findall(r"^ +(\w+) +([\d.]+) +([\d.]+) +\S+ to \S+$", result.stdout, re.MULTILINE)
-    return result.stdout, {name: (float(value), float(error)) for name, value, error in found}
+    found = re.findall(r"^ +(\w+) +([\d.]+) +([\d.]+) +\S+ to \S+$", out, re.MULTILINE)
+    return out, {name: (float(value), float(error)) for name, value, error in found}
 
 
 @pytest.mark.exhaustive
@@ -117,12 +123,10 @@ def test_rainfall_from_a_users_table(tmp_path):
 
 
 def reported(demo, *arguments, ranks, cwd):
-    """The first number after each label, from a copy of the demo that stands alone."""
-    script = shutil.copy(ROOT / "demos" / f"{demo}.py", cwd)
-    result = run_python(script, *arguments, ranks=ranks, cwd=cwd)
-    assert (result.returncode, result.stderr) == (0, "")
+    """The first number after each label."""
+    out = run_alone(demo, *arguments, ranks=ranks, cwd=cwd)
     assert imread(cwd / f"{demo}.png").std() > 0.05
-    lines = re.findall(r"^(.*): (-?[\d.e-]+)", result.stdout, re.MULTILINE)
+    lines = re.findall(r"^(.*): (-?[\d.e-]+)", out, re.MULTILINE)
     return {label: float(number) for label, number in lines}
 
 
