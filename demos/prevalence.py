@@ -38,9 +38,9 @@ else:
 
 fit = spde.krige(villages, positive, family="binomial", trials=tested, nu=1, **system)
 domain, posterior, level = fit.field.domain, fit.posterior, arguments.level
+title = "prevalence" if arguments.file else "prevalence, from simulated surveys"
 maps = {
-    "prevalence"
-    + ("" if arguments.file else ", from simulated surveys"): posterior.response().mean,
+    title: posterior.response().mean,
     f"probability of exceeding {level:.0%}": posterior.exceedance(level),
     "95% excursion set": posterior.excursion(level, 0.95),
 }
