@@ -1,5 +1,8 @@
 """The settings of Sphinx. Build the site with `./run sphinx-build -W docs site`."""
 
+import re
+from typing import Any
+
 project = "spde-fenicsx"
 extensions = [
     "myst_parser",
@@ -25,3 +28,12 @@ html_title = project
 html_show_copyright = html_show_sourcelink = False
 html_static_path = ["style"]
 html_css_files = ["manual.css"]
+
+
+def without_private_arguments(*event: Any) -> tuple[str | None, str | None]:
+    signature, result = event[-2:]
+    return signature and re.sub(r", _\w+=None", "", signature), result
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-signature", without_private_arguments)

@@ -128,12 +128,16 @@ def with_rows(error: InputError, change: Callable[[Rows], Part]) -> InputError:
     return type(error)(*(change(x) if isinstance(x, Rows) else x for x in parts_of(error)))
 
 
-def warn(*parts: Part | BaseException) -> None:
+class GapsWarning(ModelWarning):
+    """Some values are missing. The command line has its own words for that."""
+
+
+def warn(*parts: Part | BaseException, kind: type[ModelWarning] = ModelWarning) -> None:
     """Give a `ModelWarning` that points at the caller's line.
 
     Call it on all ranks: a filter may turn it into an exception.
     """
-    warnings.warn(ModelWarning(*parts), skip_file_prefixes=(_PACKAGE_FOLDER,))
+    warnings.warn(kind(*parts), skip_file_prefixes=(_PACKAGE_FOLDER,))
 
 
 def listed(noun: str, numbers: Sequence[int], most: int = 8) -> str:

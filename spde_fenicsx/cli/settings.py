@@ -11,7 +11,7 @@ from ..coordinates.frame import METRES
 from ..coordinates.systems import frame_for
 from ..domains.domain import Domain, Origin, geometry_of
 from ..errors import InputError
-from ..fitting.site_mesh import FreeSpace
+from ..fitting.meshes.site_mesh import FreeSpace
 from ..support import checks
 from ..support.arrays import Floats
 from .flag_groups import SHAPE_FLAGS

@@ -13,9 +13,9 @@ from ..inference.families.gaussian import Gaussian
 from ..inference.families.interface import Family
 from ..models.conditioning import AnyPrior, RandomField
 from ..models.field import matern
-from ..models.prior import FieldPrior
-from ..models.sum_prior import SumPrior
-from ..models.time_prior import TimePrior
+from ..models.priors.prior import FieldPrior
+from ..models.priors.sum_prior import SumPrior
+from ..models.priors.time_prior import TimePrior
 from ..support.arrays import Floats
 from . import anisotropy
 from .parameter import Parameter, Parameters, of_dispersion

@@ -15,8 +15,8 @@ from scipy.spatial.distance import pdist, squareform
 from ..errors import SolverError
 from ..inference import matern
 from ..inference.observations import Group
-from ..inference.pooling import Pools
 from ..inference.regression import Data, Likelihood
+from ..inference.systems.pooling import Pools
 from ..parallel import allgather, raise_together, reduced
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats, Indices

@@ -16,7 +16,7 @@ from ..inference.covariates.trend import require_any_mesh
 from ..inference.regression import Data
 from ..inference.resolution import site_positions
 from ..mesh.named_points import named_points
-from ..models.prior import FieldPrior
+from ..models.priors.prior import FieldPrior
 from ..parallel import checked_comm
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats
@@ -24,13 +24,13 @@ from ..support.bars import progress_bars
 from ..support.model_types import FitOption, Region
 from ..support.types import Crs, Points
 from .estimates import Fit
-from .outliers import warn_of_far_points
+from .meshes.outliers import warn_of_far_points
+from .meshes.regions import Setting, ends_at_border, setting_of
+from .meshes.site_mesh import Meshed
+from .meshes.sizes import wishes_for
 from .parameter import Parameters
-from .regions import Setting, ends_at_border, setting_of
 from .request import Reading, Request, quietly, stretches
 from .search import close_spacing
-from .site_mesh import Meshed
-from .sizes import wishes_for
 from .verdict import Estimate
 
 # The mesh's own error is a few percent, so a tighter tolerance would buy nothing.

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..fractional.covariance import Interpolation
-from ..inference import solvers
 from ..inference.laplace import NEWTON_STEPS, Anchor, Laplace
 from ..inference.regression import Data, Likelihood, Regression
 from ..inference.subcell import Subcell
-from ..inference.system import Solver
+from ..inference.systems import solvers
+from ..inference.systems.system import Solver
 from ..linalg.functionals import Functionals
 from ..models.conditioning import AnyPrior
 from ..models.model import build_model
-from ..models.prior import FieldPrior
+from ..models.priors.prior import FieldPrior
 from ..support.arrays import Floats
 from .blueprint import Blueprint
 from .parameter import Parameters

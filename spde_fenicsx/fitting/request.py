@@ -22,7 +22,7 @@ from ..models.advice import typical_ranges
 from ..models.conditioning import advise_on, conditioned, prior_behind, with_layers
 from ..models.field import matern, prior_of
 from ..models.model import MATERN, OPTIONS
-from ..models.prior import FieldPrior
+from ..models.priors.prior import FieldPrior
 from ..parallel import raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats

@@ -20,7 +20,7 @@ from ..errors import Argument, InputError, SolverError
 from ..inference.families.gaussian import Gaussian
 from ..inference.laplace import Anchor
 from ..inference.regression import Data
-from ..models.prior import FieldPrior
+from ..models.priors.prior import FieldPrior
 from ..support import progress
 from ..support.arrays import Floats
 from . import newton, verdict

@@ -27,7 +27,7 @@ from .families.interface import Family
 from .regression import Data, Regression
 from .separation import trend_alone
 from .subcell import Subcell
-from .system import Solver
+from .systems.system import Solver
 
 # The events of a point pattern have no curvature at all, and get this much.
 _LEAST_WEIGHT = 1e-10

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..domains import Domain, EdgePoints
 from ..domains.domain import geometry_of
-from ..errors import Argument, InputError, Rows, warn, with_rows
+from ..errors import Argument, GapsWarning, InputError, Rows, warn, with_rows
 from ..mesh.basis import Placement, placed
 from ..mesh.named_points import NamedPoints, named_points
 from ..parallel import raise_together, require_agreement, require_same
@@ -219,7 +219,8 @@ def _read(domain: Domain, arguments: Given, at: Any, is_placed: Mask) -> Observa
     if missing := int(np.isnan(seen).sum()):
         warn(
             f"{missing} of {seen.size} observations {'is' if missing == 1 else 'are'} left out, "
-            "as a value, coordinate or covariate is missing."
+            "as a value, coordinate or covariate is missing.",
+            kind=GapsWarning,
         )
     parts = (seen[:, rows], noise[rows], trend, known + offset[..., rows], design)
     return Observations(

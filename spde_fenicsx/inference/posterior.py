@@ -17,7 +17,6 @@ from ..support import checks
 from ..support.arrays import Floats, Indices, Mask
 from ..support.model_types import Covariates, ExcursionOption, Rng, Times
 from ..support.types import Points, Polygons
-from . import solvers
 from .areas import area_quadrature, batches, repeated_rows
 from .arguments import agreed_count, allocated
 from .decisions import Response, Scale, checked_probability, excursion_function, standard_scores
@@ -29,6 +28,7 @@ from .predictions import Places, Prediction, places_at
 from .prior import Prior
 from .regression import Data, Regression
 from .simulation import VarianceEstimate, conditional_samples
+from .systems import solvers
 
 # An excursion set takes about so many sampled values.
 _EXCURSION_VALUES = 20_000_000

@@ -26,8 +26,8 @@ from .arguments import placed_or_nodes
 from .layers import by_layer
 from .prior import Prior
 from .regression import Data, Regression
-from .site_noise import square_root
 from .subcell import Subcell
+from .systems.site_noise import square_root
 
 
 class Places(NamedTuple):

@@ -16,10 +16,10 @@ from ..support.arrays import Floats
 from . import exact_values
 from .families.links import LOG
 from .observations import Group, Observations, groups_of
-from .pooling import PooledSystem, Pools, places_of
-from .site_noise import SiteNoise, site_noise
 from .subcell import Subcell
-from .system import Solver, System
+from .systems.pooling import PooledSystem, Pools, places_of
+from .systems.site_noise import SiteNoise, site_noise
+from .systems.system import Solver, System
 
 _FAR = 6  # standard deviations
 

@@ -13,7 +13,7 @@ from ..support.arrays import Floats
 from .predictions import Places, Prediction
 from .prior import Prior
 from .regression import Regression
-from .site_noise import square_root
+from .systems.site_noise import square_root
 
 _SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 16, 400_000
 

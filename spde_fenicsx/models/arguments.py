@@ -11,8 +11,7 @@ from ..errors import InputError, SolverError
 from ..inference.arguments import agreed_count, allocated
 from ..parallel import raise_together
 from ..support.arrays import Floats
-
-type Rng = int | np.random.SeedSequence | np.random.Generator | None
+from ..support.model_types import Rng
 
 _ROWS_AT_ONCE = 16
 

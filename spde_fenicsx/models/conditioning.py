@@ -20,9 +20,9 @@ from ..support.model_types import Covariates, Mean
 from ..support.types import Points
 from .advice import typical_kappa
 from .model import matern_parameters
-from .prior import FieldPrior
-from .sum_prior import SumPrior
-from .time_prior import TimePrior
+from .priors.prior import FieldPrior
+from .priors.sum_prior import SumPrior
+from .priors.time_prior import TimePrior
 
 type AnyPrior = FieldPrior | SumPrior | TimePrior
 

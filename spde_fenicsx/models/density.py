@@ -14,7 +14,7 @@ from ..domains.domain import numbering_of
 from ..linalg.chebyshev.polynomial import ignore
 from ..parallel import reduced
 from ..support.arrays import Floats
-from .prior import FieldPrior
+from .priors.prior import FieldPrior
 
 
 class Density:

@@ -44,7 +44,7 @@ from .model import (
     matern_parameters,
     require_one_set,
 )
-from .prior import FieldPrior
+from .priors.prior import FieldPrior
 from .sums import SpatialField
 
 

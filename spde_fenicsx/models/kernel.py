@@ -8,7 +8,7 @@ from scipy import sparse
 from ..inference.arguments import allocated
 from ..parallel import reduced, require_agreement
 from ..support.arrays import Floats
-from .prior import FieldPrior
+from .priors.prior import FieldPrior
 
 
 def covariance_between(prior: FieldPrior, x: Any, y: Any, max_distance: float | None) -> Floats:

@@ -35,7 +35,7 @@ from ..parallel import (
 from ..support.extras import shapely
 from .field import Field, FieldState, field_of, state_of
 from .model import EQUATION, MATERN, OPTIONS, build_model, method_record
-from .prior import FieldPrior
+from .priors.prior import FieldPrior
 
 type Arrays = dict[str, NDArray[Any]]
 

@@ -13,7 +13,7 @@ from ..support.model_types import Rng, SingleField, Times
 from ..support.types import Points
 from .arguments import sample_numbers
 from .conditioning import RandomField, prior_behind
-from .sum_prior import SumPrior
+from .priors.sum_prior import SumPrior
 from .time import SpaceTimeField
 
 _SAMPLES_AT_ONCE = 16

@@ -14,7 +14,7 @@ from ..support.arrays import Floats
 from ..support.model_types import FieldInSpace, Rng, Times
 from .arguments import sample_numbers
 from .conditioning import RandomField, prior_behind
-from .time_prior import TimePrior
+from .priors.time_prior import TimePrior
 
 # Two times that are closer than this share of the range are one, but for rounding.
 _LEAST_STEP = 1e-9

@@ -18,15 +18,15 @@ from ..support.limits import require_memory
 from ..support.model_types import Metadata
 from ..support.outputs import checked_output
 from ..support.types import FilePath
-from .features import require_features
-from .geojson import write_geojson
-from .geopackage import require_geopackage, write_geopackage
-from .geotiff import require_geotiff, write_geotiff
 from .gifti import require_gifti, write_gifti
+from .maps.features import require_features
+from .maps.geojson import write_geojson
+from .maps.geopackage import require_geopackage, write_geopackage
+from .maps.geotiff import require_geotiff, write_geotiff
+from .maps.pixels import pixel_grid
 from .netcdf import LARGEST_ARRAY, write_netcdf
 from .nifti import require_grid, write_nifti
 from .npy import write_npy, write_npz
-from .pixels import pixel_grid
 from .record import record_of
 from .series import Request, Series
 from .table import write_csv

@@ -149,6 +149,12 @@ def test_refusals(flags, message, run, folder):
     assert not (folder / "out.csv").exists()
 
 
+def test_replicates_at_different_sites_lack_nothing(run):
+    status, _, error = run(f"{KRIGE} --value n {FIXED} --noise-sd 1 --replicate day")
+    assert status == 0
+    assert "left out" not in error
+
+
 def test_the_flag_knows_every_family():
     for name in FAMILIES:
         assert build_parser().parse_args(["krige", "--data", "a", "--family", name]).family == name

@@ -88,7 +88,7 @@ def test_precision_and_spectrum():
 @pytest.mark.parametrize("is_dense", [True, False])
 @pytest.mark.mpi
 def test_conditioning(monkeypatch, is_dense):
-    monkeypatch.setattr("spde_fenicsx.inference.solvers.prefers_dense", lambda *_: is_dense)
+    monkeypatch.setattr("spde_fenicsx.inference.systems.solvers.prefers_dense", lambda *_: is_dense)
     field, (mass, _, operator), copy, _ = models(6, 2)
     prior, rng = copy @ covariance(mass, operator, 0.85) @ copy.T, np.random.default_rng(0)
     sites, values = np.r_[rng.random((12, 2)), [(1, 1), (0.99, 0.5)]], rng.normal(size=14) / 10

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import spde_fenicsx as spde
-from spde_fenicsx.fitting import free_space, profile, search, sizes
+from spde_fenicsx.fitting import free_space, profile, search
+from spde_fenicsx.fitting.meshes import sizes
 from spde_fenicsx.support import bars
 from tests.fitting import continuous
 
@@ -194,7 +195,7 @@ def test_a_cheaper_model_may_lead_the_search_on_a_mesh(survey, monkeypatch):
     square = spde.domains.rectangle((-0.4, -0.4), (1.4, 1.4), h=0.1)
     direct = spde.fit(square, at, values, nu=0.7, subcell=True)
     monkeypatch.setattr(search, "_COSTLY_SECONDS", 0)
-    monkeypatch.setattr("spde_fenicsx.inference.solvers.prefers_dense", lambda *_: False)
+    monkeypatch.setattr("spde_fenicsx.inference.systems.solvers.prefers_dense", lambda *_: False)
     led = spde.fit(square, at, values, nu=0.7, subcell=True)
     assert led.converged
     assert led.log_likelihood == pytest.approx(direct.log_likelihood, abs=0.01)

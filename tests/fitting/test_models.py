@@ -96,10 +96,14 @@ def test_point_patterns(name):
     is_kept = np.random.default_rng(1).random(400) < np.exp(eta - np.quantile(eta, 0.9))
     masses, count = reference.mass_and_stiffness(points, cells)[0], is_kept.sum()
     level, nodes = math.log(count / masses.sum()), np.eye(len(points))
-    sizes = np.array([reference.mass_and_stiffness(points[x], np.argsort([x]))[0].sum() for x in cells])
+    sizes = np.array(
+        [reference.mass_and_stiffness(points[x], np.argsort([x]))[0].sum() for x in cells]
+    )
     rule = np.vstack([nodes, nodes[cells].mean(axis=1)])
     weights = np.r_[masses, cells.shape[1] * sizes] / (cells.shape[1] + 1)
-    assert_allclose(rule.T * weights @ rule, reference.assemble(points, cells, lumping="none")[0], atol=1e-12)
+    assert_allclose(
+        rule.T * weights @ rule, reference.assemble(points, cells, lumping="none")[0], atol=1e-12
+    )
     fit = spde.fit_intensity(domain_of(name), at[is_kept], **OPTIONS | {"mean": level})
 
     def log_likelihood(range, sigma):

@@ -1,6 +1,6 @@
 import pytest
 
-from spde_fenicsx.inference import solvers
+from spde_fenicsx.inference.systems import solvers
 
 
 @pytest.fixture(params=["dense", "sparse"])

@@ -9,7 +9,7 @@ import spde_fenicsx as spde
 from spde_fenicsx import noise
 from spde_fenicsx.fractional import costs, iterated, sparse_form
 from spde_fenicsx.fractional.covariance import Covariance
-from spde_fenicsx.inference import gram
+from spde_fenicsx.inference.systems import gram
 from tests import reference
 from tests.distributed import covariance_of, domain_of
 from tests.inference import dense

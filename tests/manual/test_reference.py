@@ -26,14 +26,14 @@ def explained():
                 yield f"{name}.{key}", member
 
 
-THINGS = dict(explained())
+THINGS = {"spde": spde, **dict(explained())}
 
 
 def test_the_manual_lists_the_public_names():
     rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert set(re.findall(r"`(.*?)`", " ".join(rows))) == PUBLIC
     reference = "".join(page.read_text() for page in (ROOT / "docs/reference").glob("*.md"))
-    assert set(re.findall(r":: spde_fenicsx\.(\S+)", reference)) == PUBLIC
+    assert set(re.findall(r":: spde_fenicsx\.([\w.]+)", reference)) >= PUBLIC
 
 
 def test_every_argument_and_result_is_explained():

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from ...domains import Domain
 from ...domains.domain import cell_width, geometry_of, origin_of
 from ...domains.lengths import rounded
-from ...errors import InputError, ModelWarning
+from ...errors import GapsWarning, InputError, ModelWarning
 from ...fitting.estimates import Fit
 from ...fitting.fit_matern import fit
 from ...fitting.intensity import fit_intensity
@@ -58,7 +58,11 @@ def run(arguments: Namespace) -> None:
         else read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
     )
     with progress_bars(arguments.progress):
-        with observed.sites.named_by_line():
+        # Rows with gaps were reported, and replicates need not share their sites.
+        with (
+            observed.sites.named_by_line(),
+            warnings.catch_warnings(action="ignore", category=GapsWarning),
+        ):
             result = _fitted(arguments, setting, observed, targets, model)
         described = _described(observed, arguments.value, result.field.domain)
         say(described, str(replace(result, notes=())))  # those were a warning

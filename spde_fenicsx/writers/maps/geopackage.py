@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..coordinates.flat_maps import degrees_per_unit
-from ..domains import Domain
-from ..errors import InputError
-from ..parallel import on_root
-from ..support.extras import geo_library, pyogrio, shapely
-from ..support.outputs import drafted
+from ...coordinates.flat_maps import degrees_per_unit
+from ...domains import Domain
+from ...errors import InputError
+from ...parallel import on_root
+from ...support.extras import geo_library, pyogrio, shapely
+from ...support.outputs import drafted
+from ..series import Request, require_distinct
+from ..table import node_columns
 from .features import half_cells, lines_of_nodes, require_features
-from .series import Request, require_distinct
-from .table import node_columns
 
 MAX_FIELDS = 1990  # SQLite allows 2000 columns
 

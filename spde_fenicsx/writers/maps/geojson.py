@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..coordinates.flat_maps import shortest
-from ..errors import InputError
-from ..parallel import on_root
-from ..support.extras import pyproj
-from ..support.outputs import drafted
+from ...coordinates.flat_maps import shortest
+from ...errors import InputError
+from ...parallel import on_root
+from ...support.extras import pyproj
+from ...support.outputs import drafted
+from ..series import Request
+from ..table import node_columns
 from .features import half_cells, lines_of_nodes
-from .series import Request
-from .table import node_columns
 
 # Without this, GDAL would take the coordinates of a plane for degrees.
 _PLANE = {"type": "name", "properties": {"name": 'LOCAL_CS["planar",UNIT["unknown",1]]'}}

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Floats, Mask
-from .subcell import Subcell
+from ...support.arrays import Floats, Mask
+from ..subcell import Subcell
 
 # A block's entries are known to about a tenth of this share of the variance across its cell.
 _LEAST_SHARE = 1e-9

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..coordinates.frame import Frame
-from ..domains.regions import graded
-from ..domains.regions.barriers import OUTSIDE, Shapes, barrier_outline
-from ..support.arrays import Floats
-from ..support.extras import shapely
-from ..support.points import norms
+from ...coordinates.frame import Frame
+from ...domains.regions import graded
+from ...domains.regions.barriers import OUTSIDE, Shapes, barrier_outline
+from ...support.arrays import Floats
+from ...support.extras import shapely
+from ...support.points import norms
 from .sizes import Wishes
 
 _HALVINGS = 4  # of the width along a shore, at most

@@ -10,23 +10,23 @@ import numpy as np
 from mpi4py import MPI
 from scipy.spatial import KDTree
 
-from .. import domains
-from ..coordinates.conversion import converted_shapes, needs_conversion
-from ..coordinates.earth import Earth
-from ..coordinates.systems import chosen_crs, frame_for, is_planar
-from ..domains.domain import Domain, Origin, cell_width, geometry_of, origin_of
-from ..domains.networks.graph_geometry import GraphGeometry
-from ..domains.networks.subdivision import subdivided
-from ..domains.regions import coasts, graded, inputs
-from ..domains.regions.barriers import Shapes
-from ..errors import Argument, InputError
-from ..mesh.building import require_feasible
-from ..mesh.named_points import named_points
-from ..parallel import broadcast, raise_together, require_same
-from ..support.arrays import Floats
-from ..support.extras import shapely
-from ..support.frames import own_crs
-from ..support.points import checked_points
+from ... import domains
+from ...coordinates.conversion import converted_shapes, needs_conversion
+from ...coordinates.earth import Earth
+from ...coordinates.systems import chosen_crs, frame_for, is_planar
+from ...domains.domain import Domain, Origin, cell_width, geometry_of, origin_of
+from ...domains.networks.graph_geometry import GraphGeometry
+from ...domains.networks.subdivision import subdivided
+from ...domains.regions import coasts, graded, inputs
+from ...domains.regions.barriers import Shapes
+from ...errors import Argument, InputError
+from ...mesh.building import require_feasible
+from ...mesh.named_points import named_points
+from ...parallel import broadcast, raise_together, require_same
+from ...support.arrays import Floats
+from ...support.extras import shapely
+from ...support.frames import own_crs
+from ...support.points import checked_points
 from .site_mesh import FreeSpace, Meshed
 from .sizes import Wishes
 

@@ -12,19 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import noise
-from ..fractional import costs
-from ..fractional.sparse_form import Form
-from ..inference.arguments import allocated
-from ..inference.kalman import in_space
-from ..inference.layers import Split, correlated
-from ..inference.prior import Layers, Products, SparseForm
-from ..inference.subcell import Subcell
-from ..linalg.functionals import BLOCK_SIZE, Functionals
-from ..linalg.multifrontal.kronecker import KroneckerSum
-from ..mesh.basis import Placement
-from ..support import progress
-from ..support.arrays import Floats
+from ... import noise
+from ...fractional import costs
+from ...fractional.sparse_form import Form
+from ...inference.arguments import allocated
+from ...inference.layers import Split, correlated
+from ...inference.prior import Layers, Products, SparseForm
+from ...inference.subcell import Subcell
+from ...inference.systems.kalman import in_space
+from ...linalg.functionals import BLOCK_SIZE, Functionals
+from ...linalg.multifrontal.kronecker import KroneckerSum
+from ...mesh.basis import Placement
+from ...support import progress
+from ...support.arrays import Floats
 from .prior import FieldPrior
 from .sum_prior import SumPrior
 

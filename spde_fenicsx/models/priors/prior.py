@@ -6,25 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import noise
-from ..domains.domain import numbering_of
-from ..fem.pair import matrix_pair
-from ..fractional.algebra import Algebra
-from ..fractional.covariance import Covariance, Interpolation
-from ..fractional.inverse import Inverse, inverse_of
-from ..fractional.power import Powers
-from ..fractional.sparse_form import RealisedCovariance
-from ..inference.arguments import allocated
-from ..inference.subcell import Subcell
-from ..linalg.functionals import Functionals
-from ..linalg.multifrontal.dissection import Analyses
-from ..mesh.basis import Placement
-from ..parallel import raise_together
-from ..support import progress
-from ..support.arrays import Floats
-from .cell_metric import model_subcell
-from .layout import Layout
-from .model import Model
+from ... import noise
+from ...domains.domain import numbering_of
+from ...fem.pair import matrix_pair
+from ...fractional.algebra import Algebra
+from ...fractional.covariance import Covariance, Interpolation
+from ...fractional.inverse import Inverse, inverse_of
+from ...fractional.power import Powers
+from ...fractional.sparse_form import RealisedCovariance
+from ...inference.arguments import allocated
+from ...inference.subcell import Subcell
+from ...linalg.functionals import Functionals
+from ...linalg.multifrontal.dissection import Analyses
+from ...mesh.basis import Placement
+from ...parallel import raise_together
+from ...support import progress
+from ...support.arrays import Floats
+from ..cell_metric import model_subcell
+from ..layout import Layout
+from ..model import Model
 
 
 class FieldPrior:

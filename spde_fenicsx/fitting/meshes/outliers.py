@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..errors import Rows, warn
-from ..support.arrays import Floats, Indices
-from ..support.points import norms
+from ...errors import Rows, warn
+from ...support.arrays import Floats, Indices
+from ...support.points import norms
 
 _LEAST_SITES = 8
 _MOST_SIZES = 10

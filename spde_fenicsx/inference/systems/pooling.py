@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..linalg.functionals import Functionals
-from ..support.arrays import Floats, Indices, Mask
+from ...linalg.functionals import Functionals
+from ...support.arrays import Floats, Indices, Mask
 from .system import System
 
 

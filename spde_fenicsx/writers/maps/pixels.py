@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, western_edge
-from ..domains.domain import Domain, origin_of
-from ..errors import Argument, InputError, naming
-from ..geometry.raster import EMPTY, nearest_triangles
-from ..parallel import broadcast, gather_on_root, on_root
-from ..support.extras import shapely
-from ..support.limits import max_pixels
+from ...coordinates.flat_maps import degrees_per_unit, flat_region, laid_flat, western_edge
+from ...domains.domain import Domain, origin_of
+from ...errors import Argument, InputError, naming
+from ...geometry.raster import EMPTY, nearest_triangles
+from ...parallel import broadcast, gather_on_root, on_root
+from ...support.extras import shapely
+from ...support.limits import max_pixels
 
 _MAX_DEFAULT_PIXELS = 1_000_000
 _LEAST_DEFAULT_SIDE = 200

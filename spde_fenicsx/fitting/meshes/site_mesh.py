@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ..coordinates.charts import chart_for
-from ..coordinates.earth import Earth
-from ..coordinates.frame import METRES, Frame
-from ..domains.domain import Domain, Origin
-from ..domains.earth_geometry import geometry_in
-from ..domains.regions import graded
-from ..errors import Argument, InputError
-from ..geometry.bisection import Simplices
-from ..mesh.building import mesh_from_parts
-from ..mesh.numbering import Numbering
-from ..parallel import broadcast, on_root
-from ..support import limits
-from ..support.arrays import Floats
-from ..support.extras import shapely
-from ..support.points import directions
+from ...coordinates.charts import chart_for
+from ...coordinates.earth import Earth
+from ...coordinates.frame import METRES, Frame
+from ...domains.domain import Domain, Origin
+from ...domains.earth_geometry import geometry_in
+from ...domains.regions import graded
+from ...errors import Argument, InputError
+from ...geometry.bisection import Simplices
+from ...mesh.building import mesh_from_parts
+from ...mesh.numbering import Numbering
+from ...parallel import broadcast, on_root
+from ...support import limits
+from ...support.arrays import Floats
+from ...support.extras import shapely
+from ...support.points import directions
 from .shores import barrier_demands
 from .sizes import Wishes
 

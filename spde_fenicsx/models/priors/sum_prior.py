@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import noise
-from ..fractional.covariance import Covariance
-from ..fractional.sparse_form import Form, RealisedCovariance
-from ..inference.subcell import Subcell
-from ..linalg.functionals import Functionals
-from ..linalg.multifrontal.kronecker import KroneckerSum
-from ..mesh.basis import Placement
-from ..parallel import allgather
-from ..support.arrays import Floats
+from ... import noise
+from ...fractional.covariance import Covariance
+from ...fractional.sparse_form import Form, RealisedCovariance
+from ...inference.subcell import Subcell
+from ...linalg.functionals import Functionals
+from ...linalg.multifrontal.kronecker import KroneckerSum
+from ...mesh.basis import Placement
+from ...parallel import allgather
+from ...support.arrays import Floats
 from .prior import FieldPrior
 
 _SUM_KEY = 1

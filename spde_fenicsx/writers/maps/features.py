@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..coordinates.flat_maps import shortest
-from ..domains.domain import Domain, geometry_of
-from ..domains.networks.graph_geometry import GraphGeometry
-from ..errors import InputError
-from ..parallel import gather_on_root
-from ..support.extras import geo_library, shapely
+from ...coordinates.flat_maps import shortest
+from ...domains.domain import Domain, geometry_of
+from ...domains.networks.graph_geometry import GraphGeometry
+from ...errors import InputError
+from ...parallel import gather_on_root
+from ...support.extras import geo_library, shapely
 
 
 def require_features(path: Path, domain: Domain) -> None:

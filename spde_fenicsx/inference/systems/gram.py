@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..errors import SolverError
-from ..linalg.functionals import Functionals
-from ..parallel import broadcast, on_root, raise_together
-from ..support import limits
-from ..support.arrays import Floats, Indices
+from ...errors import SolverError
+from ...linalg.functionals import Functionals
+from ...parallel import broadcast, on_root, raise_together
+from ...support import limits
+from ...support.arrays import Floats, Indices
+from ..prior import Products
 from .constraints import REDUNDANT
-from .prior import Products
 from .site_noise import SiteNoise
 
 _MOST_KEPT_VALUES = 5e7

@@ -11,14 +11,14 @@ from xml.sax.saxutils import escape
 import numpy as np
 from numpy.typing import NDArray
 
-from ..domains import Domain
-from ..errors import InputError
-from ..parallel import on_root
-from ..support.extras import geo_library
-from ..support.limits import require_memory
-from ..support.outputs import drafted_together
+from ...domains import Domain
+from ...errors import InputError
+from ...parallel import on_root
+from ...support.extras import geo_library
+from ...support.limits import require_memory
+from ...support.outputs import drafted_together
+from ..series import Request, entered_on_root
 from .pixels import Grid, pixel_basis, pixel_grid
-from .series import Request, entered_on_root
 
 MAX_BANDS = 65535
 

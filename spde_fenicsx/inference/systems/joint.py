@@ -19,14 +19,14 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from ..linalg.functionals import BLOCK_SIZE, Functionals, variances_by_products, variances_from
-from ..linalg.multifrontal.factors import Factors
-from ..linalg.multifrontal.kronecker import KroneckerSum
-from ..parallel import broadcast, on_root
-from ..support import progress
-from ..support.arrays import Floats, Indices
+from ...linalg.functionals import BLOCK_SIZE, Functionals, variances_by_products, variances_from
+from ...linalg.multifrontal.factors import Factors
+from ...linalg.multifrontal.kronecker import KroneckerSum
+from ...parallel import broadcast, on_root
+from ...support import progress
+from ...support.arrays import Floats, Indices
+from ..prior import SparseForm
 from .constraints import exact_constraints
-from .prior import SparseForm
 from .site_noise import SiteNoise
 
 

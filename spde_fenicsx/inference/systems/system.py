@@ -6,8 +6,8 @@ observations have the covariance C = A Σ Aᵀ + N.
 
 from typing import Protocol
 
-from ..linalg.functionals import Functionals
-from ..support.arrays import Floats, Indices
+from ...linalg.functionals import Functionals
+from ...support.arrays import Floats, Indices
 from .site_noise import SiteNoise
 
 

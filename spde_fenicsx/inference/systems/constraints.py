@@ -4,12 +4,12 @@ import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
-from ..errors import SolverError
-from ..linalg.functionals import padded_rows
-from ..linalg.multifrontal.dissection import Analyses
-from ..linalg.multifrontal.factors import Factors
-from ..linalg.multifrontal.kronecker import KroneckerSum
-from ..support.arrays import Floats, Mask
+from ...errors import SolverError
+from ...linalg.functionals import padded_rows
+from ...linalg.multifrontal.dissection import Analyses
+from ...linalg.multifrontal.factors import Factors
+from ...linalg.multifrontal.kronecker import KroneckerSum
+from ...support.arrays import Floats, Mask
 from .site_noise import SiteNoise
 
 # Shares of the field's variance. Dividing by less loses too many digits: for a lone observation,

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..linalg.functionals import Functionals
-from ..support.arrays import Floats
+from ...linalg.functionals import Functionals
+from ...support.arrays import Floats
+from ..prior import Prior
+from ..subcell import Subcell
 from .gram import GramSolver
 from .joint import JointSolver
 from .kalman import KalmanSolver, Stations
-from .prior import Prior
-from .subcell import Subcell
 from .system import Solver
 
 _MOST_DENSE_SITES = 6000

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..inference.matern import scale_of_variance
-from ..parameters import range_or_kappa
-from ..support.arrays import Floats
+from ...inference.matern import scale_of_variance
+from ...parameters import range_or_kappa
+from ...support.arrays import Floats
 
 # The width as a share of the finest scale that is seen, for these smoothnesses, by dimension.
 _SMOOTHNESSES = (0.5, 1, 1.5, 2)

@@ -13,14 +13,14 @@ import numpy as np
 from mpi4py import MPI
 from scipy import linalg, sparse
 
-from ..linalg.functionals import Functionals
-from ..parallel import raise_together, reduced
-from ..support import limits
-from ..support.arrays import Floats, Indices
+from ...linalg.functionals import Functionals
+from ...parallel import raise_together, reduced
+from ...support import limits
+from ...support.arrays import Floats, Indices
+from ..layers import Split, correlated
+from ..prior import Layers, Products
 from .gram import GramSolver, cholesky
-from .layers import Split, correlated
 from .pooling import places_of
-from .prior import Layers, Products
 from .site_noise import SiteNoise
 
 

@@ -1,0 +1,1 @@
+"""The mesh that `krige` builds for given sites."""

@@ -1,0 +1,1 @@
+"""A field, a sum and a field over time, as `inference` sees them."""

@@ -1,0 +1,1 @@
+"""Output in the formats of maps."""
