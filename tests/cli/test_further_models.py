@@ -70,6 +70,7 @@ def test_counts(flags, options, run, folder):
 
 
 @pytest.mark.mpi
+@pytest.mark.exhaustive
 def test_a_map_has_the_excursion_set(run, folder):
     assert run(f"{KRIGE} --value n {FIXED} --noise-sd 1 --level 3 -o map.npz")[0] == 0
     chosen = domain_of("square").gather(fitted(**MODEL, noise_sd=1).posterior.excursion(3))

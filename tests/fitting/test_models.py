@@ -61,6 +61,7 @@ def require_maximum(fit, names, log_likelihood, log_prior=lambda **_: 0):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick("True")
 @pytest.mark.parametrize("has_priors", [False, True])
 def test_counts_with_a_size_of_their_own(has_priors):
     at, basis = dense.sites_on("square", 90)
@@ -88,6 +89,7 @@ def test_counts_with_a_size_of_their_own(has_priors):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick("square", "star", on_ranks=["star"])
 @pytest.mark.parametrize("name", ["square", "ellipsoid", "star"])
 def test_point_patterns(name):
     points, cells = reference.mesh(name)
@@ -155,6 +157,7 @@ def test_a_covariate_of_events_gets_the_slope_of_a_poisson_process(kind):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick("square", on_ranks=[])
 @pytest.mark.parametrize("name", ["square", "cube"])
 def test_anisotropy(name):
     def covariance(sigma, major_range, minor_range, angle, middle_range=None, **tilt):
@@ -194,6 +197,7 @@ def test_two_scales():
 
 
 @pytest.mark.mpi
+@pytest.mark.quick("True", on_ranks=[])
 @pytest.mark.parametrize("is_long", [False, True])
 def test_time(is_long):
     def covariance(range, sigma, time_range):
