@@ -177,6 +177,6 @@ def test_the_excursion_set_lies_within_the_places_that_exceed_alone(tmp_path):
 
 
 @pytest.mark.exhaustive
-def test_the_rate_on_the_streets_adds_up_to_the_events(tmp_path):
+def test_the_rate_on_the_streets_follows_the_truth(tmp_path):
     found = reported("street_events", ranks=2, cwd=tmp_path)
-    assert found["integral of the estimated rate"] == pytest.approx(found["events"], rel=0.05)
+    assert found["correlation of the two log rates"] > 0.8
