@@ -37,6 +37,7 @@ def fitted(**options):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick("exposure", "trials", "anisotropy")
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
@@ -79,6 +80,7 @@ def test_a_map_has_the_excursion_set(run, folder):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_events(run, folder):
     status, out, _ = run(f"{KRIGE} --family cox {FIXED} --save fit.npz --plot map.png")
     assert run("predict fit.npz --at at.csv -o again.csv")[0] == status == 0
@@ -90,6 +92,7 @@ def test_events(run, folder):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 @pytest.mark.parametrize(
     ("column", "wanted", "labels"),
     [("day", "4:6:2", [4, 6]), ("date", "1970-01-05 1970-01-07", ["1970-01-05", "1970-01-07"])],
@@ -114,6 +117,7 @@ def test_forecasts(column, wanted, labels, run, save, folder):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_a_sample_over_time(run, folder):
     assert run(f"sample mesh.vtu {FIXED} --times 0:2:0.5 --time-range 3 --seed 1 -o u.xdmf")[0] == 0
     field = spde.matern(domain_of("square"), **MODEL).over_time(np.arange(5) / 2, range=3)

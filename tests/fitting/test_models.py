@@ -133,6 +133,7 @@ def test_the_range_of_a_continuous_intensity_is_recovered(buffer):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_events_are_spread_over_the_window_and_not_its_buffer():
     window = shapely.Polygon([(0, 0), (2, 0), (2, 0.3), (0.5, 1)])
     points = np.random.default_rng(1).random((600, 2)) * [2, 1]
@@ -146,6 +147,7 @@ def test_events_are_spread_over_the_window_and_not_its_buffer():
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 @pytest.mark.parametrize("kind", ["function", "nodal"])
 def test_a_covariate_of_events_gets_the_slope_of_a_poisson_process(kind):
     domain, x = spde.domains.interval(0, 1, h=0.005), np.random.default_rng(1).random(200) ** 0.5
@@ -183,6 +185,7 @@ def test_anisotropy(name):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_two_scales():
     def covariance(range, sigma, long_range, long_sigma):
         both = matern("star", range, sigma) + matern("star", long_range, long_sigma)

@@ -11,6 +11,7 @@ from tests.inference.test_posterior import draws, setting
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_the_published_excursion_function():
     """The example of the R package excursions: a precision with 1 and -0.1 on its diagonals."""
     line = spde.domains.interval(0, 10, h=1)
@@ -25,6 +26,7 @@ def test_the_published_excursion_function():
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_set_is_exceeded_jointly_with_its_probability(sign):
     field, exact, at, basis = setting("square", 0.8)

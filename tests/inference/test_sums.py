@@ -32,6 +32,7 @@ def test_conditioning_matches_dense_algebra(name, options, strategy):
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_counts_match_dense_algebra(strategy):
     field, exact, at, basis = two_scales("square")
     posterior = field.condition(

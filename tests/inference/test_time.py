@@ -57,6 +57,7 @@ def test_conditioning_and_forecasts_match_dense_algebra(name, noise_sd, strategy
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_counts_match_dense_algebra(strategy):
     field, exact, at, basis = setting("square", 0.8)
     values = gappy(np.random.default_rng(1).poisson(2, (4, 14)).astype(float))
@@ -89,6 +90,7 @@ def test_samples_have_the_separable_covariance_and_stream():
 
 
 @pytest.mark.mpi
+@pytest.mark.quick(on_ranks=[])
 def test_conditional_samples_and_averages_follow_the_covariance(strategy):
     field, _, at, _ = setting("square", 0.8)
     posterior = field.over_time(TIMES, range=3).condition(at, gappy(draws(4, 14)), noise_sd=0.3)

@@ -31,9 +31,9 @@ def smooth(x, y, noise_sd=0.2):
     return np.sin(7 * x) * np.cos(8 * y) + noise
 
 
-def measured(name):
+def measured(*names):
     table = sites(60)
-    return table.assign(**{name: 10 + smooth(table.lon, table.lat)}).to_csv
+    return table.assign(**dict.fromkeys(names, 10 + smooth(table.lon, table.lat))).to_csv
 
 
 def survey(path, **options):
@@ -100,7 +100,7 @@ def mask(path):
 TABLES = {
     **dict.fromkeys(["sites.csv", "towns.csv", "grid.csv"], sites(5).to_csv),
     "rain.csv": measured("rainfall"),
-    "stations.csv": measured("temperature"),
+    "stations.csv": measured("temperature", "rain"),
     "soil.csv": measured("zinc"),
     **{f"{make.__name__}.csv": make for make in (survey, nests, daily, speeds, boreholes)},
 }
@@ -109,7 +109,7 @@ OTHERS = {
     "roads.geojson": geojson("LineString", [(x, 46) for x in np.linspace(7, 8, 40)]),
     "world.gpkg": world,
     "dem.tif": elevation,
-    "scan.obj": mesh("ellipsoid", 1, "obj"),
+    **dict.fromkeys(["scan.obj", "armadillo.obj"], mesh("ellipsoid", 1, "obj")),
     "mesh.msh": mesh("square", 4, "gmsh22"),
     "lh.pial": cortex,
     "brain_mask.nii.gz": mask,

@@ -21,10 +21,10 @@ def blocks(page):
 
 
 def commands(text):
-    """The number of ranks and the arguments of each."""
-    pattern = r"^(?:\./run )?(?:mpirun -n (\d+) )?spde-fenicsx (.*)"
+    """The number of ranks, the demo if it is one, and the arguments of each."""
+    pattern = r"^(?:\./run )?(?:mpirun -n (\d+) )?(?:spde-fenicsx |python (demos/\S+))(.*)"
     found = re.findall(pattern, text.replace("\\\n", ""), re.MULTILINE)
-    return [(int(ranks or 1), shlex.split(line, comments=True)) for ranks, line in found]
+    return [(int(n or 1), demo, shlex.split(line, comments=True)) for n, demo, line in found]
 
 
 def has_code(page):
@@ -37,7 +37,7 @@ def require_alike(printed, shown):
     assert found == pytest.approx(expected, rel=0.02), printed
 
 
-@pytest.mark.quick("README.md", "fields.md", "time.md", "output.md", "tutorials/surface.md")
+@pytest.mark.quick("README.md", "fields.md", "time.md", "output.md")
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if has_code(page)])
 def test_a_page_runs_and_prints_what_it_shows(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -47,15 +47,26 @@ def test_a_page_runs_and_prints_what_it_shows(name, tmp_path, monkeypatch, capsy
             require_alike(printed, text)
         elif kind == "python":
             exec(compile(text, name, "exec"), names)
-        for ranks, words in [] if kind else commands(text):
+        for ranks, demo, words in [] if kind else commands(text):
             files.supply(words)
-            if ranks > 1:
-                result = run_python("-m", "spde_fenicsx", *words, ranks=2, cwd=tmp_path)
+            if ranks > 1 or demo:
+                program = [ROOT / demo] if demo else ["-m", "spde_fenicsx"]
+                result = run_python(*program, *words, ranks=min(ranks, 2), cwd=tmp_path)
                 assert result.returncode == 0, result.stderr
                 print(result.stdout, end="")
             else:
                 assert main(words) == 0, (words, capsys.readouterr().err)
         printed = capsys.readouterr().out
+
+
+@pytest.mark.exhaustive
+def test_the_tutorial_for_clusters_prints_the_same_on_two_ranks(tmp_path):
+    page = blocks(PAGES["tutorials/dolfinx.md"])
+    script, shown = ("".join(x for kind, x in page if kind == k) for k in ("python", "output"))
+    (tmp_path / "flow.py").write_text(script)
+    result = run_python("-m", "mpi4py", "flow.py", ranks=2, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    require_alike(result.stdout, shown)
 
 
 @pytest.mark.parametrize("printed", ["range 1.1", "sigma 1", "range 1 2", ""])
