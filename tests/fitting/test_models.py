@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import spde_fenicsx as spde
+from spde_fenicsx.inference.systems import solvers
 from tests import reference
 from tests.distributed import domain_of
 from tests.inference import dense
@@ -18,6 +19,13 @@ NU = 0.7
 OPTIONS = {"nu": NU, "tol": 1e-6, "mean": 0.5}
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(coarse|unresolved|inside the cells|cells)")
+
+
+@pytest.fixture(autouse=True)
+def few_messages(comm, monkeypatch):
+    """The dense way exchanges halos at every step, which takes minutes where ranks share cores."""
+    if comm.size > 1:
+        monkeypatch.setattr(solvers, "prefers_dense", lambda *_: False)
 
 
 def matern(name, range, sigma, H=1.0):

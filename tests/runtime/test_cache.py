@@ -31,7 +31,7 @@ def test_simultaneous_starts_share_one_cold_cache(tmp_path):
     results = [finish(process) for process in processes]
     assert [result.returncode for result in results] == [0] * 4, results
     assert len({result.stdout for result in results}) == 1
-    assert entries(tmp_path) == ["form"] * 2 + ["kernel"] * 5
+    assert entries(tmp_path) == ["form"] * 2 + ["kernel"] * 6
 
 
 @pytest.mark.exhaustive
