@@ -81,6 +81,15 @@ def folder(comm, tmp_path):
     comm.barrier()
 
 
+@pytest.fixture
+def few_messages(comm, monkeypatch):
+    """Dense conditioning exchanges halos at every step, which is slow where ranks share cores."""
+    from spde_fenicsx.inference.systems import solvers
+
+    if comm.size > 1:
+        monkeypatch.setattr(solvers, "prefers_dense", lambda *_: False)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public meshes, which is not part of the project."""

@@ -18,7 +18,7 @@ SELECTIONS = {
 def test_on_several_ranks(ranks, selection):
     # Through mpi4py, so that one rank's failure ends the job.
     command = ["-m", "mpi4py", "-m", "pytest", "-x", "-q", "-p", "no:cacheprovider"]
-    result = run_python(*command, "-m", SELECTIONS[selection], ranks=ranks, timeout=1800)
+    result = run_python(*command, "-m", SELECTIONS[selection], ranks=ranks, timeout=3000)
     assert result.returncode == 0, result.stdout + result.stderr
     counts = [int(count) for count in re.findall(r"(\d+) passed", result.stdout)]
     assert len(counts) == ranks

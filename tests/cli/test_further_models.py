@@ -20,7 +20,10 @@ DATES = [f"1970-01-0{day + 1}" for day in DAYS]
 FIXED, MODEL = "--range 0.9 --sigma 1 --nu 0.7", {"range": 0.9, "sigma": 1, "nu": 0.7}
 KRIGE = "krige mesh.vtu --data data.csv --at at.csv -o out.csv"
 
-pytestmark = pytest.mark.filterwarnings("ignore::spde_fenicsx.ModelWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::spde_fenicsx.ModelWarning"),
+    pytest.mark.usefixtures("few_messages"),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -36,12 +39,15 @@ def fitted(**options):
     return spde.fit(domain_of("square"), AT, COUNTS, subcell=True, tol=0.01, **options)
 
 
-@pytest.mark.mpi
 @pytest.mark.quick("exposure", "trials", "anisotropy")
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
-        (f"{FIXED} --family poisson --exposure hours", {**MODEL, "offset": np.log(HOURS)}),
+        pytest.param(
+            f"{FIXED} --family poisson --exposure hours",
+            {**MODEL, "offset": np.log(HOURS)},
+            marks=pytest.mark.mpi,
+        ),
         (f"{FIXED} --family binomial --trials tested", {**MODEL, "trials": COUNTS + HOURS}),
         (
             f"{FIXED} --family negative_binomial --size 4 --offset day",
@@ -70,7 +76,6 @@ def test_counts(flags, options, run, folder):
         assert_allclose(found.T, expected, atol=1e-4)
 
 
-@pytest.mark.mpi
 @pytest.mark.exhaustive
 def test_a_map_has_the_excursion_set(run, folder):
     assert run(f"{KRIGE} --value n {FIXED} --noise-sd 1 --level 3 -o map.npz")[0] == 0

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import spde_fenicsx as spde
-from spde_fenicsx.inference.systems import solvers
 from tests import reference
 from tests.distributed import domain_of
 from tests.inference import dense
@@ -18,14 +17,7 @@ from tests.inference import dense
 NU = 0.7
 OPTIONS = {"nu": NU, "tol": 1e-6, "mean": 0.5}
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(coarse|unresolved|inside the cells|cells)")
-
-
-@pytest.fixture(autouse=True)
-def few_messages(comm, monkeypatch):
-    """The dense way exchanges halos at every step, which takes minutes where ranks share cores."""
-    if comm.size > 1:
-        monkeypatch.setattr(solvers, "prefers_dense", lambda *_: False)
+pytestmark = pytest.mark.usefixtures("few_messages")
 
 
 def matern(name, range, sigma, H=1.0):
@@ -166,9 +158,8 @@ def test_a_covariate_of_events_gets_the_slope_of_a_poisson_process(kind):
     assert_allclose(fit.coefficients, expected, atol=1e-3)
 
 
-@pytest.mark.mpi
 @pytest.mark.quick("square", on_ranks=[])
-@pytest.mark.parametrize("name", ["square", "cube"])
+@pytest.mark.parametrize("name", [pytest.param("square", marks=pytest.mark.mpi), "cube"])
 def test_anisotropy(name):
     def covariance(sigma, major_range, minor_range, angle, middle_range=None, **tilt):
         ranges = np.array([x for x in (major_range, middle_range, minor_range) if x])

@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
+import shapely
+from mpi4py import MPI
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import spde_fenicsx as spde
+from tests import reference
 from tests.inference import dense
 from tests.inference.test_posterior import draws, setting
 
 
-@pytest.mark.mpi
-@pytest.mark.quick(on_ranks=[])
 def test_the_published_excursion_function():
     """The example of the R package excursions: a precision with 1 and -0.1 on its diagonals."""
     line = spde.domains.interval(0, 10, h=1)
@@ -25,8 +26,6 @@ def test_the_published_excursion_function():
     assert_allclose(found[3:9], [0.00253, 0.0758, 0.4188, 0.8192, 0.9747, 0.9985], atol=0.003)
 
 
-@pytest.mark.mpi
-@pytest.mark.quick(on_ranks=[])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_set_is_exceeded_jointly_with_its_probability(sign):
     field, exact, at, basis = setting("square", 0.8)
@@ -51,3 +50,22 @@ def test_the_buffer_is_in_no_set():
     assert np.array_equal(posterior.excursion(0, n=50), domain.inside)
     with pytest.raises(spde.InputError, match="probability"):
         posterior.excursion(0, 95)
+
+
+@pytest.mark.mpi_only
+def test_samples_and_sets_of_a_sum_over_time_are_those_of_one_rank(strategy):
+    def results(comm):
+        domain = spde.domains.from_arrays(*reference.mesh("square"), comm=comm)
+        short, long = (spde.matern(domain, range=x, nu=0.7) for x in (0.5, 1))
+        field = (short + long).over_time([0, 1], range=3)
+        later = field.condition(at, draws(2, 14), noise_sd=0.3).at_times([1, 2])
+        nodal = [field.sample(rng=1), list(field.iter_times(rng=1)), later.sample(rng=1)]
+        nodal.append(later.excursion_function(-1, n=16))
+        return [
+            *map(domain.gather, map(np.array, nodal)),
+            later.average(shapely.box(0.2, 0.2, 0.4, 0.4)),
+        ]
+
+    at = dense.sites_on("square", 14)[0]
+    for ours, alone in zip(results(MPI.COMM_WORLD), results(MPI.COMM_SELF), strict=True):
+        assert_allclose(ours, alone, atol=1e-6)

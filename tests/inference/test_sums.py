@@ -44,7 +44,6 @@ def test_counts_match_dense_algebra(strategy):
     require_laplace(posterior, expected, "square", linear, 2e-4)
 
 
-@pytest.mark.mpi
 def test_the_parts_have_noise_of_their_own():
     field, exact, at, basis = two_scales("square")
     gather = field.domain.gather

@@ -78,7 +78,6 @@ def test_counts_match_dense_algebra(strategy):
     assert_allclose(found, expected.predict(rows, np.ones((70, 1))), atol=2e-4)
 
 
-@pytest.mark.mpi
 def test_samples_have_the_separable_covariance_and_stream():
     field, exact, _, _ = setting("line", 0.7)
     moving, expected = field.over_time(TIMES, range=3), np.kron(correlation(TIMES), exact)
@@ -89,8 +88,6 @@ def test_samples_have_the_separable_covariance_and_stream():
     assert_allclose(moving.sample(rng=1), samples[0], atol=1e-6)
 
 
-@pytest.mark.mpi
-@pytest.mark.quick(on_ranks=[])
 def test_conditional_samples_and_averages_follow_the_covariance(strategy):
     field, _, at, _ = setting("square", 0.8)
     posterior = field.over_time(TIMES, range=3).condition(at, gappy(draws(4, 14)), noise_sd=0.3)
