@@ -18,8 +18,8 @@ from ..support.arrays import Floats
 _SMALLEST_ERROR = 2 * np.finfo(float).eps
 
 # The error makes one arch between two nodes. So many samples miss its top by 0.5%.
-_SAMPLES_PER_ARCH = 16
-_SAMPLING_MARGIN = 1.02
+SAMPLES_PER_ARCH = 16
+SAMPLING_MARGIN = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ def _interpolate(power: float, condition: float, degree: int) -> tuple[Floats, f
     coefficients[0] /= 2
     stored = coefficients.astype(np.float64)
 
-    samples = 1 << math.ceil(math.log2(_SAMPLES_PER_ARCH * max(count, 16)))
+    samples = 1 << math.ceil(math.log2(SAMPLES_PER_ARCH * max(count, 16)))
     values = np.fft.rfft(stored.astype(np.longdouble), 2 * samples).real
     angles = pi * np.arange(samples + 1, dtype=np.longdouble) / samples
-    return stored, _SAMPLING_MARGIN * float(np.abs(values / exact(angles) - 1).max())
+    return stored, SAMPLING_MARGIN * float(np.abs(values / exact(angles) - 1).max())

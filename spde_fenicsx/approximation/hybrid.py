@@ -17,14 +17,11 @@ import numpy as np
 from scipy.special import betainc
 
 from ..support.arrays import Floats
+from .chebyshev import SAMPLES_PER_ARCH, SAMPLING_MARGIN
 
 # For each number of solves, a bound on how much the terms cancel. It grows too fast to go on, and
 # an even number gains little over one less.
 CANCELLATION = {1: 3, 3: 6, 5: 30, 7: 1000}
-
-# The error makes one arch between two nodes. So many samples miss its top by 0.5%.
-_SAMPLES_PER_ARCH = 16
-_SAMPLING_MARGIN = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +86,7 @@ def _interpolate(
 ) -> HybridPower:
     count = degree + solves + 1
     # With x = 1 + (condition − 1) sin²(angle / 2), T(x) is ± the cosine of a phase that only rises.
-    phases = math.pi / _SAMPLES_PER_ARCH * np.arange(_SAMPLES_PER_ARCH * count + 1)
+    phases = math.pi / SAMPLES_PER_ARCH * np.arange(SAMPLES_PER_ARCH * count + 1)
     width, angles = math.sqrt((1 + shift) / (condition + shift)), np.zeros(len(phases))
     for halving in range(1, 40):
         trial = angles + math.pi / 2**halving
@@ -98,9 +95,9 @@ def _interpolate(
     x = 1 + (condition - 1) * np.sin(angles / 2) ** 2
     poles = ((1 + shift) / (x + shift))[:, None] ** np.arange(1, solves + 1)
 
-    nodes = slice(_SAMPLES_PER_ARCH // 2, None, _SAMPLES_PER_ARCH)
+    nodes = slice(SAMPLES_PER_ARCH // 2, None, SAMPLES_PER_ARCH)
     basis = np.c_[poles[nodes], np.cos(np.outer(angles[nodes], np.arange(degree + 1)))]
     gains, series = np.split(np.linalg.solve(basis, x[nodes] ** -theta), [solves])
     values = poles @ gains + np.polynomial.polynomial.polyval(np.exp(1j * angles), series).real
-    error = _SAMPLING_MARGIN * float(np.abs(values * x**theta - 1).max())
+    error = SAMPLING_MARGIN * float(np.abs(values * x**theta - 1).max())
     return HybridPower(shift, gains, series * (-1.0) ** np.arange(degree + 1), error)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..errors import InputError
-from ..fitting.estimates import Fit
+from ..fitting.estimates import NORMAL_QUANTILE, Fit
 from ..inference.decisions import standard_scores
 from ..inference.posterior import Posterior, regression_of, scale_of
 from ..plotting.picture import plot
@@ -23,8 +23,6 @@ from .observations import Observations
 from .results import Carried, Outputs, carried_columns, spread
 from .sites import Sites, read_sites
 from .times import read_times, require_alike, time_labels
-
-_NORMAL_QUANTILE = 1.959964  # of a 95% interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +142,7 @@ def write_at_sites(kriged: Kriged, targets: Targets, outputs: Outputs) -> list[s
     line = (
         f"against {len(errors)} values in {sites.table.path}: RMSE {np.mean(errors**2) ** 0.5:.5g}"
     )
-    if sd_new is not None and not np.isnan(reach := _NORMAL_QUANTILE * sd_new[known]).any():
+    if sd_new is not None and not np.isnan(reach := NORMAL_QUANTILE * sd_new[known]).any():
         line += f", {np.mean(np.abs(errors) <= reach):.1%} within their 95% intervals"
     return [line]
 

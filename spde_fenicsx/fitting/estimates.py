@@ -14,7 +14,7 @@ from ..support.arrays import Floats
 from ..support.model_types import FittedField, NoiseLevel, ParameterIntervals, ParameterValues
 from .anisotropy import ANGLES
 
-_NORMAL_QUANTILE = 1.959964  # of a 95% interval
+NORMAL_QUANTILE = 1.959964  # of a 95% interval
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,7 +111,7 @@ class Fit:
         """
         intervals: dict[str, Any] = {}
         for name, error in self.standard_errors.items():
-            value, reach = self.parameters[name], _NORMAL_QUANTILE * error
+            value, reach = self.parameters[name], NORMAL_QUANTILE * error
             if name in ("coefficients", *ANGLES):
                 intervals[name] = (value - reach, value + reach)
             elif name == "power":  # between 1 and 2
