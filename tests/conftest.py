@@ -1,12 +1,12 @@
 import gc
 import os
 import sys
-from pathlib import Path
 
 import pytest
 
 import tests.processes  # noqa: F401  (notes the environment before MPI changes it)
 from tests import sweeps
+from tests.public_data import PublicData
 
 # The workers use all cores, so further threads would only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -92,8 +92,5 @@ def few_messages(comm, monkeypatch):
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of public meshes, which is not part of the project."""
-    folder = os.environ.get("SPDE_FENICSX_DATA")
-    if not folder:
-        pytest.skip("set SPDE_FENICSX_DATA to the folder of public meshes")
-    return Path(folder)
+    """The folder of public data. `data / name` skips the test if the file is absent."""
+    return PublicData()

@@ -2,19 +2,15 @@
 
 import json
 import math
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import spde_fenicsx as spde
 from spde_fenicsx.domains import summary
+from tests.public_data import mesh_cases
 
 pytestmark = pytest.mark.mpi
-
-FOLDER = os.environ.get("SPDE_FENICSX_DATA")
-CATALOGUE = json.loads(Path(FOLDER, "facts.json").read_text()) if FOLDER else {}
 
 
 def check_samples(domain):
@@ -32,9 +28,9 @@ def check_samples(domain):
     on_ranks=["*/suzanne_*", "*/beams_*"],
 )
 @pytest.mark.filterwarnings("ignore:Dropped from the mesh", "ignore:The mesh has .* coincident")
-@pytest.mark.parametrize("name", [name for name in CATALOGUE if CATALOGUE[name]["kind"] == "mesh"])
+@pytest.mark.parametrize("name", mesh_cases())
 def test_size_and_samples(data, name):
-    facts = CATALOGUE[name]
+    facts = json.loads((data / "facts.json").read_text())[name]
     domain = spde.domains.read(data / name)
     if "disk_order2" in name:  # a regular polygon through all 46 nodes of the rim
         facts = facts | {"corner_vertices": 262, "area": 46 / 8 * math.sin(math.tau / 46)}
