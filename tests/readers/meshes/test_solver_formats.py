@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.io import netcdf_file
 
 import spde_fenicsx as spde
 from spde_fenicsx.readers import read_file
@@ -86,6 +87,20 @@ def test_an_element_keeps_its_nodes_and_its_size_of_one(tmp_path, kind, points):
     domain = spde.domains.read(path)
     assert (domain.num_nodes, domain.measure) == (len(points), pytest.approx(1))
     assert not domain.tags["cells"]
+
+
+@pytest.mark.parametrize("count", [3, 6, 7])
+def test_an_exodus_shell_with_so_many_nodes_is_a_triangle(tmp_path, count):
+    corners = [(0, 0, 0), (2, 0, 0), (0, 1, 0)]
+    points = np.array([*quadratic(corners, "01 12 20"), np.mean(corners, axis=0)])[:count]
+    with netcdf_file(tmp_path / "a.exo", "w") as file:
+        for name, size in [("axes", 3), ("nodes", count), ("elements", 1)]:
+            file.createDimension(name, size)
+        file.createVariable("coord", "d", ("axes", "nodes"))[:] = points.T
+        table = file.createVariable("connect1", "i", ("elements", "nodes"))
+        table[:], table.elem_type = np.arange(1, count + 1), f"SHELL{count}"
+    domain = spde.domains.read(tmp_path / "a.exo")
+    assert (domain.num_nodes, domain.measure) == (count, pytest.approx(1))
 
 
 def test_su2_names_its_markers(tmp_path):

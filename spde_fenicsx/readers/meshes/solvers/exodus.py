@@ -20,6 +20,7 @@ from ...unpacking import require_room
 from ..blocks import Block, one_each, simplices
 from ..xdmf.hdf5 import opened, stored_array
 
+# By the first three letters of an element's type.
 _SHAPES = {"sph": "vertex", "cir": "vertex", "bea": "line", "bar": "line", "tru": "line"}
 _SHAPES |= {"edg": "line", "tri": "triangle", "qua": "quad", "she": "quad", "tet": "tetra"}
 _SHAPES |= {"hex": "hexahedron", "wed": "wedge", "pyr": "pyramid"}
@@ -54,6 +55,7 @@ def read(content: bytes) -> MeshArrays:
 
 
 def _mesh(names: list[str], array: Callable[[str], Any], kind: Callable[[str], Any]) -> MeshArrays:
+    """Build the mesh from the variables `names`, given their values and their element types."""
     axes = [array(f"coord{axis}") for axis in "xyz" if f"coord{axis}" in names]
     if not axes and "coord" not in names:
         raise broken("it has no coordinates")
@@ -65,13 +67,18 @@ def _mesh(names: list[str], array: Callable[[str], Any], kind: Callable[[str], A
     named: dict[tuple[int, int], str] = {}
     blocks = []
     for k in tables:
-        table, word = integers(array(f"connect{k}")) - 1, kind(f"connect{k}")
-        word = (word.decode() if isinstance(word, bytes) else str(word)).lower()
-        shape = (
-            "triangle" if (word[:3], table.shape[1]) == ("she", 3) else _SHAPES.get(word[:3], word)
-        )
+        table = integers(array(f"connect{k}")) - 1
+        shape = _shape(kind(f"connect{k}"), table.shape[1])
         tag = int(numbers[k - 1]) if k <= len(numbers) else k
         blocks.append(Block(shape, table, one_each(np.full(len(table), tag))))
         if k <= len(titles) and (title := titles[k - 1].tobytes().partition(b"\0")[0].strip()):
             named |= {(dim, tag): title.decode(errors="replace") for dim in range(4)}
     return simplices(points, blocks, named)
+
+
+def _shape(element_type: Any, num_nodes: int) -> str:
+    """The shape of a type such as HEX20. Only its number of nodes tells the shape of a SHELL."""
+    name = (element_type.decode() if isinstance(element_type, bytes) else str(element_type)).lower()
+    if name.startswith("she") and num_nodes in (3, 6, 7):
+        return "triangle"
+    return _SHAPES.get(name[:3], name)
