@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 MASKED = "0.7"  # the grey of cells without a value
 ROUNDING = 1e-12  # Values with a smaller relative spread count as constant.
-ALIKE = 0.4  # the least part of a shared scale that each field must span
-BOTH_SIDES = 0.1  # A scale is centred on 0 if the values reach this far to its shorter side.
+ALIKE = 0.4  # the least share of a common scale that each field must span
+BOTH_SIDES = 0.1  # A scale is centred on 0 if both signs reach this share of the largest value.
 
 
 class Colouring(NamedTuple):
@@ -38,7 +38,7 @@ def colour_scale(values: NDArray, chosen: Colouring) -> ScalarMappable:
     elif high - low <= ROUNDING * size:
         margin = 0.1 * size or 1.0
         low, high = low - margin, high + margin
-    # Its yellow centre cannot be taken for a white hole or, in shade, for a grey mask.
+    # The yellow centre of RdYlBu cannot be mistaken for a white hole or a grey masked cell.
     usual = "RdYlBu_r" if low == -high and (size or chosen.vmin) else "viridis"
     cmap = colormaps[usual] if chosen.cmap is None else chosen.cmap
     if cmap.get_bad()[3] == 0:
@@ -55,7 +55,7 @@ def colour_scales(fields: NDArray, chosen: Colouring) -> list[ScalarMappable]:
 
 
 def arrows(values: NDArray, scale: ScalarMappable) -> str:
-    """The ends of a colour bar that the values pass."""
+    """Matplotlib's `extend`, which puts an arrow on each end of a bar that the values pass."""
     low, high = scale.get_clim()
     return ("neither", "min", "max", "both")[(values < low).any() + 2 * (values > high).any()]
 

@@ -13,7 +13,7 @@ from .labels import Uncrowded
 from .variogram import Variogram
 
 _DATA, _MODEL = "#27648c", "#c8442c"
-_REACH = float(ndtri(0.975))
+_LIMIT = float(ndtri(0.975))  # of 95% of standardised residuals
 
 
 class Model(NamedTuple):
@@ -58,9 +58,9 @@ def _draw_residuals(left: Axes, right: Axes, predictions: NDArray, errors: NDArr
     style: dict[str, Any] = {"color": _DATA, "mew": 0, "rasterized": count > 5000}
     style["ms"] = np.clip(100 / count**0.5, 1.2, 4)
     left.plot(predictions, errors, "o", alpha=0.7 if count < 5000 else 0.3, **style)
-    for level in (-_REACH, 0, _REACH):
+    for level in (-_LIMIT, 0, _LIMIT):
         left.axhline(level, color=_MODEL, lw=1, ls="--" if level else "-")
-    title = f"Leave-one-out: {np.mean(np.abs(errors) <= _REACH):.1%} within ±{_REACH:.2f}"
+    title = f"Leave-one-out: {np.mean(np.abs(errors) <= _LIMIT):.1%} within ±{_LIMIT:.2f}"
     left.set(xlabel="prediction from the other sites", ylabel=name, title=title)
 
     style["ms"] = max(style["ms"], 2.5)

@@ -1,4 +1,4 @@
-"""Gathers what shows whether a fitted model suits its data, and saves the picture of it."""
+"""`plot_diagnostics`: the variogram and the residuals of a fit are computed here, and drawn."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +59,8 @@ def plot_diagnostics(fit: Fit, path: FilePath | None = None) -> "Figure | None":
     return diagnostic_picture(fit, left_out, path)
 
 
-def require_noise(family: Family) -> None:
+def require_noise(family: Family | type[Family]) -> None:
+    """Refuse a family that has no diagnostics."""
     if not family.has_noise:
         raise InputError(
             "The diagnostics show a variogram and residuals, which need Gaussian noise, and not ",
@@ -69,16 +70,14 @@ def require_noise(family: Family) -> None:
 
 
 def diagnostic_picture(fit: Fit, left_out: LeaveOneOut | None, path: Any) -> "Figure | None":
-    """For a caller that has the leave-one-out predictions already. Collective."""
+    """Like `plot_diagnostics`, with the leave-one-out predictions given. Collective."""
     domain, prior = fit.field.domain, prior_behind(fit.field).fields[0]
     regression, target = regression_of(fit.posterior), picture_path(domain.comm, path)
     seen = regression.data.observations
-    positions, range = site_positions(prior, seen), fit.range * stretches(prior)[1]
-    scales = [(range, fit.sigma)]
+    positions, stretch = site_positions(prior, seen), stretches(prior)[1]
+    scales = [(stretch * fit.range, fit.sigma)]
     if "long_range" in fit.parameters:
-        scales.append(
-            (range / fit.range * fit.parameters["long_range"], fit.parameters["long_sigma"])
-        )
+        scales.append((stretch * fit.parameters["long_range"], fit.parameters["long_sigma"]))
     label = _distance_label(domain) + ", in all directions" * (prior.model.operator.H is not None)
 
     def draw_and_save() -> "Figure":
@@ -114,8 +113,6 @@ def _distance_label(domain: Domain) -> str:
         return f"straight distance{unit}, not along the lines"
     is_curved = domain.dim < geometry_of(domain).numbering.points.shape[1]
     is_map = domain.crs is not None and origin_of(domain).region is not None
-    return (
-        f"straight distance{unit}, not along the surface"
-        if is_curved and not is_map
-        else f"distance{unit}"
-    )
+    if is_curved and not is_map:
+        return f"straight distance{unit}, not along the surface"
+    return f"distance{unit}"

@@ -22,7 +22,7 @@ from .marks import draw_rug, draw_sites
 from .scenes import Scene, scenes_in_space
 from .surfaces import draw_triangles
 
-_FEWEST_SPANNING_NODES = 100
+_FEWEST_SPANNING_NODES = 100  # inside a region, for their values to span all that is drawn
 _LEAST_SIDE = 0.35  # a thin shape gets a wider panel, which leaves room for ticks and colour bar
 _MARGIN = 0.04
 
@@ -79,9 +79,9 @@ def draw(
         shape = extents.max(axis=0).clip(min=_LEAST_SIDE) + _MARGIN
     views = max(len(scenes), 1)
     if panels:
-        figure, groups, inches = _adopted(panels, len(fields), views, shape)
+        figure, groups, inches = _given_layout(panels, len(fields), views, shape)
     else:
-        figure, groups, inches = _laid_out(len(fields), views, shape, is_shared)
+        figure, groups, inches = _new_layout(len(fields), views, shape, is_shared)
 
     def add_bar(beside: list[Axes], scale: ScalarMappable, values: NDArray) -> None:
         extend = "both" if is_capped else arrows(values, scale)
@@ -110,10 +110,10 @@ def draw(
     return figure
 
 
-def _adopted(
+def _given_layout(
     panels: Sequence[Axes], fields: int, views: int, shape: NDArray
 ) -> tuple[Figure, NDArray, float]:
-    """Like `_laid_out`, for the user's axes. Too few for all views show the first ones."""
+    """Like `_new_layout`, in the user's axes. If they are too few, the last views are left out."""
     if len(panels) % fields or len(panels) > fields * views:
         counts = " or ".join(str(fields * count) for count in range(1, views + 1))
         raise InputError(
@@ -121,15 +121,18 @@ def _adopted(
             f" holds {len(panels)} axes, but needs {counts} for {fields} field{'s' * (fields > 1)} "
             f"with {views} view{'s' * (views > 1)} on this domain.",
         )
-    figure: Any = panels[0].figure.figure  # that of a subfigure is the whole one
+    figure: Any = panels[0].figure.figure  # the whole figure, also from a subfigure
     inches = float((panels[0].bbox.size / figure.dpi / shape).min())
     return figure, np.array(panels, dtype=object).reshape(fields, -1), max(inches, 1.0)
 
 
-def _laid_out(
+def _new_layout(
     fields: int, views: int, shape: NDArray, is_shared: bool
 ) -> tuple[Figure, NDArray, float]:
-    """The figure, its axes in the shape (fields, views), and the inches per unit of `shape`."""
+    """A new figure, its axes in the shape (fields, views), and the inches per unit of `shape`.
+
+    `shape` is the width and the height of a panel, where the longer side of the domain is 1.
+    """
 
     def badness(across: int) -> float:
         down = math.ceil(fields / across)

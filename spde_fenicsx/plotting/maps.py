@@ -49,6 +49,7 @@ def _clipped(scene: Scene, rings: list[NDArray], lines: list[NDArray] | None = N
 
 
 def _geographic(points: NDArray, cells: NDArray, region: Any, sites: NDArray) -> Scene:
+    """A map in degrees. `is_ring` says that the domain goes all the way round the Earth."""
     if region is None:
         west = flat_maps.western_edge(points[:, 0], cells)
         is_ring, south, north = west is None, points[:, 1].min(), points[:, 1].max()
@@ -97,6 +98,7 @@ def _without_seam(ring: NDArray, west: float) -> NDArray:
 
 
 def _degrees(sides: str, angle: float, _: Any = None) -> str:
+    """A label like 30°W. `sides` has the letters for negative and for positive angles."""
     angle = round(float(flat_maps.shortest(np.array(angle))), 8)
     return f"{abs(angle):.10g}°" + ("" if angle % 180 == 0 else sides[int(angle > 0)])
 

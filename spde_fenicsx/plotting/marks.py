@@ -11,12 +11,12 @@ from ..geometry.raster import EMPTY, nearest_triangles
 _POINTS_PER_INCH = 72
 _WIDEST, _LEAST_OUTLINED, _NARROWEST = 4.0, 2.0, 0.9  # diameters, in points
 _COVERED = 0.04  # the share of the panel that marks may cover
-_LATTICE = 110  # of a crowd, one site is marked in each of so many squares across the panel
+_LATTICE = 110  # Crowded sites are thinned to one in each of so many squares across the panel.
 _DEPTH_PIXELS = 400
 
 
 def draw_sites(axes: Axes, sites: NDArray, size: NDArray, inches: float) -> None:
-    """Mark sites on a panel. `size` is what `inches` span along each of their coordinates."""
+    """Mark sites on a panel. Along each coordinate, the length `size` takes up `inches`."""
     area = (_POINTS_PER_INCH * inches) ** 2
     width = np.clip(np.sqrt(_COVERED * area / max(len(sites), 1)), _NARROWEST, _WIDEST)
     style: dict[str, Any] = {"color": "white", "mec": "black", "mew": width / 7}

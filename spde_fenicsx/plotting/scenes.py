@@ -11,8 +11,9 @@ from scipy import sparse
 
 from .marks import unhidden
 
-TURN, TILT = np.radians([18.0, 15.0])
-# With corners sorted by height: for 1, 2 or 3 below the plane, the cut's triangles as edges.
+_TURN, _TILT = np.radians([18.0, 15.0])  # by which a view is turned off its axis
+# The triangles in which a plane cuts a tetrahedron with 1, 2 or 3 corners below it. Each vertex is
+# given by the edge that it lies on, with the corners sorted by height.
 _CUTS = {
     1: [[(0, 1), (0, 2), (0, 3)]],
     2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
@@ -65,14 +66,17 @@ def exaggerations(sides: NDArray) -> NDArray:
 
 
 def stretched(name: str, factor: float) -> str:
-    """The label of an axis."""
+    """The label of an axis, which states its exaggeration."""
     return name if factor == 1 else f"{name} (stretched ×{factor:g})"
 
 
 def scenes_in_space(
     points: NDArray, cells: NDArray, sites: NDArray, box: NDArray | None
 ) -> list[Scene]:
-    """`box` holds the corners of the part of a volume to show, unless that is all of it."""
+    """Three slices of a volume, two views of a surface, or one view of lines.
+
+    `box` holds the corners of the part of a volume to show, and is None for all of it.
+    """
     if cells.shape[1] == 4:
         if box is None:
             box = np.array([points.min(axis=0), points.max(axis=0)])
@@ -83,7 +87,7 @@ def scenes_in_space(
     scenes, has_faces = [], cells.shape[1] == 3
     # Lines hide nothing, so one view is enough for them.
     for view in opposite_views(points)[: 1 + has_faces]:
-        turned, marks = (normalised(x, points) @ view.frame.T for x in (points, sites))
+        turned, marks = (_normalised(x, points) @ view.frame.T for x in (points, sites))
         marks = unhidden(turned, cells, marks) if has_faces and len(marks) else marks
         scenes.append(
             Scene(turned, cells, caption=view.label, label=Axes.set_axis_off, sites=marks[:, :2])
@@ -98,7 +102,7 @@ def _slice(points: NDArray, cells: NDArray, axis: int, sites: NDArray, box: NDAr
     shown = round(level, 4 - int(np.floor(np.log10(np.ptp(box[:, axis]))))) + 0.0
     wide, high = np.delete(exaggerations(np.ptp(box, axis=0)), axis)
     comma = ", " if wide == 1 else ",\n"
-    across = f"{stretched(across, wide)}{comma}at {'xyz'[axis]} = {shown:.12g}"
+    xlabel = f"{stretched(across, wide)}{comma}at {'xyz'[axis]} = {shown:.12g}"
     return Scene(
         weights @ flat,
         triangles,
@@ -107,7 +111,7 @@ def _slice(points: NDArray, cells: NDArray, axis: int, sites: NDArray, box: NDAr
         sites=np.delete(sites[is_near], axis, axis=1),
         aspect=high / wide,
         zoom=wide,
-        label=lambda axes: axes.set(xlabel=across, ylabel=stretched(up, high)),
+        label=lambda axes: axes.set(xlabel=xlabel, ylabel=stretched(up, high)),
     )
 
 
@@ -122,8 +126,8 @@ def opposite_views(points: NDArray) -> tuple[View, View]:
     # Near ties go to the first axis, so that a sphere has z up however it is meshed.
     axis = int(np.argmax(extent <= 1.05 * extent.min()))
     along, upright = np.eye(3)[[axis, 1 if axis == 2 else 2]]
-    level = np.cos(TURN) * along + np.sin(TURN) * np.cross(upright, along)
-    towards = np.cos(TILT) * level + np.sin(TILT) * upright
+    level = np.cos(_TURN) * along + np.sin(_TURN) * np.cross(upright, along)
+    towards = np.cos(_TILT) * level + np.sin(_TILT) * upright
     right = np.cross(upright, level)
     up = np.cross(towards, right)
     return (
@@ -132,7 +136,7 @@ def opposite_views(points: NDArray) -> tuple[View, View]:
     )
 
 
-def normalised(points: NDArray, shape: NDArray) -> NDArray:
+def _normalised(points: NDArray, shape: NDArray) -> NDArray:
     """The points, moved and scaled so that those of `shape` are centred and of unit size."""
     low, high = shape.min(axis=0), shape.max(axis=0)
     return (points - (low + high) / 2) / ((high - low).max() or 1.0)

@@ -15,6 +15,7 @@ SUPERSAMPLING = 2
 _BAND = 16 * SUPERSAMPLING
 LIGHT = np.array([-2.0, 3.0, 6.0]) / 7
 AMBIENT = 0.62
+# Shading is smooth where a face's normal is within 25° of its vertex's, and flat beyond 45°.
 SMOOTH, SHARP = np.cos(np.radians([25.0, 45.0]))
 
 

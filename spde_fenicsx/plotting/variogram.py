@@ -23,7 +23,7 @@ class Variogram(NamedTuple):
 
 
 def longest_lag(positions: Floats, range: float) -> float:
-    """Far enough to show the sill and some neighbours, but at most half across the sites."""
+    """The longest distance to show: beyond the range, but at most half the extent of the sites."""
     distinct = np.unique(positions, axis=0)
     if len(distinct) < 2:
         return range
@@ -36,7 +36,7 @@ def longest_lag(positions: Floats, range: float) -> float:
 def empirical_variogram(
     positions: Floats, values: Floats, lag: float, layers: Indices | None = None
 ) -> Variogram:
-    """Matheron's estimate up to the distance `lag`, from a random part of the sites if many.
+    """Matheron's estimate up to the distance `lag`, from a random subset if the sites are many.
 
     `values` is (replicates, sites), with NaN for missing ones. A pair lies within one replicate,
     and within one of the sites' `layers`.

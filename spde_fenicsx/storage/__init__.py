@@ -1,1 +1,1 @@
-"""Keeping domains, fields, posteriors and fits: in files without code, and by `pickle`."""
+"""Saves and loads domains, fields, posteriors and fits, and lets `pickle` handle them."""

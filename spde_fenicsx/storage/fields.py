@@ -14,7 +14,7 @@ type State = dict[str, Any]
 
 
 def field_state(field: Any) -> tuple[State, list[Any]]:
-    """Data for every rank, and for each Matérn field its arrays on rank 0."""
+    """The field's description on every rank, and on rank 0 the arrays of each of its parts."""
     is_timed = isinstance(field, SpaceTimeField)
     space = field.space if is_timed else field
     parts, arrays = zip(*map(field_data, getattr(space, "parts", [space])), strict=True)
@@ -31,14 +31,14 @@ def restored_field(domain: Domain, state: State, arrays: list[Any] | None) -> Ra
 
 
 def field_behind(posterior: Posterior) -> RandomField:
+    """The field that was conditioned to give this posterior."""
     prior: Any = prior_of_posterior(posterior)
     parts = [field_of(FieldState(x, is_advised=True)) for x in prior.fields]
-    is_timed = posterior.times is not None
-    return _joined(
-        parts, {"times": prior.layers.times, "range": prior.layers.range} if is_timed else None
-    )
+    if posterior.times is None:
+        return _joined(parts, None)
+    return _joined(parts, {"times": prior.layers.times, "range": prior.layers.range})
 
 
 def _joined(parts: list[Field], time: State | None) -> RandomField:
-    space = FieldSum(parts) if parts[1:] else parts[0]
+    space = FieldSum(parts) if len(parts) > 1 else parts[0]
     return space.over_time(**time) if time else space

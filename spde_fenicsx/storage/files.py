@@ -1,4 +1,8 @@
-"""`save` and `load`: a domain, and on it a field, its observations and their estimates."""
+"""`save` and `load`.
+
+A file holds a domain. That of a field adds the model, that of a posterior also the observations,
+and that of a fit also the estimates.
+"""
 
 import os
 from importlib.metadata import version
@@ -15,7 +19,7 @@ from ..fitting.estimates import Fit, record_of
 from ..inference.laplace import Anchor
 from ..inference.posterior import Posterior, anchor_of, regression_of, shown_of
 from ..models.conditioning import RandomField
-from ..parallel import broadcast, checked_comm, on_root, raise_together
+from ..parallel import broadcast, checked_comm, on_root
 from ..support import checks
 from ..support.outputs import checked_output
 from ..support.types import FilePath
@@ -78,7 +82,7 @@ def savable_path(comm: MPI.Intracomm, path: Any) -> Path:
 
 
 def save_with_notes(path: Any, thing: Saved, notes: dict[str, Any]) -> None:
-    """`notes` are plain data that `load_with_notes` gives back."""
+    """Like `save`, with plain data in `notes` that `load_with_notes` gives back."""
     fit = thing if isinstance(thing, Fit) else None
     posterior: Any = fit.posterior if fit else thing
     field = posterior
@@ -106,19 +110,23 @@ def save_with_notes(path: Any, thing: Saved, notes: dict[str, Any]) -> None:
 
 
 def load_with_notes(path: Any, comm: MPI.Intracomm) -> tuple[Saved, dict[str, Any]]:
-    with raise_together(comm):
-        if comm.rank == 0 and not isinstance(path, str | os.PathLike):
-            raise InputError(f"path must be a file's name, but it is {checks.shown(path)}.")
-    path = comm.bcast(comm.rank or Path(os.path.expanduser(path)))  # noqa: PTH111
+    path = comm.bcast(on_root(comm, lambda: _checked_path(path)))
     data = on_root(comm, lambda: read_archive(path)) or {}
-    large = data.pop("domain", None), data.pop("coefficients", None)
+    # These two are large, so each rank gets only its own part of them later.
+    mesh, coefficients = data.pop("domain", None), data.pop("coefficients", None)
     data = broadcast(comm, data)
     try:
-        return _restored(restored_domain(large[0], comm), large[1], data), dict(data["notes"])
+        return _restored(restored_domain(mesh, comm), coefficients, data), dict(data["notes"])
     except InputError as error:
         raise InputError(f"Cannot read {path}: ", error) from None
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"Cannot read {path}: it is damaged ({error!r}). Save it again.") from None
+
+
+def _checked_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's name, but it is {checks.shown(path)}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def _restored(domain: Domain, coefficients: Any, data: dict[str, Any]) -> Saved:

@@ -28,14 +28,14 @@ type State = dict[str, Any]
 
 _ARRAYS = ("rows", "values", "noise_sd", "known", "design", "trials", "times", "slots")
 
-# A function counts as linear if its nodal values give it to this share of its spread.
-_LEAST_BEND = 1e-6
+# Interpolating a function from the nodes may err by this share of its spread without a warning.
+_INTERPOLATION_TOL = 1e-6
 
 
 def observations_state(domain: Domain, seen: Observations) -> State:
     trend, covariates = seen.trend, seen.trend.covariates
     spots = maps.Spots(domain.points, domain.crs, NamedPoints(None))
-    mean, first = trend.mean, int(trend.has_constant)
+    mean = trend.mean
     if callable(mean):
         mean = _tabulated(
             domain, seen, "The mean", trend.known(None, None), seen.known - seen.offset
@@ -43,7 +43,7 @@ def observations_state(domain: Domain, seen: Observations) -> State:
     elif not isinstance(mean, str):
         mean = domain.gather(mean) if np.ndim(mean) else float(mean)
 
-    terms = []
+    terms, first = [], int(trend.has_constant)  # the next term's first column in the design
     if trend.function:
         for k, column in enumerate(trend.design(None, None, None).T[first:]):
             values = _tabulated(domain, seen, f"Covariate {k}", column, seen.design[:, first + k])
@@ -71,7 +71,7 @@ def observations_state(domain: Domain, seen: Observations) -> State:
 
 
 def restored_observations(domain: Domain, state: State) -> Observations:
-    """Every rank passes the whole state."""
+    """The inverse of `observations_state`. Every rank passes the whole state."""
     terms = [
         Term(**x | {"map": _map(x["map"]), "levels": x["levels"] and tuple(x["levels"])})
         for x in state["terms"]
@@ -96,12 +96,11 @@ def restored_observations(domain: Domain, state: State) -> Observations:
 def _tabulated(
     domain: Domain, seen: Observations, name: str, nodal: Floats, at_sites: Floats
 ) -> Floats:
-    error = np.abs(
-        numbering_of(domain).evaluated(nodal, seen.placement.in_space().basis) - at_sites
-    ).max()
-    if not domain.comm.bcast(
-        error <= _LEAST_BEND * np.ptp(at_sites) + 1e-12 * abs(at_sites.flat[0])
-    ):
+    """Gather a function's nodal values. Warn if they do not give its values at the sites."""
+    interpolated = numbering_of(domain).evaluated(nodal, seen.placement.in_space().basis)
+    error = np.abs(interpolated - at_sites).max()
+    allowed = _INTERPOLATION_TOL * np.ptp(at_sites) + 1e-12 * abs(at_sites.flat[0])
+    if not domain.comm.bcast(error <= allowed):
         warn(
             f"{name} is a function, and a file holds no code. So it is saved by its values at the "
             f"nodes, which are off by up to {error:.2g} at the sites. Predictions between nodes "
@@ -111,6 +110,7 @@ def _tabulated(
 
 
 def _members(thing: Any) -> State:
+    """The fields of a dataclass, with its CRS as text."""
     members = {field.name: getattr(thing, field.name) for field in fields(thing)}
     return members | ({"crs": members["crs"].to_wkt()} if members.get("crs") else {})
 

@@ -17,7 +17,7 @@ from .fields import field_behind, field_state, restored_field
 
 
 def unpickled_field(*state: Any) -> RandomField:
-    """It stands here so that a process that unpickles a field can also pickle one."""
+    """Pickles name this wrapper, so unpickling imports this module, and can pickle again."""
     return restored_field(*state)
 
 

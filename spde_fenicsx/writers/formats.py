@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
@@ -27,7 +26,7 @@ from .maps.pixels import pixel_grid
 from .netcdf import LARGEST_ARRAY, write_netcdf
 from .nifti import require_grid, write_nifti
 from .npy import write_npy, write_npz
-from .record import record_of
+from .record import metadata_json
 from .series import Request, Series
 from .table import write_csv
 from .vtu import write_vtu
@@ -101,11 +100,7 @@ def write(
     """
     comm = checked_domain(domain).comm
     require_agreement(comm, **{"The list of arrays": list(arrays)})
-    series = []
-    for name, given in arrays.items():
-        values = numbering_of(domain).nodal(name, given)
-        count = len(values) if values.ndim == 2 else None
-        series.append(Series(name, count, np.atleast_2d(values)))
+    series = [Series.of(name, numbering_of(domain).nodal(name, x)) for name, x in arrays.items()]
     write_series(path, domain, series, metadata=metadata, resolution=resolution)
 
 
@@ -144,7 +139,7 @@ def write_series(
     comm = domain.comm
     rows = sum(1 if one.count is None else one.count for one in series)
     target, resolution = _checked(path, domain, resolution, rows)
-    record = comm.bcast(on_root(comm, lambda: record_of(domain, metadata, times)))
+    record = comm.bcast(on_root(comm, lambda: metadata_json(domain, metadata, times)))
     _FORMATS[_suffix(target)].write(Request(target, domain, series, record, resolution, times))
 
 
@@ -154,7 +149,9 @@ def _suffix(path: Any) -> str:
 
 
 def _require_room(path: Path, domain: Domain, rows: int) -> None:
+    """Refuse more rows than the memory of rank 0 or the format can hold."""
     chosen, origin = _FORMATS[_suffix(path)], origin_of(domain)
+    # These files also have a value for each input node that the domain lacks.
     is_padded = chosen.write is write_gifti or (chosen.write is write_netcdf and origin.grid)
     values = rows * (origin.num_input_nodes if is_padded else domain.num_nodes)
     cure = "Write fewer at a time, or use .npy or .npz, which are written row by row"

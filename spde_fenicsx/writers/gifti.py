@@ -35,7 +35,7 @@ def write_gifti(request: Request) -> None:
     indices = gather_on_root(comm, domain.input_indices)
     rows, count = list(request.gathered_rows()), origin_of(domain).num_input_nodes
 
-    def lined_up(row: Floats) -> NDArray[np.float32]:
+    def on_input_vertices(row: Floats) -> NDArray[np.float32]:
         values = np.full(count, np.nan, dtype=np.float32)  # GIFTI has no doubles
         with np.errstate(over="ignore"):
             values[indices] = row
@@ -46,7 +46,7 @@ def write_gifti(request: Request) -> None:
 
         intent = "shape" if request.path.name.lower().endswith(".shape.gii") else "none"
         arrays = [
-            GiftiDataArray(lined_up(row), intent=intent, meta={"Name": label})
+            GiftiDataArray(on_input_vertices(row), intent=intent, meta={"Name": label})
             for label, row in zip(labels, rows, strict=True)
         ]
         meta = GiftiMetaData(metadata=request.record)

@@ -45,7 +45,7 @@ class Store:
         self.path, self._file, self._stream = path, file, stream
 
     def room(self, name: str, shape: tuple[int, ...], dtype: Any) -> int:
-        """Make a dataset, and tell the byte of the file from which its values are to be written."""
+        """Make an empty dataset, and return the offset of its values in the file, in bytes."""
         from h5py import h5d, h5p
 
         options = h5p.create(h5p.DATASET_CREATE)

@@ -13,7 +13,7 @@ from ..errors import warn
 from ..parallel import gather_objects, gather_on_root, on_root
 from ..support.arrays import Indices
 from ..support.outputs import checked_output, drafted, drafted_together
-from .record import FORMAT_VERSION, record_of
+from .record import FORMAT_VERSION, metadata_json
 from .table import axis_names
 
 
@@ -57,7 +57,7 @@ def write_matrices(
             name: sparse.block_diag([sparse.vstack(block) for block in blocks], format="csr")
             for name, blocks in parts.items()
         }
-        record = record_of(domain, metadata)
+        record = metadata_json(domain, metadata)
         if path.suffix.lower() == ".npz":
             return _save_npz(path, rows, whole, record)
         return _save_market(path, rows, whole, record, axis_names(domain))

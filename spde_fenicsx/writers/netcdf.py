@@ -24,7 +24,7 @@ LARGEST_ARRAY = 2**31 - 4  # bytes
 _NAME = re.compile(r"[A-Za-z_][\w.@+-]*( [\w.@+-]+)*", re.ASCII)
 _LOCATIONS = {1: "edge", 2: "face", 3: "volume"}
 
-# The names of its axes, its values and its attributes.
+# A variable is the names of its axes, its values and its attributes.
 type _Variable = tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]
 
 
@@ -37,10 +37,10 @@ def write_netcdf(request: Request) -> None:
                 "name of ASCII letters, digits and underscores that starts with a letter."
             )
     if grid:
-        axes, variables, shared = _of_grid(grid)
+        axes, variables, shared = _grid_variables(grid)
         indices = gather_on_root(comm, domain.input_indices)
     else:
-        axes, variables, shared = _of_mesh(domain)
+        axes, variables, shared = _mesh_variables(domain)
         indices = np.arange(domain.num_nodes)
     shape = grid.shape if grid else (domain.num_nodes,)
     counts = {series.count for series in request.arrays} - {None}
@@ -69,7 +69,7 @@ def write_netcdf(request: Request) -> None:
     on_root(comm, lambda: _save(request, variables, "CF-1.8" + " UGRID-1.0" * (not grid)))
 
 
-def _of_grid(grid: Grid) -> tuple[tuple[str, ...], dict[str, _Variable], dict[str, Any]]:
+def _grid_variables(grid: Grid) -> tuple[tuple[str, ...], dict[str, _Variable], dict[str, Any]]:
     """The axes of a field, the variables that place it, and the attributes that point to them."""
     along = np.abs(grid.steps).argmax(axis=1).tolist()
     if np.count_nonzero(grid.steps) == len({*along}) == len(along):
@@ -86,7 +86,8 @@ def _of_grid(grid: Grid) -> tuple[tuple[str, ...], dict[str, _Variable], dict[st
     return axes, places, {"coordinates": " ".join(places)}
 
 
-def _of_mesh(domain: Domain) -> tuple[tuple[str, ...], dict[str, _Variable], dict[str, Any]]:
+def _mesh_variables(domain: Domain) -> tuple[tuple[str, ...], dict[str, _Variable], dict[str, Any]]:
+    """Like `_grid_variables`, for a mesh in the UGRID conventions."""
     comm, axes, crs = domain.comm, ("node",), domain.crs
     is_lonlat = crs is not None and crs.is_geographic
     names = (["lon", "lat"] if is_lonlat else ["x", "y", "z"])[: domain.points.shape[1]]
@@ -110,7 +111,7 @@ def _of_mesh(domain: Domain) -> tuple[tuple[str, ...], dict[str, _Variable], dic
 def _save(request: Request, variables: dict[str, _Variable], conventions: str) -> None:
     with drafted(request.path) as draft, netcdf_file(draft, "w", version=2) as file:
         file.Conventions, file.metadata = conventions, request.record
-        while variables:  # each is let go once the file has its copy
+        while variables:  # each is freed once the file has its copy
             axes, values, attributes = variables.pop(name := next(iter(variables)))
             for axis, size in zip(axes, values.shape, strict=True):
                 if axis not in file.dimensions:

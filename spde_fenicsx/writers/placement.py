@@ -20,7 +20,7 @@ def placed(domain: Domain) -> tuple[Floats, dict[str, Floats]]:
         lon, lat = scale * points.T
         west = western_edge(lon, domain.cells, comm)
         if west is None:
-            # No cut leaves every cell whole, and doubled nodes would break the input's order.
+            # Every meridian crosses a cell, so a flat map would need copies of nodes. Show a globe.
             extras |= {"lon": points[:, 0], "lat": points[:, 1]}
             return _geocentric(domain, np.radians(lon), np.radians(lat)), extras
         points = points + np.outer((from_west(lon, west) - lon) / scale, [1, 0])

@@ -19,8 +19,8 @@ from ..support import checks
 FORMAT_VERSION = 1  # of our own layouts, .npz and .h5
 
 
-def record_of(domain: Domain, metadata: Any, times: Any = None) -> str:
-    """The JSON text, in ASCII: the entries that every file has, and then the user's."""
+def metadata_json(domain: Domain, metadata: Any, times: Any = None) -> str:
+    """JSON in ASCII, with the entries that every file has, and then the user's."""
     given = {} if metadata is None else metadata
     if not isinstance(given, Mapping):
         raise InputError(

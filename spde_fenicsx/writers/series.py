@@ -18,13 +18,19 @@ from ..support.arrays import Floats
 class Series:
     """A named array of shape (count, nodes), or (nodes,) if `count` is None.
 
-    Its rows are numbered from `first`. Without that, a single row has no number.
+    The labels of its rows are numbered from `first`, or from 0. If both `count` and `first` are
+    None, the one label is the bare name.
     """
 
     name: str
     count: int | None
     rows: Iterable[Floats]
     first: int | None = None
+
+    @classmethod
+    def of(cls, name: str, values: Floats) -> "Series":
+        """The series of an array of shape (count, nodes) or (nodes,)."""
+        return cls(name, len(values), values) if values.ndim == 2 else cls(name, None, [values])
 
     def labels(self) -> list[str]:
         if self.count is None:
@@ -39,7 +45,7 @@ class Request:
     path: Path
     domain: Domain
     arrays: list[Series]
-    record: str
+    record: str  # the metadata, as JSON
     resolution: float | None
     times: Floats | None = None  # of the rows of every array
 
@@ -51,7 +57,7 @@ class Request:
         return (gather_on_root(self.domain.comm, row) for row in self.rows())
 
     def labels(self, taken: Collection[str] = ()) -> list[str]:
-        """A name for each row, for formats that hold only single fields."""
+        """A name for each row, for formats that hold only single fields. None may be `taken`."""
         self.require_printable_names()
         labels = [label for series in self.arrays for label in series.labels()]
         require_distinct([*taken, *labels])
@@ -75,7 +81,7 @@ def require_distinct(names: Iterable[str]) -> None:
 def entered_on_root[T](
     comm: MPI.Intracomm, manager: Callable[[], AbstractContextManager[T]]
 ) -> Iterator[T | None]:
-    """Enter and leave a context on rank 0 alone, and raise what comes of it on all ranks."""
+    """Enter and leave a context on rank 0 alone, and raise its errors on all ranks."""
     stack = ExitStack()
     value = on_root(comm, lambda: stack.enter_context(manager()))
     try:

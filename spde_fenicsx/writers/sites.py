@@ -14,7 +14,7 @@ SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
 # A formula may also start within a cell, if the spreadsheet expects another separator.
 _FORMULA = re.compile(r'(^|[,;\t\r\n])(?=[\s"]*+[-=+@－＝＋＠])')
-# Signed numbers, angles and lists of them, from which no spreadsheet can make a call.
+# Signed numbers, angles and lists of them may look like formulas, but can call no function.
 _HARMLESS = re.compile(
     r"""(?:(?:[\s,;]*+(?<![^\s,;])[-+]|[\s,;]*+)[\d.:°º'"′″)NSEW]++(?:(?:e|(?<=E))[-+]?\d++)?)*+"""
     r"""[\s,;]*+|\s*+(?:-++|\+)\s*+"""

@@ -1,4 +1,4 @@
-"""One row for each node: the columns that tables share, and CSV."""
+"""CSV with one row for each node, and the columns that it shares with the vector maps."""
 
 import csv
 from typing import Any

@@ -31,7 +31,7 @@ def require_geopackage(path: Path, domain: Domain) -> None:
 
 
 def _layers(path: Path) -> list[str]:
-    """Through SQLite, since GDAL would open whatever a file of this name really is."""
+    """The layers of an existing file. SQLite reads them, since GDAL would open any format."""
     import sqlite3  # not in every build of Python
 
     uri = f"{path.resolve().as_uri()}?immutable=1&mode=ro"

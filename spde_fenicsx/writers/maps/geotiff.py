@@ -86,8 +86,8 @@ def _opened(request: Request, grid: Grid, labels: list[str]) -> Iterator[Any]:
 
 def _save(path: Path, content: bytes, crs: Any) -> None:
     """Write the file, and GDAL's side file if GeoTIFF's own keys cannot express the CRS."""
-    side, is_needed = Path(f"{path}.aux.xml"), crs is not None and not _states(content, crs)
-    # An earlier side file would override the new file's CRS, so it goes in the same step.
+    side, is_needed = Path(f"{path}.aux.xml"), crs is not None and not _keeps_crs(content, crs)
+    # An earlier side file would override the new file's CRS, so it is emptied in the same step.
     has_side = is_needed or side.is_file()
     with drafted_together([path, side] if has_side else [path]) as drafts:
         drafts[0].write_bytes(content)
@@ -98,8 +98,8 @@ def _save(path: Path, content: bytes, crs: Any) -> None:
         side.unlink()
 
 
-def _states(content: bytes, crs: Any) -> bool:
-    """Whether a GeoTIFF alone is read as being in `crs`."""
+def _keeps_crs(content: bytes, crs: Any) -> bool:
+    """Whether a GeoTIFF without a side file is read as being in `crs`."""
     rasterio = geo_library("rasterio")
     with (
         warnings.catch_warnings(action="ignore"),

@@ -48,7 +48,7 @@ class Grid:
             return np.flatnonzero(on_mesh)
         from scipy import ndimage  # late, since loading it slows every command
 
-        # The mesh cuts the border's corners, which get the nearest value. Far islets get none.
+        # Pixels of the region that the mesh just misses get the nearest value. Far ones get none.
         reach = min(int(np.ceil(self.cell_width / self.size)), max(self.shape))
         pixels = np.flatnonzero(ndimage.maximum_filter(on_mesh, 2 * reach + 1))
         return pixels[shapely.intersects_xy(self.region, self.centres(pixels))]
