@@ -18,15 +18,15 @@ from .arguments import build_parser
 from .messages import rendered
 
 _BAD_INPUT, _FAILURE = 2, 1
-_SAVING = "Use a coarser mesh, or write many samples as .npy, .npz or .xdmf."
-_ENDING = (signal.SIGINT, signal.SIGTERM)
+_MEMORY_ADVICE = "Use a coarser mesh, or write many samples as .npy, .npz or .xdmf."
+_END_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, by default that of the process, and return its exit status."""
     arguments = Namespace()
     try:
-        with ended_by_signals():
+        with _ended_by_signals():
             _run(build_parser().parse_args(argv, arguments))
     except (InputError, SolverError) as error:
         status = _BAD_INPUT if isinstance(error, InputError) else _FAILURE
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _failed(_FAILURE, "")
     except MemoryError as error:
         detail = f" ({error})" if str(error) else ""
-        return _failed(_FAILURE, f"spde-fenicsx: error: Out of memory{detail}. {_SAVING}\n")
+        return _failed(_FAILURE, f"spde-fenicsx: error: Out of memory{detail}. {_MEMORY_ADVICE}\n")
     except Exception:
         return _failed(_FAILURE, traceback.format_exc())
     return 0
@@ -90,14 +90,14 @@ def _failed(status: int, message: str) -> int:
 
 
 @contextmanager
-def ended_by_signals() -> Iterator[None]:
+def _ended_by_signals() -> Iterator[None]:
     """Let the system end the process on these signals, without running a Python handler.
 
     A handler could not run while DOLFINx or MUMPS holds the interpreter, which may last minutes.
     """
     # A container's first process is deaf to signals that have no handler.
     ending = signal.SIG_DFL if os.getpid() != 1 else lambda number, _: sys.exit(128 + number)
-    wanted: dict[int, Any] = {**dict.fromkeys(_ENDING, ending), signal.SIGPIPE: signal.SIG_IGN}
+    wanted: dict[int, Any] = {**dict.fromkeys(_END_SIGNALS, ending), signal.SIGPIPE: signal.SIG_IGN}
     if threading.current_thread() is not threading.main_thread():  # only that one may set them
         wanted = {}
     with process_restored():

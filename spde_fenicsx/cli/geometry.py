@@ -3,9 +3,7 @@
 import math
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import suppress
 from inspect import signature
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +16,6 @@ from ..domains.files import Suggest, read_suggested
 from ..domains.regions.barriers import OUTSIDE
 from ..errors import InputError
 from ..models.coarseness import grid_circumradius
-from ..parallel import on_root
 from ..support import checks
 from ..support.arrays import Floats
 from .flag_groups import SHAPE_FLAGS
@@ -31,11 +28,12 @@ FILE_FLAGS = [
 ]
 _GRID_DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 
-# The default mesh resolves both the correlation and the shape. By dimension:
-CELLS_PER_RANGE = {1: 50, 2: 15, 3: 8}
+# The default mesh has at least so many cells in a range and across the shape, by dimension.
+_CELLS_PER_RANGE = {1: 50, 2: 15, 3: 8}
 _CELLS_ACROSS = {1: 200, 2: 40, 3: 16}
 
-# In ranges. To reach it, a grid grows in steps, up to about eight times its nodes.
+# A grid is refined until its cells' circumradius, as H measures it, is at most this many ranges.
+# Each step adds a tenth to the cells along one axis, up to about eight times the nodes in all.
 _WIDEST_CIRCUMRADIUS = 0.25
 _SHARPENING, _MOST_SHARPENINGS = 0.1, 22
 
@@ -52,22 +50,24 @@ _EARTH_DIAMETER = {"m": 12_742_000, "km": 12_742}
 def read_domain(
     arguments: Namespace, model: Model | None, coarsening: dict[int, int] | None = None
 ) -> domains.Domain:
-    """The mesh that suits a model, unless the flags ask for another."""
-    if isinstance(output := getattr(arguments, "output", None), str):
-        require_inputs_kept(arguments, [output])
+    """The domain, on a mesh that suits the model unless the flags set its sizes.
 
-    def width(dim: int, for_shape: float) -> float:
-        h = min(for_shape, model.range_limits(dim)[0] / CELLS_PER_RANGE[dim] if model else math.inf)
-        return h * (coarsening[dim] if coarsening else 1)
+    `coarsening` multiplies the default mesh width, by a factor for each dimension.
+    """
 
-    def suggest(kind: str, for_shape: float) -> tuple[float, float]:
+    def width(dim: int, default_h: float) -> float:
+        for_range = model.range_limits(dim)[0] / _CELLS_PER_RANGE[dim] if model else math.inf
+        return min(default_h, for_range) * (coarsening[dim] if coarsening else 1)
+
+    def suggest(kind: str, default_h: float) -> tuple[float, float]:
         dim = 1 if kind == "network" else 2
-        h = width(dim, for_shape)
-        if model and arguments.mesh_size is None and for_shape / h > _MOST_REFINEMENT[dim]:
-            raise too_short(model.range_limits(dim)[0], kind, h)
+        h = width(dim, default_h)
+        if model and arguments.mesh_size is None and default_h / h > _MOST_REFINEMENT[dim]:
+            raise _too_short(model.range_limits(dim)[0], kind, h)
         # A buffer would change the shape's spectrum, and move a Dirichlet boundary out of reach.
-        is_bare = arguments.command == "spectrum" or arguments.boundary in ("dirichlet", "periodic")
-        if dim == 1 or not model or (is_bare and read_barrier(arguments) != OUTSIDE):
+        has_condition = arguments.boundary in ("dirichlet", "periodic")
+        needs_border = has_condition or arguments.command == "spectrum"
+        if dim == 1 or not model or (needs_border and read_barrier(arguments) != OUTSIDE):
             return h, 0
         return h, BUFFER_PER_RANGE * model.range_limits(dim)[1]
 
@@ -83,10 +83,10 @@ def _stretched_grid(
     """A rectangle or a box whose spacing along each axis suits the range in that direction."""
     dim = _GRID_DIMENSIONS[arguments.domain]
     model.require_coordinates(dim)
-    outline = sized_domain(arguments, lambda _, h: h * _CELLS_ACROSS[dim], lambda _, h: (h, 0))
+    outline = sized_domain(arguments, lambda _, h: h * _CELLS_ACROSS[dim])
     lower, upper = np.transpose(summary.bounding_box(outline))
     ranges = model.range(dim) / np.sqrt(np.diag(np.linalg.inv(model.options["H"])))
-    counts = np.maximum(CELLS_PER_RANGE[dim] * (upper - lower) / ranges, _CELLS_ACROSS[dim])
+    counts = np.maximum(_CELLS_PER_RANGE[dim] * (upper - lower) / ranges, _CELLS_ACROSS[dim])
     sides = (upper - lower) / model.range(dim)
     counts = _sharpened(counts.clip(max=1e15), sides, model.options["H"])
     counts = np.ceil(counts / (coarsening[dim] if coarsening else 1) - 1e-9)
@@ -95,7 +95,10 @@ def _stretched_grid(
 
 
 def _sharpened(counts: Floats, sides: Floats, H: Floats) -> Floats:
-    """More cells along some axes, where a tilted H makes the cells blunt. `sides` are in ranges."""
+    """Raise the `counts` of cells along the axes, where a tilted H makes the cells obtuse.
+
+    `sides` are the lengths of the grid's sides, in ranges.
+    """
     for _ in range(_MOST_SHARPENINGS):
         if grid_circumradius(sides / counts, H) <= _WIDEST_CIRCUMRADIUS:
             break
@@ -105,7 +108,9 @@ def _sharpened(counts: Floats, sides: Floats, H: Floats) -> Floats:
 
 
 def sized_domain(
-    arguments: Namespace, width: Callable[[int, float], float], suggest: Suggest
+    arguments: Namespace,
+    width: Callable[[int, float], float] = lambda _, h: h,
+    suggest: Suggest = lambda _, h: (h, 0),
 ) -> domains.Domain:
     """The domain that the flags ask for, with default sizes from two functions.
 
@@ -126,14 +131,12 @@ def sized_domain(
         options["h"] = checks.positive("h", arguments.mesh_size)
     if name in SHAPE_FLAGS:
         return _shape(name, options, width)
-    # A region follows shapes. `krige` reads it only roughly here, and makes its own mesh.
-    barrier = read_barrier(arguments)
-    if isinstance(barrier, str) and arguments.command != "krige":
+    if isinstance(barrier := read_barrier(arguments), str):  # a mesh follows shapes, but no tags
         options["barrier"] = barrier
     return read_suggested(name, suggest, **options)
 
 
-def too_short(range: float, kind: str, h: float) -> InputError:
+def _too_short(range: float, kind: str, h: float) -> InputError:
     """The error for a range that is so short that the default mesh would be huge."""
     return InputError(
         f"A range of {range:.3g} is so short for this {kind} that the default mesh would have "
@@ -141,27 +144,6 @@ def too_short(range: float, kind: str, h: float) -> InputError:
         f"counts as degrees unless you add --crs planar. If the range is right, add --mesh-size "
         f"{h:.3g}."
     )
-
-
-def require_inputs_kept(arguments: Namespace, outputs: list[str]) -> None:
-    """Refuse an output that is the domain's file or a table."""
-    inputs = list(given(arguments, ("data", "at")).values())
-    for source in getattr(arguments, "covariate_maps", None) or ():
-        inputs += [source, source.partition("=")[2] or source]
-    if isinstance(barrier := read_barrier(arguments), str) and barrier != OUTSIDE:
-        inputs.append(barrier)
-    if arguments.domain not in (None, *SHAPE_FLAGS):
-        inputs.append(arguments.domain)
-
-    def check() -> None:
-        for output, source in product(outputs, inputs):
-            with suppress(OSError, RuntimeError):  # of a missing file, or an unknown ~name
-                if Path(output).expanduser().samefile(Path(source).expanduser()):
-                    raise InputError(
-                        f"{output} would replace the input, {source}. Choose another name."
-                    )
-
-    on_root(MPI.COMM_WORLD, check)
 
 
 def _shape(

@@ -1,11 +1,11 @@
 """How the command line shows the library's errors and warnings, and prints its own reports."""
 
-import warnings
 from collections.abc import Collection
 
 from ..errors import Argument, Part, Wording, parts_of
 
-# These are no flags. The library's `at` is an array of points, which may have come from --data.
+# The library's arguments of these names stand for no flag. Its `at` is an array of points, which
+# may have come from --data.
 _NOT_FLAGS = {"command", "domain", "at"}
 
 
@@ -21,12 +21,6 @@ def rendered(message: BaseException, options: Collection[str]) -> str:
 def flag(name: str) -> str:
     """The flag that argparse stores under `name`, such as -n or --max-distance."""
     return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
-
-
-def repeat(caught: list[warnings.WarningMessage]) -> None:
-    """Show warnings that were held back."""
-    for warning in caught:
-        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
 
 
 def say(*lines: str) -> None:

@@ -17,8 +17,8 @@ from ..errors import InputError
 from ..fem.boundary import CONDITIONS
 from ..fractional.registry import METHODS, options_of
 from ..models.axes import anisotropy
-from ..models.field import Field, matern
-from ..models.model import BARRIER, EQUATION, MATERN, checked_barrier_fraction
+from ..models.field import Field, matern, prior_of
+from ..models.model import BARRIER, EQUATION, MATERN, checked_barrier_fraction, model_record
 from ..parameters import nu_of, range_or_kappa
 from ..support import checks
 from .messages import flag
@@ -26,12 +26,14 @@ from .messages import flag
 _SCALES = {"sigma", "tau"}  # which have a default
 METHOD_FLAGS = ("method", "order", "step", "modes", "backend", "tol")
 _OPTIONS = ("boundary", "lumping", "barrier_fraction")
-_TURNS = ("angle", "dip", "roll")
+_ANGLES = ("angle", "dip", "roll")
 _CHOICES = "Give either --range and --nu, or --kappa and --beta."
 
 
 @dataclass(frozen=True)
 class Model:
+    """The arguments of a field, which can be read before it has a domain."""
+
     parameters: dict[str, float]
     options: dict[str, Any]
 
@@ -61,6 +63,7 @@ class Model:
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """The values of those of the named flags that the command has, and that are set."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
@@ -69,7 +72,7 @@ def flags(names: Iterable[str]) -> str:
 
 
 def read_model(arguments: Namespace, needs_power: bool = True) -> Model:
-    """Checked before any mesh is made, since that may take long."""
+    """Check the model's flags. Without `needs_power`, --kappa is enough to define the operator."""
     statistical, equation = given(arguments, sorted(MATERN)), given(arguments, sorted(EQUATION))
     if statistical and equation:
         raise InputError(
@@ -139,18 +142,18 @@ def _read_conditions(arguments: Namespace) -> dict[int | str, str]:
 
 def _read_anisotropy(arguments: Namespace) -> Any:
     factors = [checks.positive("--anisotropy", x) for x in arguments.anisotropy or ()]
-    turns = given(arguments, _TURNS)
-    turns = {name: math.radians(checks.finite(f"--{name}", x)) for name, x in turns.items()}
+    angles = given(arguments, _ANGLES)
+    angles = {name: math.radians(checks.finite(f"--{name}", x)) for name, x in angles.items()}
     if len(factors) == 3:
-        return anisotropy(factors[0], factors[1], vertical=factors[2], **turns)
+        return anisotropy(factors[0], factors[1], vertical=factors[2], **angles)
     if len(factors) not in (0, 2):
         raise InputError(
             f"--anisotropy takes 2 factors in the plane or 3 in space, not {len(factors)}."
         )
-    if stray := [name for name in turns if not factors or name != "angle"]:
+    if stray := [name for name in angles if not factors or name != "angle"]:
         count = "two or three" if stray == ["angle"] else "three"
         raise InputError(f"{flags(stray)} cannot apply without {count} factors in --anisotropy.")
-    return anisotropy(*factors, angle=turns.get("angle", 0)) if factors else None
+    return anisotropy(*factors, angle=angles.get("angle", 0)) if factors else None
 
 
 def read_seed(arguments: Namespace) -> int:
@@ -173,7 +176,16 @@ def _read_method(arguments: Namespace) -> methods.Method:
     return kind.Options(**settings) if kind.Options else name
 
 
+def operator_record(arguments: Namespace, field: Field) -> dict[str, Any]:
+    """The metadata of the operator alone, without the parameters that do not affect it."""
+    unused = {"tau", "sigma", "method", "tol"}
+    if arguments.beta is None and arguments.nu is None:
+        unused.add("beta")
+    record = model_record(prior_of(field).model)
+    return {name: value for name, value in record.items() if name not in unused}
+
+
 def has_model(arguments: Namespace) -> bool:
     """Whether any flag is given that means nothing without a model."""
-    shaping = ("boundary_tag", "barrier", "anisotropy", *_TURNS)
+    shaping = ("boundary_tag", "barrier", "anisotropy", *_ANGLES)
     return bool(given(arguments, (*MATERN, *EQUATION, *_OPTIONS, *shaping, *METHOD_FLAGS, "n")))

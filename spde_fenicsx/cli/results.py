@@ -19,16 +19,19 @@ from ..support.outputs import checked_output
 from ..writers.formats import require_writable, writable_path, write_series
 from ..writers.series import Series
 from ..writers.sites import SEPARATORS, write_sites
-from .geometry import require_inputs_kept
+from .paths import require_inputs_kept
 from .sites import Sites
 
+# The name and the cells of each column that is copied from the table of --at.
 type Carried = list[tuple[str, Sequence[str]]]
 
 
 @dataclass(frozen=True)
 class Outputs:
-    tables: list[str]
-    nodal: list[str]
+    """The files that a command is to write."""
+
+    tables: list[str]  # for the results at the sites of --at
+    nodal: list[str]  # for the results at the nodes
     picture: str | None
     resolution: float | None
     others: tuple[str, ...] = ()  # which the command writes itself
@@ -36,6 +39,11 @@ class Outputs:
     @property
     def need_nodes(self) -> bool:
         return bool(self.nodal or self.picture)
+
+    def require_any(self, what: str) -> None:
+        """Refuse a flag that asks for results, if there is no file to put them in."""
+        if not (self.tables or self.need_nodes):
+            raise InputError(f"{what} would go nowhere. Add -o FILE or --plot FILE.")
 
     def require_suited(self, domain: Domain, rows: int = 1) -> None:
         for path in self.nodal:
@@ -48,13 +56,11 @@ class Outputs:
         arrays: dict[str, Any],
         times: Floats | None = None,
     ) -> None:
-        """With `times`, each array has a row for each."""
-        series = [
-            Series(k, len(x) if x.ndim == 2 else None, np.atleast_2d(x)) for k, x in arrays.items()
-        ]
+        """Write all nodal files. With `times`, every array has one row for each time."""
+        series = [Series.of(name, values) for name, values in arrays.items()]
         for path in self.nodal:
-            options: dict[str, Any] = {"metadata": metadata, "resolution": self._resolution(path)}
-            write_series(path, domain, series, **options, times=times)
+            size = self._resolution(path)
+            write_series(path, domain, series, metadata=metadata, resolution=size, times=times)
 
     def write_tables(self, carried: Carried, results: Mapping[str, Floats]) -> None:
         comm = MPI.COMM_WORLD
@@ -90,7 +96,7 @@ def read_outputs(arguments: Namespace, has_several_arrays: bool) -> Outputs:
         if writable_path(comm, path).suffix.lower() == ".npy" and has_several_arrays:
             raise InputError(f"{path} would hold one array, but there are several. Use .npz.")
     picture_path(comm, arguments.plot)
-    require_inputs_kept(arguments, [*paths, *filter(None, [arguments.plot])])
+    require_inputs_kept(arguments, *paths, arguments.plot)
     return Outputs(tables, nodal, arguments.plot, arguments.resolution)
 
 

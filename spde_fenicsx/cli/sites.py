@@ -1,14 +1,11 @@
-"""A table's coordinates become points of a domain, which remember their lines."""
+"""A table's coordinates become points of a domain, which errors name by their lines."""
 
-import re
-import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,24 +15,24 @@ from ..coordinates.systems import chosen_crs, is_planar
 from ..domains import Domain
 from ..domains.domain import cell_width, geometry_of, origin_of
 from ..errors import InputError, Rows, parts_of, warn, with_rows
-from ..readers.tables.names import LONLAT, axis_of
+from ..mesh.named_points import WGS84
+from ..readers.tables.names import LONLAT
 from ..readers.tables.table import Table
 from ..readers.tables.values import measurements
 from ..support.arrays import Floats, Indices
 from ..support.extras import geo_library
 from ..support.offline import offline
+from .coordinates import are_lonlat, are_points_of_layer, coordinate_columns, stated_crs
 
-WGS84 = "EPSG:4326"
 _BORDER_SLACK = 0.02  # of a region's size, since borders are simplified
 _ROUNDING = 0.01  # of a cell
 _LEAST_GAP = 1000  # between numbers that may be degrees and those of a projection
-_ROWS_SAMPLED = 10_000
-_EXAMPLES = {1: "x", 2: "x y", 3: "x y z"}
-_HEIGHT = re.compile(r"(?i)(elev(ation)?|depth|altitude|rl|tvd(ss)?)(?![a-z])")
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
+    """The points of a table, each with the row that it came from."""
+
     table: Table
     columns: list[int]
     rows: Indices  # of the table, one for each point
@@ -100,7 +97,7 @@ class Sites:
             )
 
     def require_same_system(self, other: "Sites") -> None:
-        """Refuse degrees in one table beside the far coordinates of a map in the other."""
+        """Refuse two tables of which one is in degrees, and the other in a projection."""
         for small, large in ((self, other), (other, self)) if len(self.columns) == 2 else ():
             if not are_degrees(small.points).all() or are_degrees(large.points).mean() > 0.5:
                 continue
@@ -148,7 +145,10 @@ class Sites:
 def read_sites(
     arguments: Namespace, table: Table, count: int, crs: Any, taken: Collection[int] = ()
 ) -> Sites:
-    """The rows that have all `count` coordinates, for a domain in `crs`."""
+    """The sites of the rows that have all `count` coordinates, for a domain in `crs`.
+
+    The columns in `taken` have another use, and are not taken for coordinates.
+    """
     source = stated_crs(arguments)
     if source and not crs:
         raise InputError(
@@ -188,121 +188,12 @@ def read_sites(
     return sites if is_same else replace(sites, source=source)
 
 
-def system_of(arguments: Namespace, table: Table, taken: list[int]) -> tuple[int, Any]:
-    """The number of coordinates and their CRS, where no DOMAIN decides them.
-
-    `taken` are the column of values, and then the others that have a use.
-    """
-    count = len(arguments.coordinates or "xy")
-    if count > 3:
-        raise InputError(f"--coordinates names {count} columns, but a site has 1, 2 or 3.")
-    crs = stated_crs(arguments) if arguments.crs is None else chosen_crs(None, arguments.crs)
-    if crs and count != 2:
-        raise InputError("A coordinate system needs two --coordinates. Name two, or leave it out.")
-    wants_degrees = crs.is_geographic if crs else not arguments.crs
-    found = coordinate_columns(arguments, table, count, wants_degrees, taken[:1])
-    if not (crs or arguments.crs) and count == 2 and are_points_of_layer(table, found):
-        crs = table.layout.crs
-    if not (crs or arguments.crs) and are_lonlat(table, found):
-        crs = chosen_crs(None, WGS84)
-    if arguments.coordinates:
-        return count, crs
-    if not (name := _varying_depth(table, taken)):
-        if not crs:
-            _warn_of_boreholes(table, found, taken)
-        return count, crs
-    if not crs and not are_lonlat(table, found):
-        return 3, None
-    warn(
-        f"The column {name!r} of {table.path} is left out, since sites on a map have two "
-        "coordinates. To confirm that, name those with --coordinates."
-    )
-    return count, crs
-
-
-def _varying_depth(table: Table, taken: Collection[int]) -> str | None:
-    """The name of a column like z that has no other use, and more than one number."""
-    for column, name in enumerate(table.names):
-        if table.axes[column] == "z" and column not in taken:
-            with suppress(InputError):
-                depths = table.numbers(column)
-                return name if len(np.unique(depths[~np.isnan(depths)])) > 1 else None
-    return None
-
-
-def _warn_of_boreholes(table: Table, found: list[int], taken: Collection[int]) -> None:
-    """An elevation is seldom a coordinate, unless it is what tells the rows at one place apart."""
-    for column, name in enumerate(table.names):
-        if _HEIGHT.match(name) and column not in taken:
-            rows = zip(*(table.columns[k] for k in (*found, column)), strict=True)
-            spots = set(islice(rows, _ROWS_SAMPLED))
-            if len(spots) >= 1.5 * len({spot[:2] for spot in spots}):
-                axes = shlex.join(table.names[k] for k in (*found, column))
-                warn(
-                    f"Rows of {table.path} at one place differ in {name!r}, which is left out. To "
-                    f"krige in three dimensions, add --coordinates {axes}; to confirm two, name "
-                    "only those."
-                )
-                return
-
-
 def _layer_crs(table: Table, stated: Any) -> Any:
-    """A layer's own system, which outweighs the one that is `stated` for the tables."""
+    """A layer's own CRS. It is used even if --table-crs has `stated` another one."""
     own = table.layout.crs
     if stated and not own.equals(stated, ignore_axis_order=True):
         warn(f"{table.path} states that it is in {own.name}, so --table-crs does not apply to it.")
     return own
-
-
-def stated_crs(arguments: Namespace) -> Any:
-    if is_planar(arguments.table_crs):
-        raise InputError("Plain numbers cannot be converted. Use --crs planar, not --table-crs.")
-    try:
-        return chosen_crs(None, arguments.table_crs)
-    except InputError:
-        raise InputError(
-            f"--table-crs is {arguments.table_crs!r}, which names neither a map projection nor "
-            f"longitude and latitude. Use a code such as {WGS84}."
-        ) from None
-
-
-def coordinate_columns(
-    arguments: Namespace, table: Table, count: int, wants_degrees: bool, taken: Collection[int] = ()
-) -> list[int]:
-    # A layer has its points, whatever the other table calls its coordinates.
-    names = arguments.coordinates or ()
-    if names and not (table.layout.geometry and not any(map(table.matching, names))):
-        columns = [table.find(name, "--coordinates") for name in arguments.coordinates]
-        if len(columns) != count or len(set(columns)) != count:
-            raise InputError(
-                f"--coordinates is {' '.join(arguments.coordinates)}, but the domain needs {count} "
-                f"different column{'s' * (count > 1)}, as in --coordinates {_EXAMPLES[count]}."
-            )
-        if are_lonlat(table, columns[::-1]):
-            raise InputError(
-                "Longitude comes first, then latitude. Write --coordinates "
-                f"{' '.join(arguments.coordinates[::-1])}."
-            )
-        return columns
-    found = [c for c in table.coordinates(count, taken) if count == 2 or table.axes[c[0]] != "lon"]
-    found = [c for c in found if are_lonlat(table, c) == wants_degrees] or found
-    if len(found) != 1:
-        raise InputError(
-            f"{table.path} has {'several sets of' if found else 'no'} columns named like "
-            f"{_EXAMPLES[count].replace(' ', ', ')}{' or lon, lat' * (count == 2)}. ",
-            *table.contents(),
-            f" Name {count} of them with --coordinates",
-            ", or two to leave z out." if count == 3 and arguments.domain is None else ".",
-        )
-    return found[0]
-
-
-def are_points_of_layer(table: Table, columns: list[int]) -> bool:
-    return columns[:2] == list(table.layout.geometry[:2])
-
-
-def are_lonlat(table: Table, columns: list[int]) -> bool:
-    return tuple(axis_of(table.names[column]) for column in columns) == LONLAT
 
 
 def _require_degrees(sites: Sites) -> None:

@@ -24,7 +24,8 @@ def load_table(
     layer = getattr(arguments, layer_flag) if layer_flag else None
     try:
         return shared_table(MPI.COMM_WORLD, path, names, dialect, layer)
-    except InputError as error:  # The flag --layer is that of DOMAIN.
+    except InputError as error:
+        # The library names `layer`, but the flag --layer is that of DOMAIN, and not of the table.
         if not layer_flag and "layer" in error.arguments:
             raise InputError(f"{path} holds several tables. Save this one alone.") from None
         own = Argument(str(layer_flag))

@@ -46,11 +46,10 @@ def given_times(flag: str, words: list[str]) -> tuple[Floats, bool]:
 
 
 def require_alike(are_dates: bool, are_observed_dates: bool | None, source: str) -> None:
+    """Refuse numbers where the observed times are dates, and the reverse."""
     if are_observed_dates is not None and are_dates != are_observed_dates:
-        kinds = ["numbers", "dates"][:: -1 if are_dates else 1]
-        raise InputError(
-            f"{source} has {kinds[0]}, but the observed times are {kinds[1]}. Match them."
-        )
+        own, other = ("dates", "numbers") if are_dates else ("numbers", "dates")
+        raise InputError(f"{source} has {own}, but the observed times are {other}. Match them.")
 
 
 def time_labels(times: Floats, are_dates: bool | None) -> list[str]:

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from numpy.testing import assert_allclose
 
 import spde_fenicsx as spde
 from spde_fenicsx.cli.arguments import build_parser
+from spde_fenicsx.cli.kriging import predictions
 from spde_fenicsx.inference.families.registry import FAMILIES
 from tests import reference
 from tests.distributed import domain_of
@@ -96,6 +98,37 @@ def test_events(run, folder):
     assert "90 events" in out or domain_of("square").comm.rank
 
 
+@pytest.fixture
+def plotted(monkeypatch):
+    """The options of each call of `plot`."""
+    calls = []
+    monkeypatch.setattr(predictions, "plot", lambda *_, **options: calls.append(options))
+    return calls
+
+
+def test_a_saved_pattern_is_drawn_with_its_events_alone(run, plotted):
+    assert run(f"{KRIGE} --family cox {FIXED} --save fit.npz --plot map.png")[0] == 0
+    assert run("predict fit.npz --plot map.png")[0] == 0
+    assert plotted[0]["titles"] == plotted[1]["titles"]
+    assert_allclose(plotted[1]["sites"], AT, atol=1e-12)
+
+
+def test_a_title_has_the_column_name_as_it_is(run, save, plotted):
+    save("data.csv", x=AT[:, 0], y=AT[:, 1], **{"US$": COUNTS})
+    assert run(f"{KRIGE} --value US$ {FIXED} --noise-sd 1 --plot map.png")[0] == 0
+    assert plotted[0]["titles"][0] == "US$: mean"
+
+
+@pytest.mark.parametrize("flags", ["--barrier wall.geojson", "--anisotropy 2 1"])
+def test_events_get_the_mesh_that_a_sample_gets(flags, run, save, folder):
+    save("sea.geojson", shapely.to_geojson(shapely.box(0, 0, 1, 1)))
+    save("wall.geojson", shapely.to_geojson(shapely.box(0.47, 0.2, 0.53, 0.8)))
+    model = f"sea.geojson --crs planar --mesh-size 0.2 --range 0.5 --sigma 1 --nu 1 {flags}"
+    assert run(f"krige {model} --data data.csv --family cox -o events.npz")[0] == 0
+    assert run(f"sample {model} -o sample.npz")[0] == 0
+    assert_allclose(*(np.load(folder / name)["points"] for name in ("events.npz", "sample.npz")))
+
+
 @pytest.mark.mpi
 @pytest.mark.quick(on_ranks=[])
 @pytest.mark.parametrize(
@@ -141,6 +174,7 @@ def test_a_sample_over_time(run, folder):
         ("--value n --family poisson --exposure day", "line 2"),
         ("--value n --family poisson --trials tested", "--trials"),
         ("--value n --family poisson --sd-new", "needs Gaussian noise"),
+        ("--value n --family poisson --diagnostics d.png", "and not --family poisson"),
         ("--value n --family poisson --noise-sd 1", "--noise-sd"),
         ("--value n --family cox", "each row of --data is one event"),
         ("--value n --size 2", "--size belongs to --family negative_binomial"),

@@ -286,6 +286,7 @@ def test_diagnostics(run, save):
         ("-o u.tif --resolution 1e-7", "--resolution is 1e-07"),
         ("--diagnostics d.doc", r"\.png"),
         ("--diagnostics d.png --plot d.png", "the same file"),
+        ("--diagnostics d.png --plot ./d.png", "the same file"),
         ("--sd-new", "would go nowhere"),
         ("--noise-column h --sd-new -o u.npz", "noise at the nodes"),
         ("--covariates slip", "line 2 .* '<1', which marks a value beyond a detection"),

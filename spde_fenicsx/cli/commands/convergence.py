@@ -20,7 +20,7 @@ from ..model import Model, flags, given, read_model
 
 _TOL = 1e-6
 
-# The first mesh is so much coarser than the one that `sample` would take.
+# By dimension, the first mesh is so many times coarser than the one that `sample` would take.
 _COARSENING = {1: 8, 2: 8, 3: 4}
 
 

@@ -3,7 +3,6 @@
 import warnings
 from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from mpi4py import MPI
 from ...domains import Domain
 from ...domains.domain import cell_width, geometry_of, origin_of
 from ...domains.lengths import rounded
-from ...errors import GapsWarning, InputError, ModelWarning
+from ...errors import GapsWarning, ModelWarning
 from ...fitting.estimates import Fit
 from ...fitting.fit_matern import fit
 from ...fitting.intensity import fit_intensity
@@ -20,52 +19,51 @@ from ...fitting.kriging import krige
 from ...storage.files import savable_path, save_with_notes
 from ...support.arrays import Floats
 from ...support.bars import progress_bars
-from ..covariate_maps import read_maps
-from ..covariates import covariate_names
-from ..fit_options import read_fit_options
-from ..geometry import read_domain, require_inputs_kept
-from ..kriging_results import (
+from ..coordinates import system_of
+from ..geometry import read_domain
+from ..kriging.covariate_maps import read_maps
+from ..kriging.covariates import covariate_names
+from ..kriging.fit_options import read_fit_options
+from ..kriging.observations import COLUMN_FLAGS, Observations, find_columns, read_observations
+from ..kriging.outputs import (
     SAVED_FLAGS,
-    arrays_of,
-    left_out_of,
+    count_arrays,
     read_kriging_outputs,
     seed_of_samples,
     wanted_times,
-    write_results,
 )
+from ..kriging.predictions import Kriged, left_out_of, write_results
+from ..kriging.settings import Setting, read_setting, require_no_domain_flags, rough_domain
+from ..kriging.targets import Targets, read_targets
 from ..messages import say
 from ..model import Model, given
-from ..observations import COLUMN_FLAGS, Observations, find_columns, read_observations
-from ..predictions import Kriged, Targets, read_targets
+from ..paths import require_inputs_kept, require_own_file
 from ..results import Outputs
-from ..settings import Setting, read_setting, require_no_domain_flags, stand_in
-from ..sites import read_sites, system_of
+from ..sites import read_sites
 from ..tables import load_table
 
-# The mesh for events is made for a range of their extent over this.
+# Without --range, the mesh for events suits a range that fits so many times into their extent.
 _RANGES_ACROSS_EVENTS = 5
 
 
 def run(arguments: Namespace) -> None:
-    model, is_pattern = read_fit_options(arguments), arguments.family == "cox"
+    options = read_fit_options(arguments)
     outputs = _with_saved_fit(arguments, read_kriging_outputs(arguments))
     seed = seed_of_samples(arguments, outputs)
     setting, observed, targets = _read(arguments, outputs)
     times = wanted_times(arguments, observed, targets, outputs)
-    maps = (
-        None
-        if is_pattern
-        else read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
-    )
+    maps = None
+    if arguments.family != "cox":  # whose maps are among the options of the fit
+        maps = read_maps(arguments, observed.sites, observed.covariates, outputs.need_nodes)
     with progress_bars(arguments.progress):
-        # Rows with gaps were reported, and replicates need not share their sites.
+        # Incomplete rows have been reported, and other gaps are sites that a replicate lacks.
         with (
             observed.sites.named_by_line(),
             warnings.catch_warnings(action="ignore", category=GapsWarning),
         ):
-            result = _fitted(arguments, setting, observed, targets, model)
+            result = _fitted(arguments, setting, observed, targets, options)
         described = _described(observed, arguments.value, result.field.domain)
-        say(described, str(replace(result, notes=())))  # those were a warning
+        say(described, str(replace(result, notes=())))  # the notes were shown as a warning
 
         if arguments.save:
             notes = given(arguments, SAVED_FLAGS) | {
@@ -85,10 +83,9 @@ def run(arguments: Namespace) -> None:
 def _with_saved_fit(arguments: Namespace, outputs: Outputs) -> Outputs:
     if arguments.save is None:
         return outputs
-    path = savable_path(MPI.COMM_WORLD, arguments.save)
-    require_inputs_kept(arguments, [arguments.save])
-    if path.resolve() in [Path(other).expanduser().resolve() for other in outputs.nodal]:
-        raise InputError("--save and -o name the same file. Give each its own.")
+    savable_path(MPI.COMM_WORLD, arguments.save)
+    require_inputs_kept(arguments, arguments.save)
+    require_own_file(arguments.save, outputs.nodal, "--save and -o")
     return replace(outputs, others=(*outputs.others, arguments.save))
 
 
@@ -97,12 +94,13 @@ def _fitted(
     setting: Setting | None,
     observed: Observations,
     targets: Targets | None,
-    model: dict[str, Any],
+    options: dict[str, Any],
 ) -> Fit:
     points, values = observed.sites.points, observed.values
-    options = {"covariates": observed.covariates or None, **observed.by_site, **model}
+    options = {"covariates": observed.covariates or None, **observed.by_site, **options}
     if setting and arguments.family == "cox":
-        return fit_intensity(_mesh_for_events(arguments, setting, points), points, **options)
+        domain = _mesh_for_events(arguments, setting, points, options)
+        return fit_intensity(domain, points, **options)
     if setting and setting.is_final:
         return fit(setting.domain, points, values, **options)
     options |= {"h": arguments.mesh_size, "buffer": arguments.buffer}
@@ -113,14 +111,18 @@ def _fitted(
     return krige(points, values, region=targets and targets.sites.points, **options)
 
 
-def _mesh_for_events(arguments: Namespace, setting: Setting, events: Floats) -> Domain:
+def _mesh_for_events(
+    arguments: Namespace, setting: Setting, events: Floats, options: dict[str, Any]
+) -> Domain:
+    """The mesh that `sample` would choose for the model, since `fit_intensity` makes none."""
     if setting.is_final:
         return setting.domain
     points = geometry_of(setting.domain).frame.to_mesh(events)
     extent = float(np.ptp(points, axis=0).max()) or cell_width(setting.domain)
     range = arguments.range or extent / _RANGES_ACROSS_EVENTS
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # they were given before
-        return read_domain(arguments, Model({"range": range}, {}))
+    # The warnings were shown when DOMAIN was first read.
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        return read_domain(arguments, Model({"range": range}, options))
 
 
 def _read(
@@ -145,7 +147,7 @@ def _read(
     targets = read_targets(arguments, at, observed) if at else None
     all_sites = [observed.sites, *([targets.sites] if targets else [])]
     if setting:
-        outputs.require_suited(setting.domain, arrays_of(arguments))
+        outputs.require_suited(setting.domain, count_arrays(arguments))
         for sites in all_sites:
             sites.require_within(setting.domain, arguments.max_distance)
             sites.warn_of_buffer(setting.domain)
@@ -154,14 +156,17 @@ def _read(
         targets.sites.require_same_system(observed.sites)
     if outputs.nodal:
         points = np.vstack([sites.points for sites in all_sites])
-        outputs.require_suited(stand_in(points, crs, arguments.unit or "m"), arrays_of(arguments))
+        outputs.require_suited(
+            rough_domain(points, crs, arguments.unit or "m"), count_arrays(arguments)
+        )
     return None, observed, targets
 
 
 def _described(observed: Observations, name: str | None, domain: Domain) -> str:
+    """One line on the data, and one on the mesh."""
     count, replicates = int(np.isfinite(observed.values).sum()), observed.replicates
-    text = f"{count} value{'s' * (count > 1)} of {name} at {observed.sites}"
-    text = text if name else f"{count} event{'s' * (count > 1)} at {observed.sites}"
+    what = f"value{'s' * (count > 1)} of {name}" if name else f"event{'s' * (count > 1)}"
+    text = f"{count} {what} at {observed.sites}"
     if "times" in observed.by_site:
         text += f", at {len(np.unique(observed.by_site['times']))} times"
     text += ", in three dimensions" * (domain.dim == 3)

@@ -8,8 +8,8 @@ from ...errors import InputError
 from ...writers.matrices import matrices_path, write_matrices
 from ..geometry import read_domain
 from ..messages import say
-from ..model import METHOD_FLAGS, flags, given, read_model
-from .spectrum import operator_record
+from ..model import METHOD_FLAGS, flags, given, operator_record, read_model
+from ..paths import require_inputs_kept
 
 
 def run(arguments: Namespace) -> None:
@@ -19,6 +19,7 @@ def run(arguments: Namespace) -> None:
     model = read_model(arguments, needs_power=arguments.precision)
     names = ["mass", "stiffness", "operator"]
     path = matrices_path(comm, arguments.output, names + ["precision"] * arguments.precision)
+    require_inputs_kept(arguments, arguments.output)
 
     domain = read_domain(arguments, model)
     field = model.field(domain)

@@ -19,20 +19,20 @@ from ...models.conditioning import prior_behind
 from ...storage.files import load_with_notes
 from ...support.arrays import Floats
 from ...support.bars import progress_bars
-from ..covariate_maps import read_maps
-from ..kriging_results import (
+from ..coordinates import are_lonlat, coordinate_columns, stated_crs
+from ..kriging.covariate_maps import read_maps
+from ..kriging.observations import Observations
+from ..kriging.outputs import (
     SAVED_FLAGS,
-    arrays_of,
-    left_out_of,
+    count_arrays,
     read_kriging_outputs,
     seed_of_samples,
     wanted_times,
-    write_results,
 )
+from ..kriging.predictions import Kriged, left_out_of, write_results
+from ..kriging.targets import Targets, read_targets
 from ..messages import say
-from ..observations import Observations
-from ..predictions import Kriged, Targets, read_targets
-from ..sites import Sites, are_lonlat, coordinate_columns, stated_crs
+from ..sites import Sites
 from ..tables import load_table
 
 
@@ -46,11 +46,10 @@ def run(given: Namespace) -> None:
             )
         seen = regression_of(fit.posterior).data.observations
         observed = _observed(given.fit, fit, seen, notes)
-        arguments = _completed(given, notes, fit, seen, observed)
-        # As the domain, the fit is an input that no output may replace.
-        outputs = read_kriging_outputs(Namespace(**vars(arguments) | {"domain": given.fit}))
+        arguments = _with_saved_flags(given, notes, fit, seen, observed)
+        outputs = read_kriging_outputs(arguments)
         seed = seed_of_samples(arguments, outputs)
-        outputs.require_suited(fit.field.domain, arrays_of(arguments))
+        outputs.require_suited(fit.field.domain, count_arrays(arguments))
         targets = None if arguments.at is None else _targets(given, arguments, observed)
         if targets:
             targets.sites.require_within(fit.field.domain, arguments.max_distance)
@@ -81,26 +80,29 @@ def _observed(
     labels = notes.get("replicates")
     if len(seen.shape) == 2 and fit.posterior.times is None:
         labels = labels or [str(number) for number in range(seen.shape[0])]
-    return Observations(sites, seen.values, covariates, {}, labels, notes.get("are_dates"))
+    values = seen.values
+    if fit.family == "cox":  # whose sites with the value 0 are points of quadrature, and no events
+        values = np.where(values > 0, values, np.nan)
+    return Observations(sites, values, covariates, {}, labels, notes.get("are_dates"))
 
 
 def _column(term: Term, points: Floats) -> NDArray[Any]:
-    """What stands for a covariate's values: a factor's levels, a coordinate, or else NaN."""
+    """A column that tells a covariate's kind: a factor's levels, a coordinate, or else NaN."""
     if term.levels:
         return np.array(term.levels)
     return np.full(len(points), np.nan) if term.axis is None else points[:, term.axis]
 
 
-def _completed(
+def _with_saved_flags(
     given: Namespace,
     notes: dict[str, Any],
     fit: Fit,
     seen: observations.Observations,
     observed: Observations,
 ) -> Namespace:
-    """With the flags of the `krige` that saved the fit, or stand-ins for a fit from Python."""
+    """Add the flags of the `krige` that saved the fit, or defaults for a fit that Python saved."""
     flags = dict.fromkeys([*SAVED_FLAGS, "domain", "factors"]) | {
-        "value": "value",
+        "value": None if fit.family == "cox" else "value",
         "noise_column": "noise_sd" if np.ndim(fit.noise_sd) else None,
         "replicate": "replicate" if observed.replicates else None,
         "crs": "planar" if seen.trend.reading["is_planar"] else None,
@@ -116,8 +118,9 @@ def _completed(
 
 
 def _targets(given: Namespace, arguments: Namespace, observed: Observations) -> Targets:
-    table = load_table(arguments, arguments.at, [arguments.value, *observed.covariates])
-    # The saved flags give way to a table that has other names, or knows its own system.
+    wanted = [*filter(None, [arguments.value]), *observed.covariates]
+    table = load_table(arguments, arguments.at, wanted)
+    # Saved flags do not apply to a table that has other column names, or a CRS of its own.
     arguments = Namespace(**vars(arguments))
     if not given.coordinates and not all(map(table.matching, arguments.coordinates or ())):
         arguments.coordinates = None

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Any, cast
+from typing import Any
 
 from mpi4py import MPI
 from scipy import linalg
@@ -21,6 +21,7 @@ from ...writers.series import Series
 from ..geometry import read_domain
 from ..messages import say
 from ..model import read_model, read_seed
+from ..paths import require_inputs_kept
 from ..times import given_times
 
 
@@ -38,22 +39,25 @@ def run(arguments: Namespace) -> None:
     elif arguments.resolution is not None:
         raise InputError("--resolution is the pixel size of a .tif file. Add -o FILE.tif.")
     picture_path(comm, picture)
+    require_inputs_kept(arguments, output)
 
     domain = read_domain(arguments, model)
     if output is not None:
         require_writable(output, domain, arguments.resolution, count)
     field = model.field(domain)
     plan = field.plan.for_samples(count)
-    norm, drawn = 0.0, cast(Any, field)
-    rows = field.iter_samples(count, rng=seed, first=first)
-    if times is not None:
-        drawn = field.over_time(times, range=arguments.time_range)
-        rows = drawn.iter_times(rng=seed, first=first)
+    sampled: Any = field if times is None else field.over_time(times, range=arguments.time_range)
+    if times is None:
+        rows = field.iter_samples(count, rng=seed, first=first)
+    else:
+        rows = sampled.iter_times(rng=seed, first=first)
+    norm = 0.0
 
     def tallied() -> Iterator[Floats]:
+        """The rows, whose norm is summed as they pass, since they are not kept."""
         nonlocal norm
         for sample in rows:
-            norm = math.hypot(norm, linalg.norm(sample))  # neither overflows
+            norm = math.hypot(norm, linalg.norm(sample))  # a sum of squares could overflow
             yield sample
 
     with progress_bars(arguments.progress):
@@ -61,11 +65,11 @@ def run(arguments: Namespace) -> None:
         leading = next(samples)
         if output is not None:
             series = Series("u", arguments.n, chain([leading], samples), arguments.first)
-            metadata = {"field": drawn, "seed": seed, "first": first, "samples": arguments.n or 1}
+            metadata = {"field": sampled, "seed": seed, "first": first, "samples": arguments.n or 1}
             series = series if times is None else replace(series, count=count, first=None)
             options = {"metadata": metadata, "resolution": arguments.resolution, "times": times}
             write_series(output, domain, [series], **options)
-        deque(samples, maxlen=0)
+        deque(samples, maxlen=0)  # draws the rows that no file has taken
     if picture is not None:
         plot(domain, leading, path=picture)
 

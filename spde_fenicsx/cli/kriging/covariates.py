@@ -1,4 +1,4 @@
-"""Columns of tables, and the files of --covariate-maps, become covariates by name."""
+"""Columns of tables become covariates by name."""
 
 import re
 from argparse import Namespace
@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..readers.tables.names import LONLAT
-from ..readers.tables.numbers import BEYOND_LIMIT
-from ..readers.tables.table import Table
-from ..readers.tables.values import labels, measurements
-from ..support.arrays import Mask
-from .sites import Sites
+from ...errors import InputError
+from ...readers.tables.names import LONLAT
+from ...readers.tables.numbers import BEYOND_LIMIT
+from ...readers.tables.table import Table
+from ...readers.tables.values import labels, measurements
+from ...support.arrays import Mask
+from ..sites import Sites
 
 # Numbers with NaN for a missing one, or the labels of a factor with "".
 type Covariates = dict[str, NDArray[Any]]
 
-_LIKE_A_NUMBER = re.compile(r"\W*\d")  # also with a slip in it, or a unit after it
+_LIKE_A_NUMBER = re.compile(r"\W*\d")  # even with a typo in it, or a unit after it
 
 
 def covariate_names(arguments: Namespace) -> list[str]:
@@ -67,6 +67,7 @@ def are_known(columns: Iterable[NDArray[Any]], rows: int) -> Mask:
 
 
 def _is_text(table: Table, column: int) -> bool:
+    """Whether most cells of a column are words, so that it is a factor."""
     cells = (cell.strip() for cell in table.columns[column])
     votes = (
         -1 if _LIKE_A_NUMBER.match(cell) or BEYOND_LIMIT.fullmatch(cell) else 1

@@ -1,4 +1,4 @@
-"""DOMAIN, or its absence, becomes the place in which `krige` works."""
+"""Reads the DOMAIN of `krige`, against which the sites and outputs are checked before the fit."""
 
 import os
 import warnings
@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
-from ..coordinates.frame import METRES
-from ..coordinates.systems import frame_for
-from ..domains.domain import Domain, Origin, geometry_of
-from ..errors import InputError
-from ..fitting.meshes.site_mesh import FreeSpace
-from ..support import checks
-from ..support.arrays import Floats
-from .flag_groups import SHAPE_FLAGS
-from .geometry import BUFFER_PER_RANGE, FILE_FLAGS, SIZE_FLAGS, sized_domain
-from .messages import repeat
-from .model import flags, given
+from ...coordinates.frame import METRES
+from ...coordinates.systems import frame_for
+from ...domains.domain import Domain, Origin, geometry_of
+from ...errors import InputError
+from ...fitting.meshes.site_mesh import FreeSpace
+from ...support import checks
+from ...support.arrays import Floats
+from ..flag_groups import SHAPE_FLAGS
+from ..geometry import BUFFER_PER_RANGE, FILE_FLAGS, SIZE_FLAGS, sized_domain
+from ..model import flags, given
 
 _CELLS_ACROSS_REGION = 60  # at its default width
 _WIDEST_BUFFER_ON_EARTH = 3e6  # metres
@@ -29,23 +28,27 @@ class Setting(NamedTuple):
 
 
 def read_setting(arguments: Namespace) -> Setting:
-    """A mesh file and a shape of a given width are final. All else is meshed roughly."""
+    """Read DOMAIN. The mesh is final for a mesh file, and for a shape with a given mesh width.
+
+    Any other domain is only meshed roughly, since its mesh will depend on the data.
+    """
     _check_sizes(arguments)
     if arguments.domain in SHAPE_FLAGS:
-        shape = sized_domain(arguments, lambda _, h: h, lambda _, h: (h, 0))
+        shape = sized_domain(arguments)
         return Setting(shape, bool(given(arguments, ("mesh_size", "frequency"))))
-    kinds = []
+    kinds = []  # stays empty for a mesh file, which asks for no sizes
 
     def suggest(kind: str, h: float) -> tuple[float, float]:
         kinds.append(kind)
         return 2 * h, _reach(arguments, h) if kind == "region" else 0
 
     with warnings.catch_warnings(record=True) as caught:
-        unsized = Namespace(**{**vars(arguments), "mesh_size": None})
-        domain = sized_domain(unsized, lambda _, h: h, suggest)
+        rough = Namespace(**vars(arguments) | {"mesh_size": None, "barrier": None})
+        domain = sized_domain(rough, suggest=suggest)
     if not kinds and arguments.mesh_size is not None:  # as for a gmsh script
-        return Setting(sized_domain(arguments, lambda _, h: h, suggest), True)
-    repeat(caught)
+        return Setting(sized_domain(arguments), True)
+    for warning in caught:
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     return Setting(domain, not kinds)
 
 
@@ -59,8 +62,8 @@ def require_no_domain_flags(arguments: Namespace) -> None:
     _check_sizes(arguments)
 
 
-def stand_in(points: Floats, crs: Any, unit: str) -> Domain:
-    """A few cells with the kind and the outline of the mesh that these points will get."""
+def rough_domain(points: Floats, crs: Any, unit: str) -> Domain:
+    """A domain of a few cells, with the kind and the outline of the mesh around these points."""
     frame = frame_for(crs, unit, points)
     space = FreeSpace(MPI.COMM_WORLD, frame, points, points[:0], None)
     rough = space.rough()

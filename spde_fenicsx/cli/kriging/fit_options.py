@@ -4,13 +4,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..fitting.kriging import KRIGING_TOL
-from ..inference.families.links import LOG
-from ..inference.families.registry import DISPERSIONS, FAMILIES
-from ..mesh.basis import checked_max_distance
-from ..support import checks
-from .model import flags, given, read_options
+from ...errors import InputError
+from ...fitting.kriging import KRIGING_TOL
+from ...inference.families.links import LOG
+from ...inference.families.registry import DISPERSIONS, FAMILIES
+from ...mesh.basis import checked_max_distance
+from ...support import checks
+from ..model import flags, given, read_options
 from .observations import COLUMN_FLAGS
 
 _PARAMETERS = ("range", "sigma", "nu", "noise_sd", "long_range", "long_sigma", "time_range")
@@ -33,10 +33,11 @@ def read_fit_options(arguments: Namespace) -> dict[str, Any]:
         "max_distance": checked_max_distance(arguments.max_distance),
         "mean": _mean(arguments),
     }
-    return options | (_of_events(arguments) if arguments.family == "cox" else _of_values(arguments))
+    is_pattern = arguments.family == "cox"
+    return options | (_event_options(arguments) if is_pattern else _value_options(arguments))
 
 
-def _of_values(arguments: Namespace) -> dict[str, Any]:
+def _value_options(arguments: Namespace) -> dict[str, Any]:
     if arguments.value is None:
         raise InputError(
             "--value is missing. Name the column of what was observed, or for a table of events "
@@ -48,12 +49,12 @@ def _of_values(arguments: Namespace) -> dict[str, Any]:
             f"--exposure multiplies the mean, which the {family.name} family has no logarithm of. "
             "Use --family poisson, or leave it out."
         )
-    if not family.has_noise and (stray := given(arguments, ["noise_column"])):
-        raise InputError(f"{flags(stray)} does not apply to --family {family.name}. Leave it out.")
+    if arguments.noise_column is not None and not family.has_noise:
+        raise InputError(f"--noise-column does not apply to --family {family.name}. Leave it out.")
     return {"family": family.name, "subcell": arguments.subcell is not False}
 
 
-def _of_events(arguments: Namespace) -> dict[str, Any]:
+def _event_options(arguments: Namespace) -> dict[str, Any]:
     names = ("value", "covariates", "factors", "noise_sd", "subcell", *COLUMN_FLAGS)
     if stray := given(arguments, names):
         raise InputError(

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..coordinates.systems import is_planar
-from ..errors import InputError
-from ..inference.covariates.maps import Grid, Map, Spots
-from ..inference.covariates.sources import opened
-from ..mesh.named_points import NamedPoints
-from ..parallel import raise_together
-from ..readers.faults import excerpts
-from ..readers.tables.names import matches
-from ..support import frames
+from ...coordinates.systems import is_planar
+from ...errors import InputError
+from ...inference.covariates.maps import Grid, Map, Spots
+from ...inference.covariates.sources import opened
+from ...mesh.named_points import NamedPoints
+from ...parallel import raise_together
+from ...readers.faults import excerpts
+from ...readers.tables.names import matches
+from ...support import frames
+from ..sites import Sites, read_sites
+from ..tables import load_table
 from .covariates import Covariates, covariates_like
-from .sites import Sites, read_sites
-from .tables import load_table
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def read_maps(
     for source in sources:
         found = _source_maps(arguments, source, sites, lacking)
         with raise_together(MPI.COMM_WORLD):
-            for name, its in found.items():
-                if all(x is None for x in frames.entries(its.at(spots))):
+            for name, covariate in found.items():
+                if all(x is None for x in frames.entries(covariate.at(spots))):
                     raise InputError(
                         f"{source} has no value of {name!r} at any site of {sites.table.path}. "
                         "Check that it covers them, and the coordinate systems of both."
@@ -95,7 +95,7 @@ def _source_maps(
         raise InputError(f"{source} has no column like {excerpts(names)}. ", *table.contents())
     count = len(sites.columns)
     grid, columns = covariates_like(held, read_sites(arguments, table, count, sites.crs))
-    # The covariates go by numbers, since their names might be taken for those of coordinates.
+    # The covariates are numbered here, since their names might be taken for those of coordinates.
     content = dict(zip("xyz", grid.points.T, strict=False))
     content |= {str(k): values for k, values in enumerate(columns.values())}
     maps = Grid(NamedPoints(_Frame(content)), count, sites.crs).maps()

@@ -7,22 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..readers.tables.table import Table
-from ..readers.tables.values import labels as labels_in
-from ..readers.tables.values import measurements
-from ..support.arrays import Floats
+from ...errors import InputError, warn
+from ...readers.tables.table import Table
+from ...readers.tables.values import labels as labels_in
+from ...readers.tables.values import measurements
+from ...support.arrays import Floats
+from ..messages import flag
+from ..model import given
+from ..sites import Sites
+from ..times import read_times
 from .covariates import Covariates, are_known, find_covariates, read_covariate
-from .messages import flag
-from .model import given
-from .sites import Sites
-from .times import read_times
 
 # The flags that name one column each, beside --value.
 COLUMN_FLAGS = ("noise_column", "replicate", "times", "trials", "exposure", "offset")
 
 
 class Columns(NamedTuple):
+    """The numbers of the columns that the flags name."""
+
     covariates: list[int]
     factors: list[int]  # those of the covariates that hold categories
     named: dict[str, int]  # by "value" and by the `COLUMN_FLAGS`
@@ -38,12 +40,14 @@ class Columns(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    """The rows of --data that have all the cells that are needed."""
+
     sites: Sites
     values: Floats  # (sites,) or (replicates, sites)
     covariates: Covariates
     by_site: dict[str, Floats]  # those of noise_sd, times, trials and offset that are given
-    replicates: list[str] | None
-    are_dates: bool | None = None
+    replicates: list[str] | None  # their labels
+    are_dates: bool | None = None  # whether the times are dates, if that is known
 
 
 def find_columns(arguments: Namespace, table: Table) -> Columns:
@@ -90,18 +94,20 @@ def read_observations(sites: Sites, columns: Columns) -> Observations:
         replicates = list(dict.fromkeys(labels[row] for row in sites.rows))
         others = [*read.values(), *covariates.values()]
         codes = [np.unique(x[sites.rows], return_inverse=True)[1] for x in others]
-        firsts, values = _side_by_side(sites, np.column_stack([values, *codes]), labels, replicates)
+        firsts, values = _by_replicate(sites, np.column_stack([values, *codes]), labels, replicates)
         sites = sites.take(firsts)
     covariates, read = ({k: x[sites.rows] for k, x in each.items()} for each in (covariates, read))
     return Observations(sites, values, covariates, read, replicates, are_dates)
 
 
-def _side_by_side(
+def _by_replicate(
     sites: Sites, numbers: Floats, labels: list[str], replicates: list[str]
 ) -> tuple[list[int], Floats]:
-    """Each distinct site's first point, and the values as (replicates, sites).
+    """Merge the rows that different replicates have at one site.
 
-    A site counts anew where its covariates or noise differ, or a replicate visits it again.
+    The first column of `numbers` has the values, and the others have codes for the covariates, the
+    noise and the like. Rows are kept apart if those differ, or if they belong to one replicate. The
+    results are the index of each merged site's first point, and the values as (replicates, sites).
     """
     index = {label: k for k, label in enumerate(replicates)}
     visits: Counter[tuple[str, bytes]] = Counter()

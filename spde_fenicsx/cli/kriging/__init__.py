@@ -1,0 +1,1 @@
+"""What the commands `krige` and `predict` read and write."""
