@@ -88,13 +88,16 @@ def land_weight(nu: float, fraction: float) -> float:
 
 
 def _source(domain: Domain, given: Any) -> Shapes | list[Any] | str:
-    if isinstance(given, str) and any(_is_tag(domain, x, given) for x in ("cells", "facets")):
-        return [given]
+    """The argument `barrier` as tags, "outside" or shapes."""
+    tags = tags_in(given)
+    # The domain's own tags come first, since a name such as "part.1" also looks like a file's.
+    if tags and any(_is_tag(domain, kind, tag) for kind in ("cells", "facets") for tag in tags):
+        return tags
     if is_outside(given):
         return OUTSIDE
     if (shapes := shapes_of(given)) is not None:
         return shapes
-    if (tags := tags_in(given)) is None:
+    if tags is None:
         raise InputError(
             Argument("barrier"),
             f" is {checks.shown(given)}, but must be Shapely polygons or lines, a GeoDataFrame, a "

@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import spde_fenicsx as spde
+from spde_fenicsx.domains.regions import barriers
 from spde_fenicsx.models.field import prior_of
 from spde_fenicsx.models.model import model_record
 from tests import reference
@@ -329,6 +330,36 @@ def test_a_list_may_hold_files_and_frames(comm, folder):
         np.testing.assert_array_equal(made, wanted)
     with pytest.raises(spde.InputError, match="differ in their coordinate systems"):
         spde.matern(domain, range=1, nu=1, barrier=[series([WALL], crs=2056), fault])
+
+
+def test_a_file_of_polygons_is_read_once_and_a_mixed_one_gives_both_kinds(folder, monkeypatch):
+    reads, read_file = [], barriers.read_file
+    monkeypatch.setattr(
+        barriers, "read_file", lambda path, **kind: reads.append(path) or read_file(path, **kind)
+    )
+    faults = [shapely.LineString([(0, y), (1, y)]) for y in (0.85, 0.9)]
+    # OpenStreetMap's attributes make a reader pass over a few polygons among many lines.
+    for shapes, properties in [([WALL], {}), ([WALL, *faults], {}), ([WALL, *faults], {"@id": 1})]:
+        features = [
+            {"type": "Feature", "properties": properties, "geometry": x.__geo_interface__}
+            for x in shapes
+        ]
+        path = folder / "map.geojson"
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        assert shapely.equals(barriers.shapes_of(path).parts, shapes).all()
+        assert len(shapes) > 1 or len(reads) == 1
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("barrier", ["part.1", ["part.1"]])
+def test_a_tag_with_a_dot_is_not_taken_for_a_file(barrier):
+    x = np.linspace(0, 1, 11)
+    names = np.where(x[1:] > 0.75, "part.1", "part.2")
+    domain = spde.domains.from_arrays(x, np.c_[0:10, 1:11], cell_tags=names)
+    fine = domain.refine()
+    moved = spde.matern(domain, range=1, nu=1, barrier=barrier).replace(domain=fine)
+    wanted = spde.matern(fine, range=1, nu=1, barrier=lambda x: x[0] > 0.7)
+    np.testing.assert_allclose(dense(moved.matrices().operator), dense(wanted.matrices().operator))
 
 
 def horseshoe(x, y):

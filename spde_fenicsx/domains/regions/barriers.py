@@ -150,12 +150,8 @@ def _joined(layers: list[Shapes]) -> Shapes:
 
 def _read(path: Any) -> Shapes:
     """Both the polygons and the lines of a file."""
-    found: list[Any] = []
-    for kind in ("region", "network"):
-        with suppress(InputError):
-            found.append(read_file(path, kind=kind))
     try:
-        found = found or [read_file(path)]
+        found = _features_in(path)
     except InputError as error:
         cure = " To choose among layers, read the file with GeoPandas." * (
             "layer" in error.arguments
@@ -168,6 +164,20 @@ def _read(path: Any) -> Shapes:
         )
     parts = np.concatenate([features.geometries for features in found])
     return _checked(Shapes(parts, first.crs, first.is_crs_assumed))
+
+
+def _features_in(path: Any) -> list[Any]:
+    """A reader gives polygons or lines, so a file with lines is read again for its polygons."""
+    try:
+        content = read_file(path)
+    except InputError as error:
+        if "kind" not in error.arguments:
+            raise
+        content = read_file(path, kind="network")
+    if isinstance(content, Features) and content.kind == "network":
+        with suppress(InputError):  # it need not have any polygons
+            return [read_file(path, kind="region"), content]
+    return [content]
 
 
 def _checked(shapes: Shapes) -> Shapes:

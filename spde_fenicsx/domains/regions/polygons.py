@@ -89,13 +89,13 @@ def polygon(
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
     def make() -> _Made:
-        chart, region = _charted(shape, crs, unit, buffer, h)
+        chart, region, parts = _charted(shape, crs, unit, buffer, h)
         drawn = chart.drawn(region, h)
         followed = _followed(barrier, chart.frame, region, h, buffer > 0)
         if buffer:
             return chart.frame, region, buffered_mesh(drawn, chart, h, buffer, followed)
         mesh = bare_mesh(drawn, chart, h, followed)
-        slits = [point for point in mesh.misfits if _is_slit(shape, chart.frame, point)]
+        slits = [point for point in mesh.misfits if _is_slit(parts, chart.frame, point)]
         return chart.frame, region, mesh._replace(misfits=slits)
 
     return _domain(comm, make, buffer, is_buffered=buffer > 0)
@@ -166,24 +166,25 @@ def around(
 
 def default_width(shape: Any, crs: Any, unit: str) -> float:
     """A width that gives some thousands of nodes, and more where the border is intricate."""
-    chart, region = _charted(shape, crs, unit, 0, math.inf)
+    chart, region, _ = _charted(shape, crs, unit, 0, math.inf)
     area, perimeter = true_size(chart.drawn(region, math.inf), chart)
     size = math.sqrt(area)
     return rounded(min(size / 60, max(area / perimeter / 4, size / 200)))
 
 
-def _charted(shape: Any, crs: Any, unit: str, buffer: float, h: float) -> tuple[Chart, Any]:
+def _charted(shape: Any, crs: Any, unit: str, buffer: float, h: float) -> tuple[Chart, Any, Any]:
+    """The chart to mesh on, the united region, and the single polygons as they were given."""
     given = polygons(shape)
     frame = frame_for(chosen_crs(getattr(shape, "crs", None), crs), unit, given.vertices, buffer)
     region = united(given._replace(parts=thinned(given.parts, frame, h)), frame)
-    return chart_for(frame, region), region
+    return chart_for(frame, region), region, given.parts
 
 
-def _is_slit(shape: Any, frame: Frame, point: Any) -> bool:
+def _is_slit(parts: Any, frame: Frame, point: Any) -> bool:
     """Whether a gap has the same polygon on both sides, and so may have been drawn on purpose."""
     if frame.is_lonlat and abs((point[0] + 90) % 180 - 90) < 1e-3:  # where a map was cut open
         return False
-    distances = np.sort(shapely.distance(polygons(shape).parts, shapely.Point(point)))
+    distances = np.sort(shapely.distance(parts, shapely.Point(point)))
     return bool(len(distances) == 1 or distances[1] > 10 * distances[0] > 0)
 
 

@@ -88,6 +88,11 @@ def test_a_slit_that_is_closed_is_told():
         spde.matern(domain, range=4, nu=1, barrier="outside")
 
 
+def test_a_region_with_a_slit_may_be_an_iterator():
+    with pytest.warns(spde.ModelWarning, match="hairline gap"):
+        spde.domains.polygon(iter([SQUARE - shapely.box(4, -1, 4.0001, 8)]), h=1)
+
+
 @pytest.mark.parametrize(
     ("barrier", "message"), [("outside", "needs a buffer"), (3, "field alone")]
 )
