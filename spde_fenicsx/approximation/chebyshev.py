@@ -17,7 +17,7 @@ from ..support.arrays import Floats
 # Relative errors below this drown in the rounding of the coefficients.
 _SMALLEST_ERROR = 2 * np.finfo(float).eps
 
-# The error makes one arch between two nodes. So many samples miss its top by 0.5%.
+# The error makes one arch between two nodes. This many samples miss its top by at most 0.5%.
 SAMPLES_PER_ARCH = 16
 SAMPLING_MARGIN = 1.02
 

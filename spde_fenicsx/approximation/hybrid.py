@@ -1,7 +1,7 @@
 """x^(−θ) ≈ p(x) + Σⱼ aⱼ Sʲ on [1, condition], with S = (1 + s) / (x + s) and 0 < θ ≤ 1.
 
-A polynomial spends nearly all its degree on the bend at the low end of the interval. A few powers
-of one pole take over that bend, and they share one factorisation.
+A polynomial alone needs a high degree only for the steep low end of the interval. A few powers of
+one pole approximate that part, and they share one factorisation.
 
 The function interpolates at the zeros of the Chebyshev rational function T with these poles, which
 stays within ±1 on the interval. As x^(−θ) is the integral of 1 / (x + t) against a measure μ, the
@@ -19,8 +19,8 @@ from scipy.special import betainc
 from ..support.arrays import Floats
 from .chebyshev import SAMPLES_PER_ARCH, SAMPLING_MARGIN
 
-# For each number of solves, a bound on how much the terms cancel. It grows too fast to go on, and
-# an even number gains little over one less.
+# For each number of solves, a bound on how much the terms cancel. Beyond 7 solves they cancel too
+# much, and an even number gains little over the odd one below it.
 CANCELLATION = {1: 3, 3: 6, 5: 30, 7: 1000}
 
 
@@ -35,7 +35,7 @@ class HybridPower:
 
 
 def estimate_degree(alone: int, solves: int) -> int:
-    """About the degree beside so many solves, where a polynomial would need the degree `alone`."""
+    """About the degree that p needs, if a polynomial without solves needs the degree `alone`."""
     return math.ceil(0.9 * alone / (solves + 1) ** 1.35)
 
 

@@ -23,7 +23,7 @@ MAX_ORDER = 100
 # Relative errors below this drown in the rounding of the coefficients.
 SMALLEST_ERROR = 4e-15
 
-# The error makes one arch between two nodes. So many samples miss its top by 0.1%.
+# The error makes one arch between two nodes. This many samples miss its top by at most 0.1%.
 _SAMPLES_PER_ARCH = 32
 _SAMPLING_MARGIN = 1.01
 
@@ -98,7 +98,7 @@ def rational_of_order(theta: float, condition: float, order: int) -> PartialFrac
 
 
 def fit_stieltjes(function: _Function, condition: float, error: float) -> PartialFractions:
-    """An interpolant within `error`. If `function` is rational, it must have more poles."""
+    """An interpolant within `error`. A rational `function` must have more poles than it."""
     order = 0
     while True:
         fit = _interpolant(function, condition, order)

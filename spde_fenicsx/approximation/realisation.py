@@ -50,7 +50,7 @@ class RationalPower:
         return self.fractions.shifts
 
     def realisation(self) -> Realisation:
-        """The determinant of its pencil is a constant times x^whole Π (x + shifts)."""
+        """This function's pencil, whose determinant is a constant times x^whole Π (x + shifts)."""
         if self.whole > 2:
             return _over_square(RationalPower(self.whole - 2, self.fractions).realisation())
         return (_plain, _over_first_power, _over_second_power)[self.whole](self.fractions)
@@ -118,7 +118,7 @@ def _single_pole(shift: float) -> RationalPower:
 
 
 def reciprocal(fractions: PartialFractions) -> tuple[float, float, Floats, Floats]:
-    """a, b, g and t in 1 / fractions(x) = a + b x + Σ g t x / (x + t). None is negative."""
+    """a, b, g and t in 1 / fractions(x) = a + b x + Σ g t x / (x + t). All are at least zero."""
     order = np.argsort(fractions.shifts)
     constant = fractions.constant
     residues, shifts = fractions.residues[order], fractions.shifts[order]

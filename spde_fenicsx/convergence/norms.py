@@ -23,7 +23,7 @@ _SMALL_MESH_NODES = 2000
 
 
 class FieldKernel:
-    """This rank's `rows` of the kernel between x and y."""
+    """This rank's `rows` of a field's covariance matrix between the points x and y."""
 
     def __init__(self, field: Field, x: Any, y: Any, rows: slice) -> None:
         self._field = field
@@ -46,6 +46,8 @@ class FieldKernel:
 
 
 class ExactKernel:
+    """This rank's `rows` of the matrix `kernel(x, y)`, which is evaluated anew in each product."""
+
     def __init__(
         self, comm: MPI.Intracomm, kernel: KernelFunction, x: Any, y: Any, rows: slice
     ) -> None:
@@ -63,9 +65,11 @@ class ExactKernel:
                 x = self._x[first : first + step]
                 values = np.asarray(self._kernel(x, y))
                 if values.shape != (len(x), len(y)) or not np.isfinite(values).all():
+                    has_shape = values.shape == (len(x), len(y))
+                    fault = "NaN or infinity" if has_shape else f"the shape {values.shape}"
                     raise InputError(
                         f"reference(x, y) must give finite values of shape {(len(x), len(y))}, "
-                        f"as the kernels of spde.exact do. It gave the shape {values.shape}."
+                        f"as the kernels of spde.exact do. It gave {fault}."
                     )
                 result[first : first + step] = values @ columns
         return result
@@ -129,7 +133,7 @@ def checked_fields(fields: Any) -> list[Field]:
     return list(fields)
 
 
-def checked_options(domain: Domain, quadrature: Any, probes: Any) -> None:
+def check_options(domain: Domain, quadrature: Any, probes: Any) -> None:
     with raise_together(domain.comm):
         checks.one_of("quadrature", quadrature, ("staggered", "nodes"))
         if probes is not None:
@@ -140,14 +144,14 @@ def checked_options(domain: Domain, quadrature: Any, probes: Any) -> None:
 def kernel_errors(
     fields: list[Field], reference: Any, on: Domain | None, quadrature: str, probes: int | None
 ) -> Errors:
-    checked_options(checked_fields(fields)[0].domain, quadrature, probes)
+    check_options(checked_fields(fields)[0].domain, quadrature, probes)
     if not isinstance(reference, Field) and not callable(reference):
         raise InputError(
             f"reference is {checks.shown(reference)}, but must be a field on a finer mesh or a "
             "function of two sets of points, such as a kernel of spde.exact."
         )
     if on is None and not isinstance(reference, Field):
-        # Each on a mesh of its own, so that quadrature biases all errors by the same factor.
+        # Integrate each field on its own refinement, so that quadrature biases all errors alike.
         sizes = np.array([field.domain.num_nodes for field in fields], dtype=float) ** 2
         parts = [
             _integrate([field], reference, field.domain.refine(), quadrature, probes, share)
@@ -166,6 +170,10 @@ def _integrate(
     probes: int | None,
     share: float,
 ) -> Errors:
+    """The errors by quadrature on the mesh `on`. `share` is this call's part of the progress.
+
+    The squared error is Σᵢⱼ vᵢ wⱼ (C(xᵢ, yⱼ) − C_ref(xᵢ, yⱼ))², for the weights v of x and w of y.
+    """
     comm = on.comm
     rule = geometry_of(on).visible_quadrature
     y, y_weights = rule("nodes")

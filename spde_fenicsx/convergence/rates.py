@@ -16,7 +16,7 @@ from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.outputs import PICTURE_SUFFIXES, checked_output, save_picture
 from ..support.types import FilePath, KernelFunction
-from .norms import checked_fields, checked_options, kernel_errors
+from .norms import check_options, checked_fields, kernel_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,7 +120,7 @@ def study(
         raise InputError("Give either one field and its levels, or a list of two fields or more.")
     first = sequence[0]
     comm = first.domain.comm
-    checked_options(first.domain, quadrature, probes)
+    check_options(first.domain, quadrature, probes)
     with raise_together(comm):
         count = 3 if levels is None else checks.count("levels", levels, least=2)
     require_agreement(comm, levels=count)

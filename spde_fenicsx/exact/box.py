@@ -17,13 +17,13 @@ from .mixture import DECAY, Mixture, gamma_mixture
 from .model import Model
 from .table import GradedTable
 
-_MODES_PER_IMAGE = 200  # that cost the same, since a matrix product sums them
-_MAX_COST = 5000  # in images
+_MODES_PER_IMAGE = 200  # this many modes cost as much as one image, as BLAS sums them
+_MAX_COST = 5000  # counted in images
 _MODE_VALUES_AT_ONCE = 2**21
 
 
 def _choose_reach(sides: Floats, mixture: Mixture) -> float:
-    """The distance out to which images are summed. The less it is, the more modes are needed."""
+    """The distance out to which images are summed. A shorter one needs more modes."""
     longest = math.sqrt(4 * DECAY * mixture.times[-1]) * 1.001
 
     def cost(reach: float) -> float:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats
 from .box import Box
-from .kernel import Kernel, in_blocks, make_kernel, read_directions, read_points, refuse_strays
+from .kernel import Kernel, in_blocks, make_kernel, read_directions, read_points, require_on_domain
 from .mixture import DECAY, gamma_mixture
 from .model import read_model
 from .table import GradedTable
@@ -147,7 +147,7 @@ def folded_matern(
         inside = np.clip(points, a, b)
         distances = np.hypot.reduce(np.abs(points - inside), axis=1)
         cure = "Leave such points out, or enlarge the box."
-        refuse_strays(name, distances, (b - a).max(), shape, cure)
+        require_on_domain(name, distances, (b - a).max(), shape, cure)
         return inside
 
     return make_kernel(read, Box(model, a, b, boundary))
@@ -203,7 +203,8 @@ def circle(
         raise InputError("The circle has both a radius and a length. Give only one of them.")
     period = checks.positive("length", length)
     model = read_model(1, range=range, nu=nu, sigma=sigma, beta=beta, kappa=kappa, tau=tau)
-    # Seen from its end, a Neumann interval has each image of a circle of twice its length twice.
+    # The circle's covariance is half that between a point and the end of a Neumann interval of half
+    # its length, since there each image of the point occurs twice.
     half = Box(model, np.zeros(1), np.array([period / 2]), "neumann")
     end = np.zeros((1, 1))
     table = GradedTable(lambda q: half(period / 2 * np.sqrt(q)[:, None], end)[:, 0] / 2, 1e-12)

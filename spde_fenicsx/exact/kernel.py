@@ -11,7 +11,7 @@ from ..support import checks
 from ..support.arrays import Floats
 from ..support.limits import require_memory
 
-# As a share of the domain's size. Points stored in single precision pass.
+# How far a point may lie off the domain, as a share of its size. It allows for single precision.
 _SLACK = 1e-6
 
 _PAIRS_AT_ONCE = 12_000
@@ -75,7 +75,7 @@ def read_points(name: str, values: ArrayLike, coordinates: int) -> Floats:
     return points
 
 
-def refuse_strays(name: str, distances: Floats, size: float, shape: str, cure: str) -> None:
+def require_on_domain(name: str, distances: Floats, size: float, shape: str, cure: str) -> None:
     if len(bad := np.flatnonzero(distances > _SLACK * size)):
         raise InputError(
             f"Row {bad[0]} of {name} is at a distance of {distances[bad[0]]:.3g} from {shape} "
@@ -89,5 +89,5 @@ def read_directions(name: str, values: ArrayLike, coordinates: int, radius: floa
     lengths = np.hypot.reduce(points, axis=1)
     shape = f"the {'circle' if coordinates == 2 else 'sphere'} of radius {radius:g}"
     cure = "Check the radius, or scale each point onto it from the origin."
-    refuse_strays(name, np.abs(lengths - radius), radius, shape, cure)
+    require_on_domain(name, np.abs(lengths - radius), radius, shape, cure)
     return points / lengths[:, None]

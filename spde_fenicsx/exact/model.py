@@ -1,4 +1,4 @@
-"""Either set of parameters, checked and reduced to what the formulas need."""
+"""The parameters of a kernel, checked and reduced to what the formulas need."""
 
 import math
 from dataclasses import dataclass
@@ -44,6 +44,7 @@ class Model:
 
 
 def amplitude(log: float) -> float:
+    """The variance exp(log), which is refused if it is beyond double precision."""
     if not abs(log) < 700:
         raise InputError(
             f"The parameters give a variance near 1e{log / math.log(10):.0f}, which is beyond "

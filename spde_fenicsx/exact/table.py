@@ -71,7 +71,7 @@ class GradedTable:
         places *= 2.0**-_PLACE_BITS
         values = horner(self._coefficients, cells, places)
         if cells.min() < 0:
-            # Points all but coincide here, which is rare enough to afford the function itself.
+            # These arguments are below the table. They are rare, so the profile itself is called.
             values[arguments == 0] = self._at_zero
             tiny = (cells < 0) & (arguments > 0)
             if tiny.any():

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError, naming
-from ..linalg.cholesky.chains import are_mostly_chains
+from ..linalg.cholesky.chains import suits_chains
 from ..linalg.pair import MatrixPair
 from ..linalg.pencil import Pencil
 from ..linalg.spectrum import Spectrum
 from .problem import Problem
 
-# A loose lower bound is tightened by a factorisation only up to so many nodes, by dimension.
+# A loose lower bound is tightened by a factorisation only up to this many nodes, by dimension.
 _TIGHTENING_NODES = {1: 5_000_000, 2: 1_000_000, 3: 100_000}
 
 # Beyond this, not even the smoothest modes have a correct digit or two.
@@ -24,8 +24,7 @@ class Algebra:
     def __init__(self, pair: MatrixPair) -> None:
         self.pencil = Pencil(pair)
         self.spectrum = Spectrum(self.pencil)
-        is_plain = pair.dim == 1 and pair.exact_mass is None
-        self.has_chains = is_plain and are_mostly_chains(self.pencil.operator)
+        self.has_chains = suits_chains(self.pencil)
 
     def problem(self, beta: float, tol: float) -> Problem:
         pencil, pair = self.pencil, self.pencil.pair

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from ..linalg.chebyshev.polynomial import block_size
 from .problem import Problem
 
-# So many columns go through a factorisation together.
+# The number of columns that are solved for together.
 SOLVE_BLOCK_SIZE = 16
 
 # A route whose factors would be larger is passed over, if there is another.
 MAX_FACTOR_BYTES = 8e9
 
-# Factorising and then inverting takes so many times as long as factorising.
+# Factorising and then inverting takes this many times as long as factorising.
 INVERSION = 2.5
 
 

@@ -29,14 +29,14 @@ _CURE = "Ask for some points only, or for a field's variance take estimate_varia
 
 
 class Interpolation(NamedTuple):
-    """A number of poles on [1, condition]. While it stays, results are smooth in κ and β."""
+    """A number of poles on [1, condition]. While it is fixed, results are smooth in κ and β."""
 
     condition: float
     order: int
 
 
 class Covariance:
-    """M^(−2β) mass⁻¹ within `share` of the tolerance, or as a method with a fixed order has it."""
+    """M^(−2β) mass⁻¹, to `share` times the tolerance. A method's fixed order overrides that."""
 
     def __init__(self, powers: Powers, analyses: Analyses, share: float = 1) -> None:
         self._powers, self._analyses, self.pencil = powers, analyses, powers.pencil
@@ -55,13 +55,13 @@ class Covariance:
         return Covariance(self._powers, self._analyses, TIGHTENING)
 
     def interpolation(self, slack: float = 1) -> Interpolation:
-        """One that suits every β, for condition numbers up to `slack` times this one."""
+        """An interpolation for every β, and for condition numbers up to `slack` times this one."""
         condition = slack * self.problem.condition
         order = len(rational.fit_rational(0.5, condition, self._allowance).shifts)
         return Interpolation(condition, order)
 
     def sparse_form(self, interpolation: Interpolation | None = None) -> RealisedCovariance | None:
-        """The covariance as a block of a sparse matrix's inverse. An expansion has none."""
+        """The covariance as a block of a sparse matrix's inverse, or None for "spectral"."""
         if self._modes:
             return None
         if interpolation not in self._forms:
@@ -74,12 +74,13 @@ class Covariance:
         return self._power.planner.seconds(count)
 
     def blocks(self, count: int, activity: str) -> Iterator[slice]:
-        """The columns that go together in a call for `count` products."""
+        """Split `count` columns into blocks, and report the progress after each."""
         for columns in self._power.blocks(count):
             yield columns
             progress.advance(activity, (columns.stop - columns.start) / count)
 
     def times(self, block: Floats, count: int) -> Floats:
+        """The product with some of the `count` columns of a call. It may overwrite them."""
         return self._power.apply(block, count)
 
     def prefers_products(self, at: Functionals | None) -> bool:
@@ -126,16 +127,18 @@ class Covariance:
 
     @property
     def _most_cancellation(self) -> float:
+        """The factor by which terms may exceed their sum before rounding threatens `tol`."""
         return max(self.problem.tol / 2 / self.problem.matrix_rounding, 300)
 
     def _summands(self, caution: float = 1) -> Sequence[tuple[float, Function]]:
         return self._function().summands(self._most_cancellation / 10 / caution)
 
     def _selected_entries(self) -> sparse.csr_array:
-        """The covariance's entries within cells, on every rank, as a sum of narrow terms.
+        """The covariance's entries within cells, on every rank, by selected inversion.
 
-        Where κ is far above its least value, or cells of a volume are tiny, the variance is far
-        below each of the terms. Then more poles stay together, and in the end all of them.
+        The function is split into terms with few unknowns at a node, which are cheaper to invert.
+        Where κ is far above its least value, or cells of a volume are tiny, those terms cancel.
+        Then it is tried again with fewer poles split off, and at last with none.
         """
         caution = 1.0
         for _ in range(2):

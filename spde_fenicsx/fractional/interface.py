@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from ..approximation.realisation import RationalPower
-from ..linalg.chebyshev.polynomial import Report
+from ..linalg.reporting import Report
 from ..support.arrays import Floats
 from .algebra import Algebra
 from .costs import MAX_FACTOR_BYTES, Cost
@@ -28,15 +28,17 @@ class Solver(Protocol):
 
 
 class Route(ABC):
-    """One way to the power of one problem. Nothing but `solver` may communicate."""
+    """One way to apply the power for one problem. Only `solver` may communicate."""
 
     method: str
     name: str
-    """What sets it apart from its rivals, in the reason that a plan gives."""
+    """The route's name in the reason that a plan gives, such as "direct" or "chebyshev"."""
     backend: str
     cost: Cost
     rounding: float
+    """An estimate of the relative error of any variance that is due to rounding."""
     nodal_rounding: float
+    """The same for the variances at the nodes alone."""
     is_fixed = False
     """Whether the user has fixed an order, which then overrides `tol`."""
 
@@ -90,7 +92,7 @@ class Method(ABC):
         return False
 
     def covariance_tol(self, tol: float, root_error: float) -> float:
-        """The covariance is no worse than the root, so that a plan's bound holds for both."""
+        """The covariance's tolerance. It is at most the root's error, so a plan bounds both."""
         return min(tol, root_error)
 
     def modes(self, problem: Problem) -> int | None:

@@ -1,7 +1,7 @@
 """The inverses of a model's root and of its covariance, and the root's determinant.
 
 The root is R = f(M) mass^(−1/2). Where f stands for x^(−β), its inverse needs no iteration:
-x^β = x^n · x^(β − n) for the whole n above β, which is n products and one more negative power.
+x^β = x^n · x^(β − n) for the integer n above β, which is n products and one more negative power.
 Where a fixed order makes a rational f the model itself, 1 / f is a rational function too.
 """
 
@@ -16,8 +16,8 @@ import numpy as np
 from ..approximation.rational import PartialFractions
 from ..approximation.realisation import RationalPower, reciprocal, split_power
 from ..errors import warn
-from ..linalg.chebyshev.polynomial import ignore
 from ..linalg.multifrontal.dissection import Analyses
+from ..linalg.reporting import ignore
 from ..parallel import reduced
 from ..support.arrays import Floats
 from .covariance import TIGHTENING
@@ -29,7 +29,10 @@ from .sparse_form import shifted_log_determinants
 
 
 class Inverse(ABC):
-    """Each method is collective. `count` is the number of columns in the whole call."""
+    """Applies R⁻¹ and (R Rᵀ)⁻¹, and gives log |det R|.
+
+    Each method is collective. `count` is the number of columns in the whole call.
+    """
 
     def __init__(self, powers: Powers, analyses: Analyses) -> None:
         self._powers, self._analyses, self._pencil = powers, analyses, powers.pencil
@@ -44,7 +47,7 @@ class Inverse(ABC):
         return self._pencil.times_mass(self._raised(block, 2, count))
 
     def dimension(self) -> int:
-        """That of the space in which the field lies."""
+        """The dimension of the space in which the field lies."""
         return self._pencil.size
 
     def log_volume(self, factors: Floats) -> float:
@@ -57,11 +60,8 @@ class Inverse(ABC):
         terms = [(count, 1.0, shift) for count, shift in factors]
         # det (M + s) is that of the shifted operator over that of the mass.
         terms.append((-0.5 - sum(count for count, *_ in terms), 0.0, 1.0))
-        words = (
-            "The log density's constant",
-            "Do without it, by the length of whiten(u)",
-        )
-        total = shifted_log_determinants(self._pencil, self._analyses, terms, *words)
+        what, cure = "The log density's constant", "Do without it, by the length of whiten(u)"
+        total = shifted_log_determinants(self._pencil, self._analyses, terms, what, cure)
         return self._pencil.size * constant + total
 
     def _factorised(self) -> tuple[float, list[tuple[float, float]]]:
@@ -73,13 +73,14 @@ class Inverse(ABC):
         """f(M)^(−times) times the columns."""
 
     def _multiplied(self, block: Floats, times: int) -> Floats:
+        """M^times times the columns."""
         for _ in range(times):
             block = self._pencil.over_mass(self._pencil.operator @ block)
         return block
 
 
 class _OfPower(Inverse):
-    """Far more accurate than `tol`, so that all that is derived from it agrees."""
+    """For f(x) = x^(−β). It is far more accurate than `tol`, so that its results agree."""
 
     def __init__(self, powers: Powers, analyses: Analyses) -> None:
         super().__init__(powers, analyses)
@@ -102,7 +103,7 @@ class _OfPower(Inverse):
 
 
 class _OfRational(Inverse):
-    """1 / f(x) = x^whole (a + x g(x)), where g has a pole at each zero of f."""
+    """For a rational f. 1 / f(x) = x^whole (a + x g(x)), where g has a pole at each zero of f."""
 
     def __init__(self, powers: Powers, analyses: Analyses, route: ShiftedRoute) -> None:
         super().__init__(powers, analyses)
@@ -130,7 +131,7 @@ class _OfRational(Inverse):
 
 
 class _OfModes(Inverse):
-    """An expansion has an inverse and a density only on the span of its modes."""
+    """For a spectral expansion, which has an inverse and a density only on its modes' span."""
 
     def __init__(self, powers: Powers, analyses: Analyses, modes: int) -> None:
         super().__init__(powers, analyses)

@@ -24,7 +24,7 @@ class Iteration:
         self, pencil: Pencil, power: int, data: sparse.csr_array, tol: float, seconds: float
     ) -> None:
         precision = matrix_power(pencil.operator.csr, power) + data
-        self._last_count = 0  # of the steps for one column
+        self._last_count = 0  # the steps that the last column took
         self._steps = int(seconds / (_SECONDS_PER_ENTRY * precision.nnz))
         # No eigenvalue is below 1, so the largest bounds what a residual means for the solution.
         if _RESIDUAL * (pencil.condition**power + data.sum(axis=1).max()) > tol / 10:

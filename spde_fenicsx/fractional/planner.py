@@ -49,22 +49,22 @@ class Planner:
         accurate = [route for route in self._feasible if route.rounding <= problem.tol / 2]
         least = max(problem.tol / 2, 100 * min(route.nodal_rounding for route in self._feasible))
         self._eligible = accurate or [r for r in self._feasible if r.nodal_rounding <= least]
-        # Only routes that win at some sample count are in play, and `plan` answers for them all.
+        # Keep the routes that are cheapest at some sample count. A plan's bound covers them all.
         winners = (self._cheapest(self._eligible, 2**doublings) for doublings in range(21))
-        self._in_play = list(dict.fromkeys(winners))
+        self._candidates = list(dict.fromkeys(winners))
 
     @property
     def error_bound(self) -> float:
-        return max(route.error_bound for route in self._in_play)
+        return max(route.error_bound for route in self._candidates)
 
     def route(self, samples: int) -> Route:
-        route = self._cheapest(self._in_play, samples) if self._in_play[1:] else self._in_play[0]
+        route = self._cheapest(self._candidates, samples)
         if self._alarm:
             self._alarm.check(self.problem, route)
         return route
 
     def seconds(self, samples: int) -> float:
-        return min(route.cost.seconds(samples) for route in self._in_play)
+        return min(route.cost.seconds(samples) for route in self._candidates)
 
     def plan(self, samples: int) -> Plan:
         route, problem = self.route(samples), self.problem
@@ -92,6 +92,6 @@ class Planner:
                 verdict = "rounds too much" if route in self._feasible else "is too large"
             verdicts.append(f"{route.name} {verdict}")
         call = "1 sample" if samples == 1 else f"{samples} samples"
-        others = [route.name for route in self._in_play if route is not self.route(samples)]
+        others = [route.name for route in self._candidates if route is not self.route(samples)]
         outlook = f"; other counts go to {' or '.join(others)}" if others else ""
         return f"least estimated time for {call}: {', '.join(verdicts)}{outlook}"

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from ..approximation.realisation import RationalPower
-from ..linalg.chebyshev.polynomial import Report, ignore
+from ..linalg.reporting import Report, ignore
 from ..support.arrays import Floats
 from .algebra import Algebra
 from .interface import Method, Route, Solver
@@ -24,12 +24,12 @@ class Power:
         self._solvers: dict[Route, Solver] = {}
 
     def blocks(self, count: int, total: int = 0) -> Iterator[slice]:
-        """Which of `count` columns go together, in a call for them or for a greater `total`."""
+        """Split `count` columns into blocks. `total` is the size of the whole call, if greater."""
         size = self.solver(total or count).block_size if count else 1
-        return (slice(first, first + size) for first in range(0, count, size))
+        return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
     def apply(self, block: Floats, count: int, report: Report = ignore) -> Floats:
-        """The product with some columns, out of a call for `count`. It may overwrite them."""
+        """The product with some of the `count` columns of a call. It may overwrite them."""
         mass_power = 0.5 if self.planner.problem.is_root else 1
         return self.solver(count).apply(self._algebra.pencil.over_mass(block, mass_power), report)
 
@@ -55,7 +55,7 @@ class _SquaredRoot(Power):
 
 
 class Powers:
-    """The root and the covariance for one β, method and tolerance. All here is collective."""
+    """The root and the covariance for one β, method and tolerance. All calls are collective."""
 
     def __init__(self, algebra: Algebra, beta: float, method: Method, tol: float) -> None:
         self.algebra = algebra = algebra.suited_to(beta, tol)

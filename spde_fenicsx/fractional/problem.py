@@ -19,19 +19,19 @@ class Problem:
 
     beta: float
     tol: float
-    lower: float
+    lower: float  # a lower bound on the spectrum of M
     condition: float
     dim: int
     nodes: int
     entries: int
     is_lumped: bool = True
-    is_root: bool = True
-    has_chains: bool = False  # whether nearly all nodes lie on the plain chains of a network
+    is_root: bool = True  # whether the power is that of the root, or else of the covariance
+    has_chains: bool = False  # whether nearly all nodes of a network have two neighbours
     is_lattice: bool = False  # whether fast transforms diagonalise the operator
     contrast: float = 1.0  # the greatest κ² over the least
     sliver_rounding: float = 0.0
-    least: float = 1.0  # the lowest eigenvalue over `lower`, where a method is scaled by it
-    roughness: float = 0.0  # the input's norm may be the condition to this power times the result's
+    least: float = 1.0  # the lowest eigenvalue over `lower`, for a fixed "sinc" or "bura"
+    roughness: float = 0.0  # the input's norm may be condition^roughness times the result's
 
     @property
     def power(self) -> float:
@@ -39,14 +39,18 @@ class Problem:
 
     @property
     def matrix_rounding(self) -> float:
-        """Entries are rounded relative to the largest eigenvalue, and the smallest one moves."""
+        """The relative error of variances from rounding the matrix's entries.
+
+        That rounding is relative to the largest eigenvalue, so it matters most for the smallest.
+        """
         return 4 * EPSILON * ((16 if self.is_lumped else 64) + self.beta * self.condition)
 
     def rounding(self, operations: float, is_local: bool = False) -> float:
-        """An estimate of rounding's effect on any variance, after so many sums into each value.
+        """An estimate of rounding's effect on any variance, after `operations` additions.
 
-        A sample is rounded relative to its smoothest mode, condition^β times the roughest. No
-        route can spare a covariance its like, so there only the nodal values count.
+        A sample is rounded relative to its smoothest mode, which is condition^β times its roughest.
+        Products with the covariance lose their roughest modes on every route, so for them only the
+        nodal values count.
         """
         nodal = self.nodal_rounding(operations, is_local)
         if not self.is_root:
@@ -57,8 +61,8 @@ class Problem:
     def nodal_rounding(self, operations: float, is_local: bool) -> float:
         """An estimate of rounding's effect on the variances at the nodes.
 
-        They are small where κ is large. Only a factorisation, which `is_local`, keeps its errors
-        relative to them; the other routes' errors are relative to the largest.
+        These variances are small where κ is large. A factorisation (`is_local`) has errors relative
+        to each of them. The other routes have errors relative to the largest.
         """
         if is_local:
             return self.matrix_rounding
@@ -71,6 +75,7 @@ class Problem:
         return math.expm1(math.log1p(rest) / 2) if self.is_root else rest
 
     def variance_error(self, error: float) -> float:
+        """The relative error of a variance, given that of the scalar function."""
         return error * (2 + error) if self.is_root else error
 
 

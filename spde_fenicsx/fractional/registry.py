@@ -2,7 +2,6 @@
 
 from dataclasses import MISSING, fields
 
-from ..approximation.realisation import RationalPower
 from ..errors import InputError, Wording
 from ..support import checks
 from .algebra import Algebra
@@ -11,13 +10,13 @@ from .methods.bura import BuraMethod
 from .methods.chebyshev import ChebyshevMethod
 from .methods.fourier import FourierMethod
 from .methods.hybrid import HybridMethod
-from .methods.rational import RationalMethod, RationalRoute
+from .methods.rational import RationalMethod, ToleranceMethod
 from .methods.sinc import SincMethod
 from .methods.spectral import SpectralMethod
 from .problem import Problem
 
 
-class AutoMethod(Method):
+class AutoMethod(ToleranceMethod):
     """The routes of all methods that compete, among which the planner chooses."""
 
     name = "auto"
@@ -26,9 +25,6 @@ class AutoMethod(Method):
         rivals = [checked_method(kind.name) for kind in METHODS if kind.competes]
         able = [method for method in rivals if method.applies(problem)]
         return [route for method in able for route in method.routes(problem, algebra)]
-
-    def rational_function(self, problem: Problem) -> RationalPower:
-        return RationalRoute(problem).function
 
 
 METHODS: list[type[Method]] = [

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..approximation.realisation import RationalPower
 from ..errors import InputError
-from ..linalg.chebyshev.polynomial import Report, in_parts
 from ..linalg.cholesky.chains import ChainFactors
 from ..linalg.cholesky.factors import Factors, Shifted, Step
 from ..linalg.pencil import Pencil
 from ..linalg.petsc import ksp
+from ..linalg.reporting import Report
 from ..support import progress
 from ..support.arrays import Floats
 from .costs import SOLVE_BLOCK_SIZE
@@ -73,23 +73,25 @@ class PetscSolver:
         return result
 
 
-class _DirectSolver(ABC):
-    """The same function by the package's own factorisation, which suits curves and surfaces."""
+class DirectSolver(ABC):
+    """A solver that uses the package's own factorisation, which suits curves and surfaces."""
 
     block_size: int
 
     def apply(self, block: Floats, report: Report) -> Floats:
-        if block.shape[1] > self.block_size:
-            return in_parts(self.apply, block, self.block_size, report)
-        self._overwrite(block := np.ascontiguousarray(block), report)
+        if (count := block.shape[1]) > self.block_size:
+            parts = np.split(block, range(self.block_size, count, self.block_size), axis=1)
+            return np.hstack([self.apply(x, lambda done: report(done / len(parts))) for x in parts])
+        self.overwrite(block := np.ascontiguousarray(block, dtype=float), report)
         return block
 
     @abstractmethod
-    def _overwrite(self, block: Floats, report: Report) -> None: ...
+    def overwrite(self, block: Floats, report: Report) -> None:
+        """Apply the function in place, to a contiguous block of at most `block_size` columns."""
 
 
-class CholeskySolver(_DirectSolver):
-    """It nests the solves as Horner's rule nests products, so that no sum need be kept.
+class CholeskySolver(DirectSolver):
+    """Applies a rational function by solves that are nested as in Horner's rule, to save memory.
 
     With Sᵢ = (1 + sᵢ) / (x + sᵢ), the poles' sum is S₁ (c₁ + S₂ (c₂ + …)). The shifts fall, which
     gives all cᵢ the sign of the residues, so nothing cancels.
@@ -111,7 +113,7 @@ class CholeskySolver(_DirectSolver):
         self.block_size = self._factors.block_size
         progress.advance("preparing solvers", 1)
 
-    def _overwrite(self, block: Floats, report: Report) -> None:
+    def overwrite(self, block: Floats, report: Report) -> None:
         steps, kept = [*self._poles, *self._wholes], self._constant
         if self._wholes:
             steps[len(self._poles)], kept = (len(self._poles), kept), 0
@@ -124,8 +126,8 @@ class CholeskySolver(_DirectSolver):
         report(1)
 
 
-class ChainSolver(_DirectSolver):
-    """For a network. One pass over its chains serves several shifts at once."""
+class ChainSolver(DirectSolver):
+    """Applies a rational function on a network, with several shifts in one pass over its chains."""
 
     def __init__(self, pencil: Pencil, function: RationalPower) -> None:
         shifts = np.r_[function.shifts, [0.0] * bool(function.whole)]
@@ -133,7 +135,7 @@ class ChainSolver(_DirectSolver):
         self.block_size = self._factors.block_size
         progress.advance("preparing solvers", 1)
 
-    def _overwrite(self, block: Floats, report: Report) -> None:
+    def overwrite(self, block: Floats, report: Report) -> None:
         fractions = self._function.fractions
         if len(fractions.shifts):
             weights = dict(enumerate(fractions.residues))

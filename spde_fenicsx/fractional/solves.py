@@ -1,4 +1,4 @@
-"""What the methods share that apply a rational function, x^(−n) (k + Σ rᵢ / (x + sᵢ)).
+"""The routes of all methods that apply a rational function, x^(−n) (k + Σ rᵢ / (x + sᵢ)).
 
 Each term is a solve with a shifted matrix. This module estimates what the solves cost, and so
 decides whether the package's own factorisation, MUMPS or conjugate gradients do them.
@@ -102,7 +102,7 @@ class ShiftedRoute(Route):
 
 
 class CovarianceRoute(ShiftedRoute):
-    """The paper's two methods replace the fractional part θ of 2β, and not that of β.
+    """A route of "sinc" or "bura", which approximate the fractional part θ of 2β, not that of β.
 
     Their error is absolute, on the spectrum divided by its lowest eigenvalue. Samples need the
     square root of the resulting covariance, which is interpolated in turn.
@@ -115,7 +115,7 @@ class CovarianceRoute(ShiftedRoute):
         """The method's approximation of x^(−θ), for x from 1 to `spread`."""
 
     def shortened(self, rule: PartialFractions, fidelity: float) -> PartialFractions:
-        """The rule as the covariance applies it."""
+        """The function that is applied in place of the rule. Its error is against the rule."""
         return replace(rule, error=0)
 
     def approximation(self) -> RationalPower:
@@ -151,7 +151,7 @@ def checked_order(order: object, most: int) -> int:
 def _native(problem: Problem, function: RationalPower) -> Cost:
     nodes, poles = problem.nodes, len(function.shifts)
     factors, solves = poles + bool(function.whole), poles + function.whole
-    if problem.has_chains:  # each pass over them serves eight shifts
+    if problem.has_chains:  # each pass over the chains serves eight shifts
         passes = -(-poles // 8) + function.whole
         block = 1e-4 * solves + 2e-8 * passes * nodes
         return Cost(2e-3 + 2e-4 * factors + 1e-7 * nodes, block, 4e-9 * passes * nodes, 8)

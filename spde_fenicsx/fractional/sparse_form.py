@@ -34,7 +34,7 @@ def shifted_log_determinants(
 ) -> float:
     """Σ n log det (a · operator + b · mass) over the terms (n, a, b).
 
-    `what` and `cure` word a refusal for lack of memory.
+    If memory is short, the error names the task as `what`, and gives the advice `cure`.
     """
     matrices, total = KroneckerSum.of(pencil, Realisation(np.eye(1), np.eye(1))), 0.0
     for count, *weights in terms:
@@ -49,7 +49,7 @@ class Form:
     """What the sparse matrices of all priors share: `width` unknowns at each node of `problem`.
 
     Subclasses meet the protocol `SparseForm` of inference/prior.py, which explains the members.
-    `determinants` counts the factorisations with one unknown at a node that log det S takes.
+    `determinants` is the number of factorisations of width 1 that log det S needs.
     """
 
     def __init__(self, problem: Problem, width: int, determinants: int, analyses: Analyses) -> None:
@@ -69,15 +69,16 @@ class Form:
         return self.cost.memory > costs.MAX_FACTOR_BYTES
 
     def prefers_inversion(self, points: int) -> bool:
-        return (costs.INVERSION - 1) * self.cost.setup < 2 * self.cost._replace(setup=0).seconds(
-            points
-        )
+        solves = self.cost._replace(setup=0).seconds(points)
+        return (costs.INVERSION - 1) * self.cost.setup < 2 * solves
 
     def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
         return None
 
 
 class RealisedCovariance(Form):
+    """The sparse form of one field in space, whose covariance is `function` of the pencil."""
+
     def __init__(
         self, pencil: Pencil, problem: Problem, function: Function, analyses: Analyses
     ) -> None:

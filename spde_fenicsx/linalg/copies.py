@@ -17,7 +17,7 @@ class Copies:
     """Node `nodes[i]` is a copy of `originals[i]`. All ranks have both arrays whole.
 
     Arrays of values have a row for each owned dof, whose node is in `dof_nodes`. Let P give each
-    copy the value of its original. All methods but `of_basis` are collective.
+    copy the value of its original. All methods but `originals_of` and `of_basis` are collective.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class Copies:
         self._targets = self._routing.forward(self._original_dofs) - self._first
 
     def originals_of(self, nodes: Indices) -> Indices:
-        """A node that is no copy is its own original."""
+        """The original of each node. A node that is not a copy is its own original."""
         places = np.searchsorted(self._nodes, nodes).clip(max=len(self._nodes) - 1)
         return np.where(self._nodes[places] == nodes, self._originals[places], nodes)
 
@@ -55,7 +55,7 @@ class Copies:
         return values
 
     def totals(self, values: Floats) -> Floats:
-        """At each dof, the sum over all the dofs that are one with it."""
+        """At each dof, the sum over its original and all copies of that."""
         return self.copied(self.summed(np.array(values, dtype=float)))
 
     def of_basis(self, basis: sparse.csr_array) -> sparse.csr_array:

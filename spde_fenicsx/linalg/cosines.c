@@ -1,4 +1,4 @@
-/* The orthonormal cosine transform of type 1, of a line in each lane of the vector registers.
+/* The orthonormal cosine transform of type 1, with one line in each lane of the vector registers.
  *
  * A line has n + 1 values, for an even n. Folded with a sine, its transform follows from a real
  * Fourier transform of length n, and that from a complex one of length n / 2.
@@ -61,7 +61,7 @@ INLINE void pass(const Complex *from, Complex *to, Turns turns, int64_t n, int64
         }
 }
 
-/* Of the n / 2 values in x. The result is in x or in y. */
+/* The Fourier transform of the n / 2 values in x. It returns x or y, whichever has the result. */
 static Complex *fourier(Complex *x, Complex *y, Turns turns, int64_t n)
 {
     int64_t done = 1;
@@ -75,7 +75,7 @@ static Complex *fourier(Complex *x, Complex *y, Turns turns, int64_t n)
     return x;
 }
 
-/* The result is in x or in y. */
+/* The cosine transform of the n + 1 values in x. It returns x or y, whichever has the result. */
 static wide *transformed(wide *x, wide *y, Turns turns, int64_t n)
 {
     x[0] *= M_SQRT2, x[n] *= M_SQRT2;

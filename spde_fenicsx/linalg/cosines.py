@@ -19,7 +19,7 @@ _MOST_STEPS = 2**14
 
 
 def suits_kernel(steps: int) -> bool:
-    """Whether a line of so many steps is even, short, and has no prime factor above 7."""
+    """Whether the number of steps in a line is even, small, and has no prime factor above 7."""
     return steps % 2 == 0 and steps <= _MOST_STEPS and pow(2 * 3 * 5 * 7, 14, steps) == 0
 
 
@@ -28,7 +28,7 @@ class Cosines:
         self._kernel = load_kernel(comm, "linalg/cosines.c")
 
     def __call__(self, values: Floats, axis: int) -> Floats:
-        """It may overwrite the values."""
+        """The transform along one axis. It may overwrite the values."""
         steps, seconds = values.shape[axis] - 1, 5e-9 * values.size
         if not suits_kernel(steps):
             workers = team_size(seconds)

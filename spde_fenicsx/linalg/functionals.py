@@ -1,4 +1,4 @@
-"""Linear functionals of the algebra's vectors, such as the values at points."""
+"""Linear functionals of a field's unknowns, such as its values at points, and their variances."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from ..parallel import allgather_objects, reduced
 from ..support import progress
 from ..support.arrays import Floats, Indices
 
-# So many functionals are solved for at once.
+# The number of functionals that are solved for at once.
 BLOCK_SIZE = 16
 
 
@@ -33,9 +33,11 @@ class Functionals:
         return reduced(self.comm, self.local @ block)
 
     def columns(self) -> Floats:
+        """This rank's rows of the dense transpose, with one column for each functional."""
         return self.local.T.toarray()
 
     def whole(self) -> sparse.csr_array:
+        """The matrix with the columns of all ranks. Collective."""
         return sparse.hstack(allgather_objects(self.comm, self.local), "csr")
 
     def paired(self, block: Floats) -> Floats:
@@ -44,7 +46,7 @@ class Functionals:
 
 
 def padded_rows(basis: sparse.csr_array) -> tuple[Indices, Floats]:
-    """Each point's nodes and their weights, filled up to four with -1 and 0."""
+    """Each point's nodes and their weights, padded to four with the node -1 and the weight 0."""
     basis, shape = basis.sorted_indices(), (basis.shape[0], 4)
     is_stored = np.arange(4) < np.diff(basis.indptr)[:, None]
     nodes, weights = np.full(shape, -1), np.zeros(shape)

@@ -17,10 +17,10 @@ from scipy import fft
 from ..parallel import Redistribution, own_range, slice_bounds
 from ..runtime.teams import team_size
 from ..support.arrays import Floats, Indices
-from .chebyshev.polynomial import Report
 from .cosines import Cosines, suits_kernel
+from .reporting import Report
 
-# A block holds about so many values, or else one column.
+# A block holds about this many values on each rank, but at least one column.
 _BLOCK_VALUES = 2**20
 
 
@@ -35,7 +35,7 @@ class Lattice:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the unknowns."""
+        """The shape of the unknowns, which leave out pinned nodes and periodic copies."""
         lost = {"neumann": 0, "periodic": 1, "dirichlet": 2}[self.boundary]
         return tuple(side - lost for side in self.sides)
 
@@ -73,7 +73,7 @@ class _InPlace:
 
 
 class LatticeSolver:
-    """Applies `function` of the operator to columns whose rows are these `nodes`. Collective.
+    """Applies `function` of the operator to vectors with one row for each of `nodes`. Collective.
 
     The ranks first hold slabs across the first axis, and then whole lines along it.
     """
@@ -125,7 +125,7 @@ class LatticeSolver:
         return self._to_slabs.from_slices(rows)
 
     def _transformed(self, values: Floats, axis: int) -> Floats:
-        """It may overwrite the values."""
+        """The boundary's transform along one axis. It may overwrite the values."""
         if self._lattice.boundary == "neumann":
             return self._cosines(values, axis)
         options = {"axis": axis, "norm": "ortho", "workers": team_size(1e-8 * values.size)}

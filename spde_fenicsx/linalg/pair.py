@@ -23,15 +23,15 @@ class MatrixPair:
     # Gives `stiffness` and `operator`. It is collective, as a lattice assembles only at first need.
     terms: Callable[[], tuple[SymmetricRows, SymmetricRows]]
     lower_bound: float  # on the spectrum of B⁻¹K
-    is_bound_attained: bool
+    is_bound_attained: bool  # whether `lower_bound` is itself an eigenvalue
     contrast: float  # the greatest κ² over the least
-    sliver_rounding: float
+    sliver_rounding: float  # the relative error of the flattest cell's stiffness, on a surface
     dim: int
-    nodes: Indices  # of the rows, as the user numbers them
+    nodes: Indices  # the node of each row, in the user's numbering
     free: Mask | slice  # picks the rows from the owned dofs
     copies: Copies | None = None
-    shares: Floats | float = 1.0  # of each owned dof in the mass of all that are one with it
-    lattice: Lattice | None = None  # if B⁻¹K is just that
+    shares: Floats | float = 1.0  # each owned dof's share in the mass of it and its copies
+    lattice: Lattice | None = None  # the stencil, if B⁻¹K is that of a whole grid
 
     @property
     def stiffness(self) -> SymmetricRows:

@@ -13,7 +13,7 @@ from .chebyshev.polynomial import PolynomialSolver
 from .pair import MatrixPair
 from .rows import SymmetricRows
 
-# A Chebyshev series needs an interval of some width, even if the range is far below the mesh's.
+# A Chebyshev series needs an interval of some width, even if the range is far below the mesh width.
 _LEAST_CONDITION = 1.001
 
 _MASS_ERROR = 4e-15
@@ -25,9 +25,12 @@ _GRID_STEPS_PER_DOUBLING = 64
 class Pencil:
     """M = mass⁻¹ operator, whose spectrum lies in [1, condition].
 
-    Both matrices are scaled on each side by `weights`, the lumped mass to the power −1/2, and the
-    operator by the lower bound too. A lumped mass so becomes the identity, which is kept as None.
-    An exact one has its spectrum in [1 / (d + 2), 1].
+    With W = diag(`weights`), the lumped mass to the power −1/2,
+
+        mass = W B W,    operator = W K W / lower.
+
+    A lumped mass becomes the identity, and `mass` is then None. An exact mass has its spectrum in
+    [1 / (d + 2), 1].
     """
 
     def __init__(self, pair: MatrixPair) -> None:
@@ -37,10 +40,10 @@ class Pencil:
         self.mass = pair.exact_mass and pair.exact_mass.scaled(self.weights)
         self.mass_condition = 1 if self.mass is None else pair.dim + 2
         self.size: int = self.comm.allreduce(len(self.weights))
-        if lattice := pair.lattice:  # with a margin for the rounding of its coordinates
-            upper = _rounded_up(
-                1.001 * (lattice.reaction + 4 * sum(lattice.couplings)) / self.lower
-            )
+        if lattice := pair.lattice:
+            # The margin covers the rounding of the grid's coordinates.
+            largest = 1.001 * (lattice.reaction + 4 * sum(lattice.couplings))
+            upper = _rounded_up(largest / self.lower)
             self.entries: int = self.size * (2 ** (pair.dim + 1) - 1)
         else:
             upper = upper_bound(self.operator)

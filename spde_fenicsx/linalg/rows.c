@@ -18,7 +18,9 @@ void spde_plus_diagonal(const int32_t *starts, const int32_t *columns, const dou
             sum[k] = entries[k] + (columns[k] == row) * diagonal[row];
 }
 
-/* image = abs(A) x / divisor, but never zero. Tells the bits of the greatest (abs(A) x)[i] / x[i]. */
+/* image = abs(A) x / divisor, but never zero. Returns the greatest (abs(A) x)[i] / x[i], as the bits
+ * of a double, since kernels return only integers.
+ */
 int64_t spde_magnitudes(const int32_t *starts, const int32_t *columns, const double *entries,
                         const double *x, double *image, double divisor, int64_t begin, int64_t end)
 {

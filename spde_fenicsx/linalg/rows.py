@@ -49,7 +49,7 @@ class SymmetricRows:
         return np.unique(self.entry_rows[self.csr.indices >= self.size])
 
     def with_ghosts(self, values: NDArray[Any]) -> NDArray[Any]:
-        """A row of values for each column, given one for each row. Collective."""
+        """The values at the owned dofs, followed by those at the ghosts. Collective."""
         if self.comm.size == 1:
             return values
         extended = np.empty((self.csr.shape[1], *values.shape[1:]), values.dtype)
@@ -78,15 +78,15 @@ class SymmetricRows:
         return self.with_entries(entries)
 
     def magnitudes_times(self, x: Floats, image: Floats, divisor: float) -> float:
-        """Write abs(A) x / divisor into `image`. Tell the greatest (abs(A) x)ᵢ / xᵢ. Collective."""
+        """Write abs(A) x / divisor into `image`, and return max (abs(A) x)ᵢ / xᵢ. Collective."""
         bits = self._pass("magnitudes", self.with_ghosts(x), image, divisor)
         return self.comm.allreduce(float(np.int64(max(bits)).view(float)), op=MPI.MAX)
 
     def _pass(self, name: str, vector: Floats, *others: Any) -> list[int]:
+        """Run a function of rows.c over all rows, and return its result from each thread."""
         given = (*self.pattern, self.csr.data, np.ascontiguousarray(vector, dtype=float), *others)
-        return in_stretches(
-            partial(getattr(_kernel(), name), *given), self.size, 2e-9 * self.csr.nnz
-        )
+        work = partial(getattr(_kernel(), name), *given)
+        return in_stretches(work, self.size, 2e-9 * self.csr.nnz)
 
     def with_global_columns(self) -> sparse.csr_array:
         first, _ = self.column_map.local_range
@@ -103,7 +103,7 @@ class SymmetricRows:
         return self.with_entries(self.csr.data + factor * other.csr.data)
 
     def submap(self, rows: NDArray[Any], ghosts: NDArray[Any]) -> Halo:
-        """The map of these rows and ghost columns, whose owners must include them. Collective."""
+        """The halo of some rows and ghost columns. Each ghost's owner must keep it. Collective."""
         numbers = np.full(self.size, -1, dtype=np.int64)
         numbers[rows] = offset_of(self.comm, len(rows)) + np.arange(len(rows))
         return Halo(self.comm, len(rows), self.with_ghosts(numbers)[ghosts])

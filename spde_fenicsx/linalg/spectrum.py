@@ -31,6 +31,8 @@ class Eigenpairs(NamedTuple):
 
 
 class Spectrum:
+    """Computes the eigenpairs at first need, and keeps them. `lowest` is collective."""
+
     def __init__(self, pencil: Pencil) -> None:
         self._pencil = pencil
         self._known = Eigenpairs(np.empty(0), np.empty((len(pencil.weights), 0)))
@@ -64,8 +66,8 @@ class Spectrum:
 
         def solve() -> tuple[Floats, Floats]:
             values, vectors = linalg.eigh(operator.toarray(), pencil.mass and mass.toarray())
-            # Its errors are relative to the largest eigenvalue. The inverse problem's are relative
-            # to the smallest, so that serves the lower half of the spectrum, in logarithms.
+            # These errors are relative to the largest eigenvalue. Those of the inverse problem are
+            # relative to the smallest, so it is better below the spectrum's geometric mean.
             if pencil.condition > _INVERT_FROM_CONDITION:
                 inverses, modes = linalg.eigh(mass.toarray(), operator.toarray())
                 trusted = int((inverses > np.sqrt(inverses[-1] / pencil.condition)).sum())
@@ -117,9 +119,9 @@ class Spectrum:
     def _cluster_ends(self, pairs: Eigenpairs) -> list[int]:
         """The index after each cluster of eigenvalues that rounding cannot tell apart."""
         values, pencil = pairs.values, self._pencil
-        # Rounding the entries moves an eigenvalue by what its own vector meets of them.
-        met = pencil.comm.allreduce(pencil.operator.diagonal() @ pairs.vectors**2)
-        noise = 32 * np.finfo(float).eps * met + 1e-9 * (values - values[0] + self._gap)
+        # Rounding moves an eigenvalue in proportion to the entries where its eigenvector is large.
+        sizes = pencil.comm.allreduce(pencil.operator.diagonal() @ pairs.vectors**2)
+        noise = 32 * np.finfo(float).eps * sizes + 1e-9 * (values - values[0] + self._gap)
         gaps = np.diff(values) > np.maximum(noise[1:], noise[:-1])
         return [*(np.flatnonzero(gaps) + 1).tolist(), len(values)]
 

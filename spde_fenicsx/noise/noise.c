@@ -91,7 +91,7 @@ static void uniforms(const uint64_t *key, uint64_t first, uint64_t stream, doubl
     }
 }
 
-/* Of positive normal numbers, by the series of atanh for the mantissa between 0.7 and 1.4. */
+/* For positive x that is not subnormal, by the series of atanh for a mantissa from 0.7 to 1.4. */
 INLINE wide logarithm(wide x)
 {
     const words exponent = ((words)x + (0x3FF0000000000000u - 0x3FE6A09E667F3BCDu)) >> 52;

@@ -22,7 +22,8 @@ from ..support.arrays import Floats
 def noise_key(comm: MPI.Intracomm, rng: Any) -> NDArray[np.uint64]:
     """The Philox key for a seed, a seed sequence, a generator or None. Collective.
 
-    A generator advances on every rank. Of it and of a sequence, only rank 0's key is used.
+    A generator advances on every rank. For a generator, a sequence or None, all ranks get the key
+    of rank 0.
     """
     seed: int | str | None
     with raise_together(comm):
@@ -30,17 +31,20 @@ def noise_key(comm: MPI.Intracomm, rng: Any) -> NDArray[np.uint64]:
         if isinstance(rng, np.random.Generator):
             seed, key = "a generator", rng.integers(2**64, size=2, dtype=np.uint64)
         elif isinstance(rng, np.random.SeedSequence):
-            seed, key = "a SeedSequence", rng.generate_state(2, np.uint64).astype(np.uint64)
+            seed, key = "a SeedSequence", _key_of(rng)
         else:
-            seed = number = None if rng is None else _checked_seed(rng)
-            key = np.random.SeedSequence(number).generate_state(2, np.uint64).astype(np.uint64)
+            seed = None if rng is None else _checked_seed(rng)
+            key = _key_of(np.random.SeedSequence(seed))
     require_agreement(comm, rng=seed)
     return comm.bcast(key)
 
 
 def derived_key(key: NDArray[np.uint64], *path: int) -> NDArray[np.uint64]:
     """The key of an independent noise, for one part of a model."""
-    sequence = np.random.SeedSequence(key.tolist(), spawn_key=path)
+    return _key_of(np.random.SeedSequence(key.tolist(), spawn_key=path))
+
+
+def _key_of(sequence: np.random.SeedSequence) -> NDArray[np.uint64]:
     return sequence.generate_state(2, np.uint64).astype(np.uint64)
 
 
@@ -59,7 +63,7 @@ def standard_normal(
 ) -> Floats:
     """The noise, of shape (samples, nodes), at the nodes from `nodes[0]` up to `nodes[1]`.
 
-    `room` is a contiguous array of that size, whose memory it is to take.
+    If `room` is given, the noise is written into it. It must be contiguous and of that size.
     """
     # The samples of one node lie together in memory, as the solvers need them.
     shape = (nodes[1] - nodes[0], len(samples))

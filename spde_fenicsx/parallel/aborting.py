@@ -35,7 +35,7 @@ def abort(status: int) -> None:
 
 @cache
 def end_job_on_lone_failure() -> None:
-    """From now on, abort the job if our exception or Ctrl-C ends the script on only some ranks."""
+    """From now on, abort the job if Ctrl-C or an error in the package ends only some ranks."""
     usual = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

@@ -29,7 +29,7 @@ def private_comm(comm: MPI.Intracomm) -> MPI.Intracomm:
 
 
 def is_one_piece(size: int) -> bool:
-    """Whether so many bytes may go through a single call of MPI."""
+    """Whether `size` bytes may go through a single call of MPI."""
     return size <= _PIECE_BYTES
 
 
@@ -40,7 +40,7 @@ def pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 
 def by_rank(rows: NDArray[Any], counts: Any) -> Messages:
-    """The messages that rows make, if they are grouped by rank with `counts[r]` for rank r."""
+    """Split rows that are grouped by rank into messages, with `counts[r]` rows for rank r."""
     stops = np.cumsum(counts)
     return [(int(r), rows[stops[r] - counts[r] : stops[r]]) for r in np.flatnonzero(counts)]
 

@@ -24,7 +24,7 @@ class _Queue:
 
 
 class Residents:
-    """The objects of one kind. On each communicator, `capacity` of them at most are whole."""
+    """The objects of one kind. On each `comm`, at most `capacity` of them hold communicators."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity

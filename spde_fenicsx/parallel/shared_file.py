@@ -15,11 +15,15 @@ from numpy.typing import NDArray
 
 from ..support.replacing import flush
 from .failures import raise_together
+from .pieces import private_comm
 from .rows import offset_of
 
 
 class SharedFile:
-    """Where some rank cannot reach the file, as on another node's disk, rank 0 writes for all."""
+    """A file that is open on all ranks.
+
+    If some rank cannot reach or lock it, as on another node's disk, rank 0 writes for all.
+    """
 
     def __init__(self, comm: MPI.Intracomm, descriptor: int, is_shared: bool) -> None:
         self._comm, self._descriptor, self._is_shared = comm, descriptor, is_shared
@@ -51,9 +55,10 @@ class SharedFile:
 
 @contextmanager
 def shared_file(comm: MPI.Intracomm, draft: Path | None) -> Iterator[SharedFile]:
-    """Open on all ranks the file that rank 0 has made and names. Collective."""
+    """Open the existing file `draft` on all ranks. Only rank 0's path is used. Collective."""
     draft, descriptor, can_share = comm.bcast(draft and draft.absolute()), -1, False
     with ExitStack() as stack:
+        # Only rank 0 must be able to open the file.
         with raise_together(comm), suppress(*[OSError] * (comm.rank > 0)):
             descriptor = stack.enter_context(draft.open("r+b", buffering=0)).fileno()
         with suppress(OSError, ValueError):
@@ -76,10 +81,9 @@ def send_to_root(
         part = np.ascontiguousarray(part)
         longest = max(lengths[1:], default=0) if comm.rank == 0 else 0
         inbox = np.empty((longest, *part.shape[1:]), dtype=part.dtype)
-    channel = comm.Dup()  # apart from any message of the user's
+    channel = private_comm(comm)
     # This block may communicate, because rank 0 receives every message even after a failure.
     with raise_together(comm), ExitStack() as stack:
-        stack.callback(channel.Free)
         if comm.rank != 0:
             channel.Send(part, dest=0)
             return
@@ -89,7 +93,7 @@ def send_to_root(
             return inbox[: lengths[rank]]
 
         parts = chain([part], map(received, range(1, comm.size)))
-        stack.callback(deque, parts, maxlen=0)
+        stack.callback(deque, parts, maxlen=0)  # receives the remaining parts if `store` fails
         first = 0
         for rows in parts:
             if len(rows):

@@ -2,13 +2,13 @@
 #include <sched.h>
 #include <stdatomic.h>
 
-enum { ARRIVED, IS_OFF };
+enum { ARRIVED, HAS_FAILED };
 
-/* Waits until there have been `arrivals` in all, and tells whether the meeting is still on. */
+/* Waits until there have been `arrivals` in all, and returns false if a thread has failed. */
 int64_t spde_meet(atomic_llong *state, int64_t arrivals)
 {
     atomic_fetch_add(state + ARRIVED, 1);
-    while (state[ARRIVED] < arrivals && !state[IS_OFF])
+    while (state[ARRIVED] < arrivals && !state[HAS_FAILED])
         sched_yield();
-    return !state[IS_OFF];
+    return !state[HAS_FAILED];
 }

@@ -1,4 +1,4 @@
-"""Importing this module lets a script import DOLFINx itself, before or after our first use.
+"""Importing this module lets a script import DOLFINx itself, before or after the package.
 
 The DOLFINx wheel finds its MPI library only if mpi4py has loaded that already. Loading it here
 would slow down every import of the package, so it is loaded when DOLFINx is asked for.

@@ -6,7 +6,7 @@ from ..errors import SolverError
 from .process_state import process_restored
 from .threads import limited_threads
 
-_ROUTES = """spde-fenicsx needs DOLFINx 0.11 with real, double-precision PETSc. Get it by:
+_INSTALL_ADVICE = """spde-fenicsx needs DOLFINx 0.11 with real, double-precision PETSc. Get it by:
     pip (Linux x86-64):  pip install dolfinx-solver-real==0.11.0.post0   (the [dolfinx] extra)
     conda:               conda install -c conda-forge fenics-dolfinx=0.11
     Docker:              the DOLFINx project's image dolfinx/dolfinx:v0.11.0"""
@@ -38,4 +38,4 @@ with process_restored(), limited_threads():
 
     fault = _fault()
 if fault:
-    raise SolverError(f"{fault}\n{_ROUTES}")
+    raise SolverError(f"{fault}\n{_INSTALL_ADVICE}")

@@ -18,12 +18,12 @@ from mpi4py import MPI
 from .native import Kernel, load_kernel
 from .threads import ranks_on_node, share_of_cores
 
-# Starting a thread takes up to half of this, on a virtual machine.
+# The least work for a thread. Starting one takes up to half of this on a virtual machine.
 _LEAST_SECONDS = 1.5e-3
 
 
 def team_size(seconds: float = float("inf")) -> int:
-    """How many threads should share work that takes one of them about so long."""
+    """How many threads should share work that would take one thread about `seconds`."""
     if seconds < 2 * _LEAST_SECONDS:
         return 1
     chosen = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
@@ -35,13 +35,13 @@ def team_size(seconds: float = float("inf")) -> int:
 
 
 def in_threads[T, R](work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
-    """The result of each task, by a thread for each. The calling thread does the first."""
+    """Run each task in a thread of its own, and return the results. The caller runs the first."""
     if len(tasks) <= 1:
         return [work(task) for task in tasks]
     with _on_this_core() as others:
 
         def help_with(number: int, task: T) -> R:
-            _keep_to(others[number % max(len(others), 1) :: len(tasks) - 1])
+            _pin_to(others[number % max(len(others), 1) :: len(tasks) - 1])
             return work(task)
 
         with ThreadPoolExecutor(len(tasks) - 1) as pool:
@@ -50,7 +50,7 @@ def in_threads[T, R](work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
 
 
 def in_step(work: Callable[[int], Iterable[object]], size: int) -> None:
-    """Run `work(number)` in so many threads, which wait for each other wherever it yields.
+    """Run `work(number)` in `size` threads, which wait for each other wherever it yields.
 
     The calling thread has the number 0, and it alone may use MPI.
     """
@@ -63,14 +63,17 @@ def in_step(work: Callable[[int], Iterable[object]], size: int) -> None:
                 if not meet(state, meetings * size):
                     return
         except BaseException:
-            state[1] = True
+            state[1] = True  # releases the other threads
             raise
 
     in_threads(take_part, range(size))
 
 
 def in_stretches[R](work: Callable[[int, int], R], count: int, seconds: float) -> list[R]:
-    """Call `work(start, stop)` for stretches that cover range(count), and take `seconds` in all."""
+    """Call `work(start, stop)` in threads, for stretches that cover range(count).
+
+    `seconds` is about the time that one thread would take for all of it.
+    """
     if (size := min(team_size(seconds), count)) <= 1:
         return [work(0, count)]
     return in_threads(lambda ends: work(*ends), stretches(count, size))
@@ -82,7 +85,7 @@ def stretches(count: int, parts: int) -> list[tuple[int, int]]:
 
 @contextmanager
 def _on_this_core() -> Iterator[list[int]]:
-    """Keep this thread on its core for a while, and give the others that it may use.
+    """Pin this thread to its core during the block, and yield the other cores that it may use.
 
     Left alone, Linux can hold threads that wake each other on one core for milliseconds.
     """
@@ -91,14 +94,14 @@ def _on_this_core() -> Iterator[list[int]]:
         return
     allowed, own = os.sched_getaffinity(0), _c_library().sched_getcpu()
     others = sorted(allowed - {own})
-    _keep_to([own] if others and own in allowed else [])
+    _pin_to([own] if others and own in allowed else [])
     try:
         yield others
     finally:
-        _keep_to(allowed if others else [])
+        _pin_to(allowed if others else [])
 
 
-def _keep_to(cores: Collection[int]) -> None:
+def _pin_to(cores: Collection[int]) -> None:
     if cores:
         with suppress(OSError):  # a sandbox may forbid it
             os.sched_setaffinity(0, cores)

@@ -18,7 +18,7 @@ _THREAD_VARIABLES = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-# Of MPICH and Intel MPI, Open MPI, MVAPICH, and Cray's launcher.
+# The variables of MPICH and Intel MPI, Open MPI, MVAPICH, and Cray's launcher.
 _RANKS_ON_NODE = (
     "MPI_LOCALNRANKS",
     "OMPI_COMM_WORLD_LOCAL_SIZE",

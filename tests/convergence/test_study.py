@@ -118,6 +118,7 @@ def test_doubtful_and_bad_studies():
         (lambda: convergence.study(field, quadrature="gauss"), "quadrature is 'gauss'"),
         (lambda: convergence.kernel_error(field, 3), "reference is 3"),
         (lambda: convergence.kernel_error(field, lambda x, y: x), "finite values of shape"),
+        (lambda: convergence.kernel_error(field, lambda x, y: np.nan * x @ y.T), "gave NaN"),
         (lambda: convergence.kernel_error(field.domain, field), "Expected fields"),
     ]:
         with pytest.raises(spde.InputError, match=message):

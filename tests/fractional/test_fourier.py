@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import spde_fenicsx as spde
 from spde_fenicsx.linalg.cosines import suits_kernel
+from spde_fenicsx.linalg.pair import MatrixPair
+from spde_fenicsx.models.field import prior_of
 
 GRIDS = {
     "line": {"shape": (23,), "spacing": 0.1},
@@ -54,3 +56,11 @@ def test_a_large_grid_takes_it_unless_the_stencil_varies():
         assert spde.matern(domain, **model | changes).plan.method != "fourier"
         with pytest.raises(spde.InputError, match="needs a whole grid"):
             spde.matern(domain, **model | changes, method="fourier").sample()
+
+
+def test_samples_on_a_line_need_no_matrix(monkeypatch):
+    line = spde.domains.grid((2001,))
+    direct = spde.matern(line, range=30, nu=0.6, method=spde.methods.Rational(solver="direct"))
+    assert prior_of(direct).powers.problem.has_chains
+    monkeypatch.setattr(MatrixPair, "operator", property(lambda _: pytest.fail("assembled")))
+    assert np.isfinite(spde.matern(line, range=40, nu=0.6, method="fourier").sample()).all()

@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 import spde_fenicsx as spde
+from spde_fenicsx.fractional.covariance import Covariance
 from spde_fenicsx.fractional.planner import Planner
 from spde_fenicsx.fractional.problem import Problem
 from spde_fenicsx.fractional.registry import checked_method
+from spde_fenicsx.linalg.multifrontal.dissection import Analyses
 from spde_fenicsx.models.field import prior_of
+from spde_fenicsx.support import progress
 from tests import reference
 from tests.distributed import domain_of, root_of
 
@@ -105,3 +108,11 @@ def test_the_plan_names_the_backend_that_runs(method, backend, solver):
 def test_an_unknown_backend_is_refused():
     with pytest.raises(spde.InputError, match="backend is 'mumps'"):
         spde.methods.Rational(backend="mumps")
+
+
+def test_the_progress_of_a_short_last_block_is_not_overstated():
+    field = spde.matern(spde.domains.interval(0, 1, h=0.01), range=0.3, nu=0.6)
+    covariance, shares = Covariance(prior_of(field).powers, Analyses()), []
+    with progress.reported_to(lambda name, share: shares.extend([share] * (name == "products"))):
+        list(covariance.blocks(67, "products"))
+    assert sum(shares) == pytest.approx(1)

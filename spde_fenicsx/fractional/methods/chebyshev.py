@@ -6,29 +6,26 @@ from typing import Any
 import numpy as np
 
 from ...approximation import chebyshev
-from ...approximation.realisation import RationalPower
 from ...errors import InputError, naming
 from ...linalg.chebyshev import polynomial
-from ...linalg.chebyshev.polynomial import PolynomialSolver, Report
+from ...linalg.chebyshev.polynomial import PolynomialSolver
 from ...linalg.pencil import Pencil
+from ...linalg.reporting import Report
 from ...support.arrays import Floats
 from .. import costs
 from ..algebra import Algebra
-from ..interface import Method, Route, Solver
+from ..interface import Route, Solver
 from ..problem import Problem
-from .rational import RationalRoute
+from .rational import ToleranceMethod
 
 _MAX_DEGREE = 500_000
 
 
-class ChebyshevMethod(Method):
+class ChebyshevMethod(ToleranceMethod):
     name, competes = "chebyshev", True
 
     def routes(self, problem: Problem, algebra: Algebra) -> list[Route]:
         return [PolynomialRoute(problem)]
-
-    def rational_function(self, problem: Problem) -> RationalPower:
-        return RationalRoute(problem).function
 
 
 class PolynomialRoute(Route):

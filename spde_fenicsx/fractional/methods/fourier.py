@@ -2,42 +2,38 @@
 
 from typing import Any
 
-from ...approximation.realisation import RationalPower
 from ...errors import Argument, InputError
-from ...linalg.lattice import LatticeSolver
+from ...linalg.lattice import Lattice, LatticeSolver
 from ..algebra import Algebra
 from ..costs import Cost
-from ..interface import Method, Route, Solver
+from ..interface import Route, Solver
 from ..problem import Problem
-from .rational import RationalRoute
+from .rational import ToleranceMethod
 
 
-class FourierMethod(Method):
+class FourierMethod(ToleranceMethod):
     name, competes = "fourier", True
 
     def applies(self, problem: Problem) -> bool:
         return problem.is_lattice
 
     def routes(self, problem: Problem, algebra: Algebra) -> list[Route]:
-        if not self.applies(problem):
+        if (lattice := algebra.pencil.pair.lattice) is None:
             raise InputError(
                 Argument("method", "fourier"),
                 " needs a whole grid with a constant range, an H that is constant and lies along "
                 "the axes, full lumping, no barrier, and one Neumann, Dirichlet or periodic "
                 "boundary. Leave the method out.",
             )
-        return [FourierRoute(problem, algebra.pencil.pair.lattice)]
-
-    def rational_function(self, problem: Problem) -> RationalPower:
-        return RationalRoute(problem).function
+        return [FourierRoute(problem, lattice)]
 
 
 class FourierRoute(Route):
     name = method = "fourier"
 
-    def __init__(self, problem: Problem, lattice: Any) -> None:
+    def __init__(self, problem: Problem, lattice: Lattice) -> None:
         self._lattice, self.backend = lattice, "scipy" if lattice.needs_scipy else "native"
-        # Our cosine transform adds up its odd modes along each line.
+        # cosines.c gets the odd modes by a running sum along each line, which adds rounding.
         self._problem, operations = problem, 2 * problem.dim * min(problem.nodes**0.5 + 8, 2**14)
         self.rounding = problem.rounding(operations)
         self.nodal_rounding = problem.nodal_rounding(operations, False)

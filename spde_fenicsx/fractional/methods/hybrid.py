@@ -4,32 +4,31 @@ import math
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ...approximation import chebyshev, hybrid
-from ...approximation.realisation import RationalPower
 from ...errors import Argument, InputError
-from ...linalg.chebyshev.polynomial import PolynomialSolver, Report, in_parts
+from ...linalg.chebyshev.polynomial import PolynomialSolver
 from ...linalg.cholesky.factors import Factors, Shifted
 from ...linalg.pencil import Pencil
+from ...linalg.reporting import Report
 from ...support.arrays import Floats
 from .. import costs
 from ..algebra import Algebra
-from ..interface import Method, Route, Solver
+from ..interface import Route, Solver
 from ..problem import Problem
-from .rational import RationalRoute
+from ..shifted import DirectSolver
+from .rational import ToleranceMethod
 
-# The fit takes the cube of the degree, and beyond this condition more poles are faster anyway.
+# The fit's time grows as the cube of the degree, and beyond this condition more poles are faster.
 _MOST_CONDITION = 1e7
 
 # With fewer nodes, the fit takes about as long as it saves.
 _LEAST_NODES = 20_000
 
-# In the choice of their numbers, a solve counts as so many products with the matrix.
+# In choosing the number of solves, one solve counts as this many products with the matrix.
 _PRODUCTS_PER_SOLVE = 12
 
 
-class HybridMethod(Method):
+class HybridMethod(ToleranceMethod):
     name, competes = "hybrid", True
 
     def applies(self, problem: Problem) -> bool:
@@ -44,9 +43,6 @@ class HybridMethod(Method):
                 f"is {problem.condition:.1e}. Leave the method out.",
             )
         return [HybridRoute(problem)]
-
-    def rational_function(self, problem: Problem) -> RationalPower:
-        return RationalRoute(problem).function
 
 
 def _is_possible(problem: Problem) -> bool:
@@ -94,7 +90,7 @@ class HybridRoute(Route):
         return hybrid.fit_hybrid(problem.power / repeats, problem.condition, error, self._solves)
 
 
-class _HybridSolver:
+class _HybridSolver(DirectSolver):
     def __init__(self, pencil: Pencil, function: hybrid.HybridPower, repeats: int) -> None:
         operator, shift = pencil.operator, function.shift
         series = chebyshev.PolynomialPower(function.coefficients, 1, 0)
@@ -106,11 +102,8 @@ class _HybridSolver:
         self._repeats = repeats
         self.block_size = self._factors.block_size
 
-    def apply(self, block: Floats, report: Report) -> Floats:
-        if block.shape[1] > self.block_size:
-            return in_parts(self.apply, block, self.block_size, report)
-        block = np.ascontiguousarray(block, dtype=float)
+    def overwrite(self, block: Floats, report: Report) -> None:
+        # The polynomial overwrites the block once the solves have read it, and they add to that.
         for _ in range(self._repeats):
             self._factors.solve(block, block, 1, self._horner, meanwhile=self._polynomial.apply)
             report(1 / self._repeats)
-        return block

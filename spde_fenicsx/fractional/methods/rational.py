@@ -86,6 +86,16 @@ class RationalMethod(Method):
         return self.options.order is not None
 
 
+class ToleranceMethod(Method):
+    """A method that meets `tol` and has no rational function of its own.
+
+    Its sparse precision matrices come from the rational interpolant for the same `tol`.
+    """
+
+    def rational_function(self, problem: Problem) -> RationalPower:
+        return RationalRoute(problem).function
+
+
 class RationalRoute(ShiftedRoute):
     method = "rational"
 

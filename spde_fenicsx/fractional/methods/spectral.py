@@ -7,7 +7,7 @@ import numpy as np
 
 from ...approximation.realisation import RationalPower
 from ...errors import Argument, InputError, Wording, naming
-from ...linalg.chebyshev.polynomial import Report, ignore
+from ...linalg.reporting import Report, ignore
 from ...linalg.spectrum import DENSE_LIMIT
 from ...support import checks
 from ...support.arrays import Floats
@@ -92,7 +92,7 @@ class _SpectralRoute(Route):
 
     @property
     def error_bound(self) -> float:
-        return max(self.rounding, float(self.is_fixed))  # a mode that is left out loses it all
+        return max(self.rounding, float(self.is_fixed))  # an omitted mode has the relative error 1
 
     def details(self) -> dict[str, Any]:
         return {"modes": self._modes, "omitted_variance": self._omitted_variance}

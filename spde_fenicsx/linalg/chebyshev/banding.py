@@ -1,8 +1,9 @@
 """Orders a rank's rows so that a sweep over them finds each row's neighbours in cache.
 
-The rows come in planes, by falling distance from other ranks' rows or else from a far end. The
-planes of a volume are too large for a cache. So each is cut into lines, by the distance from a
-second place. A row's neighbours lie within one plane and one line of its own.
+A plane is the set of rows at one distance, in the matrix's graph, from a far end of the mesh. Under
+MPI the distance is from the other ranks' rows, and the nearest plane comes last. The planes of a
+volume are too large for a cache, so each is cut into lines by the distance from a second row. A
+row's neighbours then lie at most one plane and one line away from it.
 """
 
 from typing import NamedTuple
@@ -16,10 +17,10 @@ from ..rows import SymmetricRows
 
 CHUNK = 8
 
-# Sorting by length within so many rows spares most of the padding and barely widens the band.
+# Sorting rows by length in windows of this size saves most padding, and barely widens the band.
 _SORTING_WINDOW = 64
 
-# The table of planes and lines has at least so many rows for each of its entries.
+# A line has at least this many rows on average. Planes with fewer lines than the least stay whole.
 _ROWS_PER_LINE = 24
 _LEAST_LINES = 8
 
@@ -27,15 +28,17 @@ type Rows = NDArray[np.int32]
 
 
 class Band(NamedTuple):
-    rows: Rows  # at each position, or -1 where a line is filled up to a whole chunk
+    rows: Rows  # the row at each position, or -1 for the padding that completes a chunk
     lines: Indices | None  # the first chunk of each line in each plane, and one past the last
 
 
 def is_volume(entries: int, rows: int) -> bool:
+    """Whether a matrix has as many entries in a row as one on tetrahedra."""
     return entries > 10 * rows
 
 
 def band_of(matrix: SymmetricRows, lengths: Rows, kernel: Kernel) -> Band:
+    """Order the rows. `lengths` counts each row's nonzero entries off the diagonal."""
     size, interface = matrix.size, matrix.interface_rows()
 
     def search(seeds: Rows) -> tuple[Rows, Rows]:
@@ -46,7 +49,7 @@ def band_of(matrix: SymmetricRows, lengths: Rows, kernel: Kernel) -> Band:
 
     reaches = matrix.csr.indices[matrix.csr.indptr[1:] - 1] - np.arange(size)
     has_volume = is_volume(matrix.csr.nnz, size)
-    # Mostly the band is about a cross-section of the mesh already.
+    # In most meshes the bandwidth is already about the number of nodes in a cross-section.
     is_banded = reaches.max(initial=0) <= 3 * size ** (2 / 3 if has_volume else 1 / 2)
     is_grid = np.count_nonzero(np.diff(reaches)) < size / CHUNK
     if is_banded and is_grid and not (has_volume or len(interface)):
@@ -85,6 +88,6 @@ def _in_lines(order: Rows, lines: Rows, shape: tuple[int, int], lengths: Rows) -
 
 
 def _sorted(order: Rows, groups: NDArray[np.integer], lengths: Rows) -> Rows:
-    """By group, and then by falling length."""
+    """The rows sorted by group, and within a group by falling length."""
     keys = groups.astype(np.int64) << 6 | 63 - np.minimum(lengths[order], 63)
     return order[np.sort(keys << 31 | np.arange(len(order))) & 2**31 - 1]

@@ -13,8 +13,8 @@ static int are_joined(const int32_t *starts, const int32_t *columns, int32_t row
     return is_found;
 }
 
-/* Breadth first from the `seeds` rows that `queue` begins with. Parts that do not hang together
- * follow one another. On triangles, each level runs along its front from one end to the other.
+/* A breadth-first search from the first `seeds` rows of `queue`. Disconnected components follow one
+ * another. On triangles, the rows of a level are ordered from one end of the level to the other.
  */
 void spde_search(int64_t count, const int32_t *starts, const int32_t *columns, int64_t seeds,
                  int32_t *queue, int32_t *level)
@@ -43,7 +43,7 @@ void spde_search(int64_t count, const int32_t *starts, const int32_t *columns, i
     }
 }
 
-/* The off-diagonal entries of each row that are not zero, as those across right angles are. */
+/* Counts the nonzero off-diagonal entries of each row. Edges opposite right angles give zeros. */
 void spde_lengths(const int32_t *starts, const int32_t *columns, const double *data,
                   int32_t *lengths, int64_t begin, int64_t end)
 {

@@ -1,6 +1,6 @@
 """Applies a Chebyshev polynomial of a matrix through the compiled kernel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...runtime.native import Kernel, Kernels, core_cache_bytes, struct_pointer
 from ...runtime.scratch import Scratch
 from ...runtime.teams import in_step, in_stretches, team_size
 from ...support.arrays import Floats, Indices
+from ..reporting import Report, ignore
 from ..rows import SymmetricRows
 from .banding import CHUNK, is_volume
 from .sliced import SlicedMatrix
@@ -18,22 +19,16 @@ from .sliced import SlicedMatrix
 BLOCK_SIZE = 8
 
 _RECURRENCE = "linalg/chebyshev/recurrence.c"
-_MAX_DEPTH = 24
-_SMALL_DEPTH = 96  # where all fits in the cache, and the calls are what costs
 
-# A volume is swept in strips that take so many steps at a time, and about so much of the caches.
+# The depth is the number of steps of the recurrence that one sweep over the rows takes.
+_MAX_DEPTH = 24
+_SMALL_DEPTH = 96  # for a matrix that fits in the cache, where the calls take most of the time
+
+# A volume is swept in strips. These are their depth, and about the bytes of cache that they take.
 _STRIP_DEPTH, _STRIP_BYTES = 4, 2.5e6
 
-# A sweep moves on by so many chunks of one vector at a time.
+# A sweep advances by this many chunks at a time, divided by the number of vectors.
 _STRIDE_CHUNKS = 96
-
-
-# A function that is told of each further share of the work that is done.
-type Report = Callable[[float], None]
-
-
-def ignore(share: float) -> None:
-    pass
 
 
 def block_size(entries: int, rows: int) -> int:
@@ -42,13 +37,6 @@ def block_size(entries: int, rows: int) -> int:
     It is larger for a volume mesh, whose rows have more entries to share.
     """
     return 2 * BLOCK_SIZE if is_volume(entries, rows) else BLOCK_SIZE
-
-
-def in_parts(
-    apply: Callable[[Floats, Report], Floats], block: Floats, size: int, report: Report
-) -> Floats:
-    parts = np.split(block, range(size, block.shape[1], size), axis=1)
-    return np.hstack([apply(part, lambda share: report(share / len(parts))) for part in parts])
 
 
 class PolynomialSolver:
@@ -68,7 +56,7 @@ class PolynomialSolver:
         self._matrix: SlicedMatrix | None = None
 
     def apply(self, block: Floats, report: Report = ignore, keeps_block: bool = False) -> Floats:
-        """The product with the columns of `block`, which it may overwrite unless told not to."""
+        """The product with the columns of `block`, which it overwrites unless `keeps_block`."""
         block = np.ascontiguousarray(block, dtype=float)
         result, count = np.empty_like(block) if keeps_block else block, block.shape[1]
         firsts = range(0, count, self.block_size)
@@ -81,7 +69,7 @@ class PolynomialSolver:
     def _apply_to(
         self, block: Floats, result: Floats, stride: int, count: int, report: Report
     ) -> None:
-        """The arrays are flat. Their rows of `count` columns begin `stride` apart."""
+        """Apply the polynomial to `count` columns of a flat array whose rows are `stride` apart."""
         width = 1 << (count - 1).bit_length()
         kernel = self._kernels[width]
         if self._matrix is None:
@@ -89,7 +77,7 @@ class PolynomialSolver:
             self._matrix = SlicedMatrix(self._source, 2 / span, -1 - 2 / span)
         matrix = self._matrix
 
-        # Staggered, as arrays that are a whole number of pages apart evict each other.
+        # The three arrays are staggered: whole pages apart, they would evict each other from cache.
         size = matrix.vector_size * width
         with self._scratch.borrowed(3 * (512 * -(-size // 512) + 160)) as memory:
             even, odd, total = memory.reshape(3, -1)[:, :size].reshape(3, matrix.vector_size, width)
@@ -111,6 +99,7 @@ class PolynomialSolver:
         total: Floats,
         report: Report,
     ) -> None:
+        """Write p(A) times `terms[0]` into `total`. Both terms are overwritten."""
         steps = len(self._coefficients) - 1
         width = total.shape[1]
         ends = self._trapezoids(matrix, width)

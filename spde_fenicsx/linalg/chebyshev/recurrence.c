@@ -30,7 +30,7 @@ typedef struct {
     const int32_t *columns;    /* [slot][CHUNK] */
     const double *entries;     /* [slot][CHUNK] */
     const double *diagonal;
-    const int64_t *ready; /* ready[c] chunks read nothing beyond the first c */
+    const int64_t *ready; /* the first ready[c] chunks read only rows of the first c chunks */
     const uint8_t *is_run;
 } Matrix;
 
@@ -172,7 +172,7 @@ INLINE void prefetch(const Matrix *m, double *const terms[2], double *sum, int64
 
 /* Steps k to k + depth - 1 in one pass over the rows: each follows the one before as closely as
  * the band allows, and so finds its rows in cache. A step stalls where it would need another
- * thread's or rank's new values. Step k + i goes from done[i], which then tells how far it came.
+ * thread's or rank's new values. Step k + i starts at chunk done[i], and leaves its end there.
  */
 void spde_sweep(const Matrix *matrix, double *even, double *odd, double *sum, const double *c,
                 int64_t k, int64_t depth, int64_t stride, int64_t *done, int64_t stop)
@@ -273,7 +273,7 @@ void spde_read(const int32_t *rows, const double *from, int64_t stride, int64_t 
     }
 }
 
-/* The way back. */
+/* The reverse of spde_read: the first `given` columns of to[i] = from[position[i]]. */
 void spde_write(const int32_t *position, const double *from, double *to, int64_t stride,
                 int64_t given, int64_t begin, int64_t end)
 {

@@ -22,7 +22,9 @@ class SlicedMatrix:
         self.comm, self.size, csr = matrix.comm, matrix.size, matrix.csr
         kernel = load_kernel(self.comm, "linalg/chebyshev/layout.c")
         source, seconds = (*matrix.pattern, csr.data), 2e-9 * csr.nnz
-        lengths = np.zeros(self.size + 1, dtype=np.int32)  # the last is that of padding
+        lengths = np.zeros(
+            self.size + 1, dtype=np.int32
+        )  # the last entry is for row -1, the padding
         in_stretches(partial(kernel.lengths, *source, lengths), self.size, seconds)
         self.rows, self.lines = band_of(matrix, lengths[:-1], kernel)
         self.padded_size, self.chunks = len(self.rows), len(self.rows) // CHUNK
@@ -62,7 +64,8 @@ class SlicedMatrix:
     def trapezoids(self, depth: int, threads: int) -> Indices:
         """For each thread and each of `depth` steps, the chunks (begin, end) that it can do alone.
 
-        Both ends draw in by a band at each step. If too little would be left, fewer threads do.
+        At each step both ends move inwards by the bandwidth, since the rows beyond need another
+        thread's results. If that would leave a thread with nothing, fewer threads are used.
         """
         ends = np.empty((threads, depth, 2), dtype=np.int64)
         ends[:, 0], beyond = stretches(self.chunks, threads), np.r_[0, self._reach + 1]

@@ -21,14 +21,15 @@ _LEAST_DISSECTED = 20_000
 # Threads share the factorisation by subtrees of at most this part of the rows.
 _SUBTREES = 128
 
-# The solves read so far beyond the last row, to fetch what they need next.
+# The solves prefetch this many rows ahead, so the list of rows is padded by as many.
 _ROWS_AHEAD = 32
 
 
 class Analysis:
     """The elimination order and the supernodes of one rank's rows.
 
-    The `kept` rows, which are not eliminated, come last and in ascending order.
+    The `kept` rows are not eliminated, because they touch other ranks or have very many entries.
+    They come last, in ascending order. `free` is the number of the other rows.
     """
 
     def __init__(self, matrix: SymmetricRows) -> None:
@@ -38,7 +39,8 @@ class Analysis:
             for name in ("ordering", "dissection", "factorise")
         )
         self.pattern = matrix.pattern
-        is_kept = np.diff(csr.indptr) > 100 + 10 * math.sqrt(count)
+        lengths = np.diff(csr.indptr)
+        is_kept = lengths > 100 + 10 * math.sqrt(count)
         is_kept[matrix.interface_rows()] = True
         self.kept = np.flatnonzero(is_kept)
         self.free = free = count - len(self.kept)
@@ -47,7 +49,7 @@ class Analysis:
             order, position, first = np.empty((3, count + 1), dtype=np.int32)
             work, row_start = np.empty(14 * count + 1, np.int32), np.empty(count + 1, np.int64)
             room, is_first = 4 * csr.nnz + 8 * count, np.ones(count, dtype=bool)
-            if free >= _LEAST_DISSECTED and regular_rows(matrix) > _REGULAR_SHARE * count:
+            if free >= _LEAST_DISSECTED and (lengths == 7).sum() > _REGULAR_SHARE * count:
                 work[: 11 * count], is_first[:free] = 0, False
                 items = work[count : count + 10 * free].reshape(2, free, 5)
                 items[0, :, 0] = np.flatnonzero(~is_kept)
@@ -59,18 +61,9 @@ class Analysis:
                 given = (count, *self.pattern, is_kept, work)
                 _with_room(room, lambda *x: kernel.order(*given, *x, order))
                 kernel.postorder(count, free, *self.pattern, order, position, is_first, work)
-            ordered = (
-                count,
-                free,
-                *self.pattern,
-                order,
-                position,
-                is_first,
-                work,
-                first,
-                row_start,
-            )
-            supernodes, rows = _with_room(room, lambda *x: kernel.supernodes(*ordered, *x))
+            ordered = (count, free, *self.pattern, order, position, is_first)
+            arrays = (work, first, row_start)
+            supernodes, rows = _with_room(room, lambda *x: kernel.supernodes(*ordered, *arrays, *x))
             self._first, self._row_start = first[: supernodes + 1], row_start[: supernodes + 1]
             self._rows = np.pad(rows[: row_start[supernodes]], (0, _ROWS_AHEAD))
             sizes = np.diff(self._first) * np.diff(self._row_start)
@@ -102,13 +95,10 @@ class Analysis:
         return rows, columns, places
 
 
-def regular_rows(matrix: SymmetricRows) -> int:
-    return int(np.count_nonzero(np.diff(matrix.csr.indptr) == 7))
-
-
 def _with_room(
     room: int, attempt: Callable[[NDArray[np.int32], int], int]
 ) -> tuple[int, NDArray[np.int32]]:
+    """Call `attempt(pool, room)` with ever larger pools, until it no longer returns -1."""
     while room < 2**31:
         if (result := attempt(pool := np.empty(room, dtype=np.int32), room)) >= 0:
             return result, pool

@@ -6,19 +6,19 @@
  */
 #define SHIFTS 8
 #define LONGEST 256
-#define TOGETHER 4 /* shifts, whose sums are in flight at once */
+#define TOGETHER 4 /* the number of shifts whose sums are kept in registers at once */
 
 typedef struct {
     int64_t count;
     const int32_t *start; /* of each chain in the next three, and one past the last */
     const int32_t *rows;
     const double *diagonal, *onward; /* each row's entry for the next, or for the chain's end */
-    const int32_t *ends;             /* [chain][2], as numbers among the rows that are in none */
+    const int32_t *ends;             /* [chain][2], numbered among the rows that lie on no chain */
     const double *inward;            /* the first end's entry for the chain's first row */
 } Chains;
 
 /* `state` is 0 for a row that must not be in a chain, and else 1. Where a path is too long or
- * closed, a row of it gets the state 0. The others get 2. Tells the number of chains.
+ * closed, a row of it gets the state 0. The others get 2. Returns the number of chains.
  */
 int64_t spde_find(int64_t size, const int32_t *starts, const int32_t *columns, const double *a,
                   uint8_t *state, int32_t *start, int32_t *rows, double *diagonal, double *onward,
@@ -57,14 +57,16 @@ int64_t spde_find(int64_t size, const int32_t *starts, const int32_t *columns, c
     return count;
 }
 
-/* Of one chain: the reciprocal pivots, and the multipliers for the next row and the first end. */
+/* The factor of one chain: the reciprocal pivots, and the multipliers for the next row and the first end. */
 typedef struct {
     double inverse[LONGEST][SHIFTS], onward[LONGEST][SHIFTS], back[LONGEST][SHIFTS];
 } Factor;
 
 #define VECTORS (SHIFTS / REGISTER_LANES)
 
-/* Tells the chain's length. `lost` gets what the entries at and between its ends lose. */
+/* Returns the chain's length. `lost` gets what its elimination subtracts from the diagonal entries
+ * of its two ends, and from the entry between them.
+ */
 INLINE int factorise(const Chains *t, int64_t chain, const double *shifts, Factor *f, double *lost)
 {
     const int32_t first = t->start[chain], length = t->start[chain + 1] - first;
@@ -88,7 +90,7 @@ INLINE int factorise(const Chains *t, int64_t chain, const double *shifts, Facto
     return length;
 }
 
-/* lost[chain][3][SHIFTS]. Tells whether all pivots were positive. */
+/* Fills lost[chain][3][SHIFTS] as `factorise` does. Returns whether all pivots were positive. */
 int64_t spde_complement(const Chains *t, const double *shifts, double *lost)
 {
     Factor f;
@@ -112,7 +114,7 @@ INLINE void read_chain(const Chains *t, int64_t chain, const double *right, int6
     }
 }
 
-/* lost[chain][2][SHIFTS][WIDTH] gets what the ends' right-hand sides lose. */
+/* lost[chain][2][SHIFTS][WIDTH] gets what is to be subtracted from the ends' right-hand sides. */
 void spde_forward(const Chains *t, const double *shifts, const double *right, int64_t given,
                   part *lost, int64_t begin, int64_t end)
 {

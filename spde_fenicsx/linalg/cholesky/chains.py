@@ -1,7 +1,7 @@
-"""Direct solves on a network, nearly all of whose rows lie on plain chains.
+"""Direct solves on a network, where nearly all nodes lie on chains between junctions.
 
-chains.c eliminates those without storing a factor. What remains for each shift is a small matrix
-of the junctions, which `Factors` takes.
+chains.c eliminates the chains without storing a factor. What remains for each shift is a small
+matrix of the junctions, which `Factors` takes.
 """
 
 from functools import partial
@@ -14,6 +14,7 @@ from ...parallel import raise_together
 from ...runtime.native import Kernels, struct_pointer
 from ...runtime.teams import in_stretches
 from ...support.arrays import Floats, Mask
+from ..pencil import Pencil
 from ..rows import SymmetricRows, summation
 from .factors import SINGULAR, Factors, Shifted, width_for
 
@@ -23,14 +24,20 @@ _SHIFTS = 8
 _MOST_JUNCTIONS = 0.15
 
 
-def are_mostly_chains(matrix: SymmetricRows) -> bool:
-    """Collective, and the same at any rank count."""
-    junctions = matrix.comm.allreduce(int((np.diff(matrix.csr.indptr) != 3).sum()))
-    return junctions < _MOST_JUNCTIONS * matrix.column_map.size_global
+def suits_chains(pencil: Pencil) -> bool:
+    """Whether the mass is lumped and nearly all nodes have two neighbours. Collective."""
+    pair = pencil.pair
+    if pair.dim > 1 or pencil.mass is not None:
+        return False
+    if pair.lattice:  # a grid is one chain, and its matrix may never be needed
+        junctions = 2
+    else:
+        junctions = pencil.comm.allreduce(int((np.diff(pair.operator.csr.indptr) != 3).sum()))
+    return junctions < _MOST_JUNCTIONS * pencil.size
 
 
 class ChainFactors:
-    """Solves with `matrix` + shift · I, for each of the shifts. All here is collective."""
+    """Solves with `matrix` + shift · I, for each of the shifts. All methods are collective."""
 
     block_size = 8
 
@@ -61,8 +68,9 @@ class ChainFactors:
         self._factors = Factors(pattern, complements)
 
     def solve(self, block: Floats, right: Floats, kept: float, weights: dict[int, float]) -> None:
-        """Replace `block` by `kept` times itself, plus the solutions for `right` with some of the
-        shifts, each times the weight of its number. The arrays may be the same.
+        """Set block = kept · block + Σ weights[k] (matrix + shifts[k] · I)⁻¹ right.
+
+        `block` and `right` may be the same array.
         """
         numbers, (size, count), chains = list(weights), right.shape, len(self._ends)
         if len(numbers) > _SHIFTS and right is block:
@@ -87,7 +95,7 @@ class ChainFactors:
             kept = 1
 
     def _find_chains(self, matrix: SymmetricRows) -> Mask:
-        """Tell which rows are in none."""
+        """Find the chains, and return the mask of the rows that lie on none of them."""
         csr, size = matrix.csr, matrix.size
         state = (np.diff(csr.indptr) == 3).astype(np.uint8)
         state[matrix.interface_rows()] = 0

@@ -8,7 +8,7 @@
 
 #define SOURCES 4
 #define HEIGHTS 8
-#define LEAF 8 /* so few rows are not split, but make one dense block */
+#define LEAF 8 /* a piece with at most this many rows is not split, but is one dense block */
 #define UNSEEN (-1)
 
 typedef struct {
@@ -43,7 +43,7 @@ INLINE int32_t height_of(const Item *item, int height)
     return PAIRS[height][0] == PAIRS[height][1] ? one : (one - other) >> 1;
 }
 
-/* Breadth first within the piece. Parts that do not hang together follow after an empty level. */
+/* A breadth-first search within the piece. An empty level separates disconnected components. */
 static void search(const Graph *g, Item *items, int64_t size, int32_t *queue, int source, int64_t from)
 {
     int32_t *level = g->level, top = -2;
@@ -108,7 +108,7 @@ static Cut best_cut(const Piece *p)
     return best;
 }
 
-/* Orders the piece as the low side, the high side and the separator, and tells the sides' sizes. */
+/* Orders the piece as the low side, the high side and the separator, and stores the sides' sizes. */
 static void split(const Piece *p, Cut cut, int64_t *sizes)
 {
     Item *items = p->g->items + p->begin, *spare = p->g->spare + p->begin;
@@ -129,7 +129,7 @@ static void *dissect(void *piece)
     if (p.size <= LEAF)
         return 0;
     Cut cut = best_cut(&p);
-    /* A square is halved by the root of its size. Heights that do much worse are measured anew. */
+    /* About sqrt(n) rows halve a square of n. If the cut is much worse, measure new distances. */
     if (cut.cost * p.size * p.size / 4 > 1.2 * sqrt(p.size) + 8)
         measure(&p), cut = best_cut(&p);
     if (cut.cost == INFINITY)

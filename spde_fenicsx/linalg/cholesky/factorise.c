@@ -1,6 +1,6 @@
 /* The Cholesky factors of several matrices of one pattern, left-looking, by any number of threads.
  *
- * Vectors run over the ends of columns, so a factor has 32 zeros to spare.
+ * Vector loads read past the ends of columns, so a factor is followed by 32 spare zeros.
  */
 #include <sched.h>
 #include <stdatomic.h>
@@ -19,8 +19,8 @@ typedef struct {
     int32_t (*updates)[2], (*stretches)[2];
 } Schedule;
 
-/* Takes the products of a strip of the source's rows with J of them off the target. `at` has the
- * place of each row in the target. What falls above the target's diagonal is never read.
+/* Subtracts from the target the products of a strip of the source's rows with J of them. `at` has
+ * the place of each row in the target. What falls above the target's diagonal is never read.
  */
 INLINE void update_strip(Panel source, int64_t i, int64_t j, Panel target, const int32_t *at, int J)
 {
@@ -80,7 +80,7 @@ INLINE void substitute(Panel p, int64_t j, int64_t i, double scale, int VECTORS)
             own[k] = scale * rest[0][k];
 }
 
-/* Tells whether all pivots were positive. */
+/* Returns whether all pivots were positive. */
 static int factorise_panel(Panel p)
 {
     int is_sound = 1;
@@ -100,7 +100,7 @@ static int factorise_panel(Panel p)
 }
 
 /* Lists the updates, and shares out the supernodes. Subtrees of at most `grain` columns come first,
- * in stretches that wait for nothing. The others follow one by one. Tells the number of tasks.
+ * in stretches that wait for nothing. The others follow one by one. Returns the number of tasks.
  * `update_start` comes as zeros, with two places to spare, and `owner` has one for each row.
  */
 int64_t spde_schedule(const Structure *t, const Schedule *plan, int64_t grain, int32_t *owner)
@@ -170,7 +170,7 @@ static void fill(const Structure *t, int32_t s, const int32_t *starts, const int
 }
 
 /* Each thread calls this with `work` of its own, which has 2 places for each row. They share
- * `next_task` and `is_done`, which come as zeros. Tells whether all pivots were positive.
+ * `next_task` and `is_done`, which come as zeros. Returns whether all pivots were positive.
  */
 int64_t spde_factorise(const Structure *t, const Schedule *plan, const int32_t *starts,
                        const int32_t *columns, const Matrix *matrices, int64_t count,

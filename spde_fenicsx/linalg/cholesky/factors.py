@@ -20,8 +20,8 @@ from ...runtime.scratch import Scratch
 from ...runtime.teams import in_threads, team_size
 from ...support import limits
 from ...support.arrays import Floats
-from ..chebyshev.polynomial import Report, ignore
 from ..petsc.ksp import LinearSystem, direct_options, to_petsc
+from ..reporting import Report, ignore
 from ..rows import SymmetricRows
 from .analysis import Analysis
 
@@ -40,7 +40,7 @@ class Shifted(NamedTuple):
     scale: float = 1.0
 
 
-# The number of a matrix and a weight. The step replaces x by the solution for x + weight · right.
+# The step (k, weight) replaces x by Aₖ⁻¹ (x + weight · right), where Aₖ is matrix number k.
 type Step = tuple[int, float]
 
 
@@ -50,7 +50,7 @@ def width_for(columns: int) -> int:
 
 
 class Factors:
-    """The Cholesky factors of `matrices`, which have this `pattern`. All here is collective."""
+    """The Cholesky factors of `matrices`, which have this `pattern`. All methods are collective."""
 
     def __init__(self, pattern: SymmetricRows, matrices: Sequence[Shifted]) -> None:
         self._analysis = analysis = Analysis(pattern)
@@ -77,7 +77,8 @@ class Factors:
         """Replace `block` by `kept` times itself, plus x after these steps from x = 0.
 
         Both arrays are contiguous, with at most `block_size` columns, and may be the same.
-        `meanwhile` may change the block in place, once `right` has been read.
+        `meanwhile(block)` is called after `right` has been read and before x is added. It may
+        change the block in place.
         """
         analysis, (size, count) = self._analysis, right.shape
         share = -(-count * COLUMNS // self.block_size)
@@ -96,7 +97,7 @@ class Factors:
                         kernel.forward(analysis.struct, self._factors[k], b, float(weight), x)
                     elif name == "backward":
                         kernel.backward(analysis.struct, self._factors[k], x)
-                        if part == 0:  # which the calling thread does
+                        if part == 0:  # only the calling thread may report
                             report(1 / len(steps))
                     else:
                         kernel.write(analysis.struct, x, float(kept), block.ravel()[first:], *shape)
@@ -135,6 +136,7 @@ class Factors:
         return list(factors)
 
     def _complement_systems(self, matrices: Sequence[Shifted]) -> list[LinearSystem]:
+        """For each matrix, the distributed Schur complement on the kept rows of all ranks."""
         analysis, matrix, kept = self._analysis, self._analysis.matrix, self._analysis.kept
         first, total = offset_of(self._comm, len(kept)), self._comm.allreduce(len(kept))
         numbers = np.zeros(matrix.size, dtype=np.int64)

@@ -20,7 +20,7 @@ typedef struct {
     int32_t weight;
     int32_t degree; /* of an element: the weight of its members, or NONE once it is absorbed */
     int32_t mark;   /* the last pivot that met it */
-    int32_t outside; /* of an element: what the pivot's clique lacks of it. Of a variable: a hash */
+    int32_t outside; /* of an element: its weight outside the pivot's clique; of a variable: a hash */
     int32_t before, after; /* in the queue of its degree, or in the bucket of its hash */
     int32_t follower, last; /* the rows that it stands for */
     int32_t stamp;
@@ -62,7 +62,7 @@ static void emit(Graph *g, int32_t v)
         g->order[g->done++] = v;
 }
 
-/* Writes the pivot's neighbours to `clique`, absorbs its elements, and tells their number. */
+/* Writes the pivot's neighbours to `clique`, absorbs its elements, and returns their number. */
 static int32_t gather(Graph *g, int32_t pivot, int32_t *clique)
 {
     const Node *p = g->node + pivot;
@@ -87,7 +87,7 @@ static int32_t gather(Graph *g, int32_t pivot, int32_t *clique)
     return count;
 }
 
-/* Drops from a member's list what the pivot's clique covers. Tells its degree beyond that. */
+/* Drops from a member's list what the pivot's clique covers. Returns its degree beyond that. */
 static int64_t prune(Graph *g, int32_t pivot, Node *n)
 {
     int32_t *list = g->lists + n->start, length = 0, elements;
@@ -218,8 +218,8 @@ int64_t spde_order(int64_t count, const int32_t *starts, const int32_t *columns,
     return 0;
 }
 
-/* The same order of the first `free_rows`, but with each subtree of the elimination in one piece,
- * and its inverse `position`. `work` has 3 places for each row, and one more.
+/* Reorders the first `free_rows` so that each subtree of the elimination tree is contiguous, and
+ * writes the inverse order to `position`. `work` has 3 places for each row, and one more.
  */
 void spde_postorder(int64_t count, int64_t free_rows, const int32_t *starts, const int32_t *columns,
                     int32_t *order, int32_t *position, uint8_t *is_first, int32_t *work)
@@ -268,7 +268,7 @@ static void sort(int32_t *rows, int64_t count)
 
 /* Supernode s has the columns from first[s] and the rows from rows[row_start[s]], its own first.
  * The columns from one that `is_first` up to the next stay together, as far as MAX_WIDTH allows.
- * Tells the number of supernodes. `work` has 3 places for each row.
+ * Returns the number of supernodes. `work` has 3 places for each row.
  */
 int64_t spde_supernodes(int64_t count, int64_t free_rows, const int32_t *starts,
                         const int32_t *columns, const int32_t *order, const int32_t *position,

@@ -1,5 +1,5 @@
 /* Solves with a Cholesky factor, for WIDTH right-hand sides side by side in x[row][WIDTH].
- * Compile with -DWIDTH=1, 8, 16 or 32.
+ * Compile with -DWIDTH=1, 8 or 16.
  */
 #include "panels.h"
 
@@ -50,7 +50,7 @@ INLINE void forward_own(Panel p, int64_t i, const part *b, double weight, part *
     EACH_SUM(I) own[(i + a) * PARTS + q] = rest[a][q];
 }
 
-/* Takes the panel times its own solutions off I later rows, from i on. */
+/* Subtracts the panel times its own solutions from I later rows, from i on. */
 INLINE void forward_border(Panel p, int64_t i, const double *ahead, part *x, int I)
 {
     part rest[ROWS][PARTS];
@@ -66,7 +66,9 @@ INLINE void forward_border(Panel p, int64_t i, const double *ahead, part *x, int
     EACH_SUM(I) x[(int64_t)p.rows[i + a] * PARTS + q] = rest[a][q];
 }
 
-/* Starts to solve for x + weight b. The kept rows then hold the right-hand sides of the complement. */
+/* Forward substitution for x + weight b. The kept rows then hold the right-hand sides for the Schur
+ * complement.
+ */
 void spde_forward(const Structure *t, const double *factor, const part *b, double weight, part *x)
 {
     for (int32_t s = 0; s < t->eliminated; s++) {
@@ -103,7 +105,7 @@ INLINE void backward_own(Panel p, int64_t end, const double *ahead, part *x, int
     }
 }
 
-/* With the kept rows of x solved, solves the others. */
+/* Back substitution. The kept rows of x must hold their solutions already. */
 void spde_backward(const Structure *t, const double *factor, part *x)
 {
     for (int32_t s = t->eliminated - 1; s >= 0; s--) {
@@ -127,7 +129,7 @@ void spde_read(const Structure *t, const double *right, int64_t stride, int64_t 
     memset(x, 0, 8 * WIDTH * t->count);
 }
 
-/* The way back, which adds x to `kept` times the block. */
+/* The reverse of spde_read, except that it adds x to `kept` times the block. */
 void spde_write(const Structure *t, const part *x, double kept, double *block, int64_t stride,
                 int64_t given)
 {

@@ -1,24 +1,22 @@
 """A nested dissection of a sparse matrix, as a tree of dense fronts spread over the ranks."""
 
-import ctypes
-
 import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ...parallel import broadcast, inverse_permutation, on_root, raise_together
-from ...runtime.native import load_kernel
+from ...runtime.native import load_kernel, struct_pointer
 from ...support.arrays import Floats, Indices
 from ..petsc.ksp import nested_dissection
 
-# A subtree of at most so many nodes is one front.
+# A subtree of at most this many nodes is one front.
 _LEAF_SIZE = 8
 
-# More small subtrees than this, as around the hub of a star, would make a front needlessly dense.
+# A front absorbs its tiny subtrees, unless it has more children than this, like the hub of a star.
 _MOST_ABSORBED = 8
 
-# A rank's own subtrees are done in so many steps, between which progress is reported.
+# A rank's own subtrees are done in at most this many steps, between which progress is reported.
 _STEPS = 16
 
 
@@ -27,13 +25,13 @@ class Dissection:
 
     The rows of a front are eliminated together, which couples all the rows of its border. Fronts
     come after their children. Rows from `nodes` on are constraints. Each joins the front of its
-    last neighbour, as only there its pivot cannot vanish.
+    last neighbour, since its pivot could vanish in an earlier one.
     """
 
     def __init__(self, comm: MPI.Intracomm, pattern: sparse.csr_array, nodes: int) -> None:
         self.comm, self.pattern, self.nodes = comm, pattern, nodes
         self.kernel = load_kernel(comm, "linalg/multifrontal/fronts.c")
-        tree = on_root(comm, lambda: _front_tree(pattern[:nodes, :nodes], _LEAF_SIZE))
+        tree = on_root(comm, lambda: _front_tree(pattern[:nodes, :nodes]))
         front_of, self.parents, sizes = broadcast(comm, tree)
         constraints = pattern[nodes:, :nodes].tocoo()
         front_of = np.pad(front_of, (0, pattern.shape[0] - nodes))
@@ -64,12 +62,12 @@ class Dissection:
 
     def _find_borders(self, room: int) -> bool:
         self._arrays[6:] = [np.empty(room, dtype=np.int64)]
-        self.struct = (ctypes.c_void_p * 7)(*(array.ctypes.data for array in self._arrays))
+        self.struct = struct_pointer(*self._arrays)
         marks = np.full(len(self.order), -1)
         return self.kernel.find_borders(self.struct, len(self.parents), room, marks) >= 0
 
     def _own_steps(self) -> list[Indices]:
-        """Fronts that wait for no other rank come first, and then the others one by one."""
+        """This rank's fronts in groups: those that wait for no other rank, then the rest singly."""
         waits = np.zeros(len(self.parents), dtype=bool)
         for front in self.parents[self.is_crossing]:
             while front >= 0 and not waits[front]:
@@ -94,18 +92,18 @@ class Analyses:
         return self._known[0]
 
 
-def _front_tree(graph: sparse.csr_array, leaf_size: int) -> tuple[Indices, Indices, Indices]:
+def _front_tree(graph: sparse.csr_array) -> tuple[Indices, Indices, Indices]:
     """Each node's front, and each front's parent and number of nodes below it."""
     order = nested_dissection(graph)
     parents, sizes = _elimination_tree(graph[order][:, order])
 
-    # The last place stands for the parent that roots lack.
+    # The roots have the parent `count`, so the arrays have one more entry for it.
     count = len(order)
-    is_large = np.r_[sizes > leaf_size, True]
+    is_large = np.r_[sizes > _LEAF_SIZE, True]
     large_children = np.bincount(parents[is_large[:-1]], minlength=count + 1)
     all_children = np.bincount(parents, minlength=count + 1)
-    is_crumb = (4 * sizes <= leaf_size) & (all_children[parents] <= _MOST_ABSORBED)
-    joins = np.where(is_large[:-1], large_children[parents] == 1, ~is_large[parents] | is_crumb)
+    is_tiny = (4 * sizes <= _LEAF_SIZE) & (all_children[parents] <= _MOST_ABSORBED)
+    joins = np.where(is_large[:-1], large_children[parents] == 1, ~is_large[parents] | is_tiny)
     heads = np.where(joins & (parents < count), parents, np.arange(count))
     while (heads != heads[heads]).any():
         heads = heads[heads]
@@ -119,7 +117,11 @@ def _front_tree(graph: sparse.csr_array, leaf_size: int) -> tuple[Indices, Indic
 
 
 def _elimination_tree(graph: sparse.csr_array) -> tuple[Indices, Indices]:
-    """Liu's algorithm, on just the edges at which two subtrees meet."""
+    """Each node's parent and the size of its subtree, by Liu's algorithm.
+
+    Only the edges at which two subtrees meet matter. They form a minimum spanning tree, if an
+    edge's weight is the greater of its two nodes.
+    """
     count = graph.shape[0]
     edges = sparse.triu(graph, k=1, format="csr")
     edges.data = edges.indices.astype(float)

@@ -21,9 +21,10 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from ...errors import SolverError
 from ...parallel import allgather, raise_together, reduced
+from ...runtime.native import struct_pointer
 from ...support import limits
 from ...support.arrays import Floats, Indices
-from ..chebyshev.polynomial import Report, ignore
+from ..reporting import Report, ignore
 from .dissection import Analyses
 from .kronecker import KroneckerSum
 
@@ -32,9 +33,10 @@ _CURE = "Use a more even mesh, a shorter range, or more noise."
 
 
 class Factors:
-    """Of one matrix, and never changed. All methods are collective.
+    """The immutable factors of one matrix. All methods are collective.
 
-    Rows from `nodes` on are constraints. `what` and `cure` word a refusal for lack of memory.
+    Rows from `nodes` on are constraints. If memory is short, the error names the task as `what`,
+    and gives the advice `cure`.
     """
 
     def __init__(
@@ -51,9 +53,7 @@ class Factors:
             self._arrays = (np.empty(panels.sum()), np.cumsum(panels) - panels, pivots)
             entries = np.column_stack([whole[tree.rows, tree.columns] for whole in wholes])
         routines = _address(cython_blas, "dgemm"), _address(cython_lapack, "dgetrf")
-        self._struct = (ctypes.c_int64 * 6)(
-            *routines, *(x.ctypes.data for x in self._arrays), width
-        )
+        self._struct = struct_pointer(*routines, *self._arrays, width)
 
         blocks, logarithm = np.array([block for _, block in matrix.terms], float), np.zeros(1)
         arguments = (entries, blocks, len(blocks), logarithm)
@@ -63,9 +63,10 @@ class Factors:
             raise SolverError(f"The matrix is singular to rounding. {_CURE}")
 
     def solve(self, block: Floats) -> Floats:
-        """The first unknowns of the solutions, for right-hand sides that are zero at the others.
+        """E S⁻¹ Eᵀ times `block`, where S is the matrix and E selects each node's first unknown.
 
-        `block` holds this rank's rows. One step of refinement mends what the pivots have lost.
+        `block` holds this rank's rows. One step of iterative refinement restores the accuracy that
+        is lost by pivoting only within fronts.
         """
         right = np.zeros((len(block), self._matrix.width, block.shape[1]))
         right[:, 0] = block
@@ -85,13 +86,12 @@ class Factors:
         return tree.matrix(reduced(tree.comm, entries))
 
     def _substituted(self, right: Floats) -> Floats:
-        """The whole solution for this rank's (rows, width, columns)."""
+        """The solution at all ranks' rows. `right` has the shape (own rows, width, columns)."""
         tree, (_, width, count) = self._tree, right.shape
         x = allgather(tree.comm, right).take(tree.order, axis=0)
-        self._sweep(tree.kernel.forward, (x, count), width * count * tree.borders)
-        self._sweep(
-            tree.kernel.backward, (x, count), width * count * tree.borders, is_downward=True
-        )
+        message_sizes = width * count * tree.borders
+        self._sweep(tree.kernel.forward, (x, count), message_sizes)
+        self._sweep(tree.kernel.backward, (x, count), message_sizes, is_downward=True)
         x[np.repeat(tree.ranks != tree.comm.rank, tree.owns)] = 0
         solution = np.empty_like(x)
         solution[tree.order] = reduced(tree.comm, x)

@@ -15,14 +15,14 @@ from ..pencil import Pencil
 
 @dataclass(frozen=True, eq=False)
 class KroneckerSum:
-    """Each sparse matrix is given by this rank's rows, with global columns."""
+    """Σ A ⊗ b over the terms (A, b). Each A holds this rank's rows, with global columns."""
 
     comm: MPI.Intracomm
     terms: list[tuple[sparse.csr_array, Floats]]
 
     @classmethod
     def of(cls, pencil: Pencil, realisation: Realisation) -> "KroneckerSum":
-        """The first unknowns' block of its inverse is the realised function of the pencil."""
+        """operator ⊗ slope + mass ⊗ offset, which approximation/realisation.py explains."""
         operator = pencil.operator.with_global_columns()
         if pencil.mass is None:
             first = pencil.operator.column_map.local_range[0]

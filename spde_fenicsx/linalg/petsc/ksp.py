@@ -143,7 +143,7 @@ class LinearSystem:
         self.unused_options: set[str] = set()
         self._norm = matrix.norm(PETSc.NormType.INFINITY)
         self._ksp: PETSc.KSP | None = None
-        self.iterations = 0  # that the last column took
+        self.iterations = 0  # the number that the last column took
         self._set_up()
 
     def release(self) -> None:

@@ -15,7 +15,7 @@ from .ksp import PREFIX, options_in_force, petsc_failures, to_petsc
 
 try:
     from slepc4py import SLEPc
-except ImportError:  # all but the spectra of large meshes can do without it
+except ImportError:  # only the spectra of large meshes need it
     SLEPc = None
 
 _ADVICE = "Remesh the smallest cells, or ask for another count of eigenpairs."
@@ -72,11 +72,11 @@ class ShiftInvert:
         with petsc_failures(_ADVICE):
             basis_size = min(2 * count + 20, self._pencil.size - known.shape[1])
             eps.setDimensions(count, basis_size, basis_size)
-            # A used basis keeps work arrays that are too short, if it is not resized by chance.
+            # A reused basis may keep work arrays that are too short, so each solve gets a new one.
             eps.setBV(SLEPc.BV().create(self._pencil.comm))
             if known.shape[1]:
                 eps.setDeflationSpace([self._vector(column) for column in known.T])
-            # A new start each time: the last one has nothing left in an eigenspace it has met.
+            # Use a new start vector: the last one would miss the other vectors of an eigenspace.
             self._starts += 1
             start = self._pencil.probes(range(self._starts, self._starts + 1))
             eps.setInitialSpace([self._vector(start[:, 0])])
