@@ -52,7 +52,11 @@ def positions_within(sizes: Indices) -> Indices:
 
 
 def inherited(parents: Indices, pairs: Indices) -> Indices:
-    """Pairs of a parent and a tag become pairs of a child and that tag. `parents` is sorted."""
+    """Pass the tags of parents on to their children.
+
+    `parents` holds each child's parent, in rising order. `pairs` has rows of a parent and a tag,
+    and the result has rows of a child and a tag.
+    """
     starts, stops = (np.searchsorted(parents, pairs[:, 0], side) for side in ("left", "right"))
     children = np.repeat(starts, stops - starts) + positions_within(stops - starts)
     return np.column_stack([children, np.repeat(pairs[:, 1], stops - starts)])

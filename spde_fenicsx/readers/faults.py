@@ -13,6 +13,18 @@ def broken(cause: str) -> InputError:
     return InputError(f"{cause}. The file is truncated or damaged: copy or export it again.")
 
 
+def unreadable(error: Exception) -> InputError:
+    """The error for whatever a library has raised. Libraries have no one type for bad input."""
+    return broken(f"its content makes no sense ({type(error).__name__}: {shortened(error)})")
+
+
+def not_finite(feature: int, vertex: list[float]) -> InputError:
+    return InputError(
+        f"feature {feature} has the vertex {vertex}, but coordinates must be finite. Mend or "
+        "remove it."
+    )
+
+
 def no_cells() -> InputError:
     return InputError(
         "it holds no faces or cells, and a point cloud is not a mesh. Export it with its faces, "

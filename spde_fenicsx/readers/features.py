@@ -13,7 +13,7 @@ from ..errors import InputError, naming
 from ..support.arrays import Mask
 from ..support.extras import pyproj, shapely
 from ..support.offline import offline
-from .faults import excerpt, excerpts
+from .faults import excerpt, excerpts, not_finite
 from .source import Source
 
 LON_LAT = "EPSG:4326"
@@ -38,7 +38,9 @@ def named_crs(name: Any) -> str:
     """The standard name of a coordinate system that a file names."""
     try:
         # For a mere word, PROJ would pick any system with a similar name.
-        crs = pyproj.CRS.from_user_input(_modern(name) if re.search(r"[\d=]", str(name)) else "")
+        crs = pyproj.CRS.from_user_input(
+            _modernised(name) if re.search(r"[\d=]", str(name)) else ""
+        )
     except pyproj.exceptions.CRSError:
         raise InputError(
             f"its coordinate system {excerpt(str(name))} is unknown. ",
@@ -47,8 +49,8 @@ def named_crs(name: Any) -> str:
     return LON_LAT if crs.equals(LON_LAT, ignore_axis_order=True) else str(crs.to_string())
 
 
-def _modern(name: Any) -> Any:
-    """Older tools write a dict of PROJ's parameters, or a code after the word init."""
+def _modernised(name: Any) -> Any:
+    """Convert what older tools write: a dict of PROJ's parameters, or `init=` before a code."""
     if code := re.search(r"""\binit['"]?\s*[:=]\s*u?['"]?(\w+:\d+)""", str(name)):
         return code[1].upper()
     if isinstance(name, str) and re.match(r"\s*\{u?'", name) and len(name) < 1000:
@@ -79,10 +81,7 @@ def select(source: Source, shapes: Any, fields: Mapping[str, Any], crs: str | No
         return Features(shapes, "points", crs, fields=fields)
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
     if len(bad := np.flatnonzero(~np.isfinite(vertices).all(axis=1))):
-        raise InputError(
-            f"feature {owners[bad[0]]} has the vertex {vertices[bad[0]].tolist()}, but coordinates "
-            "must be finite. Mend or remove it."
-        )
+        raise not_finite(owners[bad[0]], vertices[bad[0]].tolist())
     lines, polygons = _of_dimension(shapes, 1), _of_dimension(shapes, 2)
     is_line, is_polygon = shapely.is_geometry(lines), shapely.is_geometry(polygons)
     kind = source.kind or ("network" if source.highway else None)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .faults import broken
-from .unpacking import require_readable, unpack, unpack_xz
+from .unpacking import ZIP_SIGNATURE, require_readable, unpack, unpack_xz
 
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 _WEB_PAGE = re.compile(
@@ -34,7 +34,7 @@ def load(path: Path, *, may_be_archive: bool = False) -> bytes:
     if _WEB_PAGE.match(content[:4096]):
         raise InputError("it is an HTML page. Download the raw file, not the page that shows it.")
     may_be_archive = may_be_archive or format_suffix(path) in (".zip", ".kmz")
-    if content.startswith(b"PK\x03\x04") and not may_be_archive:
+    if content.startswith(ZIP_SIGNATURE) and not may_be_archive:
         raise InputError("it is a ZIP archive. Unpack it and name the file inside.")
     return content
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 from ..errors import Argument, InputError, SolverError, naming
 from . import files
 from .arrays import MeshArrays
-from .faults import broken, no_cells, shortened
+from .faults import no_cells, shortened, unreadable
 from .features import Features
 from .maps import geojson, geopackage, graphml, kml, osm, shapefile
 from .meshes import freesurfer, geo, gifti, medit, msh, nifti, obj, off, ply, stl
@@ -115,7 +115,7 @@ def read_file(
 
 def read_points(file: Path, content: bytes, suffix: str, layer: str | None) -> Features:
     """The features of a map with one of `MAP_SUFFIXES`, with their attributes, as sites."""
-    _require_applicable(FORMATS[suffix], ["layer"] * (layer is not None))
+    _require_applicable(FORMATS[suffix], [] if layer is None else ["layer"])
     return cast(Features, _run(FORMATS[suffix], Source(file, content, layer=layer, kind="points")))
 
 
@@ -138,7 +138,7 @@ def _require_applicable(chosen: Format, options: Iterable[str]) -> None:
 
 
 def _run(chosen: Format, source: Source) -> Content:
-    # meshio prints its warnings.
+    """Call the reader, keep it from printing, and turn its failures into `InputError`."""
     sink = io.StringIO()
     with warnings.catch_warnings(action="ignore"), redirect_stderr(sink), redirect_stdout(sink):
         try:
@@ -149,9 +149,8 @@ def _run(chosen: Format, source: Source) -> Content:
             raise InputError(
                 f"{shortened(error)}. Set TMPDIR to a writable folder with room."
             ) from error
-        except Exception as error:  # The libraries have no one type for bad input.
-            cause = f"{type(error).__name__}: {shortened(error)}"
-            raise broken(f"its content makes no sense ({cause})") from error
+        except Exception as error:
+            raise unreadable(error) from error
     if isinstance(result, MeshArrays) and not len(result.cells):
         raise no_cells()
     return result

@@ -1,4 +1,4 @@
-"""XML, in whatever encoding it was saved."""
+"""Parses XML, in whatever encoding it was saved."""
 
 import re
 from contextlib import suppress
@@ -16,7 +16,7 @@ _LONG_NAMESPACE = re.compile(r"""xmlns(?<=\sxmlns)[^\s=]*+\s*+=\s*+(?:"[^"]{300}
 def parse(content: bytes, root_tag: str) -> ElementTree.Element:
     """The root element of an XML file, with the namespaces removed from all tags."""
     text = re.sub(r"<\?xml\s[^>]*>", "", _decoded(content), count=1)
-    # Entities, default attributes and namespaces are written once and repeated at each use.
+    # The parser repeats entities, default attributes and namespaces at each use, without limit.
     if "<!ENTITY" in text or "<!ATTLIST" in text:
         raise InputError(
             "it defines XML entities or default attributes, which may expand without end. Write "
@@ -39,7 +39,10 @@ def parse(content: bytes, root_tag: str) -> ElementTree.Element:
 
 
 def _decoded(content: bytes) -> str:
-    """Editors change the encoding and leave its declaration, so that counts only after UTF-8."""
+    """The text as UTF-8 if it is valid as that, and otherwise in the encoding that it declares.
+
+    Editors often save a file as UTF-8 and leave the old declaration in it.
+    """
     text = decode(content)
     declared = re.match(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)""", content[:200])
     if declared and "\ufffd" in text and _CODE_PAGE.match(name := declared[1].decode()):

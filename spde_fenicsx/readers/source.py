@@ -1,4 +1,4 @@
-"""What a reader is given."""
+"""The content and the options that a reader of meshes or maps is given."""
 
 from pathlib import Path
 from typing import Any, NamedTuple

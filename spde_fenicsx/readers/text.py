@@ -1,4 +1,4 @@
-"""Text as editors and operating systems save it."""
+"""Decodes the text of meshes and maps, and names the line in which it is malformed."""
 
 import codecs
 import re

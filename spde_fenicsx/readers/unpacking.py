@@ -4,12 +4,15 @@ import io
 import lzma
 import zlib
 from collections.abc import Callable
+from pathlib import PurePosixPath
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
 from ..errors import InputError
 from ..support import limits
 from .faults import broken
+
+ZIP_SIGNATURE = b"PK\x03\x04"
 
 # Any reader holds its input, a decoded copy and the arrays.
 _COPIES = 3
@@ -28,6 +31,7 @@ def require_readable(size: float) -> None:
 
 
 def unpack(content: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
+    """Decompress through an `opener` such as `gzip.open`, and check the limits after each piece."""
     packed, plain = io.BytesIO(content), io.BytesIO()
     with opener(packed) as stream:
         while piece := stream.read(2**22):
@@ -54,6 +58,12 @@ def unpack_xz(content: bytes) -> bytes:
             require_readable(plain.tell())
         rest = decoder.unused_data.lstrip(b"\0")
     return plain.getvalue()
+
+
+def member_names(archive: ZipFile) -> list[str]:
+    """The files in an archive, without hidden ones such as the namesakes that macOS adds."""
+    files = (name for name in archive.namelist() if not name.endswith("/"))
+    return [name for name in files if not PurePosixPath(name).name.startswith(".")]
 
 
 def unzipped(archive: ZipFile, member: ZipInfo) -> bytes:

@@ -1,6 +1,7 @@
 """GeoJSON: a collection, a feature or a bare geometry.
 
-GDAL sees only the properties. For a million vertices it would take seconds and a gigabyte.
+The geometries are built here, since GDAL would take seconds and a gigabyte for a million vertices.
+GDAL only filters the properties.
 """
 
 import json
@@ -83,6 +84,6 @@ def _shape(member: Any, number: int, systems: set[str], keeps_heights: bool) -> 
 
 
 def _positions(path: list[Any], width: int) -> Floats:
-    """The first `width` coordinates of the positions. Only a single one may have a height."""
+    """The first `width` coordinates of each position, or fewer if the first position has fewer."""
     width = min(width, len(path[0]) if path else 2)
     return np.column_stack([np.array([x[k] for x in path], dtype=float) for k in range(width)])

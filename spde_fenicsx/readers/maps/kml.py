@@ -7,7 +7,6 @@ checked coordinates.
 import io
 import re
 from collections.abc import Iterator
-from pathlib import PurePosixPath
 from typing import Any
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
@@ -20,7 +19,7 @@ from ..faults import excerpt, layer_advice
 from ..features import LON_LAT, Features, select
 from ..source import Source
 from ..text import NUMBER
-from ..unpacking import require_room, unzipped
+from ..unpacking import ZIP_SIGNATURE, member_names, require_room, unzipped
 from .ogr import choose_layer, read_text, regrouped, with_properties
 
 _POSITIONS = re.compile(rf"\s*+(?:{NUMBER},{NUMBER}(?:,{NUMBER})?+,?+(?:\s++|\Z))*+")
@@ -61,15 +60,11 @@ def read(source: Source) -> Features:
 
 def _documents(content: bytes) -> dict[str, bytes]:
     """The KML files in an archive by name, or the one that `content` is."""
-    if not content.startswith(b"PK\3\4"):
+    if not content.startswith(ZIP_SIGNATURE):
         return {"doc.kml": content}
     with ZipFile(io.BytesIO(content)) as archive:
-        # macOS adds a hidden namesake of every file.
-        members = [
-            member
-            for member in archive.infolist()
-            if re.fullmatch(r"(?i)[^.].*\.kml", PurePosixPath(member.filename).name)
-        ]
+        names = [name for name in member_names(archive) if name.lower().endswith(".kml")]
+        members = [archive.getinfo(name) for name in names]
         if not members:
             raise InputError("it is a ZIP archive without a .kml file. Unpack it first.")
         require_room(sum(member.file_size for member in members))

@@ -95,7 +95,7 @@ def with_properties(shapes: Any, properties: Iterable[dict[str, Any]], source: S
 
 
 def regrouped(parts: Any, owners: Sequence[int], count: int) -> Any:
-    """The geometries of `count` features, from their parts and the feature that each is of.
+    """The geometries of `count` features, from their parts. `owners` gives each part's feature.
 
     GDAL leaves out the members of nested collections, so it is given the parts one by one.
     """

@@ -18,7 +18,7 @@ from .. import markup
 from ..faults import shortened
 from ..features import LON_LAT, Features, select
 from ..source import Source
-from . import pbf_guards
+from . import pbf
 
 _GDAL_SETTINGS = """closed_ways_are_polygons=none
 report_all_nodes=yes
@@ -58,7 +58,7 @@ def read_xml(source: Source) -> Features:
 
 
 def read_pbf(source: Source) -> Features:
-    references = pbf_guards.way_references(source.content)
+    references = pbf.way_references(source.content)
     with TemporaryDirectory() as folder:
         (plain := Path(folder, "plain.osm.pbf")).write_bytes(source.content)
         (settings := Path(folder, "settings.ini")).write_text(_GDAL_SETTINGS)
@@ -68,13 +68,13 @@ def read_pbf(source: Source) -> Features:
         )
         lines = shapely.from_wkb(shapes)
         stops = [references[int(way)] for way in ways]
-        counts = [pbf_guards.count(packed) for packed in stops]
+        counts = [pbf.count_nodes(packed) for packed in stops]
         if len(gapped := np.flatnonzero(shapely.get_num_points(lines) != counts)):
             nodes = pyogrio.raw.read(plain, layer="points", read_geometry=False, **options)[3][0]
             present = set(map(int, nodes))
             for row in gapped:
                 found = iter(lines[row].coords)
-                numbers = pbf_guards.node_numbers(stops[row])
+                numbers = pbf.node_numbers(stops[row])
                 lines[row] = _cut(next(found) if node in present else None for node in numbers)
     return _roads(source, lines, classes)
 

@@ -15,7 +15,7 @@ from ..faults import broken, shortened
 from ..features import Features, select
 from ..source import Source
 from ..text import decode
-from ..unpacking import require_room, unzipped
+from ..unpacking import member_names, require_room, unzipped
 from .ogr import choose_layer, read_layer
 
 _SIDES = (".shx", ".dbf", ".prj", ".cpg")
@@ -40,8 +40,7 @@ def read(source: Source) -> Features:
 
 def read_zipped(source: Source) -> Features:
     with ZipFile(io.BytesIO(source.content)) as archive:
-        # macOS adds a hidden namesake of every file.
-        names = [name for name in archive.namelist() if PurePosixPath(name).name[:1] != "."]
+        names = member_names(archive)
         stems = [name[:-4] for name in names if name.lower().endswith(".shp")]
         if not stems:
             raise InputError("it is a ZIP archive without a Shapefile. Unpack it first.")
@@ -83,6 +82,7 @@ def _read_parts(source: Source, stem: str, parts: dict[str, bytes]) -> Features:
 
 
 def _check(source: Source, stem: str, parts: dict[str, bytes]) -> None:
+    """Refuse a Shapefile that lacks a needed side file, or whose files are truncated."""
     if not parts[".shp"].startswith(b"\0\0\x27\x0a"):
         raise InputError("it is not a Shapefile. Check that the suffix is right.")
     if ".shx" not in parts or (".dbf" not in parts and (source.where or source.highway)):

@@ -1,4 +1,4 @@
-"""The geometries that GDAL hands over, among which are some that Shapely cannot hold."""
+"""Turns GDAL's well-known binary (WKB) into Shapely's geometries, and mends faulty ones."""
 
 import io
 from typing import Any
@@ -8,13 +8,14 @@ import numpy as np
 from ...errors import InputError
 from ...support.arrays import Floats
 from ...support.extras import shapely
+from ..faults import not_finite
 
 _POINT, _LINE, _POLYGON, _COLLECTION = 1, 2, 3, 7
 _HAS_Z = 0x80000000
 
 
 def shapes_of(wkb: Any, rows: Any) -> Any:
-    """Shapely's geometries for well-known binary ones, of the features with the numbers `rows`."""
+    """Convert an array of WKB geometries. `rows` holds their features' numbers, for messages."""
     shapes = shapely.from_wkb(wkb, on_invalid="ignore")
     # One faulty ring or part makes Shapely give up the whole feature.
     for k in np.flatnonzero(shapely.is_missing(shapes) & wkb.astype(bool)):
@@ -26,10 +27,7 @@ def mended(kind: str, paths: list[Floats], feature: int) -> list[Any]:
     """A point, a line, or a polygon with its rings closed. Too few vertices give nothing."""
     for path in paths:
         if len(bad := path[~np.isfinite(path[:, :2]).all(axis=1), :2]):
-            raise InputError(
-                f"feature {feature} has the vertex {bad[0].tolist()}, but coordinates must be "
-                "finite. Mend or remove it."
-            )
+            raise not_finite(feature, bad[0].tolist())
     if not paths or len(paths[0]) < {"Point": 1, "LineString": 2, "Polygon": 3}[kind]:
         return []
     if kind == "Polygon":
@@ -38,6 +36,7 @@ def mended(kind: str, paths: list[Floats], feature: int) -> list[Any]:
 
 
 def _parts(stream: io.BytesIO, feature: int) -> list[Any]:
+    """Read one WKB geometry as a list of points, lines and polygons, each of them mended."""
     is_little = stream.read(1) == b"\1"
 
     def number() -> int:

@@ -1,4 +1,4 @@
-"""Blocks of elements of one type each, under meshio's names, become simplices with tags."""
+"""Turns blocks of elements, each of one type named as in meshio, into tagged simplices."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -13,20 +13,23 @@ from ...support.arrays import Floats, Indices
 from ..arrays import Labels, MeshArrays, inherited, integers, stacked
 from ..faults import broken, no_cells, shortened
 
-_NO_TAGS = np.empty((0, 2), dtype=np.int64)
+NO_TAGS = np.empty((0, 2), dtype=np.int64)
 
 
 class Block(NamedTuple):
     name: str
     table: Any  # a row of nodes for each element, with its corners first
-    tags: Indices = _NO_TAGS  # pairs of a row and a tag
-    places: Indices | None = None  # of the elements in the file, if blocks are interleaved
+    tags: Indices = NO_TAGS  # pairs of a row and a tag
+    places: Indices | None = None  # the elements' positions in the file, if blocks interleave
 
 
-def one_each(tags: ArrayLike | None, untagged: int | None = None) -> Indices:
-    """The `tags` of a block, from one for each element."""
+def tag_pairs(tags: ArrayLike | None, untagged: int | None = None) -> Indices:
+    """Turn one tag for each element into a block's pairs of a row and a tag.
+
+    Elements whose tag is `untagged` get no pair.
+    """
     if tags is None:
-        return _NO_TAGS
+        return NO_TAGS
     pairs = np.column_stack([np.arange(np.size(tags)), integers(tags).ravel()])
     return pairs if untagged is None else pairs[pairs[:, 1] != untagged]
 
@@ -39,7 +42,7 @@ def ragged(
     for size in np.unique(sizes[rows]).tolist():
         places = rows[sizes[rows] == size]
         table = nodes[starts[places, None] + np.arange(size)]
-        blocks.append(Block(name, table, one_each(None if tags is None else tags[places]), places))
+        blocks.append(Block(name, table, tag_pairs(None if tags is None else tags[places]), places))
     return blocks
 
 
@@ -48,15 +51,6 @@ def of_polygons(points: Floats, corners: ArrayLike, corner_counts: ArrayLike) ->
     sizes = integers(corner_counts)
     starts, rows = np.cumsum(sizes) - sizes, np.flatnonzero(sizes > 1)
     return simplices(points, ragged("polygon", integers(corners), starts, sizes, rows))
-
-
-def of_meshio(
-    mesh: Any, tag_array: str, names: Mapping[tuple[int, int], str] | None = None
-) -> MeshArrays:
-    """The mesh that meshio has read, with the tags in one of its arrays, where 0 means none."""
-    columns = zip(mesh.cells, mesh.cell_data.get(tag_array, []), strict=True)
-    blocks = [Block(block.type, block.data, one_each(tags, 0)) for block, tags in columns]
-    return simplices(mesh.points, blocks, names)
 
 
 def simplices(
@@ -82,7 +76,7 @@ def simplices(
     cells, parents, folded = _split(padded, by_dimension[dimension])
 
     pairs = np.vstack([_placed_tags(block) for block in by_dimension[dimension]])
-    # The links of a chain all have its place, and so repeat its tag.
+    # All parts of a polyline or a strip have the same place in the file, and so repeat its tag.
     pairs = pairs[np.append(True, np.diff(pairs, axis=0).any(axis=1))[: len(pairs)]]
     facets = [
         np.column_stack([block.tags[:, 1], block.table[block.tags[:, 0]]])
@@ -98,11 +92,12 @@ def simplices(
 
 
 def _placed_tags(block: Block) -> Indices:
+    """The block's tags, as pairs of an element's place in the file and a tag."""
     return np.column_stack([np.asarray(block.places)[block.tags[:, 0]], block.tags[:, 1]])
 
 
 def _checked(block: Block) -> Block:
-    """The block with a shape that can be split. Chains of segments or triangles are taken apart."""
+    """Refuse a shape that cannot be split, and take polylines and triangle strips apart."""
     shape, table, tags, places = block
     if shape in ("polygon", "polyline") and table.shape[1] < 3:
         return block._replace(name="line" if table.shape[1] == 2 else "vertex")

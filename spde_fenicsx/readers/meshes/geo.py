@@ -1,4 +1,4 @@
-"""Gmsh scripts, which are programs.
+"""Meshes Gmsh scripts (.geo), which are programs.
 
 A script runs in a process of its own, since it may print, exit, or change the options of a gmsh
 session that the user has open.

@@ -33,7 +33,10 @@ def read(content: bytes) -> MeshArrays:
 
 
 def _surface_alone(content: bytes) -> bytes:
-    """A file of the surface's arrays, decompressed, since nibabel would do that without bound."""
+    """A GIFTI file with only the surface's arrays, which are already decompressed.
+
+    nibabel would decompress them without a limit on their size.
+    """
     plain, total = ElementTree.Element("GIFTI"), 0
     for array in markup.parse(content, "GIFTI").findall("DataArray"):
         if array.get("Intent") not in _INTENTS:

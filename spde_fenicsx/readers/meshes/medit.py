@@ -9,7 +9,7 @@ from ...geometry.lattices import CORNERS
 from ..arrays import MeshArrays, integers
 from ..faults import broken, no_cells
 from ..text import check_numbers, decode, without_comments
-from .blocks import Block, one_each, simplices
+from .blocks import Block, simplices, tag_pairs
 from .tag_arrays import as_tags
 
 _KEYWORD = re.compile(r"(?<!\S)(?!(?i:nan|inf)\s)([A-Za-z]\w+)(?!\S)")
@@ -57,7 +57,7 @@ def read(content: bytes) -> MeshArrays:
                 raise broken(f"its {name} section does not hold {count} whole entries")
             table = numbers.reshape(count, width)
             if element:
-                tags = one_each(as_tags(name, table[:, -1], count))
+                tags = tag_pairs(as_tags(name, table[:, -1], count))
                 blocks.append(Block(_SHAPES[element[1]], integers(table[:, :-1]) - 1, tags))
             else:
                 points = table[:, :-1]

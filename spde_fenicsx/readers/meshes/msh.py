@@ -20,7 +20,7 @@ from ...support.arrays import Floats, Indices
 from ..arrays import MeshArrays, integers
 from ..faults import broken, shortened
 from ..text import check_numbers, decode, filled_lines, marked_encoding, without_comments
-from .blocks import Block, one_each, simplices
+from .blocks import NO_TAGS, Block, simplices, tag_pairs
 
 _FORMAT = re.compile(rb"(?m)^[ \t]*\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+([48])[ \t\r]*\n")
 _SECTION_START = re.compile(rb"(?m)^[ \t]*\$(\w+)[ \t\r]*$\n?")
@@ -70,9 +70,8 @@ def read(content: bytes) -> MeshArrays:
     tags, points = _nodes_v2(file) if file.version == "2.2" else _nodes_v4(file)
     rows = _rows_by_tag(tags)
     blocks = []
-    for shape, nodes, groups, _ in (
-        _elements_v2(file) if file.version == "2.2" else _elements_v4(file)
-    ):
+    read_elements = _elements_v2 if file.version == "2.2" else _elements_v4
+    for shape, nodes, groups, _ in read_elements(file):
         if (cells := rows.take(nodes, mode="clip") - 1).min(initial=0) < 0:
             node = nodes[cells < 0][0]
             name = f"the negative node number {node}" if node < 0 else f"node {node}"
@@ -80,7 +79,7 @@ def read(content: bytes) -> MeshArrays:
         blocks.append(Block(shape, cells, groups))
     if all(block.name == "vertex" for block in blocks):
         raise _not_meshed()
-    return simplices(points, blocks, _names(content, bool(file.byte_order)))
+    return simplices(points, blocks, _names(content, is_binary=bool(file.byte_order)))
 
 
 def _names(content: bytes, is_binary: bool) -> dict[tuple[int, int], str]:
@@ -145,7 +144,11 @@ def _split(content: bytes) -> _File:
 
 
 def _rows_by_tag(tags: Indices) -> Indices:
-    """Each node's place in the file, from 1, by its number. Unused numbers and both ends get 0."""
+    """A table from a node's number to its position in the file, counted from 1.
+
+    Unused numbers get 0. So do the first and the last entry, onto which a look-up clips the numbers
+    that are out of range.
+    """
     limit = max(_LARGEST_SPARSE_TAG, 10 * len(tags))
     if tags.min() < 1 or tags.max() > limit:
         raise InputError(f"its node numbers are not all from 1 to {limit}. Renumber them from 1.")
@@ -218,15 +221,17 @@ def _elements_v4(file: _File) -> Iterator[Block]:
         remaining -= count
         # Each row starts with the element's own number.
         nodes = section.take(file.size_type, count * (1 + width)).reshape(-1, 1 + width)[:, 1:]
-        tags = [one_each(np.full(count, group), 0) for group in groups.get((dim, entity), [])]
-        yield Block(shape, nodes, np.vstack([one_each(None), *tags]))
+        tags = [
+            tag_pairs(np.full(count, group), untagged=0) for group in groups.get((dim, entity), [])
+        ]
+        yield Block(shape, nodes, np.vstack([NO_TAGS, *tags]))
     section.finish()
     if remaining:
         raise broken("the blocks of its $Elements section do not add up to its count")
 
 
 def _counted(body: bytes) -> tuple[int, bytes]:
-    """Version 2 starts a section with a count, which is text even in a binary file."""
+    """Split a section of version 2 into its count, which is always text, and the rest."""
     count, _, rest = body.lstrip().partition(b"\n")
     if not count.strip().isdigit():
         raise broken("a section does not start with its count")
@@ -264,11 +269,14 @@ def _elements_v2(file: _File) -> Iterator[Block]:
         # The first tag is the physical group, and 0 stands for none.
         counts = tag_counts[first:stop]
         groups = np.where(counts > 0, np.abs(numbers[ends[first:stop] - width - counts]), 0)
-        yield Block(shape, nodes, one_each(groups, 0))
+        yield Block(shape, nodes, tag_pairs(groups, untagged=0))
 
 
 def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices, Indices]:
-    """Each element's type, end and count of tags. A line is: number, type, count, tags, nodes."""
+    """Each element's type, the position at which it ends among `numbers`, and its count of tags.
+
+    A line holds the element's number, its type, its count of tags, the tags and the nodes.
+    """
     lengths = np.array([len(line.split()) for line in lines], dtype=np.int64)
     ends = np.cumsum(lengths)
     _, types, tags = integers(numbers.take(ends - lengths + [[0], [1], [2]], mode="clip"))
@@ -280,7 +288,10 @@ def _text_records(numbers: Floats, lines: list[str]) -> tuple[Indices, Indices, 
 
 
 def _binary_records(numbers: memoryview) -> tuple[Indices, Indices, Indices]:
-    """As `_text_records`. A run of elements starts with: type, length, count of tags."""
+    """The same arrays as `_text_records` gives, for a binary file.
+
+    Each run of elements starts with their type, their number and their count of tags.
+    """
     tag_counts: list[int] = []
     types: list[int] = []
     ends: list[int] = []

@@ -35,7 +35,7 @@ class Column(NamedTuple):
     """Where the values of one property are, in all records of an element."""
 
     numbers: NDArray[Any]
-    size: int
+    size: int  # the positions in the file that one number takes
     starts: Indices
     counts: Any  # the length of each record's list, or just 1 if the property is no list
 
@@ -83,7 +83,7 @@ def _declared(header: str, file_size: int) -> Elements:
                 [*elements.values()][-1].properties[name] = types
             case ["element" | "property", *_]:
                 raise broken(f"its header cannot declare {excerpt(line)}")
-    elements = {name: element for name, element in elements.items() if all(element)}
+    elements = {name: x for name, x in elements.items() if x.rows and x.properties}
     if "tristrips" in elements:
         raise InputError("it holds triangle strips. Export it with plain faces, as MeshLab does.")
     if "vertex" not in elements or not {*"xyz"} <= elements["vertex"].properties.keys():

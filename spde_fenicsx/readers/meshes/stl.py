@@ -7,7 +7,7 @@ import numpy as np
 from ...support.arrays import Floats
 from ..arrays import MeshArrays
 from ..faults import broken, no_cells
-from ..text import NUMBER, bad_line, check_lines, decode, without_comments
+from ..text import NUMBER, bad_line, check_lines, decode, marked_encoding, without_comments
 
 _HEADER_BYTES = 84
 _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
@@ -15,7 +15,6 @@ _LINE = rf"vertex(?: ++{NUMBER}){{3}}|(?:solid|facet|outer|end).*"
 _FACET = r"facet.*\s+outer.*\s+(?:vertex.*\s+){3}endloop\s+endfacet\s+"
 _SOLIDS = re.compile(rf"\s*(?:solid.*\s+(?:{_FACET})*+(?:end *solid.*\s*)?)*+")
 _TEXT_START = re.compile(rb"(?i)\W*solid[^\r\n]*\s+facet\s+normal")
-_WIDE_TEXT_MARKS = (b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")
 
 
 def read(content: bytes) -> MeshArrays:
@@ -26,7 +25,7 @@ def read(content: bytes) -> MeshArrays:
         triangles = np.frombuffer(content, _TRIANGLE, triangle_count, _HEADER_BYTES)
         return _merge(triangles["corners"].reshape(-1, 3).astype(np.float64))
     start = content[:1000].replace(b"\0", b"")
-    is_text = content.startswith(_WIDE_TEXT_MARKS) or _TEXT_START.match(start)
+    is_text = marked_encoding(content) or _TEXT_START.match(start)
     if b"\0" in content and not is_text:
         raise broken(
             f"its binary header promises {triangle_count} triangles in {binary_size} bytes, "

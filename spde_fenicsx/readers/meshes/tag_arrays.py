@@ -25,7 +25,7 @@ def tag_array(names: Iterable[str]) -> str | None:
 
 
 def as_tags(name: str, values: Any, count: int) -> Indices | None:
-    """One tag for each of `count` cells. Fractions are no tags, nor is a zero in every cell."""
+    """One tag for each of `count` cells, or None if the values have fractions or are all zero."""
     values = np.ravel(values)
     if len(values) != count:
         raise broken(f"its array {shortened(name)} does not hold one value for each cell")

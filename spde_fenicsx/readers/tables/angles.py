@@ -23,12 +23,14 @@ _SECONDS_LETTER = re.compile(r"(m *+[\d.,]++) *+s")
 
 
 class Written(NamedTuple):
+    """An angle as one cell gives it."""
+
     degrees: float
     side: str  # the letter of the hemisphere in lower case, or nothing
 
 
 class Parts(NamedTuple):
-    """The further columns that belong to one of degrees."""
+    """The columns that complete a column of degrees: minutes, seconds and hemisphere."""
 
     minutes: int | None = None
     seconds: int | None = None
@@ -64,7 +66,7 @@ def is_negated(name: str) -> bool:
 
 
 def parts_of(names: list[str], column: int) -> Parts:
-    """The columns such as lat_min, lat_sec and N/S that go by their names with one of degrees."""
+    """Find, by their names, the columns such as lat_min, lat_sec and N/S that complete `column`."""
     if (axis := axis_of(names[column]) or "") not in LONLAT:
         return Parts()
     angles = [angle_of(name) or Angle("", frozenset()) for name in names]
@@ -98,7 +100,11 @@ def parts_of(names: list[str], column: int) -> Parts:
 
 
 def axes_of(names: list[str]) -> list[str | None]:
-    """Each column's axis. The lat_m and lat_s beside lat_d have none, nor has lat_n beside lat."""
+    """The axis that each column stands for, or None.
+
+    A column that only completes another has no axis, such as lat_m and lat_s beside lat_d, or lat_n
+    beside lat.
+    """
     axes = [axis_of(name) for name in names]
     for axis in LONLAT:
         stems = {k: angle_of(forms(x)[1]) for k, x in enumerate(names) if axes[k] == axis}

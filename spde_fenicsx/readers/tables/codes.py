@@ -35,7 +35,7 @@ def are_fill_values(values: Floats) -> Mask:
 
 
 def likely_codes(values: Floats) -> list[float]:
-    """The usual codes among the values that stand out from the rest. They might still be true."""
+    """The usual codes for a missing value that stand out among `values`. They may be real data."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     is_usual = np.zeros(len(distinct), dtype=bool)
     slack = _SINGLE_PRECISION * np.abs(_CODES) * (_CODES % 1 > 0)
@@ -44,7 +44,7 @@ def likely_codes(values: Floats) -> list[float]:
     plain = distinct[~is_usual]
     step = np.median(np.diff(plain)) if len(plain) > 1 else np.abs(plain).max(initial=1)
     found = []
-    # From the small to the large, since 999 is no code at the end of a count through 998.
+    # Small codes come first. If 998 proves to be a plain value, then 999 does not stand out.
     for k in sorted(np.flatnonzero(is_usual).tolist(), key=lambda k: abs(distinct[k])):
         near = np.arange(max(k - _NEIGHBOURS, 0), min(k + _NEIGHBOURS, len(distinct)))
         near = near[~is_usual[near]]
@@ -54,7 +54,11 @@ def likely_codes(values: Floats) -> list[float]:
 
 
 def _stands_out(code: float, count: int, others: Floats, counts: Indices, step: float) -> bool:
-    """`others` are the values next to the code, and `step` is the usual gap between values."""
+    """Whether a `code` that occurs `count` times is too isolated or too frequent to be a value.
+
+    `others` are the distinct values next to it, and `counts` their frequencies. `step` is the usual
+    gap between values.
+    """
     if not len(others) or (code in (-1, 255) and count == 1):
         return bool(code <= -99 or code >= 9999)
     is_typical = code <= -99 or code >= 999  # Smaller codes are often true values.

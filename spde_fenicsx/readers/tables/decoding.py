@@ -43,6 +43,7 @@ def decoded(content: bytes, code_page: str | None) -> tuple[bytes, bool]:
 
 
 def _unpadded(content: bytes) -> Iterator[bytes]:
+    """The content in pieces, without the zero bytes at the ends of cells."""
     stream = io.BytesIO(content)
     while piece := stream.read(2**16) + stream.readline():
         yield re.sub(b'(?<!\0)\0++(?=[,;\t|"\r\n])', b"", piece)
@@ -56,7 +57,7 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
-    """A table is mostly digits and separators, of which every other byte is zero in UTF-16."""
+    """Recognise UTF-16 without a byte-order mark, in which ASCII has a zero in every other byte."""
     start = content[:4096]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) / 4, 10 * min(even, odd)):
@@ -65,6 +66,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _strictly(content: bytes, encoding: str, *cure: Part) -> bytes:
+    """Convert from `encoding` to UTF-8, or raise an error that ends with `cure`."""
     try:
         return content.decode(encoding).encode(errors="replace")
     except UnicodeDecodeError as error:

@@ -1,9 +1,10 @@
-"""Tables of text: with a header of names, with GSLIB's list of them, or with none."""
+"""Reads tables of text that have a header line, GSLIB's list of names, or no header."""
 
 import io
 import math
 import re
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice, pairwise
 
 from ...errors import InputError, listed
@@ -16,21 +17,22 @@ from .layout import (
     Record,
     has_number,
     heading_of,
-    misfit,
     numbered_names,
     require_room_for,
     trimmed,
     usual_width,
+    wrong_width,
 )
 from .names import axis_of, matches
 from .numbers import BEYOND_LIMIT, MISSING, is_number, plain_number
 from .splitting import TIMESTAMP, Splitter, lines_of
 
-# The file, one cleaned copy and the cells. Other letters than ASCII's take up to 4 bytes each.
+# Memory holds the file, one cleaned copy and the cells. Letters beyond ASCII take up to 4 bytes.
 _COPIES, _COPIES_BEYOND_ASCII = 3, 9
-_COPIES_OF_HEAD = 100  # which is split into Python's strings, by one separator after another
+# The first lines are split into Python's strings, with one separator after another.
+_COPIES_OF_HEAD = 100
 
-# One reading wins if its coordinates' spreads are this much closer, as a logarithm, in enough rows.
+# One alignment of names and cells wins if its `_dissimilarity` is lower by so much, in enough rows.
 _CLEAR_LEAD, _LEAST_ROWS = 1.5, 5
 
 _LABEL = re.compile(
@@ -40,44 +42,49 @@ _LABEL = re.compile(
 
 def read_text(content: bytes, wanted: Sequence[str], dialect: Dialect) -> Layout:
     size = len(content) * (_COPIES if content.isascii() else _COPIES_BEYOND_ASCII)
-    require_room_for(size, 0, 0)
+    require_room_for(size)
     content, is_guess = decoded(content, dialect.encoding)
     separator = dialect.separator
     if stated := re.match(rb'(?i)"?sep=([!#-~ \t])"?[ \t,;]*+(?=[\r\n])', content):
         separator, content = separator or stated[1].decode(), content[stated.end() :]
     longest = max(map(len, io.BytesIO(content)), default=0)
     size += _COPIES_OF_HEAD * min(len(content), HEAD * longest + 2**16)
-    require_room_for(size, 0, 0)
+    require_room_for(size)
 
-    separator, header, notes = _gslib(content, separator) or _heading(content, separator, wanted)
+    found = _gslib_header(content, separator) or _find_header(content, separator, wanted)
+    separator, header, notes = found
     has_header = bool(header.raw)
-    first = header.line + (1 + header.more_lines) * has_header
-    # If every row starts with the sign of a comment, that belongs to a label such as #12.
-    keeps_signs = all(x.is_comment for x in Splitter(content, separator, first).records())
-    rows = Splitter(content, separator, first, keeps_signs=keeps_signs).head()
-    if keeps_signs and not any(len(x.cells) >= len(trimmed(header.cells)) for x in rows):
-        keeps_signs, rows = False, []
+    first = header.line + 1 + header.more_lines if has_header else header.line
+    split = partial(Splitter, content, separator, first)
+    # If every row starts with the sign of a comment, that sign belongs to a label such as #12.
+    has_comments = not all(x.is_comment for x in split().records())
+    rows = split(has_comments=has_comments).head()
+    if not has_comments and all(len(x.cells) < len(trimmed(header.cells)) for x in rows):
+        has_comments, rows = True, []
     if joins_times := separator == " " and _has_split_times(header, rows):
-        rows = Splitter(content, separator, first, True, keeps_signs).head()
+        rows = split(joins_times=True, has_comments=has_comments).head()
     names = header.cells if has_header else numbered_names(len(trimmed(header.cells)))
     usual = usual_width(rows)
     if has_header and usual == len(names) + 1:
-        names, note = _with_further_name(header, rows, separator, wanted)
+        names, note = _with_unnamed_column(header, rows, separator, wanted)
         notes += note
 
     require_room_for(size, content.count(b"\n") + 1, len(names))
     body = Body(header, names, usual, separator, "line")
-    splitter = Splitter(content, separator, first, joins_times, keeps_signs)
+    splitter = split(joins_times=joins_times, has_comments=has_comments)
     splitter.fill(body, header.text.strip() if has_header else None, len(names))
     layout = body.layout()
     notes += layout.notes
     return layout._replace(notes=notes, has_header=has_header, is_encoding_guessed=is_guess)
 
 
-def _heading(
+def _find_header(
     content: bytes, separator: str | None, wanted: Sequence[str]
 ) -> tuple[str, Record, list[str]]:
-    """The separator, the header and notes. In the place of none is the first row, without `raw`."""
+    """Find the separator and the header, and give notes on skipped lines.
+
+    For a table without a header, the record is its first row, with `raw` left empty.
+    """
     found = []
     # A table of one column has no separator, and counts as having tabs.
     marks = [mark for mark in SEPARATORS.values() if mark == "\t" or mark.encode() in content]
@@ -95,8 +102,11 @@ def _heading(
     return separator, heading.record._replace(raw=[]), notes
 
 
-def _gslib(content: bytes, separator: str | None) -> tuple[str, Record, list[str]] | None:
-    """The same for GSLIB and Geo-EAS: a title, the number of columns, and a line for each name."""
+def _gslib_header(content: bytes, separator: str | None) -> tuple[str, Record, list[str]] | None:
+    """Like `_find_header` for a GSLIB or Geo-EAS file, and None for any other file.
+
+    Such a file starts with a title, the number of columns, and a line for each column's name.
+    """
     lines = lines_of(content)
     title, second = next(lines, ""), next(lines, "")
     # A grid's sizes or a remark may follow the number.
@@ -129,13 +139,13 @@ def _has_split_times(header: Record, rows: list[Record]) -> bool:
     return is_long and not has_both and any(TIMESTAMP.search(row.text) for row in rows)
 
 
-def _with_further_name(
+def _with_unnamed_column(
     header: Record, rows: list[Record], separator: str, wanted: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """The names of rows that have a cell more than the header, and a note on that.
+    """The columns' names where the rows have one cell more than the header, and a note on that.
 
-    R writes a row's label first, with no name above it. Other programs add a last cell. The
-    wrong choice would shift every column, so the cells must show which it is.
+    R writes a row's label first, with no name above it. Other programs add a last cell. The wrong
+    choice would shift every column, so the cells must show which it is.
     """
     names = header.cells
     rows = [row for row in rows if len(row.cells) == len(names) + 1 and not row.is_comment]
@@ -146,6 +156,7 @@ def _with_further_name(
     numeric |= {k for name in wanted[:1] for k in matches(names, name)}
     cells = list(zip(*(row.cells for row in rows), strict=True))
     fits_as_it_is, fits_shifted = (all(_are_values(cells[k + s]) for k in numeric) for s in (0, 1))
+    # The unnamed column may be the first one if that looks like labels of rows.
     is_counted = firsts == [str(k + 1) for k in range(len(rows))]
     is_quoted = all(row.text.lstrip().startswith('"') for row in rows)
     are_words, is_named_label = not any(map(is_number, firsts)), _LABEL.fullmatch(names[0])
@@ -155,31 +166,35 @@ def _with_further_name(
     # Under a name such as "site", fractions would be out of place, and so would repeats.
     has_repeats = len({*seconds}) < len({*firsts}) and not (is_quoted or is_counted)
     has_own_labels = is_named_label and (any(map(_is_fraction, seconds)) or has_repeats)
-    is_first = fits_shifted and (is_quoted or are_words or are_numbered)
-    is_first &= not (fits_as_it_is and has_own_labels)
+    may_be_first = fits_shifted and (is_quoted or are_words or are_numbered)
+    may_be_first &= not (fits_as_it_is and has_own_labels)
     # A decimal comma also gives a row a further cell, and so does a label such as Well 7.
     may_be_split = separator == "," or any(
         separator == " " and not _are_values(cells[k]) and all(map(str.isdigit, cells[k + 1]))
         for k in range(1, max(numeric, default=0))
     )
     may_be_last = fits_as_it_is and not (may_be_split and any(map(is_number, lasts)))
+
     note = "the rows have a cell more than the header, so their {} cell is taken to have no name"
-    if is_first and (not fits_as_it_is or (is_quoted and is_counted and not is_named_label)):
+    if may_be_first and (not fits_as_it_is or (is_quoted and is_counted and not is_named_label)):
         return ["", *names], []
     axes = [k for k, name in enumerate(names) if axis_of(name)][:2]
-    lead = _discord([cells[k] for k in axes]) - _discord([cells[k + 1] for k in axes])
+    lead = _dissimilarity([cells[k] for k in axes]) - _dissimilarity([cells[k + 1] for k in axes])
     is_like_r = is_quoted or (is_counted and not is_named_label and separator != ",")
     is_like_r |= are_words and (not may_be_last or any(matches(names[:1], x) for x in wanted))
-    if is_first and (is_like_r or lead > _CLEAR_LEAD):
+    if may_be_first and (is_like_r or lead > _CLEAR_LEAD):
         return ["", *names], [note.format("first")]
-    if may_be_last and (not is_first or lead < -_CLEAR_LEAD):
+    if may_be_last and (not may_be_first or lead < -_CLEAR_LEAD):
         return [*names, ""], [note.format("last")]
     cure = "Add the name that the header lacks, at its start or its end. "
-    raise misfit(rows[0], header, len(names), separator, cure)
+    raise wrong_width(rows[0], header, len(names), separator, cure)
 
 
-def _discord(pair: list[Sequence[str]]) -> float:
-    """How unlike two coordinates these columns are, in their spread and in having fractions."""
+def _dissimilarity(pair: list[Sequence[str]]) -> float:
+    """How much two columns differ in their spread and in having fractions, or NaN if unknown.
+
+    The two coordinates of a set of sites are usually alike in both.
+    """
     texts = [[plain_number(x, ".") or plain_number(x, ",") for x in cells] for cells in pair]
     columns = [[float(x) for x in column if x] for column in texts]
     if len(columns) < 2 or min(map(len, columns)) < _LEAST_ROWS:

@@ -24,7 +24,7 @@ class Dialect(NamedTuple):
 def checked_dialect(
     encoding: Any, separator: Any, decimal: Any, missing: Any, detection_limits: Any
 ) -> Dialect:
-    """The dialect for options as users spell them, of which each may be None."""
+    """Check the options as the user gave them. Each may be None."""
     if separator is not None and separator not in tuple(SEPARATORS.values()):
         separator = SEPARATORS[checks.one_of("separator", separator, SEPARATORS)]
     if decimal is not None and decimal not in tuple(MARKS.values()):

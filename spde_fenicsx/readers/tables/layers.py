@@ -11,6 +11,7 @@ from ...coordinates.systems import chosen_crs
 from ...errors import InputError, listed
 from ...support.extras import shapely
 from ..formats import read_points
+from ..unpacking import ZIP_SIGNATURE
 from .cells import Cells
 from .layout import Layout, require_room_for
 from .names import LONLAT
@@ -20,7 +21,7 @@ _COPIES = 25  # of the file, in the objects of JSON, GDAL and Shapely
 
 
 def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> Layout:
-    require_room_for(_COPIES * _size(file, content), 0, 0)
+    require_room_for(_COPIES * _size(file, content))
     found = read_points(file, content, suffix, layer)
     shapes, fields = found.geometries, found.fields or {}
     # A border or a road is often kept in one file with the sites.
@@ -63,7 +64,7 @@ def read_layer(file: Path, content: bytes, suffix: str, layer: str | None) -> La
 
 def _size(file: Path, content: bytes) -> int:
     """The bytes of a layer once it is unpacked, with the side file of its attributes."""
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(ZIP_SIGNATURE):
         with ZipFile(io.BytesIO(content)) as archive:
             return sum(member.file_size for member in archive.infolist())
     sides = [file.with_suffix(suffix) for suffix in (".dbf", ".DBF")]

@@ -28,12 +28,14 @@ _USGS_FORMAT = re.compile(r"\d+[sdn]")  # the width and type of a column, below 
 
 
 class Record(NamedTuple):
+    """One row as it stands in the file, split into cells. It may be a title or a comment too."""
+
     line: int
     raw: list[str]
     cells: list[str]  # without the spaces around them
     text: str  # of its first line
     is_comment: bool = False
-    more_lines: int = 0
+    more_lines: int = 0  # the further lines that it takes, as for a quoted line break
 
 
 class Layout(NamedTuple):
@@ -50,16 +52,18 @@ class Layout(NamedTuple):
     has_header: bool = True
     is_encoding_guessed: bool = False
     geometry: Sequence[int] = ()  # the columns that hold the coordinates of a layer's points
-    crs: Any = None  # that those are stated to be in
+    crs: Any = None  # the coordinate system that the layer states
 
 
 class Heading(NamedTuple):
+    """A candidate for the header. The one with the highest score is taken."""
+
     score: tuple[int, ...]
     record: Record  # the header, or else the first row
     is_header: bool
 
 
-def require_room_for(text_bytes: float, rows: float, columns: float) -> None:
+def require_room_for(text_bytes: float, rows: float = 0, columns: float = 0) -> None:
     """Refuse a table whose text and numbers, with the arrays that check them, would not fit."""
     need = text_bytes + rows * (8 * columns + 80)
     limits.require_memory(need, "reading it", "Keep only the rows and columns that are needed")
@@ -76,6 +80,8 @@ def heading_of(records: list[Record], wanted: Sequence[str]) -> Heading | None:
     widths = [len(trimmed(record.cells)) for record in records]
     share = 100 * sum(numbers) // (sum(widths) or 1)
     rows = [k for k, record in enumerate(records) if not record.is_comment]
+    # Known names count most. Next comes a line of words above rows that fit it, then a first row
+    # of numbers, and last a line that looks like a title.
     found, score = [], tuple[int, ...]()
     for index, record in enumerate(records[:_HEADER_WITHIN]):
         names = trimmed(record.cells)
@@ -97,7 +103,8 @@ def heading_of(records: list[Record], wanted: Sequence[str]) -> Heading | None:
             score = (min(known, 2), fits, not record.is_comment, known, -index)
             found.append(Heading(score, record, True))
         elif fits and not numbers[index]:
-            # A title above bare numbers has its own count of words, or is not asked for.
+            # A line is a title if no row has its width, or if it is a comment and the user
+            # asks for columns as in a table without a header.
             is_title = not is_even or (record.is_comment and bool(by_number or "z" in named))
             score = (0, 0 if is_title else 2, not record.is_comment, -index)
             found.append(Heading(score, record, True))
@@ -105,11 +112,12 @@ def heading_of(records: list[Record], wanted: Sequence[str]) -> Heading | None:
 
 
 def numbered_names(count: int) -> list[str]:
-    """The names of columns that have none. Up to three are those of an XYZ file."""
+    """Names for the columns of a table without a header: x, y and z, or 1, 2, ... for more."""
     return [*"xyz"[:count]] if count <= 3 else [str(k + 1) for k in range(count)]
 
 
 def usual_width(records: Iterable[Record]) -> int:
+    """The most common number of cells among the records that look like data."""
     widths = Counter(len(x.cells) for x in records if not x.is_comment and has_number(x.cells))
     return widths.most_common(1)[0][0] if widths else 0
 
@@ -125,36 +133,37 @@ class Body:
         self._widths = {usual, self._least, len(names)}
         self._columns = [Cells() for _ in names]
         self._lines = array("q")
-        self._disabled = array("q")
-        self._words: list[Record] = []  # rows without a number, since the last that has one
+        self._commented_out = array("q")
+        self._without_numbers: list[Record] = []  # since the last row with a number
         self._skipped: list[Record] = []
         self._last: Sequence[str] = ()
 
     def add(self, records: Iterable[Record], has_header: bool = True) -> None:
+        """Check records one by one. Those without a number are rows only between other rows."""
         rows: list[Record] = []
         for record in records:
-            if has_header and record.cells == self._header.cells:  # of joined files
+            if has_header and record.cells == self._header.cells:  # Joined files repeat it.
                 continue
             if record.is_comment:
                 if len(record.cells) >= self._least and has_number(record.cells):
-                    self._disabled.append(record.line)
+                    self._commented_out.append(record.line)
             elif not (rows or self._lines) and all(map(_USGS_FORMAT.fullmatch, record.cells)):
                 continue
-            elif has_number(record.cells) or len(self._words) == _MOST_NOTES:
-                if not (rows or self._lines or len(self._words) == _MOST_NOTES):
-                    self._skipped, self._words = self._words, []
-                rows += [*self._words, record]
-                self._words = []
+            elif has_number(record.cells) or len(self._without_numbers) == _MOST_NOTES:
+                if not (rows or self._lines or len(self._without_numbers) == _MOST_NOTES):
+                    self._skipped, self._without_numbers = self._without_numbers, []
+                rows += [*self._without_numbers, record]
+                self._without_numbers = []
             else:
-                self._words.append(record)
-        self._store([self._fitted(row) for row in rows], (row.line for row in rows))
+                self._without_numbers.append(record)
+        self.store([self._fitted(row) for row in rows], (row.line for row in rows))
 
-    def takes_whole(self, rows: list[list[str]]) -> bool:
-        """Whether `add_whole` may take these rows, none of which is blank or a comment."""
+    def can_store(self, rows: list[list[str]]) -> bool:
+        """Whether these rows, none of which is blank or a comment, can skip the checks of `add`."""
         width = len(rows[0])
         return (
             bool(self._lines)
-            and not self._words
+            and not self._without_numbers
             and width >= self._least
             and width in self._widths
             and set(map(len, rows)) == {width}
@@ -162,22 +171,29 @@ class Body:
             and not any(any(row[k] for row in rows) for k in range(len(self._names), width))
         )
 
-    def add_whole(self, rows: list[list[str]], lines: Iterable[int]) -> None:
-        self._store(rows, lines)
+    def store(self, rows: list[list[str]], lines: Iterable[int]) -> None:
+        """Append rows to the columns without checking them."""
+        if not rows:
+            return
+        given = zip(*rows, strict=True)
+        for column in self._columns:
+            column.blocks.append(block_of(next(given, ()) or [""] * len(rows)))
+        self._lines.extend(lines)
+        self._last = rows[-1]
 
     def layout(self) -> Layout:
         if not self._lines:
-            rows, self._words = self._words, []
-            self._store([self._fitted(row) for row in rows], (row.line for row in rows))
+            rows, self._without_numbers = self._without_numbers, []
+            self.store([self._fitted(row) for row in rows], (row.line for row in rows))
         if not self._lines:
             raise InputError(
                 f"it has no rows below its header in {self._noun} {self._header.line}."
             )
         self._refuse_total()
         notes = []
-        if self._disabled:
-            notes.append(f"skipped {listed(self._noun, self._disabled)} as commented out")
-        if words := [row.line for row in self._skipped + self._words]:
+        if self._commented_out:
+            notes.append(f"skipped {listed(self._noun, self._commented_out)} as commented out")
+        if words := [row.line for row in self._skipped + self._without_numbers]:
             notes.append(
                 f"skipped {listed(self._noun, words)} as units or notes, for lack of any number"
             )
@@ -189,25 +205,17 @@ class Body:
         lines = np.array(self._lines)
         return Layout(names, columns, lines, notes, self._noun, self._separator, units)
 
-    def _store(self, rows: list[list[str]], lines: Iterable[int]) -> None:
-        if not rows:
-            return
-        given = zip(*rows, strict=True)
-        for column in self._columns:
-            column.blocks.append(block_of(next(given, ()) or [""] * len(rows)))
-        self._lines.extend(lines)
-        self._last = rows[-1]
-
     def _fitted(self, row: Record) -> list[str]:
         """The row's cells, one for each name."""
         count, width = len(row.cells), len(self._names)
         # An unquoted comma in a number moves an empty last cell beyond the header.
         is_odd = self._separator == "," and count not in self._widths
         if self._separator and (count < self._least or any(row.cells[width:]) or is_odd):
-            raise misfit(row, self._header, self._least, self._separator)
+            raise wrong_width(row, self._header, self._least, self._separator)
         return row.raw[:width] + [""] * (width - count)
 
     def _refuse_total(self) -> None:
+        """Refuse a last row with a label such as Total, unless an earlier row has it too."""
         cells = (cell.strip() for cell in self._last)
         column, label = next(((k, cell) for k, cell in enumerate(cells) if cell), (0, ""))
         if _TOTAL.fullmatch(label.rstrip(":")):
@@ -219,7 +227,9 @@ class Body:
                 )
 
 
-def misfit(row: Record, header: Record, width: int, separator: str, cure: str = "") -> InputError:
+def wrong_width(
+    row: Record, header: Record, width: int, separator: str, cure: str = ""
+) -> InputError:
     """The error for a row of text with another number of cells than the header."""
     count = len(row.cells)
     cure += 'Put a cell that holds the separator in quotes, as in "1,5".'
@@ -242,9 +252,14 @@ def has_number(cells: list[str]) -> bool:
 
 
 def trimmed(cells: list[str]) -> list[str]:
+    """The cells without the empty ones at the end."""
     return cells[: next((k for k in range(len(cells), 0, -1) if cells[k - 1]), 0)]
 
 
 def _is_value(cell: str) -> bool:
-    """A number or an angle. Mere spaces make no angle here, as the separator may be wrong."""
+    """Whether a cell is a number or an angle.
+
+    Numbers with only spaces between them are not taken as an angle, since they may be several cells
+    that were split at the wrong separator.
+    """
     return is_number(cell) or (not _SPACED.fullmatch(cell) and angle_in(cell) is not None)

@@ -86,7 +86,10 @@ def matches(names: list[str], wanted: str) -> list[int]:
 
 
 def rivals(names: list[str], wanted: str, found: int) -> list[str]:
-    """Names that start with the very word `wanted`, where the one `found` has another case."""
+    """Other columns that `wanted` may mean, if the column `found` matches only in another case.
+
+    They are those whose name starts with the word `wanted` in its exact case.
+    """
     if forms(wanted)[2] in forms(names[found])[:4]:
         return []
     return [name for name in names if _words(name)[:1] == [wanted]]

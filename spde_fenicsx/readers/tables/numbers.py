@@ -39,6 +39,7 @@ _START, _END = r"\0[\s<>≤≥=]*+", r"\s*+(?![^\0])"  # of a cell within a bloc
 
 
 def _grammar(mark: str, gap: str = "gap") -> str:
+    """The regex of a number with this decimal mark. The group `gap` captures its thousands mark."""
     groups = rf"(?P<{gap}>[ '{OTHER_MARK[mark]}])\d{{3}}(?:(?P={gap})\d{{3}})*"
     digits = rf"(?:\d++|[1-9]\d?\d?{groups})(?:[{mark}]\d*+)?|[{mark}]\d++"
     return rf"[-+]?(?:{digits})(?:(?:[eE][-+]?|[dD][-+])\d++)?"
@@ -89,7 +90,11 @@ def written_marks(cells: Cells) -> dict[str, int]:
 
 
 def rewritten(cells: Cells, mark: str, convert: Callable[[str], str]) -> Cells:
-    """The cells with a decimal point. `convert` gets those that are more than sign and digits."""
+    """The cells with a point as their decimal mark.
+
+    `convert` supplies the text for each cell that is not a simple number, such as an empty cell, a
+    word or a number with grouped digits.
+    """
 
     @lru_cache(1024)
     def converted(cell: str) -> str:
@@ -114,6 +119,10 @@ def floats_of(cells: Cells, mark: str, convert: Callable[[str], str]) -> Floats:
 def _first_rows(
     cells: Cells, patterns: dict[str, re.Pattern[str]], may_match: Callable[[str, str], object]
 ) -> dict[str, int]:
+    """For each decimal mark, the first row that its pattern matches.
+
+    `may_match` is a quick test that rules out most blocks.
+    """
     rows: dict[str, int] = {}
     start = 0
     for block in map(plain_signs, cells.blocks):

@@ -145,12 +145,12 @@ def read_table(
     content: dict[str, TableColumn] = {}
     faults: dict[str, InputError] = {}
     for column, axis in enumerate(table.axes):
-        # Minutes in a column such as lat_m have joined their degrees, and would rival them.
+        # A column of minutes such as lat_m is already added to its degrees, so it is left out.
         is_joined = axis_of(table.names[column]) in LONLAT and not table.layout.geometry
         if not axis and column not in chosen and (columns is not None or is_joined):
             continue
         if not table.names[column] and table.columns[column].first(r"[^\0\s]") is None:
-            continue  # a margin
+            continue  # an empty column without a name
         name = table.names[column] or str(column + 1)
         if chosen.get(column, "").isdigit():
             name = chosen[column]

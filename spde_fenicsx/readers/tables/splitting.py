@@ -20,10 +20,10 @@ TIMESTAMP = re.compile(rf"(?<!\S)({_DATE}[ \t]++{_TIME})(?!\S)")
 
 
 class Splitter:
-    """Reads the lines of UTF-8 `content` from the line `first` on.
+    """Splits the lines of UTF-8 `content` into records, from the line number `first` on.
 
-    With `joins_times`, a date and the time after it are one cell. With `keeps_signs`, there are
-    no comments.
+    With `joins_times`, a date and the time after it are one cell. Without `has_comments`, a sign
+    such as # at the start of a line belongs to the first cell.
     """
 
     def __init__(
@@ -31,14 +31,19 @@ class Splitter:
         content: bytes,
         separator: str,
         first: int = 1,
+        *,
         joins_times: bool = False,
-        keeps_signs: bool = False,
+        has_comments: bool = True,
     ) -> None:
         self._stream = lines_of(content)
         for _ in islice(self._stream, first - 1):
             pass
         self._numbers = count(first)
-        self._separator, self._joins_times, self._keeps_signs = separator, joins_times, keeps_signs
+        self._separator, self._joins_times, self._has_comments = (
+            separator,
+            joins_times,
+            has_comments,
+        )
         mark = re.escape(separator)
         self._padded_quote = re.compile(f'(?:^|{mark}) ++"')
         self._blank_or_comment = re.compile(rf'[\s"{mark}]*+(?:[#/%`]|$)')
@@ -48,17 +53,19 @@ class Splitter:
         return self._records(self._stream)
 
     def head(self) -> list[Record]:
+        """The first records, which decide the layout."""
         records: list[Record] = []
-        with suppress(InputError):  # perhaps of a wrong separator; the right one meets it again
+        # A wrong separator may cause an error here. A true fault is raised again by `fill`.
+        with suppress(InputError):
             for record in islice(self.records(), HEAD):
                 records.append(record)
         return records
 
     def fill(self, body: Body, header: str | None, width: int) -> None:
-        """Pass on all lines. Only batches with a doubtful line are looked at line by line."""
+        """Add all lines to `body`. Only batches with a doubtful line are checked line by line."""
         while lines := self._stream.readlines(max(2**16, 256 * width)):
-            if (rows := self._plain_rows(lines, header)) and body.takes_whole(rows):
-                body.add_whole(rows, islice(self._numbers, len(rows)))
+            if (rows := self._plain_rows(lines, header)) and body.can_store(rows):
+                body.store(rows, islice(self._numbers, len(rows)))
             else:
                 body.add(self._records(lines), has_header=header is not None)
 
@@ -80,7 +87,7 @@ class Splitter:
         numbered = zip(lines, self._numbers, strict=False)
         rest = chain(numbered, zip(self._stream, self._numbers, strict=False))
         for line, number in numbered:
-            comment = None if self._keeps_signs else _COMMENT.match(line)
+            comment = _COMMENT.match(line) if self._has_comments else None
             text, taken = self._prepared(line[comment.end() :] if comment else line), 0
             if '"' in text:
                 raw, taken = self._quoted(number, line, text, iter(()) if comment else rest)
@@ -104,7 +111,11 @@ class Splitter:
     def _quoted(
         self, number: int, line: str, text: str, rest: Iterator[tuple[str, int]]
     ) -> tuple[list[str], int]:
-        """Split the `text` of a line with quotes, and count the `rest` that its cells take."""
+        """Split the `text` of a line that has quotes.
+
+        A quoted cell may continue on the lines in `rest`. Returns the cells and the number of those
+        lines that they take.
+        """
         taken: list[str] = []
 
         def continued() -> Iterator[str]:

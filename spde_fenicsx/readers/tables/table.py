@@ -34,6 +34,8 @@ type Reading = Callable[[str, str], float | None]
 
 
 class Table:
+    """A table that has been split into cells. A column is converted when it is asked for."""
+
     def __init__(self, path: str, layout: Layout, dialect: Dialect) -> None:
         self.path, self.layout, self.dialect = path, layout, dialect
         self.names, self.columns, self.lines = layout.names, layout.columns, layout.lines
@@ -67,7 +69,7 @@ class Table:
 
     @cached_property
     def axes(self) -> list[str | None]:
-        """The coordinate that each column's name stands for. A layer has only its points'."""
+        """The coordinate that each column stands for. In a map layer, only the points give any."""
         count = len(self.layout.geometry) or len(self.names)
         return axes_of(self.names[:count]) + [None] * (len(self.names) - count)
 
@@ -112,7 +114,10 @@ class Table:
         return values
 
     def text(self, column: int, is_numeric: bool = False) -> Cells:
-        """A column's cells for copying into another file. Only if `is_numeric` do any change."""
+        """A column's cells, for copying into another file.
+
+        With `is_numeric`, numbers are rewritten with a decimal point and without grouping.
+        """
         cells = self.columns[column]
         if is_numeric:
             with suppress(InputError):
@@ -141,7 +146,7 @@ class Table:
         )
 
     def warn_once(self, *parts: Part) -> None:
-        """A column may have several uses, but its doubts are told once."""
+        """Give a warning only once, although a column may be read several times."""
         if parts not in self._warned:
             self._warned.add(parts)
             warn(*parts)
@@ -185,6 +190,7 @@ class Table:
         return self._marks[column]
 
     def _shown_mark(self, column: int) -> str | None:
+        """The decimal mark that the column's own cells prove, or else the user's choice."""
         cells = self.columns[column]
         proven = proven_marks(cells)
         if column in self.layout.stored and (row := written_marks(cells).get(".")) is not None:
@@ -217,6 +223,7 @@ class Table:
 
     @cached_property
     def _proven_marks(self) -> set[str]:
+        """The decimal marks that the first cells of any column prove."""
         return {mark for cells in self.columns for mark in proven_marks(Cells(cells.blocks[:2]))}
 
 

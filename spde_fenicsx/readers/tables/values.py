@@ -1,4 +1,4 @@
-"""What the columns in use mean: measurements, degrees and labels. Each warns of its doubts."""
+"""Interprets a table's columns as measurements, degrees or labels, and warns of doubtful cells."""
 
 import re
 from collections.abc import Mapping
@@ -27,7 +27,8 @@ _PATTERN = re.compile(r"(?i)d{2}(\.?)mm(\.?)(ss)?")  # of an angle that is writt
 def measurements(table: Table, column: int, axis: str | None = None) -> Floats:
     """A column's numbers, with NaN for missing ones.
 
-    Longitude and latitude come in signed degrees. The column's name tells them, or else `axis`.
+    Longitude and latitude are converted to signed degrees. A column counts as one of them if its
+    name says so, or else if `axis` does.
     """
     named = axis_of(table.names[column])
     if (axis := named if named in LONLAT else axis) in LONLAT:
@@ -50,7 +51,7 @@ def labels(table: Table, column: int, as_numbers: bool = False) -> list[str]:
 
 
 def frame_coordinate(columns: Mapping[str, Any], name: str) -> Floats:
-    """A coordinate in the columns of a data frame, by the same rules for longitude and latitude."""
+    """A data frame's column of coordinates. Longitude and latitude are read as in a file."""
     names, angle = list(columns), angle_of(name)
     parts = parts_of(names, column := names.index(name))
     is_plain = parts == Parts() and frames.has_numeric_type(columns[name])
@@ -79,12 +80,15 @@ def _substitute(choice: str, cell: str, mark: str) -> float | None:
 
 
 def _warn_of_remarks(table: Table, column: int) -> None:
-    """Agencies often keep the < of a detection limit in a column beside the numbers."""
+    """Warn if a neighbouring column holds the sign <, as agencies write for a detection limit."""
     names = dict(enumerate(name.casefold() for name in table.names))
     for beside in {column - 1, column + 1} & {*names}:
         beyond = names.get(2 * beside - column, "")
-        is_anothers = len(beyond) > 1 and beyond in names[beside]
-        if not is_anothers and (row := table.columns[beside].first(r"<\s*+(?![^\0])")) is not None:
+        belongs_to_other = len(beyond) > 1 and beyond in names[beside]
+        if (
+            not belongs_to_other
+            and (row := table.columns[beside].first(r"<\s*+(?![^\0])")) is not None
+        ):
             table.warn_once(
                 f"{table.cell(row, beside)}, which may mark a detection limit in "
                 f"{table.names[column]!r}. Such numbers count as measured. To treat them as "
@@ -95,7 +99,7 @@ def _warn_of_remarks(table: Table, column: int) -> None:
 
 
 def _without_codes(table: Table, column: int, values: Floats) -> Floats:
-    """Blank the numbers that cannot be values, and warn of those that may not be."""
+    """Replace fill values such as 1e20 by NaN, and warn of likely codes such as -9999."""
 
     def tell(rows: np.ndarray, verdict: str) -> None:
         more = f", as in {len(rows) - 1} more of its cells" * (len(rows) > 1)
@@ -113,6 +117,7 @@ def _without_codes(table: Table, column: int, values: Floats) -> Floats:
 
 
 def _degrees(table: Table, column: int, axis: str) -> Floats:
+    """Signed degrees from a column, with the minutes, seconds and hemisphere in other columns."""
     name, parts = table.names[column], parts_of(table.names, column)
     units = "".join(table.layout.units[column : column + 1])
     title = f"{name} ({units})" if units else name
@@ -135,7 +140,7 @@ def _degrees(table: Table, column: int, axis: str) -> Floats:
     if parts.minutes is not None and not (values % 1 > 0).any():
         values = _with_minutes(table, values, parts)
     if parts.side is not None and (signs := _signs(table, parts.side, sides)) is not None:
-        if (values < 0).any():  # The numbers have their signs, so none is lacking.
+        if (values < 0).any():  # The numbers are signed, so a row needs no hemisphere.
             signs[np.isnan(signs)] = 1
         return np.where(signs < 0, -np.abs(values), values * signs)
     if not any(letters) and (angle := angle_of(title)) and "east_or_west" in angle.qualifiers:

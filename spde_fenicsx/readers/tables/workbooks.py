@@ -33,7 +33,9 @@ type Sheets = dict[str, Callable[[], Iterable[Sequence[Any]]]]  # each one's row
 def read_xlsx(content: bytes, wanted: Sequence[str], layer: str | None) -> Layout:
     import openpyxl
 
-    book = openpyxl.load_workbook(_repacked(content), True, data_only=True, keep_links=False)
+    book = openpyxl.load_workbook(
+        _repacked(content), read_only=True, data_only=True, keep_links=False
+    )
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some programs state wrong ones.
     shown = [x for x in book.worksheets if x.sheet_state == "visible" or x.title == layer]
@@ -43,7 +45,7 @@ def read_xlsx(content: bytes, wanted: Sequence[str], layer: str | None) -> Layou
 def read_xls(content: bytes, wanted: Sequence[str], layer: str | None) -> Layout:
     import xlrd
 
-    require_room_for(2 * _COPIES * len(content), 0, 0)
+    require_room_for(2 * _COPIES * len(content))
     container = xlrd.compdoc.CompDoc(content, logfile=io.StringIO())
     container.SSAT = _VisitedOnce(enumerate(container.SSAT))
     if not (stream := container.get_named_stream("Workbook") or container.get_named_stream("Book")):
@@ -80,7 +82,10 @@ def cell_text(value: Any) -> str:
 
 
 class _VisitedOnce(dict[int, int]):
-    """Each sector's successor. xlrd would follow a damaged chain of them in a circle for ever."""
+    """The successor of each sector of an .xls file, which can be looked up only once.
+
+    Otherwise xlrd would follow a damaged, circular chain of sectors for ever.
+    """
 
     def __getitem__(self, sector: int) -> int:
         return self.pop(sector)
@@ -93,7 +98,7 @@ def _repacked(content: bytes) -> io.BytesIO:
         members = [x for x in archive.infolist() if "/media/" not in x.filename]
         require_room(size := sum(member.file_size for member in members))
         limits.require_unpacked(size, len(content))
-        require_room_for(_COPIES * size, 0, 0)
+        require_room_for(_COPIES * size)
         for member in members:
             if b"<!DOCTYPE" in (part := unzipped(archive, member)).replace(b"\0", b""):
                 raise InputError(
@@ -105,6 +110,7 @@ def _repacked(content: bytes) -> io.BytesIO:
 
 
 def _read(sheets: Sheets, wanted: Sequence[str], layer: str | None) -> Layout:
+    """Choose the sheet that holds the table, and read it."""
     if layer is not None and layer not in sheets:
         raise InputError(f"it has no sheet {layer!r}. ", *layer_advice(sheets), ".")
     headings = {
@@ -114,7 +120,7 @@ def _read(sheets: Sheets, wanted: Sequence[str], layer: str | None) -> Layout:
     }
     if not headings:
         raise InputError("it has no sheet with a header and rows of numbers. Check the file.")
-    # Beside a sheet with coordinates, those of notes and summaries are no choice.
+    # If a sheet has known names such as coordinates, sheets of notes and summaries are ignored.
     best = max(heading.score[0] for heading in headings.values())
     if len(names := [name for name, its in headings.items() if its.score[0] == best]) > 1:
         raise InputError("it has several sheets with tables. ", *layer_advice(names), ".")
@@ -142,7 +148,7 @@ def _records(rows: Iterable[Sequence[Any]], stored: set[int], first: int = 1) ->
         if number > _MOST_ROWS:
             raise broken("a sheet in it has more rows than Excel allows")
         raw = trimmed([*map(cell_text, values)])
-        # A lone cell far to the right, or one long text in many cells, costs the file nothing.
+        # A small file can expand hugely, by a cell far to the right or one long text in many cells.
         size += 8 * len(values) + sum(map(len, raw))
         limits.require_unpacked(size)
         if number >= first and any(cells := [cell.strip() for cell in raw]):

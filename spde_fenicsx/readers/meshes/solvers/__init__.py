@@ -1,5 +1,5 @@
-"""The mesh files of solvers.
+"""Readers of the mesh files of solvers: Abaqus, Exodus, Nastran and SU2.
 
-meshio serves for SU2, on a plain copy of the text. In Abaqus and Nastran files it follows includes,
-passes over what moves nodes, and fails on quadratic wedges and on pyramids.
+meshio reads only SU2, from a cleaned copy of the text. In Abaqus and Nastran files it would follow
+includes, ignore keywords that move nodes, and fail on quadratic wedges and on pyramids.
 """

@@ -10,12 +10,12 @@ from ....support.arrays import Indices
 from ...arrays import MeshArrays
 from ...faults import broken, excerpt, no_cells
 from ...text import decode
-from ..blocks import Block, one_each, simplices, unusable
+from ..blocks import NO_TAGS, Block, simplices, unusable
 from .numbers import node_rows
 
 _FLAT = r"(?:[A-Z]*C(?:PS|PE|PEG|AX|GAX|2D)|COH(?:2D|AX)|AC2D|S?F?M3D|R3D|D?S|STRI)"
 _SOLID = r"(?:[A-Z]*C3D|COH3D|SC|CSS)"
-# The shape of each family of types, whose group is the number of nodes. Letters may follow.
+# The shape of each family of types. The pattern captures the number of nodes. Letters may follow.
 _TYPES = {
     rf"{_SOLID}(4|10)": "tetra",
     rf"{_SOLID}(5)": "pyramid",
@@ -25,15 +25,18 @@ _TYPES = {
     rf"{_FLAT}([489])": "quad",
     r"(?:T[23]D|DC1D|RB?[23]D|RAX)([23])": "line",
 }
+# Beams are read like the truss elements that have the same nodes.
 _BEAMS = {r"(B|PIPE)[23][13]|SAX1": "T3D2", r"(B|PIPE)[23]2|SAX2": "T3D3"}
+# Masses, springs and connectors are not part of the mesh.
 _POINTS = r"MASS|ROTARYI|SPRING|DASHPOT|CONN|DCOUP|GAP|HEATCAP"
+# These keywords include, generate or move nodes and elements.
 _MOVES = ("INCLUDE", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 
 
 def read(content: bytes) -> MeshArrays:
     text = re.sub(r"(?m)^[^\S\n]+|^\s*\*\*.*", "", decode(content).replace("\xa0", " "))
     nodes: list[list[str]] = []
-    elements: list[tuple[str, Indices]] = []  # with rows of a number and the nodes
+    elements: list[tuple[str, Indices]] = []  # a shape, and rows of an element's number and nodes
     sets: dict[str, set[int]] = {}
     spelling: dict[str, str] = {}
     for keyword, options, lines in _sections(text):
@@ -47,7 +50,8 @@ def read(content: bytes) -> MeshArrays:
             members = _generated(lines, len(text))
         elif keyword == "ELSET":
             for word in filter(None, (x.strip(' "').upper() for line in lines for x in line)):
-                word = word.rpartition(".")[2] if word not in sets else word  # after an instance
+                # A member may have its instance's name before it, as in PART-1.7.
+                word = word.rpartition(".")[2] if word not in sets else word
                 members |= {int(word)} if word.isdigit() else sets.get(word, set())
         if members and (name := options.get("ELSET")) and "INTERNAL" not in options:
             spelling.setdefault(name.upper(), name)
@@ -55,7 +59,7 @@ def read(content: bytes) -> MeshArrays:
     if not elements:
         raise no_cells()
 
-    # Sets have no numbers, and their names no case.
+    # Sets have no numbers, so their tags count them in the order of their names in upper case.
     names = dict(enumerate(sorted(sets), 1))
     listed = {tag: np.array([*sets[name]]) for tag, name in names.items()}
     cells = node_rows([int(node[0]) for node in nodes], [table[:, 1:] for _, table in elements])
@@ -63,7 +67,7 @@ def read(content: bytes) -> MeshArrays:
     for (shape, table), rows in zip(elements, cells, strict=True):
         found = {tag: np.flatnonzero(np.isin(table[:, 0], x)) for tag, x in listed.items()}
         tags = [np.column_stack([x, np.full(len(x), tag)]) for tag, x in found.items()]
-        blocks.append(Block(shape, rows, np.vstack([one_each(None), *tags])))
+        blocks.append(Block(shape, rows, np.vstack([NO_TAGS, *tags])))
     points = [[float(x.strip().upper().replace("D", "E") or 0) for x in node[1:]] for node in nodes]
     named = {(dim, tag): spelling[name] for tag, name in names.items() for dim in range(4)}
     return simplices(np.array(points), blocks, named)
@@ -114,7 +118,7 @@ def _elements(name: str, lines: list[list[str]]) -> tuple[str, Indices]:
 
 
 def _generated(lines: list[list[str]], most: int) -> set[int]:
-    """The members for lines of a first number, a last one and a step."""
+    """The members of a set whose lines each give a first number, a last one and a step."""
     ranges = [range(a, b + 1, step) for a, b, step, *_ in ([*map(int, x), 1] for x in lines)]
     if sum(map(len, ranges)) > most:
         raise broken("one of its sets has more elements than the file")

@@ -17,7 +17,7 @@ from ....errors import InputError
 from ...arrays import MeshArrays, integers
 from ...faults import broken
 from ...unpacking import require_room
-from ..blocks import Block, one_each, simplices
+from ..blocks import Block, simplices, tag_pairs
 from ..xdmf.hdf5 import opened, stored_array
 
 # By the first three letters of an element's type.
@@ -70,7 +70,7 @@ def _mesh(names: list[str], array: Callable[[str], Any], kind: Callable[[str], A
         table = integers(array(f"connect{k}")) - 1
         shape = _shape(kind(f"connect{k}"), table.shape[1])
         tag = int(numbers[k - 1]) if k <= len(numbers) else k
-        blocks.append(Block(shape, table, one_each(np.full(len(table), tag))))
+        blocks.append(Block(shape, table, tag_pairs(np.full(len(table), tag))))
         if k <= len(titles) and (title := titles[k - 1].tobytes().partition(b"\0")[0].strip()):
             named |= {(dim, tag): title.decode(errors="replace") for dim in range(4)}
     return simplices(points, blocks, named)

@@ -8,10 +8,10 @@ from ....errors import InputError
 from ...arrays import MeshArrays
 from ...faults import broken, no_cells
 from ...text import decode
-from ..blocks import Block, one_each, simplices
+from ..blocks import Block, simplices, tag_pairs
 from .numbers import node_rows
 
-# A card's shape, its corners, and its most nodes. What follows those is no part of the mesh.
+# Each card's shape, number of corners and largest number of nodes. Later fields are ignored.
 _CARDS = {
     "CROD|CBAR|CBEAM|CTUBE": ("line", 2, 2),
     "CTRIA[3R]|CTRAX3|CPLST[NS]3": ("triangle", 3, 3),
@@ -26,6 +26,7 @@ _CARDS = {
 }
 # meshio marks its quadratic solids with an underscore.
 _ELEMENT = re.compile("|".join(f"({names})_?" for names in _CARDS))
+# Nastran may write 1.5E-3 as 1.5D-3 or as 1.5-3.
 _BARE_EXPONENT = re.compile(r"D|(?<=[\d.])(?=[-+])")
 
 
@@ -50,7 +51,7 @@ def read(content: bytes) -> MeshArrays:
         elif found := _ELEMENT.fullmatch(keyword):
             shape, corners, most = [*_CARDS.values()][(found.lastindex or 0) - 1]
             nodes = [*fields, *[""] * most][2 : 2 + most]
-            if keyword == "CTRIAX6":  # which runs around the triangle
+            if keyword == "CTRIAX6":  # It lists corners and middles of edges in turn.
                 nodes = nodes[::2] + nodes[1::2]
             others = [int(x) for x in nodes[corners:] if x.strip("0")]
             row = [place, int(fields[1] or 0), *map(int, nodes[:corners]), *others]
@@ -60,7 +61,7 @@ def read(content: bytes) -> MeshArrays:
     tables = [np.array(rows) for rows in groups.values()]
     cells = node_rows(numbers, [table[:, 2:] for table in tables])
     blocks = [
-        Block(shape, rows, one_each(table[:, 1], 0), table[:, 0])
+        Block(shape, rows, tag_pairs(table[:, 1], untagged=0), table[:, 0])
         for (shape, _), table, rows in zip(groups, tables, cells, strict=True)
     ]
     return simplices(np.array(points), blocks)

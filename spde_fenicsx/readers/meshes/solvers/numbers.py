@@ -1,4 +1,4 @@
-"""Solvers number their nodes and elements freely."""
+"""Turns the arbitrary node numbers of a solver's file into rows of its points."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ...faults import broken
 
 
 def node_rows(numbers: Any, tables: list[Any]) -> list[Indices]:
-    """The tables of node numbers, as rows of the list of all `numbers`."""
+    """Replace each node number in `tables` by its position in `numbers`."""
     known, rows, counts = np.unique(np.array(numbers, int), return_index=True, return_counts=True)
     if not len(known):
         raise broken("it has no nodes")

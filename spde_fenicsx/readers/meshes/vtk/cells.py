@@ -48,7 +48,7 @@ _TYPES = {
 _PIXEL, _VOXEL = 8, 11
 _OTHERS = {42: "polyhedron"}
 # The types in the four lists of polygonal data, in the order in which cell data run through them.
-LIST_TYPES = (2, 4, 7, 6)
+_LIST_TYPES = (2, 4, 7, 6)
 
 
 def cell_blocks(connectivity: Any, offsets: Any, types: Any, tags: Indices | None) -> list[Block]:
@@ -72,9 +72,9 @@ def cell_blocks(connectivity: Any, offsets: Any, types: Any, tags: Indices | Non
 
 
 def joined_lists(lists: list[tuple[Any, Any]]) -> tuple[Indices, Indices, Indices]:
-    """The connectivity, offsets and types for the four lists of nodes and offsets in polydata."""
+    """Join polygonal data's four lists of cells into connectivity, offsets and types."""
     nodes, ends = ([integers(part) for part in column] for column in zip(*lists, strict=True))
     if [part[-1] if len(part) else 0 for part in ends] != [*map(len, nodes)]:
         raise broken("the offsets of its cells do not fit their list of nodes")
     sizes = np.concatenate([np.diff(part, prepend=0) for part in ends])
-    return np.concatenate(nodes), np.cumsum(sizes), np.repeat(LIST_TYPES, [*map(len, ends)])
+    return np.concatenate(nodes), np.cumsum(sizes), np.repeat(_LIST_TYPES, [*map(len, ends)])

@@ -17,7 +17,7 @@ from ...arrays import MeshArrays, integers
 from ...faults import broken, excerpt, no_cells
 from ...text import check_numbers, decode, without_comments
 from ...unpacking import require_room
-from ..blocks import Block, one_each, simplices
+from ..blocks import Block, simplices, tag_pairs
 from ..tag_arrays import as_tags, tag_array
 from .cells import cell_blocks, joined_lists
 
@@ -92,6 +92,7 @@ class _Body:
         return integers(self.numbers(count, header[1].decode()))
 
     def tags(self, count: int) -> Indices | None:
+        """The tags of the `count` cells, if an array of cell data is named like tags."""
         if not (data := _CELL_DATA.search(self.content, self.position)):
             return None
         arrays = {
@@ -118,7 +119,7 @@ def read_legacy_vtk(content: bytes) -> MeshArrays:
     found = _statements(body)
     if "DIMENSIONS" in found:
         points, name, table = _structured(found)
-        return simplices(points, [Block(name, table, one_each(body.tags(len(table))))])
+        return simplices(points, [Block(name, table, tag_pairs(body.tags(len(table))))])
     if "POINTS" not in found or ("CELLS" in found) != ("CELL_TYPES" in found):
         raise broken("it lacks its points, its cells or their types")
     if "CELLS" in found:

@@ -19,6 +19,8 @@ _KINDS = {"float": "f", "int": "i", "uint": "u"}
 
 
 class Items:
+    """Reads the DataItem elements of one XDMF file, whose data files are in `folder`."""
+
     def __init__(self, root: Element, folder: Path) -> None:
         self.root, self.folder = root, folder
         self._total = 0

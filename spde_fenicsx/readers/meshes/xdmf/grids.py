@@ -1,4 +1,7 @@
-"""XDMF. meshio takes only files with one grid and follows any link, so the grids are found here."""
+"""Finds the mesh among the grids of an XDMF file.
+
+meshio would take only files with one grid, and would follow any link.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -18,7 +21,7 @@ from ... import files, markup
 from ...arrays import MeshArrays, integers
 from ...faults import broken, layer_advice, no_cells, shortened
 from ...source import Source
-from ..blocks import Block, concatenated, one_each, ragged, simplices, unusable
+from ..blocks import Block, concatenated, ragged, simplices, tag_pairs, unusable
 from ..tag_arrays import as_tags, tag_array
 from .data_items import Items
 from .hdf5 import StoredArray, StoredMesh, loaded
@@ -53,6 +56,7 @@ def stored_mesh(path: Any, layer: Any) -> StoredMesh | None:
 
 
 def _chosen(source: Source) -> Mesh:
+    """The file's one mesh of the highest dimension, or the one that `source.layer` names."""
     root = markup.parse(source.content, "Xdmf")
     items = Items(root, source.path.parent)
     meshes = [found for domain in root.iter("Domain") for found in _meshes(domain, items)]
@@ -63,16 +67,16 @@ def _chosen(source: Source) -> Mesh:
         meshes = [(name, mesh) for name, mesh in meshes if name == source.layer]
         if not meshes:
             raise InputError(f"it has no mesh {source.layer!r}. ", *choice, ".")
-    width = max(_corners(mesh) for _, mesh in meshes)
-    first, *others = [mesh for _, mesh in meshes if _corners(mesh) == width]
+    width = max(_num_corners(mesh) for _, mesh in meshes)
+    first, *others = [mesh for _, mesh in meshes if _num_corners(mesh) == width]
     if not all(_are_equal(first, other) for other in others):
         advice = ", after giving each Grid a Name of its own if it has none."
         raise InputError("it holds several meshes. ", *choice, advice)
     return first
 
 
-def _corners(mesh: Mesh) -> int:
-    return mesh.corners() if isinstance(mesh, StoredMesh) else mesh.cells.shape[1]
+def _num_corners(mesh: Mesh) -> int:
+    return mesh.num_corners() if isinstance(mesh, StoredMesh) else mesh.cells.shape[1]
 
 
 def _are_equal(first: Mesh, other: Mesh) -> bool:
@@ -95,14 +99,17 @@ def _meshes(parent: Element, items: Items) -> Iterator[tuple[str, Mesh]]:
         else:
             found = list(_meshes(grid, items))
             if len(found) > 1 and grid.get("GridType", "").lower() == "collection":
-                found = [(grid.get("Name", ""), _union([loaded(mesh) for _, mesh in found]))]
+                found = [
+                    (grid.get("Name", ""), _joined_pieces([loaded(mesh) for _, mesh in found]))
+                ]
         if found and is_temporal:
             yield parent.get("Name", ""), found[0][1]
             return
         yield from found
 
 
-def _union(pieces: list[MeshArrays]) -> MeshArrays:
+def _joined_pieces(pieces: list[MeshArrays]) -> MeshArrays:
+    """Join the grids of a collection. If they all have the same points, those are kept once."""
     mesh, points = concatenated(pieces), pieces[0].points
     if not all(np.array_equal(piece.points, points) for piece in pieces):
         return mesh
@@ -128,9 +135,8 @@ def _mesh(grid: Element, geometry: Element, later: list[Element], items: Items) 
         return StoredMesh(tuple(coordinates), table, name, base)
     blocks = [block._replace(table=integers(block.table[:]) - base) for block in blocks]
     for other in tag_grids:
-        for marked in _blocks(other, items, next(iter(_cell_data(other)), None), keeps_zeros=True)[
-            0
-        ]:
+        first_array = next(iter(_cell_data(other)), None)
+        for marked in _blocks(other, items, first_array, keeps_zeros=True)[0]:
             blocks = _with_tags(blocks, marked._replace(table=integers(marked.table[:])))
     return simplices(np.hstack([array[:] for array in coordinates]), blocks)
 
@@ -145,7 +151,10 @@ def _cell_data(grid: Element) -> dict[str, Element]:
 
 
 def _with_tags(blocks: list[Block], marked: Block) -> list[Block]:
-    """The blocks with the tags of one more grid. Of several for one shape, the first counts."""
+    """Add the tags of `marked` to the block of the same shape, unless that has tags already.
+
+    If no block has its shape, `marked` becomes a further block.
+    """
     for index, block in enumerate(blocks):
         if (block.name, block.table.shape[1]) == (marked.name, marked.table.shape[1]):
             if len(block.tags):
@@ -207,7 +216,7 @@ def _blocks(
         tags = np.zeros(count, np.int64) if keeps_zeros and not values.any() else tags
     base = int(topology.get("BaseOffset", 0))
     if kind != "mixed":
-        return [Block(name, table, one_each(tags))], base
+        return [Block(name, table, tag_pairs(tags))], base
     return [
         block
         for number in np.unique(types).tolist()

@@ -15,7 +15,7 @@ from ...faults import broken, shortened
 from ...unpacking import inflate, require_readable
 from ..blocks import Block, simplices
 
-# HDF5's numbers for filters. For one that it lacks, it would load a plug-in.
+# The numbers of the built-in filters. For any other filter, HDF5 would load a plug-in.
 _DEFLATE, _CHECKSUM = 1, 3
 _FILTERS = {_DEFLATE, 2, _CHECKSUM, 4, 5, 6, 32000}
 _HARMLESS_CHUNK_BYTES = 2**16  # deflate expands by a factor of 1032 at most
@@ -101,6 +101,7 @@ def _check_filters(dataset: Any) -> None:
 
 @contextmanager
 def opened(file: Path, name: str) -> Iterator[Any]:
+    """Open the dataset `name`, and refuse one that is a link or is stored in other files."""
     import h5py
 
     elsewhere = InputError(
@@ -144,7 +145,7 @@ class StoredMesh:
         mesh = self._with_one_element(points)
         return MeshArrays(mesh.points, mesh.cells[:0])
 
-    def corners(self) -> int:
+    def num_corners(self) -> int:
         """The number of corners of each simplex. Elements that give no simplices are refused."""
         return self._with_one_element(np.empty((0, 3))).cells.shape[1]
 
@@ -157,6 +158,7 @@ class StoredMesh:
             return [None]
 
     def _with_one_element(self, points: np.ndarray) -> MeshArrays:
+        """A mesh with one placeholder element, which shows what simplices the elements give."""
         table = np.zeros((min(len(self.elements), 1), self.elements.shape[1]), dtype=np.int64)
         return simplices(points, [Block(self.element_name, table)])
 

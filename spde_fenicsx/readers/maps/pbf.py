@@ -8,7 +8,7 @@ from ...errors import InputError
 from ..faults import broken
 from ..unpacking import inflate, require_room
 
-# The format's field numbers, and its bound on a block.
+# The field numbers in the format's messages BlobHeader, Blob, and PrimitiveBlock with its parts.
 _TYPE, _SIZE = 1, 3
 _RAW, _RAW_SIZE, _ZLIB = 1, 2, 3
 _GROUP, _WAY, _ID, _REFERENCES = 2, 3, 1, 8
@@ -28,12 +28,13 @@ def way_references(content: bytes) -> dict[int, bytes]:
     return references
 
 
-def count(packed: bytes) -> int:
+def count_nodes(packed: bytes) -> int:
     """How many nodes an encoded list holds."""
     return sum(byte < 128 for byte in packed)
 
 
 def node_numbers(packed: bytes) -> list[int]:
+    """Decode a list of nodes, which is stored as differences in zigzag encoding."""
     steps, position = [], 0
     while position < len(packed):
         value, position = _integer(packed, position)
@@ -81,6 +82,7 @@ def _fields(message: bytes) -> Iterator[tuple[int, Any]]:
 
 
 def _integer(message: bytes, position: int) -> tuple[int, int]:
+    """Read the variable-length integer at `position`. Returns it and the position after it."""
     value = 0
     for place, byte in enumerate(message[position : position + 10]):
         value |= (byte & 127) << 7 * place
