@@ -43,16 +43,22 @@ class Chart:
         return np.full(len(points), distance)
 
     def drawn(self, shape: Any, h: float) -> Any:
-        """A visible region on the chart. Edges that bend there are followed to well within `h`."""
+        """Map a region from visible coordinates onto the chart.
+
+        Where that bends an edge, the result follows the curve to well within `h`.
+        """
         return merged(shapely.transform(shape, self.from_visible))
 
     def visible(self, polygon: Any) -> Any:
-        """The visible form of a polygon on the chart that has no holes."""
+        """Map a polygon without holes from the chart back to visible coordinates."""
         return shapely.transform(polygon, self.frame.to_visible)
 
 
 class Stereographic(Chart):
-    """The projection of the ellipsoid's normals, which keeps angles to within its flattening."""
+    """The stereographic projection of the ellipsoid's normals, from a point far from `shape`.
+
+    It preserves angles up to an error of the order of the ellipsoid's flattening.
+    """
 
     frame: Earth
     is_flat = False
@@ -103,7 +109,7 @@ class Stereographic(Chart):
         return shape
 
     def _dense(self, shape: Any, angle: float) -> Any:
-        """The visible shape in segments of about `angle` radians, or in the most allowed."""
+        """Divide the edges into segments of about `angle` radians, up to a limit in number."""
         crs = self.frame.crs
         size = 1 if self.frame.is_lonlat else crs.ellipsoid.semi_major_metre
         step = angle * size / crs.axis_info[0].unit_conversion_factor

@@ -15,7 +15,10 @@ _PIECES_OF_A_BORDER = 200  # at least, since a straight edge is curved on anothe
 
 
 def require_comparable(name: str, own: Any, crs: Any) -> None:
-    """Refuse degrees for a domain with no system. Projected lengths can stand as they are."""
+    """Refuse input in degrees if the domain has no coordinate system to convert it to.
+
+    `own` is the input's system and `crs` the domain's. Projected input is used as it stands.
+    """
     if crs is None and own is not None and own.is_geographic:
         raise InputError(
             f"{name} is in longitude and latitude ({own.name}), but the domain has no coordinate "

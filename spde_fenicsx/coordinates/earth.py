@@ -1,4 +1,4 @@
-"""The frame of a mesh on the ellipsoid, which has neither a seam nor poles, and lines on it."""
+"""The frame of a mesh on the Earth's ellipsoid, and the way to lay lines on that ellipsoid."""
 
 from typing import Any
 
@@ -14,11 +14,12 @@ from ..surfaces.surface import project
 from .frame import METRES, Frame
 from .longitudes import SEAM, are_degrees, western_limit
 
-_STEP = 1e-4  # radians, about 600 m
+_STEP = 1e-4  # between the vertices of a line, in radians: about 600 m
 _MOST_NEW_VERTICES = 200_000
 # Up to so many degrees of longitude, a straight line on the map is within 0.04% of a geodesic.
 _WIDEST_STRAIGHT = 5
-# Off centre, so that two lines that cross in their middles gain no common vertex.
+# New vertices are shifted by this share of a step, so that lines that cross in their middles do not
+# gain a common vertex.
 _PHASE = 0.0381966
 
 
@@ -53,6 +54,7 @@ class Earth(Frame):
         return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
     def from_normals(self, normals: Floats) -> Floats:
+        """The visible coordinates of the places that have these unit normals."""
         x, y, z = normals.T
         angles = np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         if not self.is_lonlat:

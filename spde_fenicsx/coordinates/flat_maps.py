@@ -60,6 +60,7 @@ def _covered(starts: NDArray, stops: NDArray) -> NDArray:
 
 
 def _in_widest_gap(starts: NDArray, stops: NDArray) -> float | None:
+    """The meridian in the middle of the widest gap between these arcs, or None without a gap."""
     starts, reached = _covered(starts, stops).T
     gaps = starts - np.maximum(np.r_[-np.inf, reached[:-1]], reached[-1] - 360)
     widest = gaps.argmax()
@@ -69,9 +70,11 @@ def _in_widest_gap(starts: NDArray, stops: NDArray) -> float | None:
 def laid_flat(
     points: NDArray, cells: NDArray, west: float
 ) -> tuple[NDArray, NDArray, sparse.csr_array]:
-    """Points and cells that cover the map from `west`, and the matrix that takes values there.
+    """Lay a mesh out on the map whose western edge is `west`.
 
-    A cell on the map's edge appears on both sides, and one at a pole reaches along the pole's line.
+    Returns the new points, the new cells, and the matrix that maps nodal values to the new points.
+    A cell on the map's edge appears on both sides, and one at a pole is stretched along the top or
+    the bottom of the map.
     """
     weights = sparse.eye_array(len(points), format="csr")
     if cells.shape[1] == 3:
@@ -128,7 +131,7 @@ def flat_region(region: Any) -> tuple[Any, float]:
 
 
 def _snapped(points: NDArray) -> NDArray:
-    """Files stop just short of 180°, which would leave a crack between the two sides."""
+    """Move points that are nearly on the 180° meridian onto it, so that the two sides join."""
     seam = 180 * np.round(points[:, 0] / 180)
     lon = np.where(np.abs(points[:, 0] - seam) < 2e-5, seam, points[:, 0])
     return np.column_stack([lon, points[:, 1]])

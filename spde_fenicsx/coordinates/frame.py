@@ -12,9 +12,10 @@ METRES = {"m": 1.0, "km": 1000.0}
 
 
 class Frame:
-    """The frame of input with no CRS, whose numbers are used as they stand.
+    """Maps the coordinates that the user sees to those of the mesh, and back.
 
-    No method communicates.
+    This base class is the frame of input with no CRS, whose numbers are used as they stand. No
+    method communicates between ranks.
     """
 
     crs: Any = None
@@ -39,7 +40,7 @@ class Frame:
         return points
 
     def axes(self, points: Floats) -> Floats:
-        """(points, 3, 2): the unit vectors of visible x and y at points of a curved mesh."""
+        """The unit vectors of visible x and y at points of a curved mesh, as (points, 3, 2)."""
         raise NotImplementedError
 
     def arc(self, chord: float) -> float:
@@ -47,7 +48,7 @@ class Frame:
         return chord
 
     def length(self, value: float) -> str:
-        """A distance, for a message."""
+        """Format a distance with its unit, for a message."""
         return f"{value:.6g} {self.unit}" if self.unit else f"{value:.6g}"
 
 

@@ -1,4 +1,4 @@
-"""Longitudes wrap around, and files differ in the meridian at which they do."""
+"""Handles the wrapping of longitudes, which files count from -180°, from 0° or otherwise."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ def enclosed(ring: Floats, west: float) -> Any:
     Edges go the short way round, and a ring around the axis encloses the nearer pole.
     """
     steps = np.diff(ring[:, 0])
-    # A map's frame runs down the seam and then right across, as below Antarctica.
+    # An edge along the border of the map, as below Antarctica, really spans 360 degrees.
     is_down_seam = (np.abs(steps) <= SEAM) & (np.diff(ring[:, 1]) != 0)
     adjoins_seam = np.roll(is_down_seam, 1) | np.roll(is_down_seam, -1)
     is_frame = (np.abs(steps) >= 360 - 2 * SEAM) & adjoins_seam
@@ -55,7 +55,10 @@ def enclosed(ring: Floats, west: float) -> Any:
 
 
 def west_about(longitudes: Floats) -> float:
-    """The western end of 360 degrees within which these longitudes lie together, if they can."""
+    """The western end of the 360 degrees whose seam is in these longitudes' widest gap.
+
+    If they go all round the Earth, it is the range in which they are given.
+    """
     rising = np.unique(longitudes)
     gaps = np.diff(rising, append=rising[0] + 360)
     if gaps.max() < _LEAST_GAP:

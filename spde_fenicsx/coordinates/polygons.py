@@ -1,4 +1,4 @@
-"""Valid polygons from whatever Shapely holds."""
+"""Takes Shapely's geometries apart, and merges them into valid polygons."""
 
 from typing import Any
 

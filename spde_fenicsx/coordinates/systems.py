@@ -1,4 +1,4 @@
-"""Decides which coordinate system the input is in, and which frame measures it truly."""
+"""Decides which coordinate system the input is in, and which frame gives true distances in it."""
 
 from typing import Any
 

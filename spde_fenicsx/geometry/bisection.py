@@ -15,10 +15,10 @@ import numpy as np
 
 from ..support.arrays import Floats, Indices
 
-# By dimension. Conformity needs less than 0.58 in the plane, and less than 0.3 in space.
+# By dimension. To avoid hanging nodes, it must be below 0.58 in the plane and below 0.3 in space.
 GRADING = {1: 0.3, 2: 0.35, 3: 0.29}
 
-# A direction that no diagonal is symmetric to, and that shortens one by a few percent.
+# Breaks the tie between a square's diagonals: the one nearer to this direction counts as shorter.
 _FAVOURED = np.array([0.3, 0.12, 0.2])
 
 
@@ -62,6 +62,7 @@ def bisected(
     points, cells, dim = roots.points, roots.cells, roots.cells.shape[1] - 1
     finished = []
     for level in itertools.count():
+        # This round halves the edge from corner 0 to corner k.
         k, width = dim - level % dim, roots.width * 2 ** (-level / dim)
         ends = np.sort(cells[:, [0, k]], axis=1)
         keys, edge_of = np.unique(ends[:, 0] << 32 | ends[:, 1], return_inverse=True)
@@ -73,10 +74,8 @@ def bisected(
         )
         if not is_split.any():
             break
-        cells, new = (
-            cells[is_split[edge_of]],
-            (len(points) - 1 + np.cumsum(is_split))[edge_of[is_split[edge_of]], None],
-        )
+        node_of_edge = len(points) - 1 + np.cumsum(is_split)
+        cells, new = cells[~is_done], node_of_edge[edge_of[~is_done], None]
         points = np.vstack([points, middles[is_split]])
         if len(points) > most_nodes:
             return None
@@ -86,19 +85,17 @@ def bisected(
 
 
 def _aligned(points: Floats, triangles: Indices, squares: Indices, k: int) -> Indices:
-    """Let the diagonals of all squares run one way. They go from corner 0 to corner `k`.
+    """Flip the diagonals of squares so that they all run the same way.
 
-    Otherwise nodes have four and eight neighbours in turn, and their variances show that pattern.
+    Two triangles with the same entry in `squares` share their edge from corner 0 to corner `k`.
+    Without the flips, nodes have four and eight neighbours in turn, and their variances show that
+    pattern.
     """
     order = np.argsort(squares, kind="stable")
     pairs = np.flatnonzero(np.diff(squares[order]) == 0)
     one, other = order[pairs], order[pairs + 1]
-    a, b, c, d = (
-        triangles[one, 0],
-        triangles[one, k],
-        triangles[one, 3 - k],
-        triangles[other, 3 - k],
-    )
+    a, b = triangles[one, 0], triangles[one, k]  # the present diagonal
+    c, d = triangles[one, 3 - k], triangles[other, 3 - k]
 
     def length(diagonals: Floats) -> Floats:
         along = diagonals @ _FAVOURED[: points.shape[1]]

@@ -26,7 +26,10 @@ class BoxTree:
             self._levels.insert(0, np.minimum(self._levels[0][:, ::2], self._levels[0][:, 1::2]))
 
     def pairs(self, points: Floats, reach: Floats | None) -> Iterator[tuple[Indices, Indices]]:
-        """Batches of a point's row and a box that holds it, or that is within its `reach`."""
+        """Find the boxes that hold each point, or that are within its `reach`.
+
+        Yields batches of pairs, as an array of the points' rows and an array of the boxes' numbers.
+        """
         for start in range(0, len(points), _BATCH):
             block = points[start : start + _BATCH].T.copy()
             squares = None if reach is None else reach[start : start + _BATCH] ** 2
@@ -46,6 +49,7 @@ class BoxTree:
     def _descend(
         self, level: int, block: Floats, squares: Floats | None, rows: Indices, parents: Indices
     ) -> tuple[Indices, Indices]:
+        """Replace each pair of a point and a node by pairs with the node's nearby children."""
         lower, negated_upper = np.split(self._levels[level], 2)
         x = block.take(rows, axis=1)
         negated_x = -x
@@ -68,7 +72,7 @@ def _leaves(centres: Floats, depth: int) -> Indices:
     count, size = centres.shape[1], 1 << depth
     if count == 0:
         return np.array([-1])
-    # Some boxes stand in twice, evenly spread, so that all groups of a level are equally large.
+    # Some boxes fill two leaves, so that all groups of a level are equally large. Copies get -1.
     slots = np.arange(size)
     boxes = slots * count // size
     centres = centres.take(boxes, axis=1)

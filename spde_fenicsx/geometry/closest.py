@@ -42,10 +42,11 @@ def _dot(first: Floats, second: Floats) -> Floats:
 
 
 def _project(corners: Floats) -> tuple[Floats, Floats, Floats]:
-    """The weights of the origin's foot on each simplex's plane, its distance, and a lower bound
-    on the simplex's heights.
+    """Project the origin onto the plane of each simplex.
 
-    Modified Gram-Schmidt is backward stable: in a sliver too, the weights give back the point.
+    Returns the barycentric weights of the projection, its distance from the origin, and a lower
+    bound on the simplex's heights. Modified Gram-Schmidt is backward stable, so the weights
+    reproduce the point even in a sliver.
     """
     dim = len(corners) - 1
     vectors = [*(corners[1:] - corners[0]), -corners[0]]

@@ -1,4 +1,4 @@
-"""Connected components of things that one process holds."""
+"""The connected components of a graph that one process holds."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -30,7 +30,11 @@ def in_pieces(lines: list[Floats], width: float) -> Floats:
 
 
 class Crossings:
-    """`width` is that of a typical cell. A line may pass half of that above or below an edge."""
+    """Tests the edges of a mesh against lines, which are given as the result of `in_pieces`.
+
+    `width` is that of a typical cell. On a curved mesh, a line still crosses an edge if it passes
+    up to half of that above or below it.
+    """
 
     def __init__(self, pieces: Floats, width: float) -> None:
         self._pieces, self._width = pieces + width * _SHIFT, width

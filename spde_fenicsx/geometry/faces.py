@@ -46,6 +46,7 @@ def triangles_of(points: Floats, polygons: Indices) -> Triangles:
 
 
 def _is_unfit(x: Floats, pattern: Indices) -> Mask:
+    """Whether the triangles in `pattern` include one that is flat or reversed, for each polygon."""
     return _least_share(x, pattern) <= _STRAIGHT
 
 
@@ -61,7 +62,7 @@ def _least_share(x: Floats, pattern: Indices) -> Floats:
 
 
 def _ears(x: Floats) -> Indices | None:
-    """Cut off corners one by one, those with a short cut first. None if that cannot be done."""
+    """Triangulate one polygon by ear clipping, shortest cut first. Returns None if that fails."""
     x = x - x[0]
     normal = np.cross(x, np.roll(x, -1, axis=0)).sum(axis=0)
     axis = int(np.abs(normal).argmax())

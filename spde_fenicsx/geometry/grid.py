@@ -21,7 +21,7 @@ class Grid:
     shape: tuple[int, ...]
     origin: Floats
     steps: Floats  # of shape (axes, coordinates)
-    has_stencil: bool = False  # whether the vertex rule is that of the boxes, if none is missing
+    has_stencil: bool = False  # whether a grid with all its cells has a regular stencil
     header: Mapping[str, Any] = field(default_factory=dict)  # what a NIfTI file said of its space
 
     @property

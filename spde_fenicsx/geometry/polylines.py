@@ -1,4 +1,4 @@
-"""Lines in the forms that users have them become one array of vertices."""
+"""Turns lines, given as arrays, Shapely lines or a GeoDataFrame, into one array of vertices."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple

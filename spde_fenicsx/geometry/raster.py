@@ -62,6 +62,7 @@ def interpolate(screen: NDArray, triangles: NDArray, seen: NDArray, corners: NDA
 
 
 def _next_pixel(coordinate: NDArray, size: int) -> NDArray:
+    """The first pixel whose centre is at or beyond each coordinate."""
     return np.ceil(coordinate - 0.5).clip(0, size).astype(np.int32)
 
 
@@ -83,7 +84,7 @@ def _row_ends(coordinates: NDArray, upwards: NDArray, y: NDArray) -> tuple[NDArr
     """The x and the nearness of the left and right points where each triangle has the height y."""
     low, middle, high = upwards
 
-    # Always going upwards, two triangles round their shared edge alike and leave no crack.
+    # Edges are always followed upwards, so two triangles round a shared edge alike, with no crack.
     def crossing(start: NDArray, end: NDArray) -> NDArray:
         a, b = coordinates.take(start, axis=1), coordinates.take(end, axis=1)
         return a[::2] + (y - a[1]) / (b[1] - a[1]) * (b[::2] - a[::2])

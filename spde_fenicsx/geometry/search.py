@@ -15,7 +15,8 @@ from .closest import closest_in_simplices
 # A line that grazes a cell by rounding must lose against one that passes through its neighbour.
 _MISS_PENALTY = 1e3
 
-# Gives the scores and the weights of pairs, from their rows and the offsets of their corners.
+# Scores pairs of a point and a cell. It takes the points' rows and the corners' offsets from them,
+# and returns the scores and the barycentric weights.
 type _Judge = Callable[[Indices, Floats], tuple[Floats, Floats]]
 
 
@@ -28,9 +29,10 @@ class Hits(NamedTuple):
 
 
 class CellSearch:
-    """Cells that are equally good within `rounding` are ranked by their order in `cells`.
+    """Searches a mesh's cells for those that hold, or are nearest to, given points.
 
-    A cell is looked at for all points within its `margin` or `rounding`.
+    Among cells that are equally good within `rounding`, the first in `cells` wins. Each cell's
+    bounding box is widened by its `margin` and by `rounding`.
     """
 
     def __init__(
@@ -76,6 +78,7 @@ class CellSearch:
         return self._best(points, np.full(len(points), reach) if reach else None, judge)
 
     def positions(self, hits: Hits) -> Floats:
+        """The coordinates of the point that each hit names in its cell."""
         return combined(hits.weights, self._axes.T[self._corners.T[hits.cells]])
 
     @cached_property
@@ -86,7 +89,7 @@ class CellSearch:
         return KDTree(centroids, balanced_tree=False, compact_nodes=False)
 
     def _offsets(self, points: Floats, cells: Indices) -> Floats:
-        """(corners, coordinates, pairs), as seen from each pair's point."""
+        """The vectors from each point to its cell's corners, as (corners, coordinates, pairs)."""
         x = points.T.copy()
         return np.array([self._axes.take(row.take(cells), axis=1) - x for row in self._corners])
 
@@ -104,6 +107,7 @@ class CellSearch:
         return self._best(points, box_reach, judge)
 
     def _best(self, points: Floats, reach: Floats | None, judge: _Judge) -> Hits:
+        """For each point, the cell with the lowest score among those with a box in `reach`."""
         count, (corners, no_cell) = len(points), self._corners.shape
         best = Hits(np.full(count, np.inf), np.full(count, no_cell), np.zeros((count, corners)))
         order = _coherent_order(points)

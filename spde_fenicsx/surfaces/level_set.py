@@ -12,23 +12,25 @@ from ..support.types import SurfaceFunction
 from .surface import Surface
 
 _RELATIVE_STEP = 1e-5  # balances truncation against rounding in a central difference
-_AGREEMENT = 1e-9
+_AGREEMENT = 1e-9  # the relative difference at which the gradients from two steps count as equal
 # Trial steps differ by powers of this factor. With a power of two, their rounding errors would
 # agree, and be mistaken for convergence.
-_RUNG = 7.0
-_RUNGS = [*range(0, -13, -1), *range(1, 25)]
+_STEP_RATIO = 7.0
+_STEP_POWERS = [*range(0, -13, -1), *range(1, 25)]
 _BATCH = 1 << 14
 _ITERATIONS = 100
 _HALVINGS = 30
-_ANGLE = 1e-8  # between the normal and the way to the point; the last step then squares it
+# The final angle between the normal and the line to the point. Its last step squares it.
+_ANGLE = 1e-8
 _PROBE = 1e-4  # the step for the curvature, as a share of the distance
 _FLAT = 1e-3  # a second derivative of the distance that cannot be told from zero
 
 
-class Implicit:
-    """A function and its gradient, with a step for differences that suits each of `points`.
+class _Implicit:
+    """A level set's function and gradient, for the searches that start from `points`.
 
-    The methods take positions `x`, and the `rows` of the points whose searches have reached them.
+    Each search has its own step for finite differences. So the methods take the current positions
+    `x`, and the `rows` of `points` from which those searches started.
     """
 
     def __init__(
@@ -68,11 +70,11 @@ class Implicit:
         Many sizes are tried, since a point's coordinates say little about the size of the surface.
         """
         steps, errors = _RELATIVE_STEP * magnitudes, np.full(len(points), np.inf)
-        for rung in _RUNGS:
+        for power in _STEP_POWERS:
             rows = np.flatnonzero(errors > _AGREEMENT)
             if len(rows) == 0:
                 break
-            trial = _RELATIVE_STEP * _RUNG**rung * magnitudes[rows]
+            trial = _RELATIVE_STEP * _STEP_RATIO**power * magnitudes[rows]
             wide, narrow = (self._differences(points[rows], share * trial) for share in (1, 0.61))
             error = norms(wide - narrow) / norms(narrow)
             better = error < errors[rows]
@@ -136,12 +138,12 @@ class LevelSet(Surface):
         with np.errstate(all="ignore"):
             for start in range(0, len(points), _BATCH):
                 part = slice(start, start + _BATCH)
-                implicit = Implicit(self.function, self.gradient, points[part])
+                implicit = _Implicit(self.function, self.gradient, points[part])
                 closest[part], normals[part] = _closest(implicit, points[part])
         return closest, normals
 
 
-def _closest(implicit: Implicit, points: Floats) -> tuple[Floats, Floats]:
+def _closest(implicit: _Implicit, points: Floats) -> tuple[Floats, Floats]:
     """Land on the surface, then slide along it until the distance is least."""
     closest, normals = np.full_like(points, np.nan), np.full_like(points, np.nan)
     rows = np.arange(len(points))
@@ -160,12 +162,12 @@ def _closest(implicit: Implicit, points: Floats) -> tuple[Floats, Floats]:
     return closest, normals
 
 
-def _rounding(implicit: Implicit, x: Floats, rows: Indices) -> Floats:
+def _rounding(implicit: _Implicit, x: Floats, rows: Indices) -> Floats:
     """The distance by which rounding alone may move each point."""
     return 64 * EPSILON * np.maximum(implicit.scales[rows], norms(x))
 
 
-def _onto_surface(implicit: Implicit, start: Floats, rows: Indices) -> Floats:
+def _onto_surface(implicit: _Implicit, start: Floats, rows: Indices) -> Floats:
     """Follow the gradient from each start to the surface. NaN marks a search that failed."""
     landed = np.full_like(start, np.nan)
     active, x, values = np.arange(len(start)), start, implicit.values(start)
@@ -190,11 +192,14 @@ def _onto_surface(implicit: Implicit, start: Floats, rows: Indices) -> Floats:
 
 
 def _newton_steps(
-    implicit: Implicit, points: Floats, x: Floats, rows: Indices
+    implicit: _Implicit, points: Floats, x: Floats, rows: Indices
 ) -> tuple[Floats, np.ndarray]:
-    """Tangential steps that shorten the way to `points`, and whether each is the last needed."""
-    normals, ways = implicit.normals(x, rows), points - x
-    distances, noise = norms(ways), _rounding(implicit, x, rows)
+    """Newton steps in the tangent planes at `x` that reduce the distance to `points`.
+
+    Also returns whether each search has converged, so that this step is its last.
+    """
+    normals, offsets = implicit.normals(x, rows), points - x
+    distances, noise = norms(offsets), _rounding(implicit, x, rows)
     first = directions(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
     tangents = [first, np.cross(normals, first)]
 
@@ -203,16 +208,17 @@ def _newton_steps(
     bends = [
         (implicit.normals(x + probes * tangent, rows) - normals) / probes for tangent in tangents
     ]
-    heights = dots(ways, normals)
+    heights = dots(offsets, normals)
     a, c = (1 + heights * dots(tangents[i], bends[i]) for i in range(2))
     b = heights * (dots(tangents[0], bends[1]) + dots(tangents[1], bends[0])) / 2
+    # The eigenvalues of [[a, b], [b, c]] are middle ± spread, and `stiff` belongs to the larger.
     angles = np.arctan2(2 * b, a - c)[:, None] / 2
     middle, spread = (a + c) / 2, np.hypot((a - c) / 2, b)
     stiff = np.cos(angles) * tangents[0] + np.sin(angles) * tangents[1]
 
     steps, is_last = np.zeros_like(x), np.ones(len(x), dtype=bool)
     for axis, second in ((stiff, middle + spread), (np.cross(normals, stiff), middle - spread)):
-        slope = dots(ways, axis)
+        slope = dots(offsets, axis)
         is_level = np.abs(slope) <= _ANGLE * distances + noise
         is_ridge = second < -_FLAT  # the distance is stationary there too, but not least
         newton = slope / np.maximum(second, _FLAT)
@@ -223,9 +229,12 @@ def _newton_steps(
 
 
 def _advanced(
-    implicit: Implicit, points: Floats, x: Floats, rows: Indices, steps: Floats
+    implicit: _Implicit, points: Floats, x: Floats, rows: Indices, steps: Floats
 ) -> Floats:
-    """The surface point after each step, halved until it is no further from `points`; or NaN."""
+    """Take each step and return to the surface, halving the step while the distance grows.
+
+    The result is NaN where no halving helps.
+    """
     advanced = np.full_like(x, np.nan)
     allowed = norms(points - x) + _rounding(implicit, x, rows)
     active = np.flatnonzero(np.isfinite(steps).all(axis=1))

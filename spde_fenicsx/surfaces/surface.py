@@ -1,4 +1,4 @@
-"""What every true surface offers."""
+"""The base class of the true surfaces."""
 
 from abc import ABC, abstractmethod
 
