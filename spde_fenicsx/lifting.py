@@ -9,7 +9,15 @@ To find α⁻¹x, follow the normal of the true surface at x until it meets the 
 is the radius through x. This is not the point of the mesh that is nearest to x, which lies along
 the normal of a triangle.
 
-The two maps are `LiftedGeometry.alpha` and `LiftedGeometry.alpha_inverse`.
+The two maps are `LiftedGeometry.alpha` and `LiftedGeometry.alpha_inverse`. Each has one main use:
+
+- Coefficients come down to the mesh as κ∘α, through `true_points`. The forms in `fem/forms.py` are
+  then integrated over the flat triangles, with no correction for the surface's curvature.
+- Results go up to the surface as u∘α⁻¹, through `locate`. The row a(x) of `Domain.basis` holds the
+  hat functions at α⁻¹x. If the nodal values have the covariance Σ, then ρ(x, y) = a(x) Σ a(y)ᵀ.
+
+This follows the section "Surface domains" of the paper. The rest of this module keeps refined
+meshes on the surface, and checks that a mesh is close enough for α to be meaningful.
 """
 
 from functools import cached_property
@@ -67,21 +75,10 @@ class LiftedGeometry(Geometry):
         closest, normals = (allgather(self.comm, part) for part in own)
         gaps, allowed = norms(points - closest), max(self.slack, max_distance or 0)
 
-        shape = (len(points), 3)
-        located = Located(np.zeros(shape, np.int64), np.zeros(shape), np.full(len(points), np.inf))
         rows = np.flatnonzero(gaps <= allowed)
-        # A rough surface can bulge beyond the cells' margins, so a second search reaches further.
-        # It stops at a few gaps, since a cell beyond that belongs to another fold of the surface.
-        furthest = 4 * self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX) + self.slack
-        for reach in (0, furthest):
-            if len(rows):
-                lines = closest[rows], normals[rows]
-                located.fill(rows, self.locator.along(*lines, self.slack, reach))
-                rows = rows[np.isinf(located.scores[rows])]
-        # On a sharp ridge, a point may be the image under α of no point of the mesh.
-        if isinstance(self.surface, Triangulation) and len(rows):
-            located.fill(rows, self.locator.within(closest[rows], furthest / 2))
-        if len(rows := located.missing()):
+        located = Located.nowhere(len(points), 3)
+        located.fill(rows, self._along_normals(closest[rows], normals[rows]))
+        if len(rows := located.missing()):  # these may be points of the mesh itself
             located.fill(rows, self.locator.within(points[rows], allowed))
 
         if len(rows := located.missing()):
@@ -89,9 +86,24 @@ class LiftedGeometry(Geometry):
             fault = outside(point, self.locator.distance(point), "the mesh")
             if gap > allowed:
                 fault += f" and {gap:.6g} from the true surface"
-            elif gap <= allowed:
+            elif not np.isnan(gap):
                 fault += ", which the true normal there does not meet"
             refuse(rows, fault, max_distance)
+        return located
+
+    def _along_normals(self, points: Floats, normals: Floats) -> Located:
+        """Where the normal at each point of the surface meets the mesh, if it does."""
+        # Beyond a few gaps from the surface, a cell belongs to another fold of it.
+        furthest = 4 * self.widest_gap() + self.slack
+        located = Located.nowhere(len(points), 3)
+        # A rough surface can bulge beyond the cells' margins, so a second search reaches further.
+        for reach in (0, furthest):
+            if len(rows := located.missing()):
+                found = self.locator.along(points[rows], normals[rows], self.slack, reach)
+                located.fill(rows, found)
+        # On a sharp ridge, α may take no point of the mesh to x. The nearest one is used instead.
+        if isinstance(self.surface, Triangulation) and len(rows := located.missing()):
+            located.fill(rows, self.locator.within(points[rows], furthest / 2))
         return located
 
     def locate(self, points: Floats, max_distance: float | None) -> Located:
@@ -113,21 +125,23 @@ class LiftedGeometry(Geometry):
             )
 
     def true_points(self, barycentric: Floats) -> Floats:
+        """α of the points that have these barycentric weights in each local cell."""
         flat = super().true_points(barycentric)
         return self.alpha(flat.reshape(-1, 3)).reshape(flat.shape)
 
     def quadrature(self, kind: str) -> tuple[Any, Floats]:
         points, weights = super().quadrature(kind)
         own = points[slice(*own_range(self.comm, len(points)))]
-        return allgather(self.comm, self._placed(own, kind == "cells")), weights
+        return allgather(self.comm, self._onto_surface(own, is_new=kind == "cells")), weights
 
     def refined(self, times: int) -> Geometry:
+        """Halve the edges, and move the new vertices onto the surface after each halving."""
         comm, points, cells = self.comm, self.numbering.points, self.cells
         for _ in range(times):
             num_old = comm.allreduce(len(points))
             points, cells = split(comm, points, cells)
             num_nodes = comm.allreduce(len(points))
-            points = self._placed(points, np.arange(*own_range(comm, num_nodes)) >= num_old)
+            points = self._onto_surface(points, np.arange(*own_range(comm, num_nodes)) >= num_old)
             if flat := _count_flat(comm, points, cells):
                 raise InputError(
                     f"Moving the new vertices to the surface flattens {flat} cells: the mesh is "
@@ -140,6 +154,7 @@ class LiftedGeometry(Geometry):
 
     @cached_property
     def locator(self) -> Locator:
+        """A locator whose margins let each cell be found from the surface above it."""
         return self.cell_locator(1.25 * self.cell_gaps + self.slack)
 
     @cached_property
@@ -148,7 +163,11 @@ class LiftedGeometry(Geometry):
         gaps = self._gaps(np.vstack([_CORNERS_THEN_CENTROID, _MIDPOINTS]))
         return np.fmax.reduce(gaps, axis=1, initial=0)
 
-    def _placed(self, points: Floats, is_new: bool | Mask) -> Floats:
+    def widest_gap(self) -> float:
+        """The greatest of the `cell_gaps` on all ranks."""
+        return self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX)
+
+    def _onto_surface(self, points: Floats, is_new: bool | Mask) -> Floats:
         """Move points onto the surface. Old points that are on it already keep every digit."""
         closest = self.alpha(points)
         moves = is_new | (norms(closest - points) > self.slack)
@@ -163,6 +182,7 @@ class LiftedGeometry(Geometry):
 
 
 def _count_flat(comm: MPI.Intracomm, points: Floats, cells: Indices) -> int:
+    """The number of cells of zero area on all ranks."""
     lookup = Lookup(comm, len(points), cells)
     is_flat = simplices.of_cells(simplices.is_flat, lookup.fetch(points), lookup.places)
     return comm.allreduce(int(is_flat.sum()))

@@ -77,10 +77,10 @@ def domain_from_root(comm: MPI.Intracomm, make: Callable[[], CleanMesh]) -> Doma
 
 
 def domain_from_slices(comm: MPI.Intracomm, mesh: CleanMesh) -> Domain:
-    """The domain of the ranks' points and cells, in their order. Only rank 0 may have labels."""
+    """The domain of a mesh of which each rank holds a slice. Only rank 0's may have labels."""
     warn_of_folds(comm.bcast(mesh.folded))
-    if doubts := _doubts(mesh):
-        warn(*doubts)
+    if parts := _cleaning_warning(mesh):
+        warn(*parts)
     origin = Origin(num_input_nodes=comm.allreduce(len(mesh.points)), merged=mesh.merged)
     numbering = Numbering(comm, mesh_from_parts(comm, mesh.points, mesh.cells))
     tags = placed_tags(numbering, rows_of(mesh.cells, mesh.labels), mesh.labels.names)
@@ -97,7 +97,7 @@ def warn_of_folds(count: int) -> None:
         )
 
 
-def _doubts(mesh: CleanMesh) -> list[Part]:
+def _cleaning_warning(mesh: CleanMesh) -> list[Part]:
     """The parts of one warning about dropped cells and coincident vertices, if there are any."""
     parts: list[Part] = []
     if mesh.dropped:

@@ -67,7 +67,7 @@ def from_dolfinx(
     numbering = host = Numbering(comm, mesh)
     if not is_simplicial(mesh):
         in_order = Redistribution(comm, pieces.numbers, comm.allreduce(len(pieces.numbers)))
-        cells = in_order.to_slices(_inputs(mesh)[pieces.corners])
+        cells = in_order.to_slices(_input_indices(mesh)[pieces.corners])
         numbering = with_input_indices(comm, host.points, host.input_indices, cells, host)
     names: Names = {
         kind: {int(tag): name for name, (own, tag) in (groups or {}).items() if own == wanted}
@@ -93,11 +93,12 @@ def _require_usable(mesh: Any) -> None:
         raise InputError("The mesh has no cells. Pass one that has.")
 
 
-def _inputs(mesh: dolfinx.mesh.Mesh) -> Indices:
+def _input_indices(mesh: dolfinx.mesh.Mesh) -> Indices:
     return np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)
 
 
 def _tag_rows(mesh: dolfinx.mesh.Mesh, pieces: Pieces, cell_tags: Any, facet_tags: Any) -> Indices:
+    """The user's `MeshTags` as the rows that `mesh/tags.py` describes."""
     comm, dim = mesh.comm, mesh.topology.dim
     require_agreement(comm, **{"The lack of tags": (cell_tags is None, facet_tags is None)})
     if cell_tags is None and facet_tags is None:
@@ -112,10 +113,10 @@ def _tag_rows(mesh: dolfinx.mesh.Mesh, pieces: Pieces, cell_tags: Any, facet_tag
         mesh.topology.create_connectivity(dim - 1, dim)
         mesh.topology.create_connectivity(dim, dim - 1)
         nodes = dolfinx.mesh.entities_to_geometry(mesh, dim - 1, facet_tags.indices)
-        faces = np.column_stack([facet_tags.values, _inputs(mesh)[nodes]]).astype(np.int64)
+        faces = np.column_stack([facet_tags.values, _input_indices(mesh)[nodes]]).astype(np.int64)
         # A facet between two ranks may be tagged on only one of them.
         labels = labels._replace(facets=allgather(comm, faces))
-    rows = rows_of(_inputs(mesh)[pieces.corners], labels)
+    rows = rows_of(_input_indices(mesh)[pieces.corners], labels)
     rows[:, 0] = pieces.numbers[rows[:, 0]]
     return rows
 

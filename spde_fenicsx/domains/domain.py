@@ -19,7 +19,7 @@ from ..mesh.coupling import coarsened
 from ..mesh.geometry import Geometry
 from ..mesh.numbering import Numbering
 from ..mesh.restriction import kept_cells
-from ..mesh.spaces import in_nodal_space, in_space
+from ..mesh.spaces import interpolant, nodal_function
 from ..mesh.tags import Tags, placed_tags, refined_rows
 from ..parallel import allgather_objects, raise_together, require_agreement
 from ..support import checks
@@ -39,11 +39,11 @@ class Origin:
     region: Any = None  # a Shapely polygon or multipolygon, in visible coordinates
     buffer: float | None = None
     is_buffered: bool = False  # whether the mesh reaches beyond the region
-    span: tuple[Any, Any] | None = None  # the corners of the region proper, if that is a box
+    span: tuple[Any, Any] | None = None  # the lower and upper corner of the region, if it is a box
     num_input_nodes: int = 0  # the vertices in the input; 0 means up to the last one in use
     merged: Indices | None = None  # on rank 0, the row that each input vertex was welded to
     halvings: int = 0  # the `times` of the call of `refine` that made the domain
-    grid: Grid | None = None  # on which the input lies
+    grid: Grid | None = None  # the regular grid on which the input lies, if any
 
     def inside(self, comm: MPI.Intracomm, points: Floats) -> Mask:
         """Which visible points lie in the region. If none does, the nearest point counts."""
@@ -258,9 +258,9 @@ class Domain:
         require_agreement(self.comm, max_distance=max_distance, **{"V is None": V is None})
         if V is None:
             local = numbering.nodal("values", values, max_ndim=1)
-            return in_nodal_space(numbering.host or numbering, local)
+            return nodal_function(numbering.host or numbering, local)
         numbering.require_unmoved()
-        return in_space(self._geometry, numbering.nodal("values", values), V, max_distance)
+        return interpolant(self._geometry, numbering.nodal("values", values), V, max_distance)
 
     def from_function(self, f: dolfinx.fem.Function) -> Floats:
         """Read the values of a DOLFINx function at the nodes.
@@ -491,7 +491,7 @@ class Domain:
         return self
 
     def __deepcopy__(self, memo: Any) -> "Domain":
-        return self  # which cannot change
+        return self  # a domain cannot change
 
     def __repr__(self) -> str:
         measure = f"{self.measure:.6g}"
@@ -548,7 +548,7 @@ def cell_width(domain: Domain) -> float:
 def plain_domain(
     comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh, origin: Origin | None = None
 ) -> Domain:
-    """The domain that is exactly its mesh."""
+    """The domain of a mesh that has no true surface, no coordinate system and no tags."""
     return Domain(Geometry(Numbering(comm, mesh)), origin)
 
 

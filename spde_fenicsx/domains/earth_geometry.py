@@ -1,7 +1,6 @@
 """A mesh of triangles that stands for the Earth or a part of it."""
 
 import numpy as np
-from mpi4py import MPI
 
 from ..coordinates.earth import Earth
 from ..coordinates.frame import Frame
@@ -31,7 +30,7 @@ class EarthGeometry(LiftedGeometry):
     def alpha_inverse(self, points: Floats, max_distance: float | None) -> Located:
         located = self.locator.along(*project(self.surface, points), self.slack)
         if max_distance and len(rows := located.missing()):
-            sag = 1.25 * self.comm.allreduce(self.cell_gaps.max(initial=0), op=MPI.MAX)
+            sag = 1.25 * self.widest_gap()
             near = self.locator.within(points[rows], max_distance + sag)
             near.scores[self._over_ground(points[rows], near) > max_distance + self.slack] = np.inf
             located.fill(rows, near)
@@ -43,6 +42,7 @@ class EarthGeometry(LiftedGeometry):
         return float(self._over_ground(point[None], self.locator.within(point[None], np.inf))[0])
 
     def _over_ground(self, points: Floats, located: Located) -> Floats:
+        """The distance from each point to the ground above its located place in the mesh."""
         corners = fetched(self.comm, self.numbering.points, located.corners)
         return norms(project(self.surface, combined(located.weights, corners))[0] - points)
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import Argument, InputError, naming
 from ..geometry.elements import TENSOR_ORDERS, dimension_of, shape_of, split
 from ..geometry.lattices import CORNERS, lattice
-from ..mesh.cleaning import checked_points
 from ..mesh.tags import sides_within
 from ..readers.arrays import Labels, MeshArrays, stacked
 from ..readers.meshes.blocks import Block, simplices
@@ -17,14 +16,14 @@ from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.points import dots, norms, padded_to_3d, require_point_numbers
 
-_SAMPLE = 64
+_SAMPLE = 64  # the number of cells that are tested to tell their shape and their order of corners
 
 
 def split_arrays(
     points: Any, cells: Any, cell_type: Any, cell_tags: Any, facet_tags: Any
 ) -> MeshArrays:
     """The simplices and the labels for the arguments of `from_arrays`, on one process."""
-    points = checked_points(points)
+    points = _checked_vertices(points)
     if isinstance(cells, Mapping) and cell_type is not None:
         raise InputError(*naming("The keys of `cells` name their types. Leave `cell_type` out."))
     given = cells if isinstance(cells, Mapping) and cells else {cell_type: cells}
@@ -38,12 +37,24 @@ def split_arrays(
     if cell_tags is None and not others and first.table.shape[1] == dimension_of(first.name) + 1:
         mesh = MeshArrays(points, first.table)
     else:
-        mesh = _tagged(points, blocks, cell_tags)
+        mesh = _tagged_simplices(points, blocks, cell_tags)
     if facet_tags is None:
         return mesh
     facets, names = _facets(facet_tags, mesh)
     labels = Labels(mesh.labels.cells, facets, {**mesh.labels.names, "facets": names})
     return mesh._replace(labels=labels)
+
+
+def _checked_vertices(points: Any) -> Floats:
+    array = checks.real_array("points", points)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
+        raise InputError(
+            f"points has the shape {array.shape}, but needs a row of 1, 2 or 3 coordinates "
+            "for each point."
+        )
+    return np.ascontiguousarray(array)
 
 
 def _block(name: Any, cells: Any, points: Floats) -> Block:
@@ -57,14 +68,14 @@ def _block(name: Any, cells: Any, points: Floats) -> Block:
         is_from_one = (table.min(), table.max()) == (1, len(points))
         require_point_numbers(table, len(points), 0, " Subtract 1 from cells." * is_from_one)
     table = np.ascontiguousarray(table, dtype=np.int64)
-    shape = _simplex(table, points) if name is None else _named(name, table.shape[1])
+    shape = _simplex_shape(table, points) if name is None else _named_shape(name, table.shape[1])
     if (dim := dimension_of(shape)) > points.shape[1]:
         raise InputError(
             f"Cells of the type {shape} need points with at least {dim} coordinates, but these "
             f"have {points.shape[1]}. Add some."
         )
     if table.shape[1] > dim + 1:
-        table = _untwisted(shape, padded_to_3d(points), table)
+        table = _in_vtk_order(shape, padded_to_3d(points), table)
     return Block(shape, table)
 
 
@@ -73,7 +84,8 @@ def _table(name: str, rows: Any) -> Any:
     return rows if is_integer else checks.real_array(name, rows)
 
 
-def _named(given: Any, nodes: int) -> str:
+def _named_shape(given: Any, nodes: int) -> str:
+    """The shape that the argument `cell_type` names, for cells with so many nodes."""
     name = getattr(given, "name", given)  # of a DOLFINx CellType
     shape = shape_of(name) if isinstance(name, str) else None
     if shape not in (*CORNERS, "polygon"):
@@ -89,7 +101,7 @@ def _named(given: Any, nodes: int) -> str:
     return str(shape)
 
 
-def _simplex(table: Indices, points: Floats) -> str:
+def _simplex_shape(table: Indices, points: Floats) -> str:
     """The shape of cells whose type is not given, which must be simplices beyond doubt."""
     nodes = table.shape[1]
     if nodes > 4 or (nodes == 4 and points.shape[1] < 3):
@@ -109,6 +121,7 @@ def _simplex(table: Indices, points: Floats) -> str:
 
 
 def _looks_like_shell(points: Floats, table: Indices) -> bool:
+    """Whether rows of four corners look like the quadrilaterals of a surface, not tetrahedra."""
     sample = table[:: -(-len(table) // _SAMPLE)]
     is_sheet = np.zeros(len(sample), dtype=bool)
     cosine = 0.75 if len(table) > 1 else 0.999  # a lone cell has no neighbours to tell by
@@ -127,7 +140,7 @@ def _looks_like_shell(points: Floats, table: Indices) -> bool:
     )
 
 
-def _untwisted(shape: str, points: Floats, table: Indices) -> Indices:
+def _in_vtk_order(shape: str, points: Floats, table: Indices) -> Indices:
     """The table with its corners in VTK's order, if they are in that or in DOLFINx's."""
     sample, columns = table[:: -(-len(table) // _SAMPLE)], np.arange(table.shape[1])
     if split(shape, points, sample).is_folded.mean() <= 0.5:
@@ -142,7 +155,7 @@ def _untwisted(shape: str, points: Floats, table: Indices) -> Indices:
     )
 
 
-def _tagged(points: Floats, blocks: list[Block], cell_tags: Any) -> MeshArrays:
+def _tagged_simplices(points: Floats, blocks: list[Block], cell_tags: Any) -> MeshArrays:
     names: dict[int, str] = {}
     if cell_tags is not None:
         bounds = np.cumsum([0, *(len(block.table) for block in blocks)])
@@ -180,6 +193,7 @@ def _numbered(argument: str, tags: Iterable[Any]) -> tuple[list[int], dict[int, 
 
 
 def _facets(facet_tags: Any, mesh: MeshArrays) -> tuple[Indices, dict[int, str]]:
+    """The argument `facet_tags` as rows of a tag and a facet's vertices, and the tags' names."""
     if not isinstance(facet_tags, Mapping):
         raise InputError(
             f"facet_tags is {checks.shown(facet_tags)}, but must be a dict that gives each tag's "

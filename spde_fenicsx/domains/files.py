@@ -129,7 +129,7 @@ def read_suggested(
         h = None if h is None else checks.positive("h", h)
         is_given = {
             "buffer": buffer is not None and checks.finite("buffer", buffer) != 0,
-            "barrier": barrier is not None and suggest is None,  # a command's flag serves any mesh
+            "barrier": barrier is not None and suggest is None,  # a command passes it for any file
             "crs": crs is not None and not is_planar(crs),
             "unit": unit != "m",
             "largest": bool(largest),
@@ -141,20 +141,20 @@ def read_suggested(
     given = {name for name, value in is_given.items() if value}
     given |= {name for name, value in {**selection, "h": h}.items() if value is not None}
     may_share = comm.size > 1 and comm.bcast(given <= {"layer", "weld"})
-    if may_share and (share := own_share(comm, path, selection.get("layer"), weld)):
+    if may_share and (share := _own_share(comm, path, selection.get("layer"), weld)):
         return domain_from_slices(comm, share)
 
     content = on_root(comm, lambda: _content(path, h, is_given, selection))
     kind = comm.bcast(_kind(content))
     if kind == "mesh":
-        return domain_from_root(comm, lambda: whole_mesh(path, content, weld))
+        return domain_from_root(comm, lambda: _cleaned(path, content, weld))
 
     if kind == "grid":
-        return _of_voxels(comm, path, content)
+        return _image_domain(comm, path, content)
 
-    crs, doubt = comm.bcast(on_root(comm, lambda: _system(path, content, crs)))
-    if doubt:
-        warn(doubt)
+    crs, warning = comm.bcast(on_root(comm, lambda: _crs_of(path, content, crs)))
+    if warning:
+        warn(warning)
     shapes = content.geometries if isinstance(content, Features) else None
     default_width = polygons.default_width if kind == "region" else graphs.default_width
     width, margin = h or comm.bcast(on_root(comm, lambda: default_width(shapes, crs, unit))), 0.0
@@ -170,7 +170,7 @@ def read_suggested(
     )
 
 
-def _of_voxels(comm: MPI.Intracomm, path: FilePath, image: Any) -> Domain:
+def _image_domain(comm: MPI.Intracomm, path: FilePath, image: Any) -> Domain:
     """The grid of the image on rank 0, within its mask."""
     grid = name = None
     if image:
@@ -204,7 +204,7 @@ def _content(
     return content
 
 
-def _system(path: FilePath, features: Any, given: Any) -> tuple[Any, ModelWarning | None]:
+def _crs_of(path: FilePath, features: Any, given: Any) -> tuple[Any, ModelWarning | None]:
     """The CRS of a file's features, and a warning if it had to be guessed."""
     if not features.is_crs_assumed:
         return chosen_crs(features.crs, given), None
@@ -219,12 +219,12 @@ def _system(path: FilePath, features: Any, given: Any) -> tuple[Any, ModelWarnin
     )
 
 
-def whole_mesh(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:
+def _cleaned(path: Any, mesh: Any, weld: bool | float | None) -> CleanMesh:
     with _naming_file(os.fspath(path)):
         return clean(mesh._replace(points=_trimmed(MPI.COMM_SELF, mesh)), weld)
 
 
-def own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMesh | None:
+def _own_share(comm: MPI.Intracomm, path: Any, layer: Any, weld: Any) -> CleanMesh | None:
     """This rank's share of the mesh in an XDMF file, which each rank reads for itself.
 
     If any rank cannot do so, all get None. Rank 0 then reads the whole file, or reports the fault.

@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from ..mesh.refinement import families
+from ..mesh.refinement import parent_cells
 from ..parallel import fetched
 from .domain import Domain, cell_width, geometry_of
 from .summary import count_cells
@@ -18,17 +18,17 @@ def halvings_between(coarse: Domain, fine: Domain) -> int | None:
         return 0
     comm, (ratio, rest) = fine.comm, divmod(count_cells(fine), count_cells(coarse))
     times = (ratio.bit_length() - 1) // fine.dim
-    rough, smooth = geometry_of(coarse), geometry_of(fine)
-    is_alike = coarse.dim == fine.dim and rough.lower.shape == smooth.lower.shape
+    coarse_geometry, fine_geometry = geometry_of(coarse), geometry_of(fine)
+    is_alike = coarse.dim == fine.dim and coarse_geometry.lower.shape == fine_geometry.lower.shape
     if rest or not is_alike or ratio != 2 ** (fine.dim * times):
         return None
     cells = fine.cells
     for _ in range(times):
-        cells = np.diagonal(families(comm, cells), axis1=1, axis2=2)
+        cells = parent_cells(comm, cells)
     if not comm.allreduce(np.array_equal(cells, coarse.cells), op=MPI.LAND):
         return None
-    old = fetched(comm, smooth.numbering.points, np.arange(*coarse.local_range))
+    old = fetched(comm, fine_geometry.numbering.points, np.arange(*coarse.local_range))
     # Refinement moves old nodes onto the true surface too.
-    slack = smooth.rounding + (cell_width(coarse) if fine.surface else 0)
-    is_near = bool((np.abs(old - rough.numbering.points) <= slack).all())
+    slack = fine_geometry.rounding + (cell_width(coarse) if fine.surface else 0)
+    is_near = bool((np.abs(old - coarse_geometry.numbering.points) <= slack).all())
     return times if comm.allreduce(is_near, op=MPI.LAND) else None

@@ -46,8 +46,8 @@ _LARGE = ("points", "cells", "input_indices", "tags", "merged")
 def domain_state(domain: Domain, *, may_hold_code: bool = False) -> State:
     """The domain's state on rank 0, and an empty dict on the other ranks. Collective.
 
-    A surface that is given by Python code is refused. With `may_hold_code` the surface itself is
-    the entry "surface_object" instead, which `pickle` may carry but no file.
+    A surface that is given by Python code is refused, since a file cannot hold it. For `pickle`,
+    `may_hold_code` puts such a surface into the entry "surface_object" instead.
     """
     geometry, origin, tags = geometry_of(domain), origin_of(domain), tags_of(domain)
     comm, numbering = domain.comm, geometry.numbering
@@ -87,7 +87,7 @@ def restored_domain(state: Mapping[str, Any] | None, comm: MPI.Intracomm) -> Dom
 
 
 def _checked(state: Mapping[str, Any]) -> tuple[State, Origin, Frame, Surface | None]:
-    """What all ranks need of a state. A damaged one is refused, since it could crash C code."""
+    """The parts of a state that all ranks need. Damage is refused, since it could crash C code."""
     try:
         small = {name: x[:0].copy() if name in _LARGE else x for name, x in state.items()}
         origin = _origin(state)
@@ -224,7 +224,7 @@ def _surface(state: Mapping[str, Any]) -> Surface | None:
 
 
 def unpickled_domain(state: State) -> Domain:
-    """A pickled domain comes back on its process alone."""
+    """Restore a pickled domain on `MPI.COMM_SELF`."""
     return restored_domain(state, MPI.COMM_SELF)
 
 

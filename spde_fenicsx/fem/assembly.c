@@ -11,7 +11,7 @@
 
 typedef int32_t four __attribute__((vector_size(16)));
 
-/* As FFCx generates it. */
+/* The signature of the element kernels that FFCx generates. */
 typedef void (*Tabulate)(double *tensor, const double *coefficients, const double *constants,
                          const double *corners, const int *facet, const uint8_t *permutation,
                          void *data);
@@ -36,7 +36,7 @@ static inline four places(const int32_t *columns, int32_t length, four targets)
     return below;
 }
 
-/* Where a row has the targets. It may read 32 columns, even beyond the row's end. */
+/* The place of each target in a row. It may read 32 columns, even beyond the row's end. */
 INLINE four found(const int32_t *columns, int32_t length, four targets)
 {
 #ifdef __AVX2__
@@ -63,7 +63,7 @@ static int ascending(const void *a, const void *b)
     return *(const int32_t *)a - *(const int32_t *)b;
 }
 
-/* Of distinct numbers. In a short row each one counts the smaller, which needs no branch. */
+/* Sorts distinct numbers. In a short row each counts the smaller ones, which needs no branch. */
 static inline void sort(int32_t *columns, int32_t length)
 {
     if (length > LONG_ROW)
@@ -79,7 +79,8 @@ static inline void sort(int32_t *columns, int32_t length)
 
 /* The sorted columns of the rows from `begin` to `end`: their cells' corners, and their own stretch
  * of `extra`. `around` has room for all corners, `ends` holds a zero for each of these rows and one
- * more, and `seen` -1 for each column. `columns` has four places to spare. Tells their number.
+ * more, and `seen` -1 for each column. `columns` has four places to spare. Returns the
+ * number of columns found.
  */
 int64_t spde_pattern(int64_t cells, const int32_t *dofs, const int32_t *extra_starts,
                      const int32_t *extra, int32_t *ends, int32_t *around, int32_t *seen,
@@ -114,7 +115,7 @@ int64_t spde_pattern(int64_t cells, const int32_t *dofs, const int32_t *extra_st
 }
 
 /* Adds the tensors of the first `count` cells, or of the pairs of a cell and a facet, to the rows
- * from `begin` to `end`. Without `starts` they are a vector's.
+ * from `begin` to `end`. If `starts` is null, `entries` is a vector.
  */
 void spde_assemble(Tabulate tabulate, int64_t count, const int32_t *facets,
                    const double *coefficients, int64_t stride, const double *constants,

@@ -20,7 +20,7 @@ from .compilation import compiled
 from .pattern import Pattern
 from .quadrature import ACCURATE, VERTEX, Rule, cellwise_function
 
-FACETS = 1
+FACETS = 1  # the marker of the facets in a boundary integral
 
 
 class Assembler:
@@ -55,13 +55,14 @@ class Assembler:
         """Assemble a form over the cells, or over `facets` if its measure is marked `FACETS`."""
         kind = dolfinx.fem.IntegralType.exterior_facet
         subdomains = None if facets is None else {kind: [(FACETS, facets.ravel())]}
-        return self._pattern.assembled(compiled(self._comm, form, subdomains), facets)
+        return self._pattern.matrix(compiled(self._comm, form, subdomains), facets)
 
 
 def _sliver_rounding(domain: Domain) -> float:
     """The relative error of the worst cell's stiffness on a surface, rounded up to a power of 2.
 
-    There UFL inverts JᵀJ, which loses the square of the sine at the cell's first corner.
+    On a surface, UFL inverts JᵀJ for the cell's Jacobian J. That multiplies rounding errors by
+    1 / sin²θ, where θ is the angle at the cell's first corner.
     """
     if (domain.dim, domain.mesh.geometry.dim) != (2, 3):
         return 0.0
@@ -77,6 +78,7 @@ def _first_sines(corners: Floats) -> Floats:
 
 
 def assembler_of(domain: Domain) -> Assembler:
+    """The domain's assembler, which is made at first need and kept. Collective."""
     kept = numbering_of(domain).held.dependents
     if (assembler := kept.get(domain)) is None:
         assembler = kept[domain] = Assembler(domain)

@@ -37,10 +37,10 @@ _MOST_NODES_PER_CELL = 1.25
 
 
 class Barrier:
-    """`land` and `cuts` have a row for each local cell. All methods are collective.
+    """The cells of one domain that are land, and those that faults cut. All methods are collective.
 
-    `source` gives the barrier on another domain. It is a function, shapes, a list of tags or
-    "outside", or else None.
+    `land` and `cuts` have a row for each local cell. `source` is what the barrier was made from: a
+    function, shapes, a list of tags or "outside". If it is None, the barrier is tied to its mesh.
     """
 
     def __init__(self, domain: Domain, source: Any, land: Mask, cuts: Cuts | None) -> None:
@@ -49,6 +49,7 @@ class Barrier:
         self.num_cut_cells = count_cells(domain, cuts.is_cut) if cuts else 0
 
     def on(self, domain: Domain) -> "Barrier":
+        """The same barrier on another domain."""
         if domain is self.domain:
             return self
         source = self.source
@@ -69,7 +70,7 @@ def barrier_of(domain: Domain, given: Any) -> Barrier:
     require_agreement(comm, **{"Whether barrier is a function": is_function})
     if is_function:
         function = CoordinateFunction(domain, "barrier", given, _centroids(domain))
-        barrier = Barrier(domain, function, _truths(domain, function.values), None)
+        barrier = Barrier(domain, function, _checked_booleans(domain, function.values), None)
         _warn_if_scattered(barrier)
     else:
         barrier = _from_data(domain, broadcast(comm, on_root(comm, lambda: _source(domain, given))))
@@ -78,7 +79,7 @@ def barrier_of(domain: Domain, given: Any) -> Barrier:
 
 
 def land_weight(nu: float, fraction: float) -> float:
-    """The weight of all forms on land, which keeps the variance there at that of the water."""
+    """The weight f^(2ν) of all forms on land, which keeps the variance at that of the water."""
     if (exponent := 2 * max(nu, 0) * math.log(fraction)) < -300 or fraction < 1e-6:
         raise InputError(
             Argument("barrier_fraction"),
@@ -150,9 +151,10 @@ def _from_shapes(domain: Domain, shapes: Shapes) -> Barrier:
 
 
 def _check_view_from_above(domain: Domain, parts: Any) -> None:
+    """Shapes are seen from above. Refuse or warn of those that cannot be meant that way."""
     size, surface = domain.points.shape[1], domain.surface
     areas = parts[shapely.has_z(parts) & (shapely.get_dimensions(parts) == 2)]
-    # In a volume, a level polygon is a map's. A tilted one is meant as a sheet, and not as a prism.
+    # In a volume, a polygon reaches through all heights. A tilted one is surely meant as a sheet.
     heights, owners = shapely.get_coordinates(areas, include_z=True, return_index=True)
     is_tilted = ((np.diff(heights[:, 2]) != 0) & (np.diff(owners) == 0)).any()
     if size == 1 or (size == 3 and (is_tilted or (domain.dim == 2 and len(areas)))):
@@ -182,7 +184,7 @@ def _covered(polygons: Any, points: Floats) -> Mask:
     return shapely.intersects_xy(polygons, points[..., 0], points[..., 1])
 
 
-def _truths(domain: Domain, values: Floats) -> Mask:
+def _checked_booleans(domain: Domain, values: Floats) -> Mask:
     with raise_together(domain.comm):
         if len(others := values[(values != 0) & (values != 1)]):
             raise InputError(
@@ -212,7 +214,7 @@ def _warn_if_misplaced(barrier: Barrier) -> None:
 
 
 def _warn_if_scattered(barrier: Barrier) -> None:
-    """A function has no outline to measure, so look whether its cells hang together."""
+    """Warn if the marked cells do not form a closed wall. A function has no outline to measure."""
     domain, numbering = barrier.domain, numbering_of(barrier.domain)
     if domain.dim != 2:
         return
@@ -228,7 +230,10 @@ def _warn_if_scattered(barrier: Barrier) -> None:
 
 
 def _warn_if_thin(domain: Domain, polygons: Any, is_land: bool) -> None:
-    """Look for a long part of the land that is much narrower than the cells in which it lies."""
+    """Warn of a long strip of land that is much narrower than the cells in which it lies.
+
+    `is_land` says whether the `polygons` are the land or the water.
+    """
     comm, geometry = domain.comm, geometry_of(domain)
     is_relevant = corners_inside(domain).any(axis=1)[: geometry.num_owned_cells]
     corners = geometry.visible_true_points(np.eye(domain.dim + 1))[: len(is_relevant)]
@@ -238,6 +243,7 @@ def _warn_if_thin(domain: Domain, polygons: Any, is_land: bool) -> None:
     lower, upper = extent(comm, centres)
 
     def walls() -> Floats:
+        """A row of x, y and the thickness for each narrow strip of land."""
         window = shapely.box(*lower - 2 * width, *upper + 2 * width)
         water = window - polygons if is_land else window & polygons
         gaps = narrow_gaps(water.simplify(width / 30), 2 * _THINNEST * width, _LONG * width)

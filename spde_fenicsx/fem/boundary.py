@@ -26,10 +26,7 @@ CONDITIONS = ("neumann", "dirichlet", "robin", "periodic")
 
 
 class Boundary:
-    """The argument `boundary`: one condition, or a dict of them by tag. All is collective.
-
-    For a dict, `codes` has an index into `CONDITIONS` for each facet of each owned cell.
-    """
+    """The argument `boundary`: one condition, or a dict of them by tag. Methods are collective."""
 
     def __init__(
         self, domain: Domain, given: str | dict[Any, str], codes: NDArray[np.int8] | None = None
@@ -55,12 +52,13 @@ class Boundary:
 
     @property
     def codes(self) -> NDArray[np.int8]:
+        """The index into `CONDITIONS` for each facet of each owned cell. Inner facets have 0."""
         if self._codes is None:
             self._codes = _outer_facets(self.domain) * np.int8(CONDITIONS.index(self.given))
         return self._codes
 
     def facets(self, condition: str) -> NDArray[np.int32]:
-        """Rows of an owned cell and its facet, for any condition but Neumann's."""
+        """Rows of an owned cell and its facet that have a condition, other than "neumann"."""
         return np.argwhere(self.codes == CONDITIONS.index(condition)).astype(np.int32, order="C")
 
     @cached_property

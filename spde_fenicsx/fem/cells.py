@@ -9,7 +9,6 @@ import numpy as np
 
 from ..domains.domain import Domain, geometry_of, numbering_of
 from ..errors import Argument, InputError
-from ..mesh.numbering import with_ghosts
 from ..support import checks
 from ..support.arrays import Indices, Mask
 
@@ -55,5 +54,5 @@ def count_cells(domain: Domain, marks: Mask) -> int:
 def corners_inside(domain: Domain) -> Mask:
     """For each corner of each local cell, whether it lies in the region proper. Collective."""
     numbering = numbering_of(domain)
-    dofmap, inside = numbering.space.dofmap, numbering.to_dofs(domain.inside.astype(np.int32))
-    return with_ghosts(dofmap.index_map, inside)[dofmap.list] > 0
+    inside = numbering.with_ghosts(numbering.to_dofs(domain.inside.astype(np.int32)))
+    return inside[numbering.space.dofmap.list] > 0

@@ -16,7 +16,7 @@ from ..support.arrays import Floats, Mask
 from . import tensors
 from .assembly import average_at_dofs
 from .quadrature import VERTEX, Rule
-from .sources import Nodal, Piecewise, Tabulated, portable, source_of
+from .sources import Nodal, Piecewise, Tabulated, portable, source_of, values_at
 
 
 class Coefficient:
@@ -53,7 +53,7 @@ class Coefficient:
         elif not self.may_jump and not self.shape:
             self._check_nodes()
         else:
-            self.at(VERTEX)
+            self.at(VERTEX)  # which checks the values
 
     @property
     def is_constant(self) -> bool:
@@ -66,12 +66,12 @@ class Coefficient:
 
     @property
     def is_linear(self) -> bool:
-        """Whether the values at the nodes are all that there is to it."""
+        """Whether the coefficient is the linear interpolant of its values at the nodes."""
         return type(self._source) is Nodal and not self._maps
 
     @property
     def constants_by_tag(self) -> dict[Any, Any] | None:
-        """The value for each tag, if that is all that there is to it."""
+        """The value for each tag, or None unless the coefficient is a constant for each tag."""
         values = self._source.constants() if isinstance(self._source, Piecewise) else None
         return values and {tag: self._map(value) for tag, value in values.items()}
 
@@ -113,13 +113,9 @@ class Coefficient:
 
     def at(self, rule: Rule) -> Floats:
         """The values at the rule's points in each local cell."""
-        mesh = self.domain.mesh
-        shape = (len(mesh.geometry.dofmaps[0]), len(rule.barycentric(mesh)), *self.shape)
         if rule not in self._at_rule:
-            source = self._source
-            is_plain = isinstance(source, np.ndarray)
-            values = np.broadcast_to(source, shape) if is_plain else source.at(rule)  # type: ignore
-            if self.shape or not is_plain:
+            values = values_at(self._source, self.domain.mesh, rule)
+            if self.shape or not self.is_constant:
                 self._check_points(rule, values)
             self._at_rule[rule] = values
         return self._map(self._at_rule[rule])
@@ -167,11 +163,12 @@ class Coefficient:
         return bool(self.shape) and geometry_of(self.domain).frame.surface is not None
 
     def _in_mesh(self, rule: Rule, values: Floats) -> Floats:
+        """Tensors in the mesh's coordinates: A H Aᵀ, if the columns of A are east and north."""
         if not self._is_on_curved_map:
             return values
         points = geometry_of(self.domain).true_points(rule.barycentric(self.domain.mesh))
-        axes = geometry_of(self.domain).frame.axes(points.reshape(-1, 3))
-        return tensors.in_space(axes.reshape(*points.shape, 2), values)
+        axes = geometry_of(self.domain).frame.axes(points.reshape(-1, 3)).reshape(*points.shape, 2)
+        return axes @ values @ axes.swapaxes(2, 3)
 
     def _tangential(self, rule: Rule, values: Floats) -> Floats:
         if self.shape[0] == self.domain.dim:

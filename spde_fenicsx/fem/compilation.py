@@ -56,12 +56,16 @@ def compiled_expression(
 
 
 def _through_cache(comm: MPI.Intracomm, signature: str, compile: Callable[..., Any]) -> Any:
-    """The key must hold all that FFCx names a module by, or it would build one within the entry."""
-    # A user's dolfinx_jit_options.json may be needed to compile at all, so it counts.
+    """Call `compile` with a folder of the package's cache as FFCx's own cache.
+
+    The key must hold everything by which FFCx names a module. Otherwise FFCx would build a second
+    module in a finished folder.
+    """
+    # A user's dolfinx_jit_options.json may be needed to compile at all, so it is used.
     options = dolfinx.jit.get_options({"cache_dir": "", "cffi_verbose": False})
 
     def compile_in(folder: Path) -> Any:
-        handlers = logging.root.handlers.copy()  # which FFCx replaces, and leaves so if it fails
+        handlers = logging.root.handlers.copy()  # FFCx does not restore them if it fails
         try:
             jit_options = options | {"cache_dir": folder}
             return compile(form_compiler_options=dict(_FFCX_OPTIONS), jit_options=jit_options)

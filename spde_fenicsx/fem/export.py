@@ -11,7 +11,7 @@ from ..support.arrays import Floats, Indices
 
 
 class NodeOrder:
-    """Numbers the free nodes in the user's order. Each rank gets those of its `local_range`."""
+    """Puts matrix rows in the user's order. Each rank gets the free nodes in its `local_range`."""
 
     def __init__(self, domain: Domain, pair: MatrixPair) -> None:
         self._comm, self._total = domain.comm, domain.num_nodes

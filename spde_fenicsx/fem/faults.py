@@ -21,7 +21,7 @@ from .cells import facet_corners
 
 
 class Cuts(NamedTuple):
-    """Each array has a row for each local cell."""
+    """How faults divide the cells. Each array has a row for each local cell."""
 
     sides: Mask  # for each corner, on which of the cell's two sides it lies
     is_shattered: Mask  # whether lines end or meet in the cell, which then has no two sides
@@ -40,6 +40,7 @@ def cuts_by(domain: Domain, lines: Any) -> Cuts:
     """The cuts by a multi-line in visible coordinates. Collective."""
     crossed, edges = _crossed_edges(domain, lines), _cell_edges(domain)
     sides = np.zeros((len(crossed), edges.max() + 1), dtype=bool)
+    # Walk along the cell's edges from corner 0, and change sides at each edge that is crossed.
     reached = {0}
     while len(reached) < sides.shape[1]:
         for edge, ends in enumerate(edges):
@@ -79,7 +80,7 @@ def cuts_along(domain: Domain, facets: NDArray[np.int32]) -> Cuts:
 
 
 def _groups_of_corners(nodes: Indices, of_facets: Indices, walls: Indices) -> Indices:
-    """Label cells' corners, joining those at one node across all facets but the walls."""
+    """A label for each cell's corner. Corners at one node share it unless walls separate them."""
     corners = np.arange(len(nodes)).reshape(-1, len(of_facets))[:, of_facets]
     corners = corners.reshape(-1, of_facets.shape[1])
     corners = np.take_along_axis(corners, np.argsort(nodes[corners], axis=1), axis=1)

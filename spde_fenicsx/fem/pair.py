@@ -1,4 +1,8 @@
-"""The mass matrix B and the operator matrix K of a model."""
+"""The mass matrix B and the operator matrix K of a model.
+
+`_Terms` assembles the forms of `forms.py` with the model's coefficients. Their sum has a Neumann
+boundary, which needs no term. Any other boundary condition is applied afterwards.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,7 +29,8 @@ from .stencil import lattice_of, on_boxes, trapezoid_mass
 class Operator:
     """Everything that B and K depend on. Equal operators have equal matrices.
 
-    On a barrier's land, κ is divided by `barrier_fraction`, and every form has the `land_weight`.
+    On a barrier's land, κ is divided by `barrier_fraction`, and every form is multiplied by
+    `land_weight`.
     """
 
     kappa: Coefficient
@@ -39,6 +44,7 @@ class Operator:
 
 
 def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
+    """B and K. On a plain grid, K is assembled only when it is first needed. Collective."""
     numbering, lattice = numbering_of(domain), None
     numbering.require_unmoved()
     if operator.lumping == "full" and not operator.barrier:
@@ -69,7 +75,13 @@ def matrix_pair(domain: Domain, operator: Operator) -> MatrixPair:
 
 
 def _assembled(domain: Domain, operator: Operator) -> MatrixPair:
-    terms, lumping = _Terms(domain, operator), LUMPINGS[operator.lumping]
+    terms = _Terms(domain, operator)
+    return _with_boundary(_neumann_pair(domain, operator, terms), operator, terms)
+
+
+def _neumann_pair(domain: Domain, operator: Operator, terms: "_Terms") -> MatrixPair:
+    """B and K = stiffness + reaction on all nodes, with what is known of their spectrum."""
+    lumping = LUMPINGS[operator.lumping]
     least, greatest = operator.kappa.extremes(lumping.form)
     has_land = bool(operator.barrier and operator.barrier.num_cells)
     stiffness = terms.stiffness(lumping.form)
@@ -79,7 +91,7 @@ def _assembled(domain: Domain, operator: Operator) -> MatrixPair:
         lumped_mass=terms.lumped_mass(),
         exact_mass=None if lumping.inner_product == VERTEX else terms.exact_mass(),
         terms=lambda: matrices,
-        # The other terms are semidefinite, so K is at least min κ² times the form's own mass.
+        # The stiffness is semidefinite, so K is at least min κ² times the mass matrix by K's rule.
         # The exact mass lies between 1 / (d + 2) and 1 times the lumped one.
         lower_bound=least**2 / (domain.dim + 2 if operator.lumping == "partial" else 1),
         is_bound_attained=operator.kappa.is_constant
@@ -100,10 +112,15 @@ def _assembled(domain: Domain, operator: Operator) -> MatrixPair:
             "The mesh has cells too small or too flat for double precision. Remesh it, or "
             "collapse its thinnest cells."
         )
+    return pair
+
+
+def _with_boundary(pair: MatrixPair, operator: Operator, terms: "_Terms") -> MatrixPair:
+    """Add the Robin term to K, and remove the nodes that Dirichlet or periodic conditions fix."""
     boundary = operator.boundary
     if boundary.conditions == {"neumann"}:
         return pair
-    if not domain.comm.allreduce(bool(boundary.codes.any()), op=MPI.LOR):
+    if not pair.comm.allreduce(bool(boundary.codes.any()), op=MPI.LOR):
         warn(
             Argument("boundary", boundary.given),
             " has no effect, since this domain has no boundary and no leaf. Leave it out.",
@@ -116,18 +133,22 @@ def _assembled(domain: Domain, operator: Operator) -> MatrixPair:
 
 
 class _Terms:
-    """Assembles each term, or takes it from the domain's own matrices where a multiple will do."""
+    """The matrix of each form in `forms.py`, for one operator.
+
+    With constant coefficients and no barrier, a term is a multiple of a matrix that the domain's
+    `Assembler` keeps, so nothing is assembled.
+    """
 
     def __init__(self, domain: Domain, operator: Operator) -> None:
         self._domain, self._operator, self._assembler = domain, operator, assembler_of(domain)
         self._u, self._v = self._assembler.u, self._assembler.v
         self._barrier = barrier = operator.barrier
-        self._weight: Any = 1
-        self._shortening: Any = 1
+        self._weight: Any = 1  # the factor on every form
+        self._kappa_factor: Any = 1
         if barrier:
             is_land = self._indicator(barrier.land)
-            self._weight = self._on(is_land, operator.land_weight)
-            self._shortening = self._on(is_land, 1 / operator.barrier_fraction)
+            self._weight = self._factor_where(is_land, operator.land_weight)
+            self._kappa_factor = self._factor_where(is_land, 1 / operator.barrier_fraction)
         self._density = self._weight * self._assembler.stretch
 
     def lumped_mass(self) -> Floats:
@@ -148,11 +169,13 @@ class _Terms:
         tensor = forms.symmetric(self._H(rule))
         if not (barrier and barrier.cuts):
             return assembler.matrix(forms.stiffness(u, v, self._weight * tensor, stretch, dx))
-        # So long a detour leaves the share f² of the correlation on a line with ν = 1/2.
+        # Crossing a fault is like a detour of (1/f² − 1) / κ, where f is the barrier's fraction. On
+        # a line with ν = 1/2, that leaves the share f² of the correlation.
         passing = self._operator.barrier_fraction**2
         length = self._constant(1 / passing - 1) / self._kappa(rule)
         side, is_shattered = map(self._indicator, barrier.cuts)
-        whole = self._weight * self._on(is_shattered, passing) * tensor
+        # A cell in which faults end or meet has no two sides, so it is weakened in all directions.
+        whole = self._weight * self._factor_where(is_shattered, passing) * tensor
         lost = self._weight * forms.across_faults(u, v, tensor, side, length, stretch)
         return assembler.matrix(forms.stiffness(u, v, whole, stretch, dx) - lost * dx)
 
@@ -174,17 +197,17 @@ class _Terms:
         return self._assembler.matrix(form, self._operator.boundary.facets("robin"))
 
     def _kappa(self, rule: Rule) -> Any:
-        return self._shortening * self._operator.kappa.in_form(rule)
+        return self._kappa_factor * self._operator.kappa.in_form(rule)
 
     def _H(self, rule: Rule) -> Any:
         return self._operator.H.in_form(rule) if self._operator.H else self._constant(1)
 
     def _indicator(self, marks: Mask) -> dolfinx.fem.Function:
-        """The function of marks on the cells, or on their corners."""
+        """The function that is 1 on the marked cells, or at the marked corners, and otherwise 0."""
         space = dolfinx.fem.functionspace(self._domain.mesh, ("DG", marks.ndim - 1))
         return cellwise_function(space, marks.astype(float))
 
-    def _on(self, indicator: Any, value: float) -> Any:
+    def _factor_where(self, indicator: Any, value: float) -> Any:
         """The value where the indicator is 1, and 1 elsewhere."""
         return (1 - indicator) + self._constant(value) * indicator
 
@@ -200,14 +223,15 @@ def _reduced(pair: MatrixPair, boundary: Boundary) -> MatrixPair:
             f"All {domain.num_nodes} nodes lie on the boundary, ",
             *naming("where `boundary='dirichlet'` makes the field zero. Use a finer mesh."),
         )
-    reduce, masses = boundary.reduction, copies.totals(pair.lumped_mass) if copies else None
+    reduce = boundary.reduction
+    masses = copies.totals(pair.lumped_mass) if copies else pair.lumped_mass
     return pair.with_terms(
         reduce(pair.stiffness),
         reduce(pair.operator),
-        lumped_mass=(pair.lumped_mass if masses is None else masses)[free],
+        lumped_mass=masses[free],
         exact_mass=pair.exact_mass and reduce(pair.exact_mass),
         nodes=pair.nodes[free],
         free=free,
         copies=copies,
-        shares=1.0 if masses is None else pair.lumped_mass / masses,
+        shares=pair.lumped_mass / masses if copies else 1.0,
     )

@@ -24,7 +24,7 @@ from .compilation import kernel_address
 
 type _Indices = NDArray[np.int32]
 
-# The kernel reads so many columns beyond a row's end.
+# The kernel may read this many columns beyond the end of a row.
 _SPARE = 32
 
 
@@ -54,11 +54,10 @@ class Pattern:
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return vector.array[: self._owned].copy()
 
-    def assembled(self, form: dolfinx.fem.Form, facets: _Indices | None = None) -> SymmetricRows:
+    def matrix(self, form: dolfinx.fem.Form, facets: _Indices | None = None) -> SymmetricRows:
         """Assemble a form with one integral, over the cells or over these (cell, facet) pairs."""
-        self._add(
-            form, facets, self._starts, self._columns, entries := np.zeros(len(self._columns))
-        )
+        entries = np.zeros(len(self._columns))
+        self._add(form, facets, self._starts, self._columns, entries)
         if self._routing:
             np.add.at(entries, self._received, self._routing.forward(entries[self._sent]))
         starts = self._starts[: self._owned + 1]
@@ -67,6 +66,7 @@ class Pattern:
         return SymmetricRows(self._comm, sparse.csr_array(arrays, shape), self._column_map)
 
     def _add(self, form: dolfinx.fem.Form, facets: _Indices | None, *target: Any) -> None:
+        """Add the element tensors to `target`, which is the row starts, columns and entries."""
         geometry, address = self._space.mesh.geometry, ctypes.c_void_p(kernel_address(form))
         coefficients = next(iter(dolfinx.fem.pack_coefficients(form).values()), np.empty((0, 0)))
         count = len(self._cells if facets is None else facets)
@@ -101,13 +101,14 @@ class Pattern:
         return pairs.astype(np.int32)
 
     def _rows(self, count: int, received: _Indices) -> tuple[_Indices, _Indices]:
+        """The row starts and the columns of the pattern, including the `received` entries."""
         cells, width = self._cells, self._owned + self._column_map.num_ghosts
         extra = sparse.csr_array((np.ones(len(received)), tuple(received.T)), (count, width))
         given = [x.astype(np.int32, copy=False) for x in (extra.indptr, extra.indices)]
         starts = np.zeros(count + 1, dtype=np.int32)
 
         def columns_of(begin: int, end: int) -> _Indices:
-            # More than enough. Pages that stay untouched cost nothing.
+            # This room is more than enough. Pages that stay untouched cost nothing.
             room = count + cells.size * (cells.shape[1] - 1) + extra.nnz + _SPARE
             columns, around = np.empty(room, np.int32), np.empty(cells.size, np.int32)
             work = (np.zeros(end - begin + 1, np.int32), around, np.full(width, -1, np.int32))
@@ -122,6 +123,7 @@ class Pattern:
         return np.cumsum(starts, dtype=np.int32), columns[:-_SPARE]
 
     def _places(self, pairs: _Indices) -> _Indices:
+        """Where each pair of a row and a column lies in the array of entries."""
         if not len(pairs):
             return pairs[:, 0]
         arrays = (np.arange(len(self._columns), dtype=np.int32), self._columns, self._starts)

@@ -26,8 +26,8 @@ _CURE = Wording(
 def periodic_copies(domain: Domain, nodes: Indices, points: Floats, is_whole: bool) -> Copies:
     """Join the nodes of some facets with those across the box. Collective.
 
-    `nodes` and `points` hold the corners of this rank's facets. If those are the whole boundary,
-    the ones that lie in no face of the box, such as the walls of pores, are left as they are.
+    `nodes` and `points` hold the corners of this rank's facets. If `is_whole`, those are the whole
+    boundary, and facets in no face of the box, such as the walls of pores, are left as they are.
     """
     geometry, comm = geometry_of(domain), domain.comm
     if geometry.frame.surface is not None:
@@ -74,7 +74,7 @@ def periodic_copies(domain: Domain, nodes: Indices, points: Floats, is_whole: bo
 def _matches(
     domain: Domain, axis: int, slack: Floats, faces: list[tuple[Indices, Floats]]
 ) -> NDArray[np.int64]:
-    """The nodes of the lower face, and below each the node that lies opposite."""
+    """Two rows: the nodes of the lower face along an axis, and the nodes opposite them."""
     nodes, points = [], []
     for corners, places in faces:
         numbers, rows = np.unique(corners, return_index=True)

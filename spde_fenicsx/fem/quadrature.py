@@ -1,4 +1,11 @@
-"""The two quadrature rules, and which of them each kind of lumping uses where."""
+"""The quadrature rules, and which of them each kind of lumping uses for B and for K.
+
+*Mass lumping* is integration by the vertex rule. On a cell T of dimension d, that is
+
+    ∫_T f dx ≈ |T| / (d + 1) · Σ f(xᵢ),    summed over the corners xᵢ.
+
+At each corner only one hat function is not zero, so this rule makes the mass matrix diagonal.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,7 +21,7 @@ from ..support.arrays import Floats
 
 @dataclass(frozen=True)
 class Rule:
-    """The vertex rule, or a Gauss-like one of a degree. All weights are positive."""
+    """A Gauss-like rule of some degree, or the vertex rule for None. All weights are positive."""
 
     degree: int | None
 
@@ -27,7 +34,7 @@ class Rule:
         return ufl.ds(marker, degree=self.degree or 1)
 
     def barycentric(self, mesh: dolfinx.mesh.Mesh) -> Floats:
-        """The points, as weights of a cell's corners."""
+        """The rule's points, as weights of a cell's corners."""
         if self == VERTEX:
             return np.eye(mesh.topology.dim + 1)
         points, _ = basix.make_quadrature(mesh.basix_cell(), self.degree)
@@ -44,6 +51,7 @@ class Rule:
 
 
 def cellwise_function(space: dolfinx.fem.FunctionSpace, values: Floats) -> dolfinx.fem.Function:
+    """The function in a discontinuous space that has one row of `values` in each local cell."""
     function = dolfinx.fem.Function(space, dtype=np.float64)
     dofs, size = space.dofmap.list, space.dofmap.bs
     function.x.array.reshape(-1, size)[dofs] = values.reshape(*dofs.shape, size)
@@ -54,8 +62,8 @@ VERTEX, ACCURATE = Rule(None), Rule(6)
 
 
 class Lumping(NamedTuple):
-    inner_product: Rule
-    form: Rule
+    inner_product: Rule  # for the mass matrix B, which is the paper's ⟨·,·⟩_h
+    form: Rule  # for the operator matrix K, which is the paper's a_h
 
 
 LUMPINGS = {

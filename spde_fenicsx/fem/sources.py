@@ -15,7 +15,6 @@ from mpi4py import MPI
 from ..domains.domain import Domain, geometry_of, numbering_of
 from ..domains.tags import tag_names, tagged_cells
 from ..errors import InputError
-from ..mesh.numbering import with_ghosts
 from ..parallel import raise_together, require_agreement
 from ..support import checks
 from ..support.arrays import Floats
@@ -25,7 +24,7 @@ from .compilation import compiled_expression
 from .host import on_own_mesh
 from .quadrature import VERTEX, Rule
 
-# With so many points, no axis of a function's result can be mistaken for a tensor's.
+# A function gets at least this many points, so their axis cannot be mistaken for a tensor's.
 _LEAST_POINTS = 10
 
 
@@ -37,7 +36,7 @@ class Nodal:
     def __init__(self, domain: Domain, node_rows: Floats) -> None:
         self._domain = domain
         numbering = numbering_of(domain)
-        self._values = with_ghosts(numbering.space.dofmap.index_map, numbering.to_dofs(node_rows))
+        self._values = numbering.with_ghosts(numbering.to_dofs(node_rows))
 
     def at_dofs(self) -> Floats:
         return self._values
@@ -104,7 +103,7 @@ class PythonFunction(Nodal):
 
 
 class Tabulated(Nodal):
-    """What a stored field keeps of any source: its values wherever that field's forms read them."""
+    """The coefficient of a saved field: its values at the nodes, and at the points of its rules."""
 
     def __init__(
         self, domain: Domain, name: str, node_rows: Floats, tables: dict[Rule, Floats]
@@ -122,6 +121,7 @@ class Tabulated(Nodal):
 
 
 def _by_point(name: str, result: Floats, count: int, size: int) -> Floats:
+    """The result of a user's function at `count` points, with the points along the first axis."""
     if result.shape in ((), (size, size)):
         return np.broadcast_to(result, (count, *result.shape))
     if result.shape in ((count,), (count, size, size)):
@@ -226,16 +226,12 @@ class Piecewise:
 
     def at(self, rule: Rule) -> Floats:
         mesh, size = self._domain.mesh, self._domain.points.shape[1]
-        shape = (len(mesh.geometry.dofmaps[0]), len(rule.barycentric(mesh)))
-        parts = [
-            np.broadcast_to(x, (*shape, *x.shape)) if isinstance(x, np.ndarray) else x.at(rule)
-            for x in self._sources.values()
-        ]
+        parts = [values_at(source, mesh, rule) for source in self._sources.values()]
         if len(kinds := {part.shape[2:] for part in parts}) > 1:
             if kinds != {(), (size, size)}:
                 raise InputError(f"{self._name} has values of the shapes {sorted(kinds)}. Use one.")
             parts = [x if x.ndim == 4 else x[..., None, None] * np.eye(size) for x in parts]
-        values, is_set = np.zeros(parts[0].shape), np.zeros(shape[0], dtype=bool)
+        values, is_set = np.zeros(parts[0].shape), np.zeros(len(parts[0]), dtype=bool)
         with raise_together(self._domain.comm):
             for (tag, cells), part in zip(self._cells.items(), parts, strict=True):
                 if not np.array_equal(values[cells & is_set], part[cells & is_set]):
@@ -250,8 +246,16 @@ class Piecewise:
 type Source = Nodal | Symbolic | Piecewise | Floats
 
 
+def values_at(source: Source, mesh: dolfinx.mesh.Mesh, rule: Rule) -> Floats:
+    """The values of any source, even a constant, at the rule's points in each local cell."""
+    if not isinstance(source, np.ndarray):
+        return source.at(rule)
+    shape = (len(mesh.geometry.dofmaps[0]), len(rule.barycentric(mesh)), *source.shape)
+    return np.broadcast_to(source, shape)
+
+
 def portable(source: Source) -> Any:
-    """What gives the same coefficient on another domain, or None if it is tied to its mesh."""
+    """The argument that gives this source on another domain, or None if it is tied to its mesh."""
     if isinstance(source, PythonFunction):
         return source.function.unchanged()
     if isinstance(source, Piecewise):

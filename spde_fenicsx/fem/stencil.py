@@ -1,7 +1,8 @@
 """The vertex rule on the boxes of a whole grid: the trapezoid mass and the 5- or 7-point stencil.
 
-The simplices of the boxes give just these, except where two or three faces of the grid meet. There
-they favour the ends of each box's diagonal, so those few entries are scaled.
+Assembly on the simplices of the boxes gives the same entries, except where two or three faces of
+the grid meet. There the simplices favour the ends of each box's diagonal, so those few entries are
+scaled.
 """
 
 from functools import reduce
@@ -14,6 +15,7 @@ from scipy.special import factorial
 from ..domains.domain import Domain, whole_grid
 from ..linalg.lattice import Lattice
 from ..linalg.pair import MatrixPair
+from ..readers.arrays import positions_within
 from ..support.arrays import Floats, Indices
 from .coefficients import Coefficient
 
@@ -28,18 +30,18 @@ def on_boxes(domain: Domain, pair: MatrixPair) -> MatrixPair:
     sides, stiffness = np.array(grid.sides), pair.stiffness
     nodes = stiffness.with_ghosts(pair.nodes)
     indices = np.column_stack(np.unravel_index(nodes, grid.sides))
+    # For each node and axis: −1 on the low face, 1 on the high face, and 0 in between.
     ends = (indices == sides - 1).astype(np.int8) - (indices == 0)
     rows = np.flatnonzero(np.count_nonzero(ends[: stiffness.size], axis=1) > 1)
     ratios = np.ones(stiffness.size)
     ratios[rows] = _ratios(ends[rows])
 
     starts, lengths = stiffness.csr.indptr[rows], np.diff(stiffness.csr.indptr)[rows]
-    entries = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    entries = np.repeat(starts, lengths) + positions_within(lengths)
     first, second = np.repeat(rows, lengths), stiffness.csr.indices[entries]
-    values, steps = (
-        stiffness.csr.data[entries],
-        np.abs(indices[first] - indices[second]).sum(axis=1),
-    )
+    values = stiffness.csr.data[entries]
+    # An entry spans no step on the matrix's diagonal, one along an axis, and more across a box.
+    steps = np.abs(indices[first] - indices[second]).sum(axis=1)
     is_mixed = (np.abs(values) > 1e-6 * stiffness.diagonal()[first])[steps > 1].any()
     changes = np.zeros_like(values)
     if not domain.comm.allreduce(bool(is_mixed), op=MPI.LOR):
@@ -59,6 +61,7 @@ def on_boxes(domain: Domain, pair: MatrixPair) -> MatrixPair:
 
 
 def trapezoid_mass(domain: Domain, lattice: Lattice, nodes: Indices) -> Floats:
+    """The weights of the trapezoid rule at these nodes of a grid."""
     halves = (
         np.pad(np.ones(side - 2), 1, constant_values=0.5) / (side - 1) for side in lattice.sides
     )
@@ -82,6 +85,6 @@ def lattice_of(
 
 
 def _ratios(ends: Indices) -> Floats:
-    """The weight by the boxes over that by the simplices, at the low (-1) or high ends of axes."""
+    """The weight that the boxes give a node with these `ends`, over that of the simplices."""
     low, high = (ends < 0).sum(axis=1), (ends > 0).sum(axis=1)
     return factorial(low + high + 1) / (2.0 ** (low + high) * factorial(low) * factorial(high))

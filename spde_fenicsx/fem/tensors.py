@@ -24,15 +24,8 @@ def is_positive_definite(values: Floats) -> Mask:
     return result
 
 
-def in_space(axes: Floats, values: Floats) -> Floats:
-    """Tensors on the two `axes`, given as (cells, points, 3, 2), in the mesh's coordinates."""
-    return axes @ values @ axes.swapaxes(2, 3)
-
-
 def tangential(mesh: dolfinx.mesh.Mesh, values: Floats) -> Floats:
-    """Each tensor in an orthonormal basis of its cell."""
-    if mesh.topology.dim == mesh.geometry.dim:
-        return values
+    """Each tensor in an orthonormal basis of its cell, on a curve or a surface."""
     corners = mesh.geometry.x[mesh.geometry.dofmaps[0], : mesh.geometry.dim]
     basis = np.linalg.qr((corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)).Q[:, None]
     return basis.swapaxes(2, 3) @ values @ basis

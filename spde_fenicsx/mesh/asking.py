@@ -9,7 +9,7 @@ from ..parallel import Routing, allgather
 from ..support.arrays import Floats
 
 
-def answered(
+def best_answers(
     comm: MPI.Intracomm,
     points: Floats,
     vertices: Floats,
@@ -30,10 +30,8 @@ def answered(
         np.flatnonzero(((points >= lower) & (points <= upper)).all(axis=1))
         for lower, upper in allgather(comm, np.array([box], dtype=float))
     ]
-    rows, routing = (
-        np.concatenate(near),
-        Routing(comm, np.repeat(range(comm.size), [*map(len, near)])),
-    )
+    rows = np.concatenate(near)
+    routing = Routing(comm, np.repeat(range(comm.size), [*map(len, near)]))
     answers = routing.back(answer(routing.forward(points[rows])))
     order = np.lexsort((answers[:, 1], answers[:, 0], rows))
     firsts = order[np.diff(rows[order], prepend=-1) > 0]

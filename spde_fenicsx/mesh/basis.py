@@ -50,6 +50,7 @@ class Placement:
         return self.in_layers(np.zeros(len(self), dtype=int), 1) if self.layers > 1 else self
 
     def in_layers(self, layer_of_point: Indices, layers: int) -> "Placement":
+        """The same points, each in its given layer out of `layers`."""
         corners = self.corners.astype(np.int64) // self.layers * layers + layer_of_point[:, None]
         num_nodes = self.num_nodes // self.layers * layers
         return Placement(corners, self.weights, self.arcs, num_nodes, layers)

@@ -31,7 +31,7 @@ _CELL_NAMES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 # The MPI tag with which DOLFINx finds the neighbours of an index map, as in its own meshes.
 _CONSENSUS_TAG = 1202
 
-_ASSEMBLED: WeakSet[ufl.Mesh] = WeakSet()
+_REBUILDABLE: WeakSet[ufl.Mesh] = WeakSet()
 
 
 def mesh_from_parts(
@@ -56,23 +56,23 @@ def mesh_from_parts(
     lookup = Lookup(comm, len(points), cells)
     del cells
     corners = lookup.places
-    if is_banded and comm.size == 1:  # all stays in its place
+    if is_banded and comm.size == 1:  # nothing needs to be reordered
         vertex_map, x = dolfinx.common.IndexMap(comm, len(lookup.rows)), lookup.fetch(points)
-        return _assembled(comm, vertex_map, x, lookup.rows, corners.astype(np.int32), numbers)
+        return _put_together(comm, vertex_map, x, lookup.rows, corners.astype(np.int32), numbers)
     order: Order = np.arange(len(lookup.rows))
     if not is_banded:
         order, cell_order = banded_order(corners, len(order))
         corners, numbers = corners.take(cell_order, axis=0), numbers.take(cell_order)
-    order, vertex_map = _vertices(comm, lookup, len(points), order)
+    order, vertex_map = _with_owners(comm, lookup, len(points), order)
     corners = inverse_permutation(order.astype(np.int32))[corners]
     x, inputs = lookup.fetch(points).take(order, axis=0), lookup.rows.take(order)
     del lookup
-    return _assembled(comm, vertex_map, x, inputs, corners, numbers)
+    return _put_together(comm, vertex_map, x, inputs, corners, numbers)
 
 
-def is_assembled(mesh: dolfinx.mesh.Mesh) -> bool:
+def is_rebuildable(mesh: dolfinx.mesh.Mesh) -> bool:
     """Whether the mesh was put together here, so that `recipe_of` can make it again."""
-    return mesh.ufl_domain() in _ASSEMBLED
+    return mesh.ufl_domain() in _REBUILDABLE
 
 
 def recipe_of(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> Callable[[], dolfinx.mesh.Mesh]:
@@ -81,13 +81,13 @@ def recipe_of(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> Callable[[], dolf
     size, ghosts, owners = vertices.size_local, np.array(vertices.ghosts), np.array(vertices.owners)
     x, inputs = geometry.x[:, : geometry.dim].copy(), np.array(geometry.input_global_indices)
     cells, numbers = geometry.dofmaps[0].copy(), np.array(mesh.topology.original_cell_index)
-    return lambda: _assembled(
+    return lambda: _put_together(
         comm, _ghosted_map(comm, size, ghosts, owners), x, inputs, cells, numbers
     )
 
 
 def require_countable(cells: float, corners: int) -> None:
-    """Refuse more cells on one rank than 32-bit numbers can count, as DOLFINx's and ours are."""
+    """Refuse more cells on one rank than the 32-bit indices of meshes and matrices can count."""
     # The matrix of intervals or triangles has more entries than the cells have corners.
     if cells > (most := 2**31 / min(corners + 1, 4) - 64):
         raise InputError(
@@ -107,7 +107,7 @@ def _can_assemble() -> bool:
     comm, x, rows = MPI.COMM_SELF, np.array([[0.0], [1.0]]), np.arange(2)
     try:
         vertex_map = _ghosted_map(comm, 2, rows[:0], np.empty(0, dtype=np.int32))
-        mesh = _assembled(comm, vertex_map, x, rows + 3, np.array([[1, 0]], np.int32), rows[1:])
+        mesh = _put_together(comm, vertex_map, x, rows + 3, np.array([[1, 0]], np.int32), rows[1:])
         inputs = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0]]
         return inputs.tolist() == [[4, 3]] and list(mesh.topology.original_cell_index) == [1]
     except Exception:  # a changed interface may fail in any way
@@ -119,15 +119,17 @@ def _element(points: Floats, cells: NDArray[Any]) -> Any:
     return basix.ufl.element("Lagrange", name, 1, shape=(points.shape[1],), dtype=np.float64)
 
 
-def _vertices(comm: MPI.Intracomm, lookup: Lookup, held: int, order: Order) -> tuple[Order, Any]:
+def _with_owners(comm: MPI.Intracomm, lookup: Lookup, held: int, order: Order) -> tuple[Order, Any]:
     """Give each vertex to the highest rank that uses it.
 
-    Returns `order` with this rank's ghosts moved to the end, and DOLFINx's map of the vertices.
+    `held` is the number of points in this rank's slice of the input. Returns `order` with this
+    rank's ghosts moved to the end, and DOLFINx's map of the vertices.
     """
     if comm.size == 1:
         return order, dolfinx.common.IndexMap(comm, len(order))
 
     def greatest(offers: NDArray[Any]) -> NDArray[Any]:
+        """For each of this rank's vertices, the greatest value that any rank offers for it."""
         table = np.full(held, -1, dtype=offers.dtype)
         np.maximum.at(table, lookup.asked, offers)
         return lookup.fetch(table)
@@ -146,7 +148,7 @@ def _ghosted_map(comm: MPI.Intracomm, size: int, ghosts: Indices, owners: NDArra
     return dolfinx.common.IndexMap(private_comm(comm), size, ghosts, owners, _CONSENSUS_TAG)
 
 
-def _assembled(
+def _put_together(
     comm: MPI.Intracomm,
     vertex_map: Any,
     x: Floats,
@@ -165,5 +167,5 @@ def _assembled(
     cell_map = dolfinx.fem.coordinate_element(element.basix_element)
     geometry = dolfinx.mesh.create_geometry(vertex_map, corners, cell_map, x, input_vertices)
     mesh = cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
-    _ASSEMBLED.add(ufl_mesh := ufl.Mesh(element))
+    _REBUILDABLE.add(ufl_mesh := ufl.Mesh(element))
     return dolfinx.mesh.Mesh(mesh, ufl_mesh)

@@ -10,7 +10,6 @@ from ..errors import Argument, InputError
 from ..geometry import simplices
 from ..parallel import Lookup, offset_of, raise_together
 from ..readers.arrays import Labels, MeshArrays
-from ..support import checks
 from ..support.arrays import Floats, Indices
 from ..support.points import LARGEST, require_point_numbers
 from .repeats import first_rows, firsts_by_sorting, repeated_cells, repeated_points, weld_distance
@@ -25,7 +24,7 @@ class CleanMesh(NamedTuple):
     points: Floats
     cells: Indices
     dropped: list[str]  # such as "3 repeated cells"
-    coincident: int = 0  # vertices that lie on an earlier one, if the user has not decided on them
+    coincident: int = 0  # vertices that lie on an earlier one; 0 if `weld` was given
     merged: Indices | None = None  # for each vertex, the row that it was welded to
     labels: Labels = Labels()
     folded: int = 0  # elements whose simplices overlap
@@ -74,8 +73,8 @@ def clean_slices(
 ) -> CleanMesh:
     """Clean a mesh of which each rank holds a slice of the points and the cells. Collective.
 
-    Coincident vertices are counted for a warning, unless `is_cut_meant` says that the user has
-    already decided about them.
+    Coincident vertices cut the mesh. They are counted for a warning, unless `is_cut_meant` says
+    that the user has passed `weld` and so knows of them.
     """
     num_points, num_cells = comm.allreduce(len(points)), comm.allreduce(len(cells))
     cells = _checked_indices(comm, cells, num_points)
@@ -105,18 +104,6 @@ def clean_slices(
         return CleanMesh(points, cells, dropped)
     coincident = repeated_points(comm, points.compress(is_used, axis=0))
     return CleanMesh(points, cells, dropped, comm.allreduce(len(coincident)))
-
-
-def checked_points(points: Any) -> Floats:
-    array = checks.real_array("points", points)
-    if array.ndim == 1:
-        array = array[:, None]
-    if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
-        raise InputError(
-            f"points has the shape {array.shape}, but needs a row of 1, 2 or 3 coordinates "
-            "for each point."
-        )
-    return np.ascontiguousarray(array)
 
 
 def _checked_indices(comm: MPI.Intracomm, cells: NDArray[Any], num_points: int) -> Indices:

@@ -18,11 +18,11 @@ from scipy import sparse
 
 from ..parallel import Lookup, Routing, own_range, slice_bounds
 from ..support.arrays import Floats, Indices
-from .geometry import Geometry
+from .geometry import Geometry, lumped
 from .refinement import families
 
 _ACCURACY = 1e-14
-_COLUMNS = 16
+_COLUMNS = 16  # samples that are coarsened at a time
 
 
 class _Step:
@@ -55,7 +55,7 @@ class _Step:
         self._terms = Chebyshev.interpolate(lambda x: x**-0.5, degree, [self._lower, 1]).coef
 
     def applied(self, columns: Floats) -> Floats:
-        """The coarse noise, with a row for each node, by Clenshaw's recurrence."""
+        """(RRᵀ)^(−½) R z for each column z, by Clenshaw's recurrence for a Chebyshev series."""
         load = self._summed(self._restriction @ columns)
         later, last = np.zeros_like(load), self._terms[-1] * load
         for term in self._terms[-2:0:-1]:
@@ -63,6 +63,7 @@ class _Step:
         return self._terms[0] * load + self._shifted(last) - later
 
     def _shifted(self, columns: Floats) -> Floats:
+        """The product with RRᵀ, whose spectrum is mapped onto [−1, 1]."""
         product = self._summed(self._gram @ self._lookup.fetch(columns))
         return (2 * product - (1 + self._lower) * columns) / (1 - self._lower)
 
@@ -92,9 +93,8 @@ def _ends(comm: MPI.Intracomm, nodes: Indices, num_nodes: int) -> Indices:
 def _lumped_mass(geometry: Geometry, weights: Floats | float) -> Floats:
     numbering, sizes = geometry.numbering, geometry.owned_sizes() * weights
     cells = numbering.local_nodes[numbering.space.dofmap.list[: len(sizes)]]
-    lookup, corners = Lookup(geometry.comm, len(numbering.points), cells), cells.shape[1]
-    parts = np.bincount(lookup.places.ravel(), np.repeat(sizes / corners, corners)).astype(float)
-    return _summation(lookup, len(numbering.points)) @ lookup.forward(parts)
+    lookup = Lookup(geometry.comm, len(numbering.points), cells)
+    return _summation(lookup, len(numbering.points)) @ lookup.forward(lumped(lookup.places, sizes))
 
 
 _steps: WeakKeyDictionary[object, list[_Step]] = WeakKeyDictionary()
@@ -105,8 +105,8 @@ def coarsened(
 ) -> Floats:
     """Rows of nodal noise, taken to the mesh that is `times` halvings coarser. Collective.
 
-    If the mass has a weight on each owned cell, `weighted` holds the model that says so, with
-    which the set-up is kept, and those weights.
+    If a model's mass has a weight on each owned cell, as with a barrier, `weighted` holds that
+    model and the weights. The set-up is then kept with the model, and not with the geometry.
     """
     if not times:
         return noise

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..support.arrays import Floats, Indices
 from ..support.points import padded_to_3d
-from .asking import answered
+from .asking import best_answers
 
 
 def nodal_space(mesh: dolfinx.mesh.Mesh) -> dolfinx.fem.FunctionSpace:
@@ -29,7 +29,7 @@ def cell_numbers(mesh: dolfinx.mesh.Mesh) -> Indices:
     cell_map = mesh.topology.index_map(mesh.topology.dim)
     try:
         return np.asarray(mesh.topology.original_cell_index, dtype=np.int64)[: cell_map.size_local]
-    except RuntimeError:  # a submesh has had no input
+    except RuntimeError:  # a submesh has no input of its own
         return np.arange(*cell_map.local_range, dtype=np.int64)
 
 
@@ -86,7 +86,7 @@ def values_at_points(function: dolfinx.fem.Function, points: Floats) -> tuple[Fl
         answers[rows, 0], answers[rows, 1], answers[rows, 2:] = 0, numbers[cells], values
         return answers
 
-    best = answered(mesh.comm, padded_to_3d(points), vertices, slack, answer)
+    best = best_answers(mesh.comm, padded_to_3d(points), vertices, slack, answer)
     return best[:, 2:], np.flatnonzero(np.isinf(best[:, 0]))
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..coordinates.frame import PLAIN, Frame
 from ..errors import InputError
@@ -118,7 +118,7 @@ class Geometry:
         return self.on_mesh(Numbering(self.comm, mesh_from_parts(self.comm, points, cells)))
 
     def drawing(self, values: Floats) -> tuple[Floats, Indices, Floats]:
-        """Visible points, straight cells and values on rank 0 that show the nodal `values`."""
+        """The visible points, straight cells and values from which rank 0 can draw a field."""
         points = gather_on_root(self.comm, self.visible_points)
         return points, gather_on_root(self.comm, self.cells), gather_on_root(self.comm, values)
 
@@ -173,7 +173,7 @@ def extent(comm: MPI.Intracomm, points: Floats) -> tuple[Floats, Floats]:
     return reduced(comm, ends[:, 0], MPI.MIN), reduced(comm, ends[:, 1], MPI.MAX)
 
 
-def lumped(cells: Indices, sizes: Floats) -> Floats:
+def lumped(cells: NDArray[np.integer], sizes: Floats) -> Floats:
     """Each node's share of the sizes of the cells around it, as in a lumped mass matrix."""
     corners = cells.shape[1]
     return np.bincount(cells.ravel(), np.repeat(sizes / corners, corners)).astype(float)

@@ -1,7 +1,7 @@
-"""A mesh and its function space, which give way when very many domains live at once.
+"""Holds a mesh and its function space, and releases them when very many domains live at once.
 
-Together they hold four or more of the 2,000 communicators that MPICH has. Beyond `_MESHES`, the
-oldest are kept as plain arrays, and built again in the same numbering at their next use.
+Each such pair uses four or more of the 2,000 communicators that MPICH has. When `_MESHES` is full,
+the oldest meshes are kept as plain arrays, and built again in the same numbering at their next use.
 """
 
 import weakref
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..parallel import Residents
 from ..support.arrays import Indices
-from .building import is_assembled, recipe_of
+from .building import is_rebuildable, recipe_of
 from .functions import cell_numbers, nodal_space
 
 _MESHES = Residents(capacity=100)
@@ -37,9 +37,9 @@ class HeldSpace:
     def __init__(self, comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> None:
         self._comm = comm
         self._held: dolfinx.fem.FunctionSpace | _Stored = nodal_space(mesh)
-        # Whatever else refers to the space, by its owner. It is dropped with the space.
+        # Objects that refer to the space, such as a domain's assembler. They are dropped with it.
         self.dependents: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
-        if is_assembled(mesh):  # a user's own mesh cannot be built again
+        if is_rebuildable(mesh):  # a user's own mesh cannot be built again
             _MESHES.admit(comm, self)
 
     @property
@@ -62,6 +62,7 @@ class HeldSpace:
         return cell_numbers(held.mesh)
 
     def release(self) -> None:
+        """Replace the space and its mesh by plain arrays, which frees their communicators."""
         space = self.space
         survivors = map(weakref.ref, (space, space.mesh, space.mesh.ufl_domain()))
         arrays = self.cell_dofs.copy(), self.cell_numbers().copy()
@@ -69,6 +70,7 @@ class HeldSpace:
         self.dependents.clear()
 
     def _restored(self, stored: _Stored) -> dolfinx.fem.FunctionSpace:
+        """The old space or mesh if all ranks still have it, or else a new one."""
         space, mesh, ufl_mesh = stored.space(), stored.mesh(), stored.ufl_mesh()
         if self._comm.allreduce(space is not None, op=MPI.LAND):
             return space

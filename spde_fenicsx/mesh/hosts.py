@@ -1,4 +1,7 @@
-"""Splits a DOLFINx mesh of other cells than linear simplices, which then hosts the simplices."""
+"""Splits a user's DOLFINx mesh into linear simplices, if its cells are of another kind.
+
+The user's mesh is then called the *host* of the mesh of simplices. Both have the same nodes.
+"""
 
 from dataclasses import dataclass
 
@@ -21,9 +24,9 @@ class Pieces:
     """The simplices in a mesh's owned cells."""
 
     corners: Indices  # as local nodes of the mesh's geometry
-    parents: Indices  # the owned cell of each
+    parents: Indices  # the owned cell that each simplex lies in
     numbers: Indices  # among all simplices, in the order of the mesh's input
-    folded: int = 0
+    folded: int = 0  # the number of cells whose simplices overlap
 
 
 def is_simplicial(mesh: dolfinx.mesh.Mesh) -> bool:

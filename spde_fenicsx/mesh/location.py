@@ -11,7 +11,7 @@ from ..errors import Argument, InputError, Part, Rows
 from ..geometry.search import CellSearch, Hits
 from ..parallel import reduced
 from ..support.arrays import Floats, Indices
-from .asking import answered
+from .asking import best_answers
 
 _NO_CELL = np.iinfo(np.int64).max
 
@@ -22,8 +22,14 @@ class Located:
 
     corners: Indices
     weights: Floats
-    scores: Floats  # infinite where no cell was found
+    scores: Floats  # lower is better, and infinite where no cell was found
     arcs: Floats | float = np.nan  # the lengths of cells that stand for curves
+
+    @staticmethod
+    def nowhere(count: int, corners: int) -> "Located":
+        """A result for `count` points, none of which has been found yet."""
+        shape = (count, corners)
+        return Located(np.zeros(shape, np.int64), np.zeros(shape), np.full(count, np.inf))
 
     def missing(self) -> Indices:
         return np.flatnonzero(np.isinf(self.scores))
@@ -48,13 +54,16 @@ class Locator:
 
     def within(self, points: Floats, distance: float) -> Located:
         """The cell that holds each point, or else the nearest one within `distance`."""
-        located = self._agreed(self._search.holding(points))
+        located = self._best_of_ranks(self._search.holding(points))
         if distance > 0 and len(rows := located.missing()):
-            located.fill(rows, self._agreed(self._search.nearest(points[rows], distance)))
+            located.fill(rows, self._best_of_ranks(self._search.nearest(points[rows], distance)))
         return located
 
     def holding_own(self, points: Floats, vertices: Floats, slack: float) -> Located:
-        """The cell that holds each point, where each rank has its own points and `vertices`."""
+        """The cell that holds each point, where each rank passes different points.
+
+        `vertices` are those of this rank's cells.
+        """
 
         def answer(asked: Floats) -> Floats:
             hits = self._search.holding(asked)
@@ -63,16 +72,17 @@ class Locator:
             return np.column_stack([hits.scores, rows, hits.weights])
 
         width = self._corners.shape[1]
-        best = answered(self._comm, points, vertices, slack, answer)
+        best = best_answers(self._comm, points, vertices, slack, answer)
         return Located(best[:, 2:-width].astype(np.int64), best[:, -width:], best[:, 0])
 
     def along(self, points: Floats, units: Floats, slack: float, reach: float = 0) -> Located:
-        return self._agreed(self._search.along(points, units, slack, reach))
+        """The nearest cell on the line through each point in the direction of its unit vector."""
+        return self._best_of_ranks(self._search.along(points, units, slack, reach))
 
     def distance(self, point: Floats) -> float:
         return self._comm.allreduce(float(self._search.nearest(point[None]).scores[0]), op=MPI.MIN)
 
-    def _agreed(self, hits: Hits) -> Located:
+    def _best_of_ranks(self, hits: Hits) -> Located:
         """The best of all ranks' hits, on every rank."""
         comm = self._comm
         scores = reduced(comm, hits.scores, MPI.MIN)
@@ -101,4 +111,5 @@ def refuse(rows: Indices, fault: str, max_distance: float | None, frame: Frame =
 
 
 def outside(point: Floats, distance: float, what: str = "the domain") -> str:
+    """The `fault` to pass to `refuse` for a point that lies outside."""
     return f"{point.tolist()}, lies at a distance of {distance:.6g} from {what}"

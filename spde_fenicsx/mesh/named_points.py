@@ -54,7 +54,7 @@ class NamedPoints:
         return None
 
     def named_axes(self, count: int | None, crs: Any) -> list[str]:
-        """The columns whose names say that they are the coordinates, or none."""
+        """The columns whose names say that they are the coordinates. The list may be empty."""
         names = [name for name in self.columns if name not in self.observed]
         found = [matches(names, name) for name in self.familiar]
         if found and all(len(x) == 1 for x in found) and len({x[0] for x in found}) == len(found):
@@ -103,7 +103,7 @@ class NamedPoints:
         )
 
     def system(self, name: str, count: int | None, crs: Any) -> Any:
-        """The system that the points state, by themselves or by columns of lon and lat."""
+        """The CRS that the points carry, or that columns named lon and lat imply, or None."""
         if self.shapes is not None:
             return None if self.is_planar else chosen_crs(frames.own_crs(self.given), None)
         axes = self.axes(name, count, crs)
@@ -143,7 +143,7 @@ class NamedPoints:
 
 
 def named_points(given: Any, **known: Any) -> NamedPoints:
-    """`known` holds fields of `NamedPoints`, which `given` may be already."""
+    """Wrap points, or update `NamedPoints`. The keywords set the fields of that class."""
     return (
         replace(given, **known) if isinstance(given, NamedPoints) else NamedPoints(given, **known)
     )

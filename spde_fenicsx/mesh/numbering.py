@@ -67,7 +67,7 @@ class Numbering:
         return self.held.space
 
     def _node_numbers(self, inputs: Indices) -> tuple[Indices, parallel.Redistribution]:
-        """The node of each owned dof, given its input vertex, and the way from dofs to nodes."""
+        """The node of each owned dof, given its input vertex, and the move from dofs to nodes."""
         total = self.comm.allreduce(int(inputs.max(initial=-1)), op=MPI.MAX) + 1
         ordered = parallel.Redistribution(self.comm, inputs, total)
         if self.comm.allreduce(bool((np.diff(ordered.keys) == 0).any()), op=MPI.LOR):
@@ -143,9 +143,9 @@ class Numbering:
         return cells.take(np.argsort(np.append(numbers[kept], self._received_cells[:, 0])), axis=0)
 
     def evaluated(self, values: Floats, basis: sparse.csr_array | None) -> Floats:
-        """The values at the points of `basis`, on every rank. Without one, `values` as given.
+        """Rows of nodal values at the points of `basis`, on every rank. None leaves them as given.
 
-        Both may have several layers of nodes, as a `Placement` explains.
+        The values and the basis may have several layers of nodes, as a `Placement` explains.
         """
         if basis is None:
             return values

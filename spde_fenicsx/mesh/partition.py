@@ -20,7 +20,7 @@ type Order = NDArray[np.integer]
 
 
 def cell_ranks(comm: MPI.Intracomm, points: Floats, cells: Indices) -> NDArray[np.int32]:
-    """The rank for each cell: the lowest that any of its corners falls to. Collective."""
+    """The rank for each cell, which is the lowest among those of its corners. Collective."""
     wanted = max(_LEAST_SAMPLE, _SAMPLE_PER_RANK * comm.size)
     count = -(-len(cells) * wanted // comm.allreduce(len(cells)))
     # At random, since a fixed stride could pick the same place in every row of a grid.
@@ -36,6 +36,7 @@ def cell_ranks(comm: MPI.Intracomm, points: Floats, cells: Indices) -> NDArray[n
 def _bisect(
     sample: Floats, points: Floats, rows: Indices, among: range, ranks: NDArray[np.int32]
 ) -> None:
+    """Share the points `rows` among some ranks, by cuts that balance the `sample` of cells."""
     ranks[rows] = among.start
     if len(among) == 1 or not len(sample) or not len(rows):
         return

@@ -1,7 +1,7 @@
 """Halves every edge of a distributed mesh.
 
 Each rank holds a slice of the points and of the cells in the input's order. The slices of the
-points must be even.
+points must be those of `own_range`.
 """
 
 from itertools import combinations
@@ -59,18 +59,23 @@ def split(comm: MPI.Intracomm, points: Floats, cells: Indices) -> tuple[Floats, 
 
 
 def families(comm: MPI.Intracomm, cells: Indices) -> Indices:
-    """The nodes of the cells that `split` made these from, in even slices. Collective.
+    """The fine nodes of each coarse cell that `split` made these `cells` from. Collective.
 
     The entry [cell, i, j] is the node halfway between the corners i and j of the coarse cell, so
-    the diagonal holds its corners. The children at those corners have just these nodes.
+    the diagonal holds its corners. Row i is the child at corner i. Each rank gets its `own_range`.
     """
     corners, count = cells.shape[1], 2 ** (cells.shape[1] - 1)
     parents = np.arange(*own_range(comm, comm.allreduce(len(cells)) // count))
     return fetched(comm, cells, count * parents[:, None] + np.arange(corners))
 
 
+def parent_cells(comm: MPI.Intracomm, cells: Indices) -> Indices:
+    """This rank's slice of the coarse cells that `split` made these from. Collective."""
+    return np.diagonal(families(comm, cells), axis1=1, axis2=2)
+
+
 def _numbered_edges(comm: MPI.Intracomm, keys: Indices, num_nodes: int) -> tuple[Indices, Indices]:
-    """The sorted keys that this rank answers for, and the place of each of `keys` among all."""
+    """The sorted keys of the edges that this rank owns, and the global number for each key."""
     distinct, inverse = np.unique(keys, return_inverse=True)
     inverse = inverse.reshape(keys.shape)
     if comm.size == 1:

@@ -27,21 +27,21 @@ def repeated_cells(comm: MPI.Intracomm, cells: Indices) -> Indices:
     hashes = np.zeros(len(cells), dtype=np.uint64)
     for column in cells.view(np.uint64).T:
         hashes += _scrambled(column + _ODD)
-    rows = _sharing(comm, hashes)
+    rows = _with_shared_hash(comm, hashes)
     return rows[_is_repeat(comm, np.sort(cells[rows], axis=1), hashes[rows])]
 
 
 def repeated_points(comm: MPI.Intracomm, points: Floats) -> Indices:
     """The rows that equal an earlier one."""
     hashes = _point_hashes(points)
-    rows = _sharing(comm, hashes)
+    rows = _with_shared_hash(comm, hashes)
     return rows[_is_repeat(comm, points[rows], hashes[rows])]
 
 
-def first_equals(points: Floats) -> Indices:
+def _firsts_by_hashing(points: Floats) -> Indices:
     """For each of one process's points, the first row that equals it."""
     firsts = np.arange(len(points))
-    rows = _sharing(MPI.COMM_SELF, _point_hashes(points))
+    rows = _with_shared_hash(MPI.COMM_SELF, _point_hashes(points))
     firsts[rows] = rows[firsts_by_sorting(points[rows])]
     return firsts
 
@@ -61,24 +61,25 @@ def _scrambled(words: Hashes) -> Hashes:
     return words ^ (words >> np.uint64(32))
 
 
-def _meeting(comm: MPI.Intracomm, hashes: Hashes) -> Routing:
+def _routing_by_hash(comm: MPI.Intracomm, hashes: Hashes) -> Routing:
     """A routing that brings rows with equal hashes together on one rank."""
     return Routing(comm, (hashes % np.uint64(comm.size)).astype(np.intp))
 
 
-def _sharing(comm: MPI.Intracomm, hashes: Hashes) -> Indices:
+def _with_shared_hash(comm: MPI.Intracomm, hashes: Hashes) -> Indices:
     """The rows whose hash another row has too."""
-    meeting = _meeting(comm, hashes) if comm.size > 1 else None
-    arrived = meeting.forward(hashes) if meeting else hashes
+    routing = _routing_by_hash(comm, hashes) if comm.size > 1 else None
+    arrived = routing.forward(hashes) if routing else hashes
     ordered = np.sort(arrived)
     is_shared = np.isin(arrived, ordered[1:][ordered[1:] == ordered[:-1]])
-    return np.flatnonzero(meeting.back(is_shared) if meeting else is_shared)
+    return np.flatnonzero(routing.back(is_shared) if routing else is_shared)
 
 
 def _is_repeat(comm: MPI.Intracomm, rows: NDArray[Any], hashes: Hashes) -> Mask:
-    meeting = _meeting(comm, hashes)
-    arrived = meeting.forward(rows)
-    return meeting.back(firsts_by_sorting(arrived) != np.arange(len(arrived)))
+    """Which rows equal an earlier one, on this rank or on a lower one."""
+    routing = _routing_by_hash(comm, hashes)
+    arrived = routing.forward(rows)
+    return routing.back(firsts_by_sorting(arrived) != np.arange(len(arrived)))
 
 
 def firsts_by_sorting(rows: NDArray[Any]) -> Indices:
@@ -107,7 +108,7 @@ def first_rows(points: Floats, distance: float, *, is_weld: bool = False) -> Ind
 
     With `is_weld` the distance is the user's, and is refused if it links far too many pairs.
     """
-    firsts = first_equals(points) if is_weld else firsts_by_sorting(points)
+    firsts = _firsts_by_hashing(points) if is_weld else firsts_by_sorting(points)
     if not distance:
         return firsts
     rows = np.flatnonzero(firsts == np.arange(len(points)))

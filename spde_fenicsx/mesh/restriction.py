@@ -72,7 +72,10 @@ def with_input_indices(
     cells: Indices,
     host: Numbering | None = None,
 ) -> Numbering:
-    """The numbering of cells that refer to rows of the input, of which any rank may hold any."""
+    """Build and number a mesh whose `points` keep the rows `input_indices` of an earlier input.
+
+    `cells` refer to those rows. The points may be spread over the ranks in any way. Collective.
+    """
     total = comm.allreduce(int(input_indices.max(initial=-1)), op=MPI.MAX) + 1
     spread, (start, stop) = Redistribution(comm, input_indices, total), own_range(comm, total)
     rows = np.zeros((stop - start, points.shape[1]))

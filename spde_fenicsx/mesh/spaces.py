@@ -17,11 +17,11 @@ from .geometry import Geometry
 from .location import Located
 from .numbering import Numbering
 
-# So many points in all are searched at a time, where every rank must see every point.
-_ROUND = 1 << 18
+# The number of points in one batch, for searches in which every rank must see every point.
+_BATCH = 1 << 18
 
 
-def in_nodal_space(numbering: Numbering, values: Floats) -> dolfinx.fem.Function:
+def nodal_function(numbering: Numbering, values: Floats) -> dolfinx.fem.Function:
     """The function with this rank's slice of nodal values, or with one such row per component."""
     space = numbering.space
     if values.ndim > 1:
@@ -35,7 +35,7 @@ def in_nodal_space(numbering: Numbering, values: Floats) -> dolfinx.fem.Function
     return function
 
 
-def in_space(
+def interpolant(
     geometry: Geometry, values: Floats, space: Any, max_distance: float | None
 ) -> dolfinx.fem.Function:
     """The interpolant in `space` of the piecewise linear field with these values. Collective."""
@@ -46,19 +46,20 @@ def in_space(
     shape = tuple(space.ufl_function_space().value_shape)
     own = numbering.on(space.mesh)
     if own and len(shape) < 2 and not space.ufl_element().is_quadrature:
-        function.interpolate(in_nodal_space(own, rows if shape else rows[0]))
+        function.interpolate(nodal_function(own, rows if shape else rows[0]))
     elif space.element.interpolation_ident:
         points = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
         found = _at_own_points(geometry, rows, space.mesh, points, max_distance)
         function.x.array[: found.size] = found.ravel()
     else:
+        # The dofs are not values at points. A first pass records where DOLFINx asks for values.
         asked: list[Floats] = [np.empty((3, 0))]
 
-        def note(x: Floats) -> Floats:
+        def record(x: Floats) -> Floats:
             asked.append(x.copy())
             return np.zeros((len(rows), x.shape[1]))
 
-        function.interpolate(note)
+        function.interpolate(record)
         found = _at_own_points(geometry, rows, space.mesh, asked[-1].T, max_distance)
         function.interpolate(lambda _: np.ascontiguousarray(found.T))
     function.x.scatter_forward()
@@ -100,14 +101,15 @@ def _at_own_points(
 
 
 def _located(geometry: Geometry, points: Floats, max_distance: float | None) -> Located:
-    comm, shape = geometry.comm, (len(points), geometry.dim + 1)
+    """The cell of each point, where each rank passes different points."""
+    comm = geometry.comm
     if geometry.surface is None and geometry.stretch is None:
         vertices = geometry.mesh.geometry.x[:, : points.shape[1]]
         located = geometry.locator.holding_own(points, vertices, geometry.rounding)
     else:
-        located = Located(np.zeros(shape, np.int64), np.zeros(shape), np.full(len(points), np.inf))
-    # The points off the cells, as on a curved surface, take the search that all ranks share.
-    missing, step = located.missing(), max(_ROUND // comm.size, 1)
+        located = Located.nowhere(len(points), geometry.dim + 1)
+    # Points that lie in no cell, as on a curved surface, need the search that all ranks share.
+    missing, step = located.missing(), max(_BATCH // comm.size, 1)
     for first in range(0, comm.allreduce(len(missing), op=MPI.MAX), step):
         rows = missing[first : first + step]
         try:

@@ -19,7 +19,7 @@ from ..readers.arrays import Labels, Names
 from ..support import checks
 from ..support.arrays import Indices, Mask
 from .numbering import Numbering
-from .refinement import families
+from .refinement import parent_cells
 
 WHOLE = -1
 KINDS = ("cells", "facets")
@@ -49,7 +49,7 @@ class Tags:
         with raise_together(comm):
             is_one = isinstance(tags, str) or not isinstance(tags, Iterable)
             wanted = sorted(
-                {x for tag in ([tags] if is_one else tags) for x in self._of(kind, tag)}
+                {x for tag in ([tags] if is_one else tags) for x in self._numbers_of(kind, tag)}
             )
         require_agreement(comm, **{"The list of tags": wanted})
         is_of_kind = (self.rows[:, 1] == WHOLE) == (kind == "cells")
@@ -61,7 +61,8 @@ class Tags:
         mask[self.chosen(numbering.comm, "cells", tags)[:, 0]] = True
         return mask
 
-    def _of(self, kind: str, tag: Any) -> list[int]:
+    def _numbers_of(self, kind: str, tag: Any) -> list[int]:
+        """The numbers that a tag's number or name stands for. An unknown tag is refused."""
         if isinstance(tag, bool) or not isinstance(tag, str | numbers.Integral):
             raise InputError(f"A tag is an integer or a name, but this is {checks.shown(tag)}.")
 
@@ -81,7 +82,7 @@ class Tags:
         )
 
     def described(self, kind: str) -> str:
-        """Like "1 ('sand'), 2"."""
+        """A list of the tags for a message, such as "1 ('sand'), 2"."""
         words = [
             f"{tag} ({name!r})" if name else str(tag) for tag, name in self.names[kind].items()
         ]
@@ -90,7 +91,7 @@ class Tags:
 
 
 def placed_tags(numbering: Numbering, rows: Indices, names: Names) -> Tags:
-    """The tags for rows that any rank may hold. Rank 0's `names` are used. Collective."""
+    """Send each row to the rank that owns its cell. Only rank 0's `names` are used. Collective."""
     comm = numbering.comm
     if not comm.allreduce(len(rows)):
         return Tags()
@@ -111,7 +112,7 @@ def in_cell_order(numbering: Numbering, owned_rows: Any) -> Any:
 
 
 def rows_of(cells: Indices, labels: Labels) -> Indices:
-    """The rows for labels that refer to these cells and to their vertices."""
+    """Turn a reader's labels, which give facets by their vertices, into rows of tags."""
     whole = np.insert(labels.cells, 1, WHOLE, axis=1)
     sides = sides_within(cells, labels.facets[:, 1:])
     return np.vstack([whole, np.column_stack([sides[:, :2], labels.facets[sides[:, 2], 0]])])
@@ -144,8 +145,7 @@ def refined_rows(comm: MPI.Intracomm, rows: Indices, fine_cells: Indices, times:
     """The rows for a mesh that was refined `times` times, given this rank's slice of its cells."""
     if not times:
         return rows
-    coarser = np.diagonal(families(comm, fine_cells), axis1=1, axis2=2)
-    rows = refined_rows(comm, rows, coarser, times - 1)
+    rows = refined_rows(comm, rows, parent_cells(comm, fine_cells), times - 1)
     count = 2 ** (fine_cells.shape[1] - 1)
     cells, facets = rows[rows[:, 1] == WHOLE], rows[rows[:, 1] != WHOLE]
     cells = np.repeat(cells, count, axis=0)

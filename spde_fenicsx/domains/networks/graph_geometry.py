@@ -142,6 +142,7 @@ class GraphGeometry(Geometry):
         return Locator(self.comm, CellSearch(vertices, segments[own], tolerance), own, own[:, None])
 
     def _local_places(self) -> tuple[Indices, Indices]:
+        """The edge of each local cell, and the step of its first node."""
         return self.subdivision.places_of_cells(np.asarray(self.mesh.topology.original_cell_index))
 
     def _at(self, edges: Indices, stations: Floats) -> Located:

@@ -20,7 +20,7 @@ from ..lengths import checked_lengths, rounded
 from .graph_geometry import GraphGeometry
 from .network import Network, network_of
 from .subdivision import subdivided
-from .tidying import join_ends, largest_component, overlap_warning, without_twins
+from .tidying import join_ends, largest_component, overlap_warning, without_reversed_copies
 
 _DEFAULT_CELLS = 2000
 
@@ -86,15 +86,15 @@ def graph(
             raise InputError(
                 Argument("largest"), f" must be True or False, but it is {checks.shown(largest)}."
             )
-        metric, frame, slack = _measured(lines, crs, unit)
+        metric, frame, slack = _in_mesh_coordinates(lines, crs, unit)
         metric = join_ends(metric, join) if join else metric
         network = network_of(largest_component(metric) if largest else metric)
         require_feasible(float(network.lengths.sum()) / h, h)
         return network, frame, slack, _is_map(lines, frame) and overlap_warning(network)
 
-    network, frame, slack, doubt = broadcast(comm, on_root(comm, make))
-    if doubt:
-        warn(doubt)
+    network, frame, slack, warning = broadcast(comm, on_root(comm, make))
+    if warning:
+        warn(warning)
     count, labels = components(network.ends, len(network.junctions))
     if count > 1:
         lengths = np.bincount(labels[network.ends[:, 0]], network.lengths)
@@ -111,7 +111,7 @@ def graph(
 
 def default_width(lines: Any, crs: Any, unit: str) -> float:
     """A width that gives some thousands of cells, or a few on each edge of a large network."""
-    lengths = network_of(_measured(lines, crs, unit)[0]).lengths
+    lengths = network_of(_in_mesh_coordinates(lines, crs, unit)[0]).lengths
     return rounded(lengths.sum() / max(_DEFAULT_CELLS, 2 * len(lengths)))
 
 
@@ -121,13 +121,13 @@ def _is_map(lines: Any, frame: Frame) -> bool:
     return frame.crs is not None or any(hasattr(row, "geom_type") for row in rows)
 
 
-def _measured(lines: Any, crs: Any, unit: str) -> tuple[Polylines, Frame, float]:
+def _in_mesh_coordinates(lines: Any, crs: Any, unit: str) -> tuple[Polylines, Frame, float]:
     """The lines in mesh coordinates, their frame, and how far they may lie from the given ones."""
     given = polylines(lines)
     flat = given.vertices[:, :2]
     frame = frame_for(chosen_crs(getattr(lines, "crs", None), crs), unit, flat)
     if _is_map(lines, frame):
-        given = without_twins(given)
+        given = without_reversed_copies(given)
         flat = given.vertices[:, :2]
     if isinstance(frame, Earth):
         vertices, parts, slack = on_ellipsoid(frame, flat, given.part_of_vertex)

@@ -13,10 +13,11 @@ from ...support.points import EPSILON, norms, rounding
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """An edge runs between two junctions, which are the ends of lines and their shared vertices.
+    """The junctions, edges and straight segments of some polylines.
 
-    Segments and edges are in the order of the input. A *station* is an arc length along all of
-    them, one after another.
+    The *junctions* are the ends of lines and the vertices that they share. An *edge* is a chain of
+    segments between two junctions. Both segments and edges are in the order of the input. A
+    *station* is an arc length along all segments, laid end to end.
     """
 
     vertices: Floats
@@ -36,6 +37,7 @@ class Network:
         return np.searchsorted(self.first_edges, edges, side="right") - 1
 
     def edge_stations(self, edges: Indices) -> Floats:
+        """The stations at which the edges start."""
         return self.stations[self.first_segments[edges]]
 
     def stations_at(self, edges: Indices, shares: Floats) -> Floats:

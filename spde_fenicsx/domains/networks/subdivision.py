@@ -14,10 +14,11 @@ _RETRIES = 30
 
 
 class Subdivision:
-    """Edge e has `counts[e]` cells, which are halved `level` times.
+    """Edge e is cut into `counts[e]` cells, which are then halved `level` times.
 
-    Cells run edge by edge. Nodes are the junctions, those inside the edges, and then for each
-    halving one per cell that it split. A node's *step* counts the cells before it on its edge.
+    Cells are numbered edge by edge. The first nodes are the junctions, and those inside the edges
+    follow. Each halving then adds one node for each cell that it splits. A node's *step* is the
+    number of cells before it on its edge.
     """
 
     def __init__(self, network: Network, counts: Indices, level: int = 0) -> None:

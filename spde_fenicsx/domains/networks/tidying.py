@@ -1,4 +1,4 @@
-"""Mends networks whose lines nearly meet, are there twice, or fall into pieces.
+"""Mends networks whose lines nearly meet, are stored twice, or fall into pieces.
 
 Every line keeps its number.
 """
@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from ...errors import InputError, ModelWarning, listed
 from ...geometry.components import components
 from ...geometry.polylines import Polylines
+from ...readers.arrays import positions_within
 from ...support import checks
 from ...support.arrays import Floats, Indices
 from ...support.points import dots, norms
@@ -22,7 +23,7 @@ _MOST_PAIRS = 20_000_000
 _INCIDENTAL_OVERLAP = 0.01  # as a share of the length; maps drawn by hand have a little
 
 
-def without_twins(lines: Polylines) -> Polylines:
+def without_reversed_copies(lines: Polylines) -> Polylines:
     """Leave out each line that runs back along an earlier one, through the same vertices.
 
     That is how routing tools store a two-way street.
@@ -111,6 +112,7 @@ def join_ends(lines: Polylines, distance: float) -> Polylines:
 
 
 def _edges_as_parts(network: Network) -> Polylines:
+    """The network as polylines with one part for each edge."""
     stops, edges = network.first_segments[1:], np.arange(len(network.lengths))
     numbers = np.insert(network.segments[:, 0], stops, network.segments[stops - 1, 1])
     parts = np.repeat(edges, np.diff(network.first_segments) + 1)
@@ -131,7 +133,7 @@ class _LooseEnds:
         self.points = self.lines.vertices[self.rows]
 
     def pairs(self) -> Indices:
-        """Ends that belong together, the two of a short line among them."""
+        """The pairs of ends that are near enough to join. The two ends of a short line count."""
         first, second = self._near(self.points, self.distance)
         edges = self.edges[second]
         is_own = self.edges[first] == edges
@@ -140,7 +142,11 @@ class _LooseEnds:
         return np.column_stack([first, second])[is_pair]
 
     def landings(self, groups: Indices) -> tuple[Indices, Indices, Floats]:
-        """Each group's end nearest to another line, that segment's first row, and the share."""
+        """Where each group of ends meets another line, if one is within reach.
+
+        Returns the group's nearest end, the row of the first vertex of the segment that it meets,
+        and the share of that segment that lies before the meeting point.
+        """
         vertices, parts = self.lines.vertices, self.lines.part_of_vertex
         ends, rows = self._near_segments()
         count = len(self.network.lengths)
@@ -160,7 +166,10 @@ class _LooseEnds:
         return ends[best], rows[best], shares[best]
 
     def tree(self, pairs: Indices, groups: Indices, leaders: Indices) -> tuple[Indices, Indices]:
-        """The ends that extend to another end, and those ends: the shortest links, no cycle."""
+        """The ends that are extended to another end, and the end that each is extended to.
+
+        The links form a minimum spanning tree of each group, with its leader as the root.
+        """
         size = len(groups)
         roots = np.unique(groups, return_index=True)[1]
         roots[groups[leaders]] = leaders
@@ -181,7 +190,10 @@ class _LooseEnds:
         return self.is_short[ends] & meets
 
     def _near_segments(self) -> tuple[Indices, Indices]:
-        """Candidates, found through the middles of pieces of a bounded length."""
+        """Pairs of an end and the first row of a segment that may be within its reach.
+
+        The search runs over the middles of short pieces of the segments.
+        """
         vertices = self.lines.vertices
         rows = np.flatnonzero(np.diff(self.lines.part_of_vertex) == 0)
         sides = vertices[rows + 1] - vertices[rows]
@@ -189,7 +201,7 @@ class _LooseEnds:
         step = max(self.distance, float(lengths.mean()) / 2)
         counts = np.ceil(lengths / step).astype(np.int64)
         segments = np.repeat(np.arange(len(rows)), counts)
-        places = np.arange(len(segments)) - (np.cumsum(counts) - counts)[segments] + 0.5
+        places = positions_within(counts) + 0.5
         middles = vertices[rows[segments]] + (places / counts[segments])[:, None] * sides[segments]
         ends, pieces = self._near(middles, self.distance + 0.501 * step)
         return ends, rows[segments[pieces]]

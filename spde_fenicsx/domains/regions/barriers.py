@@ -26,7 +26,7 @@ from ...support.frames import own_crs
 from .coasts import thinned
 from .inputs import Polygons, united
 
-OUTSIDE = "outside"  # the barrier that is all but the domain's region
+OUTSIDE = "outside"  # the barrier that covers everything outside the domain's region
 
 _DEGREES_PER_PIECE = 0.1  # of a line that is straight on the map, and so bends on the Earth
 _PIECES_OF_A_LINE = 200
@@ -111,12 +111,12 @@ def barrier_outline(
         land = united(Polygons(areas, False, shapely.get_coordinates(areas)), frame)
     lines = parts[~is_area]
     lines = lines if shapely.has_z(lines).all() else shapely.force_2d(lines)
-    lines = [followed(line, frame) for line in lines]
+    lines = [densified(line, frame) for line in lines]
     return Outline(land, shapely.MultiLineString(lines))
 
 
-def followed(line: Any, frame: Frame) -> Any:
-    """A line with so many vertices that it is straight between them in the mesh's coordinates."""
+def densified(line: Any, frame: Frame) -> Any:
+    """The line with enough vertices to be nearly straight between them in mesh coordinates."""
     if not isinstance(frame, Earth):
         return line
     if not frame.is_lonlat:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from ...coordinates.frame import METRES, Frame
 from ...coordinates.longitudes import SEAM
+from ...readers.arrays import positions_within
 from ...support.arrays import Floats, Indices, Mask
 from ...support.extras import shapely
 from ...support.points import norms
@@ -73,7 +74,7 @@ def widened(shape: Any, distance: float) -> Any:
 
 
 def _visible_length(frame: Frame) -> float:
-    """About one unit of length in the input's coordinates. In degrees, it is the least."""
+    """About one unit of length in the input's coordinates. On a globe, in degrees of latitude."""
     if frame.crs is None:
         return 1.0
     metres = frame.crs.axis_info[0].unit_conversion_factor
@@ -92,8 +93,9 @@ def _crowded_edges(
     if not 0 < counts.sum() <= _MOST_PROBES:
         return is_edge
     # Probes stand along the edges, at most two tolerances apart.
-    edges = np.repeat(np.arange(len(points)), counts.astype(np.int64))
-    shares = (np.arange(len(edges)) - (np.cumsum(counts) - counts)[edges] + 0.5) / counts[edges]
+    counts = counts.astype(np.int64)
+    edges = np.repeat(np.arange(len(points)), counts)
+    shares = (positions_within(counts) + 0.5) / counts[edges]
     probes = points[edges] + shares[:, None] * (points[edges + 1] - points[edges])
     first, second = KDTree(probes).query_pairs(4.2 * tolerance, output_type="ndarray").T
 

@@ -16,7 +16,7 @@ from ...coordinates.polygons import parts_of, rings_of
 from ...support.arrays import Floats, Indices, Mask
 from ...support.extras import shapely
 from ...support.points import norms
-from .barriers import Outline, followed
+from .barriers import Outline, densified
 
 type Widths = Callable[[Floats], Floats]
 
@@ -34,7 +34,7 @@ def drawn_lines(barrier: Outline, chart: Chart, region: Any, h: float) -> Any:
     """The land's shores, and within the region the two sides of a strip along each fault."""
 
     def drawn(lines: Any) -> Any:
-        dense = [followed(line, chart.frame) for line in parts_of(lines)]
+        dense = [densified(line, chart.frame) for line in parts_of(lines)]
         return shapely.transform(shapely.MultiLineString(dense), chart.from_visible)
 
     width = h * float(np.median(chart.scale(shapely.get_coordinates(region))))
@@ -78,7 +78,7 @@ def inner_edges(border: Any, lines: Any, widths: Widths) -> tuple[Any, Floats]:
 
 
 def _within(lines: Any, area: Any) -> Any:
-    """One by one, so that lines which cross each other are not split there."""
+    """Clip lines to an area one by one, so that they are not split where they cross each other."""
     pieces = parts_of(shapely.intersection(parts_of(lines), area))
     return shapely.line_merge(shapely.MultiLineString([x for x in pieces if x.length]))
 
@@ -117,7 +117,7 @@ def _resampled(line: Any, widths: Widths) -> Floats:
 
 
 def _merged(points: Floats, sizes: Floats, is_usable: Mask) -> Indices:
-    """For each point, the first that is too close to be told from it."""
+    """For each point, the row of the first point that is so close that the two are merged."""
     firsts = np.where(is_usable, -1, np.arange(len(points)))
     neighbours = KDTree(points).query_ball_point(points, 0.9 * _THINNEST_WALL * sizes)
     for row, near in enumerate(neighbours):
@@ -127,7 +127,7 @@ def _merged(points: Floats, sizes: Floats, is_usable: Mask) -> Indices:
 
 
 def _apart(edges: Floats, sizes: Floats) -> Mask:
-    """Which edges remain, if each gives way to the earlier ones that it comes too close to."""
+    """Which edges to keep. An edge is dropped if it comes too close to an earlier kept one."""
     lines, is_kept = shapely.linestrings(edges), np.ones(len(edges), dtype=bool)
     later, earlier = shapely.STRtree(lines).query(lines, "dwithin", _CLEARANCE * sizes)
     later, earlier = later[earlier < later], earlier[earlier < later]
@@ -154,7 +154,7 @@ def _is_corner(ring: Floats) -> Mask:
 
 
 def _with_vertices(border: Any, points: Floats, widths: Widths) -> Any:
-    """The border through some points that lie on it. They replace plain vertices nearby."""
+    """Add points of the border as vertices. They replace nearby vertices that are not corners."""
     if len(points) == 0:
         return border
     places, sizes = shapely.points(points), widths(points)

@@ -1,6 +1,7 @@
-"""A mesh in free space whose cells are small only where that is wanted. All here is serial.
+"""A mesh with no given boundary, whose cells are small only where needed. Nothing communicates.
 
-Each demand is a width within some shape, and widths grow steadily with the distance from it.
+A *demand* asks for a cell width within some shape. The allowed width grows steadily with the
+distance from that shape.
 """
 
 from collections.abc import Callable
@@ -23,7 +24,10 @@ _WIDEST_ON_EARTH = 0.2
 
 
 class Demand(NamedTuple):
-    """In mesh coordinates. Sizes must grow no faster than `bisection.GRADING` allows."""
+    """The allowed cell size and the distance to a shape, as functions of mesh coordinates.
+
+    Sizes must grow no faster than `bisection.GRADING` allows.
+    """
 
     size_at: Callable[[Floats], Floats]
     distance_to: Callable[[Floats], Floats]
@@ -31,7 +35,11 @@ class Demand(NamedTuple):
 
 
 def at_points(points: Floats, widths: Floats | float, dim: int) -> Demand:
-    """With its width as a further coordinate, the nearest point is the one that wants least."""
+    """Demand a width at each of some points.
+
+    The size at x is the least of √(width² + (grading · distance)²) over the points. That is a
+    search for the nearest point, with width / grading as a further coordinate.
+    """
     grading = bisection.GRADING[dim]
     lifted = KDTree(
         np.c_[points, np.broadcast_to(widths, len(points)) / grading], balanced_tree=False
@@ -44,6 +52,8 @@ def at_points(points: Floats, widths: Floats | float, dim: int) -> Demand:
 
 
 def in_box(lower: Floats, upper: Floats, width: float) -> Demand:
+    """Demand a width throughout a box."""
+
     def distance_to(x: Floats) -> Floats:
         return norms(x - x.clip(lower, upper))
 
@@ -54,7 +64,7 @@ def in_box(lower: Floats, upper: Floats, width: float) -> Demand:
 
 
 def in_polygon(polygon: Any, frame: Frame, width: float) -> Demand:
-    """`polygon` is in visible coordinates. Without one, the demand holds on the whole Earth."""
+    """Demand a width in a polygon in visible coordinates, or on the whole Earth for None."""
     if polygon is None:
         return Demand(
             lambda x: np.full(len(x), width), lambda x: np.zeros(len(x)), np.empty((0, 3))
@@ -71,10 +81,8 @@ def in_polygon(polygon: Any, frame: Frame, width: float) -> Demand:
     tree = KDTree(border, balanced_tree=False)
 
     def distance_to(x: Floats) -> Floats:
-        distances, is_outside = (
-            np.zeros(len(x)),
-            ~shapely.intersects_xy(polygon, frame.to_visible(x)),
-        )
+        distances = np.zeros(len(x))
+        is_outside = ~shapely.intersects_xy(polygon, frame.to_visible(x))
         distances[is_outside] = tree.query(x[is_outside])[0]
         return distances
 

@@ -1,4 +1,4 @@
-"""Regions and sites in the forms that users have them become Shapely geometries."""
+"""Turns the arguments that give a region or sites into Shapely polygons or arrays of points."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -24,11 +24,12 @@ _SLIVER = 1e-4
 
 class Polygons(NamedTuple):
     parts: Any  # an array of Shapely polygons, valid or not
-    are_rings: bool  # then one inside another is a hole
+    are_rings: bool  # whether they were given as rings, so that one inside another is a hole
     vertices: Floats
 
 
 def polygons(shape: Any) -> Polygons:
+    """Check the argument `shape`, and split it into single polygons."""
     shape = getattr(shape, "geometry", shape)
     if isinstance(shape, shapely.Geometry):
         shape = [shape]
@@ -64,7 +65,7 @@ def united(given: Polygons, frame: Frame) -> Any:
         region = merged(parts)
     if region.is_empty:
         raise InputError("The region has no area. Each ring needs three vertices off one line.")
-    # Faces, not holes: a gap may lie between two parts that touch at its ends.
+    # Look at all faces and not only at holes, since a gap may lie between two parts that touch.
     faces = parts_of(shapely.polygonize([shapely.node(region.boundary)]))
     slivers = faces[is_sliver(faces, region)]
     return merged([region, *slivers]) if len(slivers) else region

@@ -89,9 +89,9 @@ def polygon(
     h, buffer = checked_lengths(comm, unit, h=h, buffer=buffer)
 
     def make() -> _Made:
-        chart, region, parts = _charted(shape, crs, unit, buffer, h)
+        chart, region, parts = _chart_and_region(shape, crs, unit, buffer, h)
         drawn = chart.drawn(region, h)
-        followed = _followed(barrier, chart.frame, region, h, buffer > 0)
+        followed = _barrier_to_follow(barrier, chart.frame, region, h, buffer > 0)
         if buffer:
             return chart.frame, region, buffered_mesh(drawn, chart, h, buffer, followed)
         mesh = bare_mesh(drawn, chart, h, followed)
@@ -158,7 +158,7 @@ def around(
         elif not chart.frame.is_identity:  # the way back must not leave a site outside
             hull = grown(hull, chart, width / 100)
         region = chart.visible(hull)
-        followed = _followed(barrier, frame, region, h, is_buffered=True)
+        followed = _barrier_to_follow(barrier, frame, region, h, is_buffered=True)
         return frame, region, buffered_mesh(hull, chart, h, buffer, followed)
 
     return _domain(comm, make, buffer, is_buffered=True)
@@ -166,13 +166,15 @@ def around(
 
 def default_width(shape: Any, crs: Any, unit: str) -> float:
     """A width that gives some thousands of nodes, and more where the border is intricate."""
-    chart, region, _ = _charted(shape, crs, unit, 0, math.inf)
+    chart, region, _ = _chart_and_region(shape, crs, unit, 0, math.inf)
     area, perimeter = true_size(chart.drawn(region, math.inf), chart)
     size = math.sqrt(area)
     return rounded(min(size / 60, max(area / perimeter / 4, size / 200)))
 
 
-def _charted(shape: Any, crs: Any, unit: str, buffer: float, h: float) -> tuple[Chart, Any, Any]:
+def _chart_and_region(
+    shape: Any, crs: Any, unit: str, buffer: float, h: float
+) -> tuple[Chart, Any, Any]:
     """The chart to mesh on, the united region, and the single polygons as they were given."""
     given = polygons(shape)
     frame = frame_for(chosen_crs(getattr(shape, "crs", None), crs), unit, given.vertices, buffer)
@@ -188,7 +190,7 @@ def _is_slit(parts: Any, frame: Frame, point: Any) -> bool:
     return bool(len(distances) == 1 or distances[1] > 10 * distances[0] > 0)
 
 
-def _followed(
+def _barrier_to_follow(
     barrier: Any, frame: Frame, region: Any, h: float, is_buffered: bool
 ) -> Outline | None:
     if barrier is None:

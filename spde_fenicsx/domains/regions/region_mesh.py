@@ -40,8 +40,8 @@ class RegionMesh(NamedTuple):
     points: Floats  # in mesh coordinates
     cells: Indices
     width: float  # in the region, after the refinements
-    refinements: int = 0  # that are still to be made
-    area_ratio: float = 1  # of the mesh to the region, where they should agree
+    refinements: int = 0  # the halvings that are still to be made
+    area_ratio: float = 1  # the mesh's area over the region's, if there is no buffer
     misfits: Any = ()  # a visible point in each long gap that was closed for being a hairline
 
 
@@ -127,6 +127,7 @@ def buffered_mesh(
 
 
 def _placed(points: Floats, chart: Chart) -> Floats:
+    """Points of the chart in mesh coordinates. They must all have a place on the user's map."""
     points = chart.to_mesh(points)
     chart.frame.on_map(chart.frame.to_visible(points))
     return points

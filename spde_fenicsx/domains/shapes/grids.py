@@ -69,9 +69,8 @@ def grid(
     comm = checked_comm(comm)
     with raise_together(comm):
         sides = _checked_shape(shape)
-        steps, start = (
-            _by_axis(*x, len(sides)) for x in [("spacing", spacing), ("origin", origin)]
-        )
+        steps = _by_axis("spacing", spacing, len(sides))
+        start = _by_axis("origin", origin, len(sides))
         for step in steps:
             checks.positive("spacing", step)
     require_agreement(comm, shape=sides, spacing=steps.tolist(), origin=start.tolist())
@@ -108,7 +107,10 @@ def grid_domain(comm: MPI.Intracomm, grid: Grid, mask: Mask | None) -> Domain:
 
 
 def _own_cells(comm: MPI.Intracomm, sides: tuple[int, ...], mask: Mask | None) -> Indices:
-    """The simplices of the boxes within the mask, and those that reach its other nodes."""
+    """This rank's simplices of the boxes that lie wholly in the mask.
+
+    A *lone* node of the mask is in no such box. Its simplices are kept if they lie in the mask.
+    """
     windows = [*product((slice(None, -1), slice(1, None)), repeat=len(sides))]
     offsets = simplex_offsets(np.cumprod([1, *sides[:0:-1]])[::-1])
     is_first = np.zeros(sides, dtype=bool)  # whether the box that starts at a node is wanted

@@ -105,7 +105,11 @@ def _in_blocks(comm: MPI.Intracomm, total: int, make: Callable[[Indices], Any]) 
 
 
 class _Grid:
-    """Nodes are the 12 vertices, then those inside the 30 edges, then those inside the 20 faces."""
+    """A triangular grid on each face of an icosahedron.
+
+    The first nodes are the 12 vertices. Those inside the 30 edges follow, and then those inside the
+    20 faces.
+    """
 
     def __init__(self, frequency: int) -> None:
         golden = (1 + math.sqrt(5)) / 2

@@ -7,7 +7,7 @@ from spde_fenicsx.domains.networks.tidying import (
     join_ends,
     largest_component,
     overlap_warning,
-    without_twins,
+    without_reversed_copies,
 )
 from spde_fenicsx.geometry.components import components
 from spde_fenicsx.geometry.polylines import polylines
@@ -75,7 +75,9 @@ def test_refusals(distance):
 
 def test_a_two_way_street_is_kept_once_and_other_overlaps_are_named():
     side = [(4, 0), (4, 1)]
-    once = without_twins(polylines([MAIN, side, [], MAIN[::-1], side[::-1], [(-0.0, 0), (0, 2)]]))
+    once = without_reversed_copies(
+        polylines([MAIN, side, [], MAIN[::-1], side[::-1], [(-0.0, 0), (0, 2)]])
+    )
     assert (once.num_lines, once.line_of_part.tolist()) == (6, [0, 1, 5])
     assert measured(once) == (1, 4, 13)
     assert overlap_warning(network_of(once)) is None
