@@ -23,9 +23,6 @@ class PublicData:
             pytest.skip(f"the folder that {_VARIABLE} names lacks {relative}")
         return PublicData(relative) if path.is_dir() else path
 
-    def __str__(self):
-        return str(Path(os.environ.get(_VARIABLE, ""), self._subfolder))
-
 
 def mesh_cases():
     """The names of the meshes in facts.json, or one skipped case if that file is absent."""

@@ -15,6 +15,7 @@ from ..domains import summary
 from ..domains.files import Suggest, read_suggested
 from ..domains.regions.barriers import OUTSIDE
 from ..errors import InputError
+from ..fitting.meshes.sizes import BUFFER_PER_RANGE
 from ..models.coarseness import grid_circumradius
 from ..support import checks
 from ..support.arrays import Floats
@@ -43,7 +44,6 @@ _ICOSPHERE_EDGE = 1.2
 # A file's default mesh has some thousands of nodes. Refined by this factor, it would have millions.
 _MOST_REFINEMENT = {1: 500, 2: 25}
 
-BUFFER_PER_RANGE = 1.5
 _EARTH_DIAMETER = {"m": 12_742_000, "km": 12_742}
 
 

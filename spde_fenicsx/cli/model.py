@@ -1,6 +1,7 @@
 """The flags of a model become a field."""
 
 import math
+import os
 import secrets
 from argparse import Namespace
 from collections.abc import Iterable
@@ -111,13 +112,14 @@ def read_options(arguments: Namespace) -> dict[str, Any]:
 def read_barrier(arguments: Namespace) -> Any:
     """A file, "outside", a list of tags, or None."""
     words = getattr(arguments, "barrier", None) or []
-    if shapes := [word for word in words if word == OUTSIDE or is_file(word)]:
-        if len(words) > 1:
-            raise InputError(
-                f"--barrier {shapes[0]} cannot be combined with another --barrier. Put all "
-                "polygons and lines into one file."
-            )
-        return shapes[0]
+    if len(words) == 1 and (words[0] == OUTSIDE or is_file(words[0])):
+        return words[0]
+    # Among several words, one with a dot may be a tag, such as part.1.
+    if shapes := [x for x in words if x == OUTSIDE or (is_file(x) and os.path.lexists(x))]:
+        raise InputError(
+            f"--barrier {shapes[0]} cannot be combined with another --barrier. Put all "
+            "polygons and lines into one file."
+        )
     return [_tag(word) for word in words] or None
 
 

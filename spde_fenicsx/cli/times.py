@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ..errors import InputError
-from ..inference.layers import as_times, checked_times
+from ..inference.times import as_times, checked_times
 from ..readers.tables.table import Table
 from ..readers.tables.values import labels, measurements
 from ..support import limits

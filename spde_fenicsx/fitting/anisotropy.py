@@ -38,7 +38,7 @@ def parameters(dim: int) -> list[Parameter]:
 
 
 def axes_of(domain: Domain) -> int:
-    """The size of a fitted H."""
+    """The number of rows of a fitted H. Domains that cannot have one are refused."""
     if domain.dim == 1 or domain.points.shape[1] != domain.dim:
         kind = "a line or a network" if domain.dim == 1 else "a surface in space"
         raise InputError(
@@ -50,6 +50,7 @@ def axes_of(domain: Domain) -> int:
 
 
 def power_of_H(values: Parameters, dim: int, power: float = 1) -> Floats:
+    """H to some power, from the entries of log H among the `values`."""
     logarithm = np.tensordot([values[name] for name in names(dim)], _directions(dim), 1)
     sizes, axes = np.linalg.eigh(logarithm)
     matrix = axes * np.exp(power * sizes) @ axes.T
@@ -78,6 +79,6 @@ def from_reported(values: Parameters) -> Parameters:
     lengths = [values[k] for k in ("major_range", "middle_range", "minor_range") if k in values]
     turns = {name: values[name] for name in ANGLES if name in values}
     H = anisotropy(*lengths[:2], **turns, vertical=lengths[2] if lengths[2:] else None)
-    sizes, axes = np.linalg.eigh(H)
-    entries = np.tensordot(_directions(len(H)), axes * np.log(sizes) @ axes.T, 2) / 2
-    return dict(zip(names(len(H)), entries.tolist(), strict=True))
+    sizes, axes = np.linalg.eigh(np.asarray(H))
+    entries = np.tensordot(_directions(len(sizes)), axes * np.log(sizes) @ axes.T, 2) / 2
+    return dict(zip(names(len(sizes)), entries.tolist(), strict=True))

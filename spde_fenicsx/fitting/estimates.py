@@ -10,8 +10,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..inference.posterior import Posterior, regression_of
+from ..models.field import Field
+from ..models.sums import FieldSum
+from ..models.time import SpaceTimeField
 from ..support.arrays import Floats
-from ..support.model_types import FittedField, NoiseLevel, ParameterIntervals, ParameterValues
+from ..support.model_types import NoiseLevel, ParameterIntervals, ParameterValues
 from .anisotropy import ANGLES
 
 NORMAL_QUANTILE = 1.959964  # of a 95% interval
@@ -67,7 +70,7 @@ class Fit:
 
     Linear elements leave this part out, and `subcell=True` adds it back.
     """
-    field: FittedField
+    field: Field | FieldSum | SpaceTimeField
     """The fitted `Field`. It is a `FieldSum` with two scales, and a `SpaceTimeField` with times."""
     posterior: Posterior
     """The fitted model given the observations, which makes the predictions."""
@@ -94,7 +97,7 @@ class Fit:
     @property
     def aic(self) -> float:
         """Akaike's information criterion. Of two fits to the same values, prefer the lower one."""
-        # The ranges along the axes count for one less than they are, as `range` is their mean.
+        # With anisotropy, `range` is the mean of the ranges along the axes, so it does not count.
         count = len(self.standard_errors) - 1 + len(self.coefficients) - ("angle" in self._others)
         return 2 * (count - self.log_likelihood)
 

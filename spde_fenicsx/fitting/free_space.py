@@ -5,6 +5,7 @@ conditioned only on its nearest predecessors (Vecchia, J. R. Stat. Soc. B 50 (19
 Either way a triangular matrix W whitens the data, so that C⁻¹ = Wᵀ W.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,34 +22,36 @@ from ..parallel import allgather, raise_together, reduced
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats, Indices
 from . import anisotropy
-from .blueprint import Blueprint
 from .parameter import Parameters
+from .specification import Specification
 
 # More neighbours make the estimates a little more precise, which many sites can do without.
 _NEIGHBOURS, _NEIGHBOURS_AMONG_MANY, _MANY_SITES = 30, 20, 10_000
 _MOST_DENSE_SITES = 600
 
+_SINGULAR = "Some observations determine others to within rounding. Give them some noise."
+
 
 class FreeSpaceLikelihood:
-    """The ranks share the sites. With `most`, only about so many are conditioned on the others.
+    """The likelihood as a function of the parameters. The ranks share the sites.
 
-    Neighbours are chosen by the distances of the parameters `about`.
+    Each site's neighbours are chosen for the parameters `about`. With `most`, the likelihood has
+    the terms of only about that many sites.
     """
 
     def __init__(
         self,
         data: Data,
         positions: Floats,
-        blueprint: Blueprint,
+        spec: Specification,
         about: Parameters,
         most: float = np.inf,
     ) -> None:
         self._data, self._positions = data, positions - positions.mean(axis=0)
-        self._blueprint = blueprint
+        self._spec = spec
         self._parts: list[tuple[Group, Pools, Indices | None]] = []
         self._count, comm, sizes = 0, data.comm, [len(pools.leaders) for pools in data.pools]
         stride, earlier = int(max(sum(sizes) / most, 1)), np.cumsum(sizes) - sizes
-        self.is_whole = stride == 1
         for number, (group, pools) in enumerate(zip(data.groups, data.pools, strict=True)):
             size, sets = sizes[number], None
             is_cheap = size**2 * len(sizes) <= min(_MOST_DENSE_SITES**2, 50 * most)
@@ -62,14 +65,19 @@ class FreeSpaceLikelihood:
                 positions = self._points(about)[group.sites[pools.leaders]]
                 sets = _conditioning_sets(positions, chosen[comm.rank :: comm.size])
             self._count += count * len(group.replicates)
-            self._parts += [(group, pools, sets)] * is_mine
+            if is_mine:
+                self._parts.append((group, pools, sets))
 
     def __call__(self, parameters: Parameters, near: Likelihood | None = None) -> Likelihood:
-        """For σ = 1. Its weights are the whitened residuals, and the logarithms of W's diagonal."""
+        """The likelihood for σ = 1.
+
+        Its `weights` are the whitened residuals and the logarithms of W's diagonal, if the search
+        needs them for `information`.
+        """
         data, count, nu = self._data, self._data.design.shape[1], parameters["nu"]
         ratios = np.broadcast_to(parameters["noise_sd"] / parameters["sigma"], len(data.design))
         points, second, whitened = self._points(parameters), matern.Second(), []
-        if self._blueprint.scales > 1:
+        if self._spec.scales > 1:
             sizes = parameters["long_sigma"] / parameters["sigma"]
             second = matern.Second(sizes**2, (parameters["range"] / parameters["long_range"]) ** 2)
         log_determinant, squares = 0.0, np.zeros((count + 1, count + 1))
@@ -78,8 +86,10 @@ class FreeSpaceLikelihood:
                 values = data.residuals[np.ix_(group.replicates, group.sites)].T
                 columns, nuggets = np.c_[data.design[group.sites], values], ratios[group.sites] ** 2
                 places = points[group.sites[pools.leaders]]
-                given = (nu, places, pools.variances(nuggets), pools.means(columns), second)
-                white, diagonal = _exactly(*given) if sets is None else _by_neighbours(*given, sets)
+                whiten = _exactly if sets is None else partial(_by_neighbours, sets=sets)
+                white, diagonal = whiten(
+                    nu, places, pools.variances(nuggets), pools.means(columns), second
+                )
                 logarithm = -2 * float(diagonal.sum())
                 if pools.has_repeats and (sets is None or data.comm.rank == 0):
                     own = pools.precisions(nuggets)[:, None] ** 0.5 * pools.deviations(columns)
@@ -91,13 +101,14 @@ class FreeSpaceLikelihood:
                 squares[:count, :count] += len(group.replicates) * design.T @ design
                 squares[:count, count] += design.T @ values.sum(axis=1)
                 squares[count, count] += (values**2).sum()
-        squares, scores = (total := reduced(data.comm, squares))[-1, -1], total[:-1, -1]
+        total = reduced(data.comm, squares)
+        squares, scores = total[-1, -1], total[:-1, -1]
         log_determinant = data.comm.allreduce(log_determinant)
         if not np.isfinite(log_determinant + squares):
             raise SolverError(_SINGULAR)
         estimate = np.linalg.lstsq(total[:-1, :-1], scores)[0] if count else scores
         terms = None
-        if not self._blueprint.is_plain:
+        if not self._spec.is_plain:
             pairs = [
                 np.broadcast_arrays(y - (x @ estimate)[:, None], z[:, None]) for x, y, z in whitened
             ]
@@ -115,21 +126,16 @@ class FreeSpaceLikelihood:
         return of_mean @ of_mean.T + 2 * of_spread @ of_spread.T
 
     def _points(self, parameters: Parameters) -> Floats:
-        """In units of 1 / κ, and with the time as a fourth coordinate if there are layers."""
-        points, blueprint = self._positions, self._blueprint
-        if blueprint.axes:
-            points = points @ anisotropy.power_of_H(parameters, blueprint.axes, -0.5)
+        """The sites in units of 1 / κ. With layers, the time is a fourth coordinate."""
+        points, spec = self._positions, self._spec
+        if spec.axes:
+            points = points @ anisotropy.power_of_H(parameters, spec.axes, -0.5)
         points = range_or_kappa(parameters["nu"], parameters["range"]) * points
-        if blueprint.times is None:
+        if spec.times is None:
             return points
-        times = (
-            blueprint.times[self._data.observations.placement.layer_of_point] - blueprint.times[0]
-        )
-        rate = 2 / parameters["time_range"] if blueprint.is_timed else 1e3
+        times = spec.times[self._data.observations.placement.layer_of_point] - spec.times[0]
+        rate = 2 / parameters["time_range"] if spec.is_timed else 1e3
         return np.c_[points, np.zeros((len(points), 3 - points.shape[1])), rate * times]
-
-
-_SINGULAR = "Some observations determine others to within rounding. Give them some noise."
 
 
 def _exactly(
@@ -159,6 +165,7 @@ def _by_neighbours(
     second: matern.Second,
     sets: Indices,
 ) -> tuple[Floats, Floats]:
+    """The same as `_exactly`, in Vecchia's approximation with the neighbours in `sets`."""
     weights = matern.whitening_rows(nu, points, nuggets, sets, second)
     starts = sets.shape[1] * np.arange(len(sets) + 1)
     # A missing neighbour has the weight zero, so any column will do for it.
@@ -169,8 +176,12 @@ def _by_neighbours(
 
 
 def _conditioning_sets(points: Floats, places: Indices) -> Indices:
-    """For these places of a random order: the nearest predecessors or −1, and then the site."""
-    # From the sorted sites, so that the order of the input has no say.
+    """Put the sites in a random order, and find the neighbours of those at these `places` in it.
+
+    Each row of the result holds the nearest earlier sites, padded with −1, and last the site
+    itself.
+    """
+    # The sites are sorted first, so that the result does not depend on the order of the input.
     order = np.lexsort(points.T)[np.random.default_rng(0).permutation(len(points))]
     width = min(
         _NEIGHBOURS if len(points) < _MANY_SITES else _NEIGHBOURS_AMONG_MANY, len(points) - 1

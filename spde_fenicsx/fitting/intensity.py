@@ -2,7 +2,8 @@
 
 Given η, their log-likelihood is Σ η(events) − ∫ exp η, where the integral runs over the window in
 which events were looked for. Its rule is exact for quadratics. The vertex rule alone would take the
-events for more regular than they are, and at seven cells to the range estimate that 60% too long.
+events for more regular than they are, and at seven cells to the range its estimate of the range is
+60% too long.
 """
 
 import os
@@ -83,7 +84,7 @@ def fit_intensity(
         >>> fit.posterior.response([[5]]).mean.round().tolist()
         [20.0]
     """
-    for name in sorted(_REFUSED.keys() & options.keys()):
+    if name := min(_REFUSED.keys() & options.keys(), default=None):
         raise InputError(Argument(name), f" does not apply to a point pattern: {_REFUSED[name]}.")
     request = _PatternRequest(checked_domain(domain), events, quadrature, options)
     with progress_bars():
@@ -97,7 +98,7 @@ class _PatternRequest(Request):
     def __init__(
         self, domain: Domain, events: Any, quadrature: Any, options: dict[str, Any]
     ) -> None:
-        self._events, self._is_windowed = events, quadrature is None
+        self._events, self._has_default_window = events, quadrature is None
         points, self._weights = (
             _window(domain) if quadrature is None else _checked(domain, quadrature)
         )
@@ -118,10 +119,8 @@ class _PatternRequest(Request):
             raise InputError("The events cannot be placed: ", error) from None
         if not len(placement):
             raise InputError("There is no event, so the intensity has no finite estimate.")
-        known, design = (
-            trend.known(events, placement.basis),
-            trend.design(events, placement.basis, None),
-        )
+        known = trend.known(events, placement.basis)
+        design = trend.design(events, placement.basis, None)
         if len(faults := np.flatnonzero(~np.isfinite(np.c_[known, design]).all(axis=1))):
             raise InputError(
                 "The mean or a covariate has no value at the events in ", Rows(faults), "."
@@ -131,7 +130,7 @@ class _PatternRequest(Request):
                 f"A covariate has no value in {lost:.2%} of the window. Extend its map, or give "
                 "the window that it covers as quadrature."
             )
-        if self._is_windowed:
+        if self._has_default_window:
             _require_within(domain, placement)
 
         count, both = len(window.rows) + len(placement), (window.placement, placement)
@@ -219,7 +218,7 @@ def _require_within(domain: Domain, events: Placement) -> None:
 
 
 def _with_nodal_maps(domain: Domain, covariates: Any) -> Any:
-    """A dict's arrays are nodal ones."""
+    """The covariates, with each array in a dict taken as values at the nodes."""
     if covariates is None or callable(covariates) or frames.is_frame(covariates):
         return covariates
     if not isinstance(covariates, Mapping):

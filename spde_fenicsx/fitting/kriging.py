@@ -23,31 +23,32 @@ from ..support.arrays import Floats
 from ..support.bars import progress_bars
 from ..support.model_types import FitOption, Region
 from ..support.types import Crs, Points
+from .assessment import Estimate
 from .estimates import Fit
 from .meshes.outliers import warn_of_far_points
-from .meshes.regions import Setting, ends_at_border, setting_of
+from .meshes.regions import Mesher, ends_at_border, mesher_for
 from .meshes.site_mesh import Meshed
-from .meshes.sizes import wishes_for
+from .meshes.sizes import sizes_for
 from .parameter import Parameters
 from .request import Reading, Request, quietly, stretches
 from .search import close_spacing
-from .verdict import Estimate
 
 # The mesh's own error is a few percent, so a tighter tolerance would buy nothing.
 KRIGING_TOL = 1e-2
 
+# In free space, the search allows ranges up to this many times the extent of the sites.
 _MOST_EXTENTS = 30
 
 # From this κ times the Earth's radius on, a field on the globe has the covariance of free space.
 _FLAT_EARTH = 5
 
-# A search on a mesh takes one with this share of the nodes.
-_ECONOMY = 0.2
+# The mesh on which the search runs has this share of the nodes of the final mesh.
+_SEARCH_SHARE = 0.2
 
-# With so few values of another family than the Gaussian, it ends on the final mesh.
+# With up to this many values that are not Gaussian, the search is finished on the final mesh.
 _FEW_SITES = 1000
 
-# A mesh still serves for a range that is so many times shorter or longer than it was made for.
+# A mesh still serves for a range that is this many times shorter or longer than it was made for.
 _MOST_CHANGE = 1.7
 
 # Within this share of the Earth's radius, north is one direction to a few degrees.
@@ -125,63 +126,82 @@ def krige(
     is_bare = ends_at_border(region) and not is_outside(options.get("barrier"))
     if buffer is None and (options.get("boundary") == "dirichlet" or is_bare):
         buffer = 0  # such a boundary is meant to act
-    setting = setting_of(comm, request.at, region, crs, unit, buffer)
-    if buffer and not setting.is_free_space:
+    mesher = mesher_for(comm, request.at, region, crs, unit, buffer)
+    if buffer and not mesher.is_free_space:
         raise InputError(
             Argument("buffer"), " does not apply to a network or a mesh. Leave it out."
         )
-    _require_suited(setting, options)
+    _require_suited(mesher, options)
 
     with progress_bars():
-        with quietly():
-            rough = request.read(setting.rough)
-        trial, data, blueprint, _ = rough
-        positions, barrier = _positions(trial, data), trial.model.operator.barrier
-        if setting.is_free_space:
-            rows, firsts = np.unique(data.observations.rows, return_index=True)
-            warn_of_far_points(positions[firsts], rows)
+        return _fit_on_own_mesh(request, mesher, h, buffer)
 
-        def mesh_for(estimate: Estimate, economy: float = 1) -> Meshed:
-            factors = stretches(trial) * blueprint.stretches(estimate.parameters)
-            given = (positions, trial.domain.dim, estimate.parameters, factors.tolist())
-            wishes = wishes_for(*given, h=h, buffer=buffer, economy=economy)
-            return setting.mesh_for(wishes._replace(barrier=barrier and barrier.source))
 
-        def free(estimate: Estimate) -> Parameters:
-            return {k: x for k, x in estimate.parameters.items() if k not in request.fixed(rough)}
+def _fit_on_own_mesh(
+    request: Request, mesher: Mesher, h: float | None, buffer: float | None
+) -> Fit:
+    """Estimate the parameters, build the mesh that they need, and condition on it."""
+    with quietly():
+        rough = request.read(mesher.rough)
+    trial, data, spec, _ = rough
+    positions, barrier = _positions(trial, data), trial.model.operator.barrier
+    if mesher.is_free_space:
+        rows, firsts = np.unique(data.observations.rows, return_index=True)
+        warn_of_far_points(positions[firsts], rows)
 
-        estimate = _free_space_estimate(request, rough, positions / stretches(trial)[1])
-        is_exact = setting.is_free_space and buffer is None and _is_flat(rough, estimate, positions)
-        is_led = setting.is_free_space or bool(request.start)
-        # The guess of a stand-in may be so far off that its mesh does not suit the estimate.
-        for _ in range(0 if request.is_all_given or is_exact else 3 if rough.stand_in else 1):
-            with quietly():
-                searched = request.read(mesh_for(guess := estimate, _ECONOMY).domain)
-            start = free(guess) if is_led else {}
-            estimate = request.estimate_on_mesh(searched, start, guess.anchor)
-            del searched
-            change, is_led = estimate.parameters["range"] / guess.parameters["range"], True
-            if 1 / _MOST_CHANGE < change < _MOST_CHANGE:
-                break
-        domain, coarsening = mesh_for(estimate)
-        reading = request.read(domain)
-        if rough.stand_in and not request.is_all_given and data.count <= _FEW_SITES:
-            estimate = request.estimate_on_mesh(reading, free(estimate), estimate.anchor)
-        remark = (
-            f"To save time, its cells among the sites are {coarsening:.2g} times as wide as the "
-            "closest agreement with the continuous field would need."
+    def mesh_for(estimate: Estimate, share: float = 1) -> Meshed:
+        parameters = estimate.parameters
+        factors = (stretches(trial) * spec.stretches(parameters)).tolist()
+        sizes = sizes_for(
+            positions, trial.domain.dim, parameters, factors, h=h, buffer=buffer, share=share
         )
-        return request.result(reading, estimate, *[remark] * (coarsening > 1.5))
+        return mesher.mesh_for(sizes._replace(barrier=barrier and barrier.source))
+
+    def free(estimate: Estimate) -> Parameters:
+        return {k: x for k, x in estimate.parameters.items() if k not in request.fixed(rough)}
+
+    # First estimate without a mesh. For a plain model in free space, that is the final estimate.
+    estimate = _free_space_estimate(request, rough, positions / stretches(trial)[1])
+    is_final = request.is_all_given or (
+        mesher.is_free_space and buffer is None and _is_flat(rough, estimate, positions)
+    )
+
+    # Otherwise search on a coarse mesh. The guess from a stand-in may be so far off that its mesh
+    # does not suit the estimate, and then the search is repeated on a new one.
+    rounds = 3 if rough.stand_in else 1
+    is_good_start = mesher.is_free_space or bool(request.start)
+    for _ in range(0 if is_final else rounds):
+        guess = estimate
+        with quietly():
+            coarse = request.read(mesh_for(guess, _SEARCH_SHARE).domain)
+        start = free(guess) if is_good_start else {}
+        estimate, is_good_start = request.estimate_on_mesh(coarse, start, guess.anchor), True
+        del coarse  # before the next mesh takes its memory
+        change = estimate.parameters["range"] / guess.parameters["range"]
+        if 1 / _MOST_CHANGE < change < _MOST_CHANGE:
+            break
+
+    domain, coarsening = mesh_for(estimate)
+    reading = request.read(domain)
+    if rough.stand_in and not request.is_all_given and data.count <= _FEW_SITES:
+        estimate = request.estimate_on_mesh(reading, free(estimate), estimate.anchor)
+    if coarsening <= 1.5:
+        return request.result(reading, estimate)
+    remark = (
+        f"To save time, its cells among the sites are {coarsening:.2g} times as wide as the "
+        "closest agreement with the continuous field would need."
+    )
+    return request.result(reading, estimate, remark)
 
 
-def _require_suited(setting: Setting, options: dict[str, Any]) -> None:
+def _require_suited(mesher: Mesher, options: dict[str, Any]) -> None:
     """Refuse the options that need more than this region has."""
-    if options.get("boundary") == "periodic" and setting.is_free_space:
+    if options.get("boundary") == "periodic" and mesher.is_free_space:
         raise InputError(
             Argument("boundary", "periodic"),
             " needs the box that repeats. Give a rectangle, a box or a grid as the region.",
         )
-    is_open = setting.is_free_space and origin_of(setting.rough).region is None
+    is_open = mesher.is_free_space and origin_of(mesher.rough).region is None
     if is_open and is_outside(options.get("barrier")):
         raise InputError(
             Argument("barrier", OUTSIDE),
@@ -190,11 +210,13 @@ def _require_suited(setting: Setting, options: dict[str, Any]) -> None:
 
 
 def _positions(trial: FieldPrior, data: Data) -> Floats:
+    """The sites in the mesh's coordinates, and on the true surface if there is one."""
     positions, geometry = site_positions(trial, data.observations), geometry_of(trial.domain)
     return positions if geometry.surface is None else geometry.surface.closest_point(positions)
 
 
 def _free_space_estimate(request: Request, reading: Reading, positions: Floats) -> Estimate:
+    """Maximise the likelihood of the continuous field, with straight distances between sites."""
     fixed = request.fixed(reading)
     if request.is_all_given:
         return Estimate(fixed, {}, [], True)
@@ -217,4 +239,4 @@ def _is_flat(reading: Reading, estimate: Estimate, positions: Floats) -> bool:
     radius = frame.surface.radius
     kappa = range_or_kappa(parameters["nu"], parameters.get("long_range", parameters["range"]))
     is_local = np.linalg.norm(np.ptp(positions, axis=0)) < _FLAT_NORTH * radius
-    return kappa * radius > _FLAT_EARTH and bool(is_local or not reading.blueprint.axes)
+    return kappa * radius > _FLAT_EARTH and bool(is_local or not reading.spec.axes)

@@ -16,7 +16,8 @@ from ..support.arrays import Floats, Mask
 
 type Function = Callable[[Floats], float]
 
-# Wide enough to drown the rounding of a likelihood, and well within a standard error or two.
+# The step of the differences for a Hessian. It is large beside the rounding of a likelihood, and
+# small beside a standard error.
 _STEP = 0.01
 
 # A one-sided difference errs in proportion to its step, and a narrow ridge magnifies that.
@@ -26,23 +27,25 @@ _LONGEST_STEP = 2.0
 # A gain in the log-likelihood that does not matter.
 NEGLIGIBLE = 4e-4
 
-# Less than this leaves a parameter uncertain by a factor of a thousand.
+# Less information than this leaves a parameter uncertain by a factor of a thousand.
 _LEAST_INFORMATION = 0.02
 
 _MOST_STEPS = 40
 
-# A scoring is corrected by so many of the last steps, if they lie within this distance.
+# An approximate information is corrected by this many of the last steps, if they lie this near.
 _MEMORY, _NEARBY = 4, 0.8
 
 
-class Climb(NamedTuple):
+class Maximum(NamedTuple):
+    """The end of a search, with the curvature there."""
+
     x: Floats
     information: Floats  # the negative Hessian
-    stencil: Floats | None  # known points: where that was computed, and a step along each axis
+    stencil: Floats | None  # the point at which that was computed, and a step along each axis
     is_settled: bool  # whether a further step would gain next to nothing
 
 
-def climb(
+def maximise(
     function: Function,
     x: Floats,
     bounds: Floats,
@@ -50,7 +53,7 @@ def climb(
     enough: float = NEGLIGIBLE,
     known: Floats | None = None,
     scoring: Callable[[Floats], Floats] | None = None,
-) -> Climb:
+) -> Maximum:
     """Go up from `x` until a step gains less than `enough`, as expected.
 
     `function` should remember its values, and give −inf where it fails. Information that is
@@ -74,25 +77,25 @@ def climb(
         step = _step(gradient, information, bounds - x[:, None], _LONGEST_STEP)
         if (gain := _gain(gradient, information, step)) < NEGLIGIBLE:
             if is_trusted:
-                return Climb(_polished(function, x, step, bounds), information, stencil, True)
+                return Maximum(_polished(function, x, step, bounds), information, stencil, True)
             known = None
             continue
         moved, radius, is_foreseen = _moved(function, x, bounds, gradient, information, radius)
         is_settled = is_trusted and gain < enough and (is_foreseen or gain < enough / 10)
         if is_settled or (moved is x and is_fresh):
-            return Climb(moved, information, stencil, is_settled)
+            return Maximum(moved, information, stencil, is_settled)
         last, x = (moved - x, gradient), moved
         # The standard errors will rest on a Hessian of our own, so that must be from close by.
         is_trusted = stencil is None or -_gain(0 * x, information, x - stencil[0]) < enough
         is_kept = is_foreseen and not scoring and is_peak(information, ~at_bound(x, bounds))
         known = information if is_kept else None
-    return Climb(x, np.zeros((len(x), len(x))), None, False)
+    return Maximum(x, np.zeros((len(x), len(x))), None, False)
 
 
 def corrected(
     function: Function, scoring: Callable[[Floats], Floats]
 ) -> Callable[[Floats], Floats]:
-    """A scoring that learns from the gradients of its last few calls where it was wrong."""
+    """Improve an approximate information by BFGS updates, from the gradients of earlier calls."""
     history: list[tuple[Floats, Floats]] = []
 
     def information_at(stencil: Floats) -> Floats:
@@ -115,13 +118,16 @@ def _moved(
     information: Floats,
     radius: float,
 ) -> tuple[Floats, float, bool]:
-    """A higher point or else `x`, the next radius, and whether the gain was the expected one."""
+    """Take a step within the trust region, which shrinks until the step gains something.
+
+    The results are the new point (or `x` itself if nothing gains), the next radius, and whether the
+    gain was about the predicted one.
+    """
     while True:
         step = _step(gradient, information, bounds - x[:, None], radius)
         moved = np.clip(x + step, *bounds.T)
-        if (
-            ratio := (function(moved) - function(x)) / max(_gain(gradient, information, step), 1e-9)
-        ) > 0:
+        ratio = (function(moved) - function(x)) / max(_gain(gradient, information, step), 1e-9)
+        if ratio > 0:
             break
         if (radius := float(np.linalg.norm(step)) / 3) < _STEP / 10:
             return x, 0.3, False
@@ -147,6 +153,7 @@ def at_bound(x: Floats, bounds: Floats) -> Mask:
 
 
 def is_peak(information: Floats, is_free: Mask) -> bool:
+    """Whether the information determines all the variables that are not at a bound."""
     values = np.linalg.eigvalsh(information[np.ix_(is_free, is_free)])
     return bool((values > _LEAST_INFORMATION).all())
 
@@ -169,13 +176,16 @@ def curvature(function: Function, x: Floats, bounds: Floats) -> tuple[Floats, Fl
 
 
 def _gradient(function: Function, x: Floats, information: Floats) -> Floats:
-    """By forward differences, from which the known curvature is taken out."""
+    """The gradient by forward differences, corrected for the known curvature."""
     ups = np.array([function(y) for y in _stencil(x, _GRADIENT_STEP)[1:]])
     return (ups - function(x)) / _GRADIENT_STEP + _GRADIENT_STEP / 2 * information.diagonal()
 
 
 def _updated(information: Floats, step: Floats, change: Floats, least: float = 0.05) -> Floats:
-    """BFGS. A very short step shows more of the gradient's error than of the curvature."""
+    """The BFGS update of the information.
+
+    A very short step is skipped, since it shows more of the gradient's error than of the curvature.
+    """
     image = information @ step
     if min(step @ image, step @ change) < least:
         return information
@@ -187,6 +197,7 @@ def _updated(information: Floats, step: Floats, change: Floats, least: float = 0
 
 
 def _gain(gradient: Floats, information: Floats, step: Floats) -> float:
+    """The gain that the quadratic model predicts for a step."""
     return float(gradient @ step - step @ information @ step / 2)
 
 

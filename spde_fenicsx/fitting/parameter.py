@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from scipy.special import expit, logit
@@ -12,13 +13,16 @@ type Parameters = dict[str, Any]
 
 
 class Parameter(NamedTuple):
+    """It is sent between ranks, so its functions must not be lambdas or closures."""
+
     name: str
-    start: float | Callable[[Parameters], float]  # which may follow from the others' starts
+    start: float
     bounds: tuple[float, float]
     notes: tuple[str, str]  # what it means to reach each bound
-    variable: Callable[[float], float] = math.log  # in which the search moves it
-    value: Callable[[float], float] = math.exp  # the way back
+    variable: Callable[[float], float] = math.log  # from a value to the variable of the search
+    value: Callable[[float], float] = math.exp  # the inverse of `variable`
     is_relative: bool = False  # whether its bounds and its variable are those of its ratio to σ
+    start_unit: str | None = None  # the parameter whose start multiplies `start`, if there is one
 
 
 def of_dispersion(name: str, dispersion: Dispersion) -> Parameter:
@@ -30,6 +34,14 @@ def of_dispersion(name: str, dispersion: Dispersion) -> Parameter:
         start,
         bounds,
         notes,
-        variable=lambda value: float(logit((value - lower) / (upper - lower))),
-        value=lambda x: lower + (upper - lower) * float(expit(x)),
+        variable=partial(_logit_within, lower, upper),
+        value=partial(_expit_within, lower, upper),
     )
+
+
+def _logit_within(lower: float, upper: float, value: float) -> float:
+    return float(logit((value - lower) / (upper - lower)))
+
+
+def _expit_within(lower: float, upper: float, x: float) -> float:
+    return lower + (upper - lower) * float(expit(x))

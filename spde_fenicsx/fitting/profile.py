@@ -11,10 +11,10 @@ from ..parallel import broadcast
 from ..support import progress
 from ..support.arrays import Floats
 from . import newton
-from .blueprint import Blueprint
 from .free_space import FreeSpaceLikelihood
 from .on_mesh import MeshLikelihood
 from .parameter import Parameters
+from .specification import Specification
 from .variables import Variables
 
 type LikelihoodFunction = FreeSpaceLikelihood | MeshLikelihood
@@ -31,18 +31,18 @@ class Profile:
         likelihood: LikelihoodFunction,
         variables: Variables,
         data: Data,
-        blueprint: Blueprint,
+        spec: Specification,
         tick: Callable[[], None],
     ) -> None:
         self._likelihood, self._variables, self._data = likelihood, variables, data
-        self._blueprint, self._tick = blueprint, tick
+        self._spec, self._tick = spec, tick
         self._known: dict[bytes, Likelihood | None] = {}
 
     def __call__(self, x: Floats) -> float:
         if (likelihood := self.likelihood(x)) is None:
             return -math.inf
         parameters = self.parameters(x)
-        return likelihood.at_scale(parameters["sigma"]) + self._blueprint.log_prior(parameters)
+        return likelihood.at_scale(parameters["sigma"]) + self._spec.log_prior(parameters)
 
     def parameters(self, x: Floats) -> Parameters:
         likelihood = self.likelihood(x) if self._variables.is_scalable else None
@@ -56,12 +56,10 @@ class Profile:
         return self._known[key]
 
     def information(self, stencil: Floats) -> Floats:
-        """About the negative Hessian, at no evaluations but those of a gradient."""
+        """Estimate the negative Hessian, from only those evaluations that a gradient needs."""
         centre = self.likelihood(stencil[0])
-        # Those that change only the noise come first, while the centre's algebra is at hand.
-        is_quick = np.isin(
-            self._variables.names, ["sigma", "noise_sd", *self._blueprint.family.dispersions]
-        )
+        # The cheap parameters are varied first, while the centre's algebra is still at hand.
+        is_quick = np.isin(self._variables.names, [*self._spec.cheap_parameters])
         for x in stencil[1:][np.argsort(~is_quick, kind="stable")]:
             self.likelihood(x, centre)
         if not all(known := [self.likelihood(x) for x in stencil]):
@@ -69,13 +67,11 @@ class Profile:
         parameters, steps = [self.parameters(x) for x in stencil], np.diag(stencil[1:] - stencil[0])
         with progress.reported_to(progress.nobody):
             information = self._likelihood.information(known, parameters, steps)
-        if self._blueprint.penalties:
-            information += self._curvature(self._blueprint.log_prior, stencil[0])
-        if isinstance(self._likelihood, MeshLikelihood) and self._blueprint.family.dispersions:
+        if self._spec.penalties:
+            information += self._curvature(self._spec.log_prior, stencil[0])
+        if isinstance(self._likelihood, MeshLikelihood) and self._spec.family.dispersions:
             excess = self._likelihood.beyond_gaussian(centre, parameters[0])
-            information += self._curvature(
-                excess, stencil[0], list(self._blueprint.family.dispersions)
-            )
+            information += self._curvature(excess, stencil[0], list(self._spec.family.dispersions))
         return information
 
     def _curvature(
@@ -102,7 +98,7 @@ class Profile:
             if not (likelihood.squares >= 0 and math.isfinite(likelihood.at_scale())):
                 raise SolverError("Rounding has ruined the likelihood. Use a more even mesh.")
         except (InputError, SolverError):
-            # Once any model has worked, such a one is just a place for the search to avoid.
+            # Once any model has worked, one that fails is just a place for the search to avoid.
             if not any(self._known.values()):
                 raise
             return None

@@ -1,7 +1,7 @@
-"""What `fit` and `krige` are asked for, and its steps on any mesh."""
+"""The checked arguments of a fit, and the steps that `fit` and `krige` share on any mesh."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,8 +13,9 @@ from ..domains.domain import Domain, cell_width, geometry_of
 from ..errors import Argument, InputError, ModelWarning, warn
 from ..fractional.registry import checked_method
 from ..inference.families.registry import DISPERSIONS, checked_family
+from ..inference.given import Given, looked_up, read_observations
 from ..inference.laplace import Anchor
-from ..inference.observations import Given, Observations, looked_up, read_observations
+from ..inference.observations import Observations
 from ..inference.posterior import regression_of
 from ..inference.regression import Data
 from ..inference.resolution import site_positions
@@ -28,18 +29,20 @@ from ..support import checks
 from ..support.arrays import Floats
 from ..support.points import norms
 from .anisotropy import axes_of
-from .blueprint import Blueprint
+from .assessment import Estimate
 from .estimates import Fit
 from .parameter import Parameters
 from .penalties import checked_penalties
 from .search import Search, close_spacing
+from .specification import Specification
 from .stand_in import StandIn, stand_in
 from .start import checked_start
 from .variables import NAMES
-from .verdict import Estimate
 
+# The search allows ranges up to this many times the size of the mesh.
 _MOST_EXTENTS = 10
 
+# The option without which each of these parameters is no part of the model.
 _NEEDS = {
     "long_range": Argument("scales", 2),
     "long_sigma": Argument("scales", 2),
@@ -49,11 +52,11 @@ _WITH_PRIORS = "The estimates maximise the likelihood times the priors."
 
 
 class Reading(NamedTuple):
-    """The request on one mesh."""
+    """The observations on one mesh, with a trial model whose range and ν are arbitrary."""
 
     trial: FieldPrior
     data: Data
-    blueprint: Blueprint
+    spec: Specification
     stand_in: StandIn | None  # for a family without Gaussian noise
 
 
@@ -87,20 +90,40 @@ class Request:
         given = {k: x for k, x in options.items() if k not in OPTIONS and x is not None}
         with raise_together(comm):
             law = checked_family(family, {k: x for k, x in given.items() if k in DISPERSIONS})
-            trend = (mean, covariates, max_distance, subcell)
-            self.given = looked_up(Given(at, values, noise_sd, *trend, law, offset, trials, times))
+            self.given = looked_up(
+                Given(
+                    at,
+                    values,
+                    noise_sd=noise_sd,
+                    mean=mean,
+                    covariates=covariates,
+                    max_distance=max_distance,
+                    subcell=subcell,
+                    family=law,
+                    offset=offset,
+                    trials=trials,
+                    times=times,
+                )
+            )
+            for name, value in given.items():
+                if callable(value) or isinstance(value, Mapping) or np.ndim(value):
+                    raise InputError(
+                        Argument(name),
+                        " must be one number in a fit. For a field whose parameters are known and "
+                        "vary in space, make it with matern, and call its condition.",
+                    )
             self._fixed = {name: checks.positive(name, x) for name, x in given.items()}
             self._scales, self._is_timed = _checked_scales(scales), times is not None
             self._is_anisotropic = checks.flag("anisotropy", anisotropy)
-            names = [*MATERN, *["noise_sd"] * law.has_noise, *law.dispersions]
-            names += ["long_range", "long_sigma"] * (scales > 1) + ["time_range"] * self._is_timed
-            for name in sorted(self._fixed.keys() - {*names}):
+            names = self._parameter_names()
+            if needless := sorted(self._fixed.keys() - names):
+                name = needless[0]
                 cure = ". Give that too, or leave it out."
                 raise InputError(Argument(name), " means nothing without ", _NEEDS[name], cure)
-            fixed = {*self._fixed, *["noise_sd"] * (noise_sd is not None)}
+            fixed = {*self._fixed} if noise_sd is None else {*self._fixed, "noise_sd"}
             self.start = checked_start(start, sorted(names), fixed)
-            self._penalties = checked_penalties(priors, {*names} - fixed)
-            self.is_all_given = fixed >= {*names} and not anisotropy
+            self._penalties = checked_penalties(priors, names - fixed)
+            self.is_all_given = fixed >= names and not anisotropy
             self._require_fittable()
         self.at = self.given.at
         model = (family, scales, anisotropy, self._penalties)
@@ -114,33 +137,38 @@ class Request:
         return read_observations(domain, self.given)
 
     def read(self, domain: Domain) -> Reading:
-        """The observations on a domain, and a model there whose range and ν may be arbitrary."""
+        """Place the observations on a domain, and make a trial model there."""
         axes = axes_of(domain) if self._is_anisotropic else 0
         seen = self.observations(domain)
-        given = (self._scales, axes, seen.times, self._is_timed, self._penalties)
-        blueprint = Blueprint(domain.dim, seen.family, *given)
-        blueprint.require_estimable(self._fixed)
+        spec = Specification(
+            domain.dim, seen.family, self._scales, axes, seen.times, self._is_timed, self._penalties
+        )
+        spec.require_estimable(self._fixed)
         with quietly():
             shape = {k: x for k, x in self._fixed.items() if k in MATERN}
             shape = {"range": 10 * cell_width(domain), "nu": 0.8, **shape, "sigma": 1}
             trial = prior_of(matern(domain, **shape, **self.options))
             data = Data(seen, with_layers(trial, seen).unscaled(seen.basis))
-        return Reading(trial, data, blueprint, None if seen.family.has_noise else stand_in(data))
+        return Reading(trial, data, spec, None if seen.family.has_noise else stand_in(data))
 
     def fixed(self, reading: Reading) -> Parameters:
-        """A family without noise has that of its stand-in, which sets the scale of its detail."""
+        """The parameters that the search holds fixed.
+
+        A family without Gaussian noise gets the `noise_sd` of its stand-in, which tells how much of
+        the field's detail the data can show.
+        """
         if reading.stand_in:
             return {**self._fixed, "noise_sd": reading.stand_in.noise_sd}
         is_given = self.given.noise_sd is not None
         return self._fixed | ({"noise_sd": reading.data.observations.noise_sd} if is_given else {})
 
     def search(self, reading: Reading, positions: Floats, ranges: tuple[float, float]) -> Search:
-        """`positions` are those of the sites in the mesh's coordinates."""
-        if reading.blueprint.axes and (frame := geometry_of(reading.trial.domain).frame).surface:
+        """Set up a search, for the sites at these `positions` in the mesh's coordinates."""
+        if reading.spec.axes and (frame := geometry_of(reading.trial.domain).frame).surface:
             middle = positions[norms(positions - positions.mean(axis=0)).argmin()]
             positions = positions @ frame.axes(middle[None])[0]
-        given = (self.fixed(reading), ranges, reading.blueprint, reading.stand_in)
-        return Search(reading.data, positions, *given)
+        fixed = self.fixed(reading)
+        return Search(reading.data, positions, fixed, ranges, reading.spec, reading.stand_in)
 
     def estimate_on_mesh(
         self, reading: Reading, start: Parameters, anchor: Anchor | None = None
@@ -160,12 +188,12 @@ class Request:
 
     def result(self, reading: Reading, estimate: Estimate, *remarks: str) -> Fit:
         """Condition the estimated model on the data, and warn of whatever is doubtful."""
-        blueprint, parameters = reading.blueprint, estimate.parameters
-        seen = replace(reading.data.observations, family=blueprint.law(parameters))
-        field = blueprint.random_field(reading.trial.domain, parameters, self.options)
+        spec, parameters = reading.spec, estimate.parameters
+        seen = replace(reading.data.observations, family=spec.law(parameters))
+        field = spec.random_field(reading.trial.domain, parameters, self.options)
         deviations = np.broadcast_to(parameters["noise_sd"], len(seen.rows))
         posterior = conditioned(prior_behind(field), seen, deviations, estimate.anchor)
-        shown = blueprint.reported(parameters)
+        shown = spec.reported(parameters)
         if (given := self.given.noise_sd) is not None:
             shown["noise_sd"] = np.array(given, float) if np.ndim(given) else float(given)
         shares = advise_on(posterior, prior_behind(field), needs_shares=True)
@@ -183,9 +211,20 @@ class Request:
             unresolved_variance=shares.of_field,
             field=field,
             posterior=posterior,
-            _remarks=(*remarks, *[_WITH_PRIORS] * bool(self._penalties)),
+            _remarks=(*remarks, _WITH_PRIORS) if self._penalties else remarks,
             _others=shown,
         )
+
+    def _parameter_names(self) -> set[str]:
+        """All parameters of the model that a user may fix."""
+        names = {*MATERN, *self.given.family.dispersions}
+        if self.given.family.has_noise:
+            names.add("noise_sd")
+        if self._scales > 1:
+            names |= {"long_range", "long_sigma"}
+        if self._is_timed:
+            names.add("time_range")
+        return names
 
     def _require_fittable(self) -> None:
         method = self.options.get("method", "auto")
@@ -217,6 +256,6 @@ def stretches(trial: FieldPrior) -> list[float]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """A search meets models that nobody asked for. Only the faults of the last one are told."""
+    """Hide model warnings. A search tries many models, and only the final one should warn."""
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         yield

@@ -17,8 +17,6 @@ _MOST_CENTRES = 300
 _MOST_SITES = 5000
 _MOST_REPLICATES = 10
 _BINS = 20
-
-
 _FIRST_NU = 0.8
 
 
@@ -47,7 +45,7 @@ def checked_start(start: Any, names: Collection[str], fixed: Collection[str]) ->
 def variogram_start(
     sites: Floats, layers: Indices, residuals: Floats, longest: float, spread: float
 ) -> dict[str, float]:
-    """All four parameters, for residuals of the size `spread`."""
+    """A guess of range, ν, σ and noise, for residuals with the standard deviation `spread`."""
     range, share = _exponential_variogram(sites, layers, residuals, longest)
     sigma, noise_sd = spread * math.sqrt(1 - share), spread * math.sqrt(share)
     return {"range": range, "nu": _FIRST_NU, "sigma": sigma, "noise_sd": noise_sd}

@@ -13,9 +13,9 @@ import numpy as np
 from ..inference.matern import midpoint_variance, scale_of_variance
 from ..parameters import range_or_kappa
 from ..support.arrays import Floats
-from .blueprint import Blueprint
-from .parameter import Parameter, Parameters
+from .parameter import Parameters
 from .penalties import DEVIATIONS
+from .specification import Specification
 
 NAMES = ("range", "nu", "noise_sd", "sigma")
 NU_BOUNDS = (0.05, 4.0)
@@ -25,10 +25,11 @@ _LINK_BOUNDS = (1e-4, 20)  # on the scale of a link, which has no unit
 
 
 class Variables:
-    """One for each of `names`, which are the parameters that are not `fixed`.
+    """Converts between parameters and variables. There is one variable for each of `names`.
 
-    Where σ merely scales the field and the noise together, it has a closed form and no variable.
-    `spacing` is the distance between close sites, and `spread` the size of the residuals.
+    Parameters that are `fixed` have none. Where σ merely scales the field and the noise together,
+    it has a closed form and no variable either. `spacing` is the distance between close sites, and
+    `spread` is the standard deviation of the residuals.
     """
 
     def __init__(
@@ -37,33 +38,29 @@ class Variables:
         ranges: tuple[float, float],
         spacing: float,
         spread: float,
-        blueprint: Blueprint,
+        spec: Specification,
     ) -> None:
         self._fixed, self._ranges, self._spacing, self._spread = fixed, ranges, spacing, spread
-        self._blueprint = blueprint
+        self._spec = spec
+        self.extras = {x.name: x for x in spec.extras(ranges)}
         self._faint = 0.5  # the noise that begins to matter, as a share of the detail
         self.estimated = [name for name in (*NAMES, *self.extras) if name not in fixed]
-        is_tied = {"sigma", "long_sigma"} & fixed.keys() or {*DEVIATIONS} & {*blueprint.penalties}
+        is_tied = {"sigma", "long_sigma"} & fixed.keys() or {*DEVIATIONS} & {*spec.penalties}
         self.is_scalable = not is_tied and not np.any(fixed.get("noise_sd", 0))
         self.names = [name for name in self.estimated if name != "sigma" or not self.is_scalable]
-        sigmas = _SIGMA_BOUNDS if blueprint.family.has_noise else _LINK_BOUNDS
+        sigmas = _SIGMA_BOUNDS if spec.family.has_noise else _LINK_BOUNDS
         limits = {
             "range": np.log(ranges),
             "nu": np.log(NU_BOUNDS),
             "noise_sd": (0, math.log(MOST_NOISE_RATIO / LEAST_NOISE_RATIO)),
-            "sigma": np.log(sigmas) + math.log(spread) * blueprint.family.has_noise,
+            "sigma": np.log(sigmas) + math.log(spread) * spec.family.has_noise,
             **{x.name: [x.variable(end) for end in x.bounds] for x in self.extras.values()},
         }
         self.bounds = np.reshape([limits[name] for name in self.names], (-1, 2)).astype(float)
 
-    @property
-    def extras(self) -> dict[str, Parameter]:
-        """Made at each use, since they hold functions that cannot be sent to other ranks."""
-        return {x.name: x for x in self._blueprint.extras(self._ranges)}
-
     def parameters(self, x: Floats, scale: float = 1) -> Parameters:
-        """All by name. `scale` is σ if that has no variable and is not fixed."""
-        given, extras = dict(zip(self.names, x.tolist(), strict=True)), self.extras
+        """The parameters by name. `scale` is σ, if that has no variable and is not fixed."""
+        given = dict(zip(self.names, x.tolist(), strict=True))
         plain = {name: math.exp(v) for name, v in given.items() if name in NAMES}
         values = {"sigma": scale, **plain, **self._fixed}
         detail = self._detail(values)
@@ -72,16 +69,17 @@ class Variables:
         if "noise_sd" in given:
             excess = self._faint * detail * math.sqrt(math.expm1(2 * given["noise_sd"]))
             values["noise_sd"] = values["sigma"] * math.hypot(LEAST_NOISE_RATIO, excess)
-        for name, extra in extras.items():
+        for name, extra in self.extras.items():
             if name in given:
                 values[name] = extra.value(given[name]) * values["sigma"] ** extra.is_relative
         return values
 
     def completed(self, parameters: Parameters) -> Parameters:
-        """With the fixed ones, and with the starts of the extras that they lack."""
+        """Add the fixed parameters, and the starts of any extra ones that are missing."""
         values = {**parameters, **self._fixed}
         starts = {
-            k: x.start(values) if callable(x.start) else x.start for k, x in self.extras.items()
+            name: extra.start * (values[extra.start_unit] if extra.start_unit else 1)
+            for name, extra in self.extras.items()
         }
         return starts | values
 
@@ -110,7 +108,7 @@ class Variables:
         ratio = float(np.median(values["noise_sd"])) / values["sigma"]
         hidden = min(float(scale_of_variance(values["nu"], ratio**2 / 4)), 1.0)
         spacing = max(least_spacing, hidden / range_or_kappa(values["nu"], values["range"]))
-        new = Variables(self._fixed, self._ranges, spacing, self._spread, self._blueprint)
+        new = Variables(self._fixed, self._ranges, spacing, self._spread, self._spec)
         is_absent = "noise_sd" not in self.names or ratio < 1.01 * LEAST_NOISE_RATIO
         new._faint = min(self._faint, 0.1) if is_absent else min(ratio / 2 / new._detail(values), 1)
         changes = [spacing / self._spacing, 1 if is_absent else new._faint / self._faint]

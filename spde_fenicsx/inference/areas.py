@@ -39,7 +39,11 @@ _POINTS_AT_ONCE = 2000
 def area_quadrature(
     domain: Domain, regions: Any, is_normalised: bool = True
 ) -> tuple[Floats, sparse.csr_array]:
-    """Visible points in the polygons' order, and weights as (polygons, points). Collective."""
+    """Return points in the user's coordinates, and weights of shape (polygons, points).
+
+    The points of each polygon lie together. The weights of a polygon add up to 1, or to its area if
+    they are not normalised. All ranks must call this together.
+    """
     geometry = geometry_of(domain)
     with raise_together(domain.comm):
         if domain.dim != 2 or domain.points.shape[1] != 2:
@@ -71,9 +75,9 @@ def area_quadrature(
 
 
 def batches(weights: sparse.csr_array, layers: int) -> Iterator[tuple[slice, slice]]:
-    """A few polygons at a time, and their points. Each pair of points in a cell takes memory.
+    """Yield slices of a few polygons at a time and of their points, to limit the memory.
 
-    Polygons and points have a row and a column for each layer.
+    Each polygon has one row for each of the `layers`, and each point has as many columns.
     """
     starts = weights.indptr[::layers]
     firsts = np.unique(starts[:-1] // _POINTS_AT_ONCE, return_index=True)[1]
@@ -82,7 +86,7 @@ def batches(weights: sparse.csr_array, layers: int) -> Iterator[tuple[slice, sli
 
 
 def repeated_rows(table: Any, counts: Indices) -> Any:
-    """Covariates with a row for each polygon get one for each point. Maps stay as they are."""
+    """Repeat each polygon's row of covariates for all its points. Maps stay as they are."""
     rows = np.repeat(np.arange(len(counts)), counts)
     if frames.is_frame(table) and len(table) == len(counts):
         table = frames.columns_of(table)
@@ -129,7 +133,11 @@ def _polygons(regions: Any, frame: Frame) -> Any:
 def _small_pieces(
     geometry: Geometry, pieces: Floats, owners: Indices, widths: Floats
 ) -> Iterator[tuple[Indices, Floats, Floats]]:
-    """Keys, centres and true areas. A key starts with the owner, and is shared by close pieces."""
+    """Halve the triangles until they are small, and yield their keys, centres and true areas.
+
+    A key starts with the number of the polygon. Pieces that lie close together in one cell share
+    it.
+    """
     nodes = allgather(geometry.comm, geometry.numbering.points)
     while len(pieces):
         with raise_together(geometry.comm):

@@ -30,7 +30,7 @@ class Response(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """The expected value is the link's inverse of η + `shift`."""
+    """The relation of the linear predictor η to the expected value, link⁻¹(η + `shift`)."""
 
     link: Link
     shift: float
@@ -61,7 +61,7 @@ def checked_probability(value: Any) -> float:
 
 
 def standard_scores(mean: Floats, variance: Floats, threshold: float) -> Floats:
-    """Φ of these is the probability of exceeding the threshold."""
+    """The scores whose normal distribution function is the probability of an exceedance."""
     with np.errstate(divide="ignore", invalid="ignore"):
         scores = (mean - threshold) / np.sqrt(variance)
     return np.where((mean == threshold) & (variance == 0), -np.inf, scores)

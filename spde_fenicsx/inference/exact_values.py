@@ -9,19 +9,22 @@ from ..linalg.functionals import padded_rows
 from ..support.arrays import Indices, Mask
 from .observations import Observations
 
-# Sites nearer than this share of a cell are one.
+# Sites that are nearer to each other than this share of a cell count as the same site.
 _SAME_SITE = 1e-9
 # The least singular value of independent sites' basis rows, squared.
 _LEAST_INDEPENDENCE = 1e-12
 
 
 def repeats(observations: Observations) -> tuple[Mask, Mask]:
-    """Of the values: those that repeat an earlier one, and those that any other repeats."""
+    """Find the values without noise that share a site, and refuse them if they disagree.
+
+    The first mask marks each such value but the first at its site. The second marks all of them.
+    """
     values = observations.values
-    is_echo, is_twin = np.zeros((2, *values.shape), dtype=bool)
+    is_later_copy, is_repeated = np.zeros((2, *values.shape), dtype=bool)
     exact = np.flatnonzero(observations.noise_sd**2 == 0)
     if len(exact) < 2:
-        return is_echo, is_twin
+        return is_later_copy, is_repeated
     _, site_of, counts = np.unique(
         _keys(observations.basis[exact]), axis=0, return_inverse=True, return_counts=True
     )
@@ -46,13 +49,16 @@ def repeats(observations: Observations) -> tuple[Mask, Mask]:
                 "differ. Keep one, or give them some noise.",
             )
         is_seen = ~np.isnan(here)
-        is_echo[:, columns] = is_seen & (np.cumsum(is_seen, axis=1) > 1)
-        is_twin[:, columns] = is_seen & (is_seen.sum(axis=1, keepdims=True) > 1)
-    return is_echo, is_twin
+        is_later_copy[:, columns] = is_seen & (np.cumsum(is_seen, axis=1) > 1)
+        is_repeated[:, columns] = is_seen & (is_seen.sum(axis=1, keepdims=True) > 1)
+    return is_later_copy, is_repeated
 
 
 def require_independent(basis: sparse.csr_array, rows: Indices) -> None:
-    """A field that is linear in each cell cannot take any values at many sites in one."""
+    """Refuse sites without noise whose values the mesh cannot set independently.
+
+    A field that is linear in each cell can take only a few given values in one cell.
+    """
     gram = basis @ basis.T + _LEAST_INDEPENDENCE / 100 * sparse.eye_array(len(rows))
     solve = splu(gram.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
     # Inverse iteration finds a combination of the sites that vanishes, if there is one.
@@ -69,7 +75,7 @@ def require_independent(basis: sparse.csr_array, rows: Indices) -> None:
 
 
 def _keys(basis: sparse.csr_array) -> Indices:
-    """Equal rows for equal sites."""
+    """A row of integers for each site, which is equal for equal sites."""
     basis = basis.copy()
     basis.data = np.round(basis.data / _SAME_SITE)
     basis.eliminate_zeros()

@@ -29,10 +29,10 @@ from .separation import trend_alone
 from .subcell import Subcell
 from .systems.system import Solver
 
-# The events of a point pattern have no curvature at all, and get this much.
+# The events of a point pattern have no curvature at all, so their weight is raised to this.
 _LEAST_WEIGHT = 1e-10
 
-# About so many factorisations find a mode.
+# Finding a mode takes about this many factorisations.
 NEWTON_STEPS = 6
 _MOST_STEPS = 100
 
@@ -41,7 +41,7 @@ _LONGEST_JUMP = 3.0
 
 
 class Anchor(NamedTuple):
-    """Where the log density is expanded."""
+    """The point about which the log density is expanded, with the leverages there."""
 
     eta: Floats
     coefficients: Floats
@@ -50,7 +50,7 @@ class Anchor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """One Newton step from `anchor`."""
+    """The Gaussian approximation that one Newton step from `anchor` gives."""
 
     anchor: Anchor
     regression: Regression  # of the working values
@@ -58,15 +58,18 @@ class Mode:
 
 
 class _Point(NamedTuple):
-    """A linear predictor that the prior can explain."""
+    """A linear predictor as a trend plus a field, with the loads that give its prior density."""
 
     coefficients: Floats
     field: Floats
-    loads: Floats  # a
+    loads: Floats  # a = K⁻¹ f
 
 
 class Laplace:
-    """For the prior of `solver`, times `scale`. Rank 0's numbers decide. All is collective."""
+    """Finds the posterior's mode for the prior of `solver`, with its σ multiplied by `scale`.
+
+    All methods are collective. Rank 0 takes each decision, so that rounding cannot part the ranks.
+    """
 
     def __init__(
         self,
@@ -84,11 +87,11 @@ class Laplace:
         self._inside: Callable[[Floats], Floats] = data.inside_cells(0, subcell)
 
     def near(self, anchor: Anchor) -> Mode:
-        """From the anchor of a mode for close parameters, to first order in the change."""
+        """Take one step from the mode of close parameters, which is exact to first order."""
         return self._step(anchor)[0]
 
     def mode(self, start: Anchor | None, tolerance: float) -> Mode:
-        """Go on until a step changes twice the log density by less than `tolerance`."""
+        """Take Newton steps until one changes twice the log density by less than `tolerance`."""
         comm, is_fresh, last_size, jumps = self._data.comm, start is not None, np.inf, 0
         point: _Point | None = None
         if (anchor := start) is None:
@@ -102,13 +105,16 @@ class Laplace:
             is_stuck = size < 1e-6 and size > 0.7 * last_size  # at the level of rounding
             if comm.bcast(is_fresh and (size < tolerance or is_stuck) and length < 0.05):
                 return mode
+            # The leverages are costly, so they are computed anew only once the steps are short.
             leverages, last_size, is_fresh = anchor.leverages, size, False
             if comm.bcast(length < 0.5):
                 with progress.reported_to(progress.nobody):
                     precisions = mode.regression.parts[0][1].precisions() / self._scale**2
                 leverages = (1 - precisions / weights).clip(0, 1) * (weights > _LEAST_WEIGHT)
                 is_fresh = size < 4e-4 * float(weights.sum()) and length < 0.2
-            del mode
+            del mode  # its factors must not be held during the next step
+            # A given `start` is no point that this prior explains, so steps from it cannot be
+            # damped. They are clipped instead, and after three the search begins afresh.
             if point is not None:
                 point = self._damped(point, target, tilt) if length > 0.05 else target
             elif comm.bcast(length < _LONGEST_JUMP):
@@ -116,7 +122,8 @@ class Laplace:
             elif (jumps := jumps + 1) > 3:
                 point = self._cold_start()
             eta = anchor.eta + change.clip(-1.5, 1.5) if point is None else self._eta(point)
-            odds = leverages * self._weights(eta) / weights  # as for sites that are far apart
+            # The leverages follow the new weights, as they would for sites that are far apart.
+            odds = leverages * self._weights(eta) / weights
             anchor = Anchor(eta, (point or target).coefficients, odds / (1 - leverages + odds))
             anchor, point = broadcast(comm, (anchor, point))
         raise SolverError(
@@ -125,7 +132,11 @@ class Laplace:
         )
 
     def _step(self, anchor: Anchor) -> tuple[Mode, _Point, Floats]:
-        """It also gives the step's end, and the slope of the determinant in the coefficients."""
+        """Take one Newton step.
+
+        The results are the approximation, the end of the step, and the determinant's slope in the
+        coefficients.
+        """
         eta, coefficients, leverages = anchor
         slopes, weights = self._family.derivatives(*self._given, eta)[0], self._weights(eta)
         growth = np.log(self._weights(eta + 1e-4) / self._weights(eta - 1e-4)) / 2e-4
@@ -133,7 +144,7 @@ class Laplace:
         noise_sd = (weights * (variance := self._scale**2)) ** -0.5
         regression = Regression(data, self._solver, noise_sd, self._subcell)
 
-        # The determinant's slope in the coefficients, and about its curvature.
+        # The determinant's slope in the coefficients, and an estimate of its curvature.
         moves = regression.weighted_designs[0] * (growth * noise_sd**2)[:, None]  # of log w
         slope = -leverages @ moves / 2
         stiffness = moves.T @ ((leverages * (1 - leverages) / 2)[:, None] * moves)
@@ -147,14 +158,14 @@ class Laplace:
         logarithm = regression.parts[0][1].log_determinant() - 2 * np.log(noise_sd).sum()
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             logarithm += np.log1p(leverages * (self._weights(self._eta(end)) / weights - 1)).sum()
-        value = data.comm.bcast(self._height(end) + self._constant - float(logarithm) / 2)
+        value = data.comm.bcast(self._log_posterior(end) + self._constant - float(logarithm) / 2)
         return Mode(anchor, regression, value), end, tilt
 
     def _damped(self, start: _Point, end: _Point, tilt: Floats) -> _Point:
         """Halve the step until it leads upwards."""
-        least = self._height(start) + tilt @ start.coefficients
+        least = self._log_posterior(start) + tilt @ start.coefficients
         for _ in range(60):
-            if self._height(end) + tilt @ end.coefficients >= least:
+            if self._log_posterior(end) + tilt @ end.coefficients >= least:
                 break
             end = _Point(*((a + b) / 2 for a, b in zip(start, end, strict=True)))
         return end
@@ -164,7 +175,8 @@ class Laplace:
         coefficients = on_root(comm, lambda: trend_alone(self._data, self._family))
         return _Point(broadcast(comm, coefficients), zeros, zeros)
 
-    def _height(self, point: _Point) -> float:
+    def _log_posterior(self, point: _Point) -> float:
+        """The log density of the posterior, up to a constant."""
         with np.errstate(over="ignore", invalid="ignore"):
             density = self._family.log_density(*self._given, self._eta(point)).sum()
         return float(density - point.loads @ point.field / 2)

@@ -51,9 +51,8 @@ def leave_one_out(regression: Regression) -> LeaveOneOut:
     ):
         known_trend = system.precisions()
         precisions = known_trend - ((design @ regression.covariance) * design).sum(axis=1)
-        is_needed = (precisions <= 1e-9 * known_trend) & ~data.is_twin[group.replicates][
-            :, group.sites
-        ].all(axis=0)
+        block = np.ix_(group.replicates, group.sites)
+        is_needed = (precisions <= 1e-9 * known_trend) & ~data.is_repeated[block].all(axis=0)
         if design.shape[1] and is_needed.any():
             raise InputError(
                 "Without the observation in ",
@@ -61,10 +60,9 @@ def leave_one_out(regression: Regression) -> LeaveOneOut:
                 " the trend cannot be estimated, so it has no "
                 "prediction. Use fewer covariates, or a known mean.",
             )
-        block = np.ix_(group.replicates, group.sites)
         with np.errstate(divide="ignore", invalid="ignore"):
             errors[block], variances[block] = weights.T / precisions, 1 / precisions
-    errors[data.is_twin] = variances[data.is_twin] = 0
+    errors[data.is_repeated] = variances[data.is_repeated] = 0
 
     is_seen = ~np.isnan(observations.values)
     rmse = math.sqrt(np.mean(errors[is_seen] ** 2))

@@ -40,7 +40,7 @@ def midpoint_variance(nu: float, distances: Floats) -> Floats:
 
 
 def scale_of_variance(nu: float, variances: Any) -> Any:
-    """The inverse of `midpoint_variance`, up to a distance of 10."""
+    """The distance at which `midpoint_variance` has these values. It is at most 10."""
     distances = np.geomspace(1e-6, 10, 200)
     return np.interp(variances, np.maximum.accumulate(midpoint_variance(nu, distances)), distances)
 
@@ -71,7 +71,7 @@ def whitening_rows(
 
 @lru_cache(maxsize=16)
 def _table(nu: float) -> Floats:
-    """Hermite's cubics, as (octaves, 64, 4)."""
+    """The coefficients of the variogram's cubic Hermite pieces, in the shape (octaves, 64, 4)."""
     step = math.log(2) / _STEPS_PER_OCTAVE
     logarithms, steps, slopes = _mixture()
     log_t = logarithms + math.log(2) * np.arange(_LOWEST_OCTAVE, _LOWEST_OCTAVE + _OCTAVES)[:, None]

@@ -15,22 +15,22 @@ from ..errors import Argument, InputError
 from ..parallel import raise_together, require_agreement, require_same
 from ..support import checks
 from ..support.arrays import Floats, Indices, Mask
-from ..support.model_types import Covariates, ExcursionOption, Rng, Times
+from ..support.model_types import Covariates, Rng, Times
 from ..support.types import Points, Polygons
 from .areas import area_quadrature, batches, repeated_rows
 from .arguments import agreed_count, allocated
 from .decisions import Response, Scale, checked_probability, excursion_function, standard_scores
-from .families.links import LOG
+from .families.gaussian import Lognormal
 from .laplace import NEWTON_STEPS, Anchor, Laplace, Mode
-from .layers import checked_times
 from .leave_one_out import LeaveOneOut, leave_one_out
 from .predictions import Places, Prediction, places_at
 from .prior import Prior
 from .regression import Data, Regression
 from .simulation import VarianceEstimate, conditional_samples
 from .systems import solvers
+from .times import checked_times
 
-# An excursion set takes about so many sampled values.
+# By default, the samples for an excursion set hold about this many values in all.
 _EXCURSION_VALUES = 20_000_000
 
 
@@ -81,7 +81,8 @@ class Posterior:
         if family.has_noise:
             self._regression = Regression(data, solver, noise_sd, subcell)
         else:
-            # Each step is cheap for few sites, and for many a loose end is still a precise one.
+            # With few sites, further steps are cheap. With many, the tolerance is a sum over all of
+            # them, so a loose one still leaves a tiny error at each.
             tolerance = min(1e-16 * data.count**3, 1e-4)
             self._mode = Laplace(data, family, solver, sites, subcell).mode(start, tolerance)
             self._regression = self._mode.regression
@@ -138,8 +139,8 @@ class Posterior:
         times = np.union1d(observed, wanted)
         placement = seen.placement.in_layers(np.searchsorted(times, observed), len(times))
         prior, seen = layers.moved(times), replace(seen, placement=placement, times=times)
-        state = (self._regression.noise_sd, anchor_of(self), np.searchsorted(times, wanted))
-        return Posterior(prior, Data(seen, prior.unscaled(seen.basis)), *state)
+        data, shown = Data(seen, prior.unscaled(seen.basis)), np.searchsorted(times, wanted)
+        return Posterior(prior, data, self._regression.noise_sd, anchor_of(self), shown)
 
     def mean(
         self,
@@ -280,7 +281,14 @@ class Posterior:
         return self._shaped(ndtr(scores), at is None)
 
     def excursion(
-        self, level: float, probability: float = 0.95, **options: ExcursionOption
+        self,
+        level: float,
+        probability: float = 0.95,
+        *,
+        below: bool = False,
+        n: int | None = None,
+        rng: Rng = 0,
+        covariates: Covariates | None = None,
     ) -> Mask:
         """Find a set of nodes at all of which the expected value exceeds a level.
 
@@ -291,8 +299,12 @@ class Posterior:
                 20%, it is 0.2.
             probability: The least probability with which the level is exceeded at every node of the
                 set. It lies between 0 and 1.
-            **options: Any of `below`, `n`, `rng` and `covariates`, which `excursion_function`
-                explains.
+            below: Whether to ask where the expected value lies below the level instead.
+            n: The number of conditional samples. By default it is 2,000 on a large mesh, and more
+                on a small one.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default the seed
+                is fixed, so that the sets of different calls are nested.
+            covariates: The covariates at the nodes, in any form that `mean` takes.
 
         Returns:
             Booleans of shape (nodes,), which are true in the set and false in a buffer. With
@@ -300,10 +312,11 @@ class Posterior:
 
         Raises:
             InputError: If the expected value cannot take this level, `probability` is not between 0
-                and 1, or an option is not valid.
+                and 1, `n` or `rng` is not valid, or the covariates do not match those of the trend.
         """
         probability = self._agreed("probability", checked_probability, probability)
-        return self.excursion_function(level, **options) >= probability
+        function = self.excursion_function(level, below=below, n=n, rng=rng, covariates=covariates)
+        return function >= probability
 
     def excursion_function(
         self,
@@ -563,8 +576,9 @@ class Posterior:
     @cached_property
     def _scale(self) -> Scale:
         family, noise_sd = self._data.observations.family, self._regression.noise_sd
-        is_lognormal = family.has_noise and family.link is LOG
-        return Scale(family.link, float(np.mean(noise_sd**2)) / 2 if is_lognormal else 0)
+        # The noise of lognormal values raises their mean by the factor exp(variance / 2).
+        shift = float(np.mean(noise_sd**2)) / 2 if isinstance(family, Lognormal) else 0
+        return Scale(family.link, shift)
 
     @property
     def _has_axis(self) -> bool:
@@ -604,8 +618,7 @@ class Posterior:
         return (Prediction(self._prior, self._regression, number, places) for number in groups)
 
     def _places(self, at: Any, covariates: Any, max_distance: Any) -> Places:
-        given = (at, covariates, max_distance)
-        return places_at(self._prior, self._data, self._shown, *given)
+        return places_at(self._prior, self._data, self._shown, at, covariates, max_distance)
 
     def _allocated(self, places: int) -> Floats:
         return allocated(self._comm, len(self._data.residuals), places, "Ask for fewer points")

@@ -23,7 +23,7 @@ from ..linalg.functionals import BLOCK_SIZE, variances_by_products
 from ..parallel import raise_together, require_agreement
 from ..support.arrays import Floats, Indices
 from .arguments import placed_or_nodes
-from .layers import by_layer
+from .covariates.over_time import by_layer
 from .prior import Prior
 from .regression import Data, Regression
 from .subcell import Subcell
@@ -31,7 +31,7 @@ from .systems.site_noise import square_root
 
 
 class Places(NamedTuple):
-    """Some points, or without a basis this rank's nodes."""
+    """The places of a prediction. They are points, or this rank's nodes if `basis` is None."""
 
     basis: sparse.csr_array | None
     design: Floats
@@ -42,7 +42,11 @@ class Places(NamedTuple):
 def places_at(
     prior: Prior, data: Data, shown: Indices, at: Any, covariates: Any, max_distance: Any
 ) -> Places:
-    """With layers, each point has a place in those that are `shown`, and each node in all."""
+    """Check the places of a prediction, and evaluate the trend there. Collective.
+
+    With layers, each point has a place in the layers that are `shown`, and each node has one in
+    all.
+    """
     domain, seen = prior.domain, data.observations
     at = seen.trend.points(at)
     placement = placed_or_nodes(domain, at, max_distance)
@@ -72,7 +76,10 @@ def places_at(
 
 
 class Prediction:
-    """At some places, for the replicates of the group with this number. All is collective."""
+    """The posterior at some places, for the group of replicates with this `number`.
+
+    All methods are collective.
+    """
 
     def __init__(self, prior: Prior, regression: Regression, number: int, places: Places) -> None:
         self._prior, self._regression, self._places = prior, regression, places
@@ -89,8 +96,10 @@ class Prediction:
             self._design = places.design - self._gain @ self._means(data.design[sites])
 
     def values(self, fields: Floats, coefficients: Floats) -> Floats:
-        """All but the remainder, for nodal fields of shape (draws, the group's replicates, nodes)
-        and coefficients of shape (count, draws).
+        """The values at the places, without the remainder.
+
+        `fields` has the shape (draws, the group's replicates, nodes), and `coefficients` has the
+        shape (count, draws).
         """
         values = self._at(fields.reshape(fields.shape[0] * fields.shape[1], fields.shape[2]))
         values = values.reshape(*fields.shape[:2], len(self._design))

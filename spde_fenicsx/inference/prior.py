@@ -30,7 +30,8 @@ class Products(Protocol):
     def times(self, block: Floats, count: int) -> Floats:
         """Σ times some columns, out of a call for `count`. It may overwrite them."""
 
-    def product_seconds(self, count: int) -> float: ...
+    def product_seconds(self, count: int) -> float:
+        """The estimated time of `count` products."""
 
     def variances(self, at: Functionals | None) -> Floats:
         """The variances of functionals, or else those of this rank's unknowns."""
@@ -50,10 +51,11 @@ class SparseForm(Protocol):
 
     @property
     def seconds(self) -> float:
-        """About the time of one likelihood."""
+        """The estimated time of one evaluation of the likelihood."""
 
     @property
-    def is_large(self) -> bool: ...
+    def is_large(self) -> bool:
+        """Whether the factors of S would take too much memory to be the first choice."""
 
     @property
     def matrix(self) -> KroneckerSum: ...
@@ -69,10 +71,10 @@ class SparseForm(Protocol):
         """The variance of an unknown, in order of magnitude."""
 
     def prefers_inversion(self, points: int) -> bool:
-        """Whether selected inversion is cheaper than one solve for each of so many points."""
+        """Whether selected inversion is cheaper than one solve for each of these points."""
 
     def iteration(self, data: sparse.csr_array) -> Callable[[Floats], Floats | None] | None:
-        """An iterative solver for Σ⁻¹ + data, if one may win. It gives None once it gives up."""
+        """An iterative solver for Σ⁻¹ + data, if one may be faster. It gives None if it stalls."""
 
 
 class Layers(NamedTuple):
@@ -95,7 +97,10 @@ class Layers(NamedTuple):
 
 
 class Prior(Protocol):
-    """With `layers`, its bases and nodal arrays have them too."""
+    """A field, a sum or a field over time.
+
+    If it has `layers`, its bases and nodal arrays have an entry for each node and time.
+    """
 
     @property
     def layers(self) -> Layers | None: ...
@@ -113,16 +118,16 @@ class Prior(Protocol):
     def sparse_form(self) -> SparseForm | None: ...
 
     def functionals(self, basis: sparse.csr_array) -> Functionals:
-        """What takes the unknowns to the values at the points of a basis."""
+        """The linear map from the unknowns to the values at the points of a basis."""
 
     def subcell(self, placement: Placement) -> Subcell:
         """The variance that the unknowns leave out inside the cells of some points."""
 
     def to_nodes(self, columns: Floats) -> Floats:
-        """Columns of this rank's unknowns become rows of its nodal values."""
+        """Turn columns of this rank's unknowns into rows of its nodal values."""
 
     def nodal_variances(self, variances: Floats) -> Floats:
-        """The variances of this rank's unknowns become those of its nodal values."""
+        """Turn the variances of this rank's unknowns into those of its nodal values."""
 
     def samples(self, numbers: range, key: NDArray[np.uint64], count: int) -> Floats:
         """The nodal samples of `key` with these numbers, out of a call for `count`."""

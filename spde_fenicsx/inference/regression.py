@@ -14,14 +14,14 @@ from ..linalg.functionals import Functionals
 from ..parallel import on_root, raise_together
 from ..support.arrays import Floats
 from . import exact_values
-from .families.links import LOG
+from .families.gaussian import Lognormal
 from .observations import Group, Observations, groups_of
 from .subcell import Subcell
 from .systems.pooling import PooledSystem, Pools, places_of
 from .systems.site_noise import SiteNoise, site_noise
 from .systems.system import Solver, System
 
-_FAR = 6  # standard deviations
+_FAR = 6  # the number of standard deviations at which a known mean is doubtful
 
 # Below this share of the data's variance, the noise of repeated values drowns in rounding.
 _LEAST_POOLED_NOISE = 1e-14
@@ -37,8 +37,8 @@ class Data:
 
     def __init__(self, observations: Observations, free_basis: Functionals) -> None:
         self.observations, self.comm = observations, free_basis.comm
-        is_echo, self.is_twin = exact_values.repeats(observations)
-        self.is_used = is_used = ~np.isnan(observations.values) & ~is_echo
+        is_later_copy, self.is_repeated = exact_values.repeats(observations)
+        self.is_used = is_used = ~np.isnan(observations.values) & ~is_later_copy
         self.groups, self.count = groups_of(is_used), int(is_used.sum())
         is_exact = observations.noise_sd**2 == 0
         if observations.has_subcell:  # a site inside a cell then has a value of its own
@@ -64,13 +64,13 @@ class Data:
 
     @property
     def log_jacobian(self) -> float:
-        """What takes the density of the logarithms of lognormal values to that of the values."""
+        """The term that turns the log density of the logarithms into that of the values."""
         seen = self.observations
-        is_lognormal = seen.family.has_noise and seen.family.link is LOG
+        is_lognormal = isinstance(seen.family, Lognormal)
         return -float(seen.values[self.is_used].sum()) if is_lognormal else 0.0
 
     def working(self, residuals: Floats, variances: Floats) -> "Data":
-        """Gaussian data at the same sites, with the known trend taken off, for one replicate."""
+        """A copy with other Gaussian values for one replicate, which have no known trend."""
         data = copy(self)
         data.residuals, data.offset = residuals[None], np.zeros_like(self.offset)
         if self.pools[0].has_repeats:
@@ -83,18 +83,22 @@ class Data:
             return np.zeros_like
         pools = self.pools[number]
         matrix = self.pooled_noise(number, np.zeros(len(self.design)), subcell).matrix
-        return lambda columns: (matrix @ pools.means(columns / pools.shares[:, None]))[
-            pools.of_site
-        ]
+
+        def product(columns: Floats) -> Floats:
+            sums = pools.means(columns / pools.shares[:, None])
+            return (matrix @ sums)[pools.of_site]
+
+        return product
 
     def pooled_noise(self, number: int, noise_sd: Floats, subcell: Subcell | None) -> SiteNoise:
-        """That at the pools of the group with this number, from the one at all sites."""
+        """The covariance of the noise at the pooled sites of the group with this number."""
         sites, pools = self.groups[number].sites, self.pools[number]
         variances = pools.variances(noise_sd[sites] ** 2)
         return site_noise(variances, subcell and subcell[sites[pools.leaders]])
 
 
 def _orthonormaliser(design: Floats) -> Floats:
+    """The matrix by which the design must be multiplied to get orthonormal columns."""
     if (count := design.shape[1]) == 0:
         return np.empty((0, 0))
     scales = np.abs(design).max(axis=0)
@@ -120,6 +124,8 @@ def _inverse(information: Any) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
+    """A Gaussian log-likelihood in parts, from which it follows for any common scale."""
+
     count: int
     log_determinant: float
     squares: float
@@ -127,7 +133,7 @@ class Likelihood:
     weights: list[Floats] | None = None
 
     def at_scale(self, scale: float = 1) -> float:
-        """The logarithm, if field and noise were both `scale` times as large."""
+        """The log-likelihood, if field and noise were both `scale` times as large."""
         constant = self.count * (math.log(2 * math.pi) + 2 * math.log(scale))
         return -(constant + self.log_determinant + self.squares / scale**2) / 2
 
@@ -137,7 +143,10 @@ class Likelihood:
 
 
 class Regression:
-    """The trend has a flat prior, and all replicates share its coefficients."""
+    """The estimate of the trend, with the factorised covariance of each group's observations.
+
+    The coefficients have a flat prior, and all replicates share them.
+    """
 
     def __init__(
         self, data: Data, solver: Solver, noise_sd: Floats, subcell: Subcell | None
@@ -170,7 +179,7 @@ class Regression:
         self.shift_estimate(np.zeros(count))
 
     def shift_estimate(self, shift: Floats) -> None:
-        """Put the estimate so far from that of least squares, as Laplace's approximation does."""
+        """Move the estimate by `shift` from that of least squares, as Laplace's method needs."""
         self._shift = shift
         self.estimate = self.estimate_for(self.data.residuals)
         self.residuals = self.data.residuals - self.data.design @ self.estimate
@@ -195,7 +204,7 @@ class Regression:
         return ((self.covariance @ scores).T + self._shift).T
 
     def residuals_of(self, group: Group) -> Floats:
-        """(sites, replicates)."""
+        """The residuals of one group, in the shape (sites, replicates)."""
         return self.residuals[np.ix_(group.replicates, group.sites)].T
 
     def smoothed(self, number: int) -> tuple[Floats, Floats]:

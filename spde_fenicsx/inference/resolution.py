@@ -27,9 +27,9 @@ class Unresolved(NamedTuple):
 
 
 def unresolved(prior: Prior, seen: Observations, noise_sd: Floats, kappa: float) -> Unresolved:
-    """For a field in space, from a sample of the sites at one time. Collective.
+    """Estimate the shares for a field in space, from a sample of the sites at one time.
 
-    `kappa` is the field's typical inverse length.
+    `kappa` is the field's typical inverse length. All ranks must call this together.
     """
     layers = seen.placement.layer_of_point
     rows = np.flatnonzero(layers == np.bincount(layers).argmax())

@@ -23,7 +23,7 @@ def trend_alone(data: Data, family: Family) -> Floats:
     if not len(coefficients):
         return coefficients
 
-    def height(coefficients: Floats) -> float:
+    def log_likelihood(coefficients: Floats) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
             return float(family.log_density(y, n, seen.known + design @ coefficients).sum())
 
@@ -43,7 +43,10 @@ def trend_alone(data: Data, family: Family) -> Floats:
                 return coefficients + step
             break
         step *= min(3 / length, 1)
-        while not height(coefficients + step) >= height(coefficients) and length > 1e-8:
+        while (
+            not log_likelihood(coefficients + step) >= log_likelihood(coefficients)
+            and length > 1e-8
+        ):
             step, length = step / 2, length / 2
         coefficients = coefficients + step
     raise _refusal(data, step)

@@ -17,7 +17,8 @@ from .systems.site_noise import square_root
 
 _SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 16, 400_000
 
-# Far from those of `Field.sample`, which may have made the data with the same seed.
+# The streams of noise lie far from those of `Field.sample`, since that call may have simulated the
+# data with the same seed.
 _FIRST_STREAM = 2**62
 
 
@@ -37,7 +38,10 @@ class VarianceEstimate(NamedTuple):
 def conditional_samples(
     prior: Prior, regression: Regression, places: Places, count: int, key: NDArray[np.uint64]
 ) -> Iterator[tuple[slice, Floats]]:
-    """The numbers of a few draws at a time, and their values as (draws, replicates, places)."""
+    """Yield a few draws at a time: their numbers, and their values.
+
+    The values have the shape (draws, replicates, places).
+    """
     data, observations = regression.data, regression.data.observations
     replicates, sites = data.residuals.shape
     roots = [square_root(each.matrix) for each in regression.noises]

@@ -57,7 +57,7 @@ class Subcell:
         return replace(self, scales=self.scales + other.scales, other=rest)
 
     def apart(self, layers: Indices) -> "Subcell":
-        """With an independent e in each layer."""
+        """A copy in which e is independent between the layers."""
         return replace(self, cells=self.cells + layers.astype(np.uint64) * _LAYER_HASH)
 
     def variances(self) -> Floats:
@@ -94,8 +94,10 @@ class Subcell:
 
 
 def subcell_at(placement: Placement, nu: float, grams: Floats, sigmas: Floats) -> Subcell:
-    """`grams` holds the inner products of the edges from each cell's first corner, in the metric
-    κ² H⁻¹, as (points, dimension, dimension).
+    """Set up e at some points, for the standard deviations `sigmas` in their cells.
+
+    `grams` has the shape (points, dimension, dimension). It holds the inner products of the edges
+    from each cell's first corner, in the metric κ² H⁻¹.
     """
     count, dim = len(placement), grams.shape[-1]
     is_node = placement.is_at_node
@@ -125,6 +127,6 @@ def subcell_at(placement: Placement, nu: float, grams: Floats, sigmas: Floats) -
 
 
 def _cholesky(matrices: Floats) -> Floats:
-    """A very flat cell must not fail by rounding."""
+    """Cholesky factors, with a tiny shift so that rounding cannot make a very flat cell fail."""
     identity = np.eye(matrices.shape[-1])
     return np.linalg.cholesky(matrices * (1 + 1e-13 * identity) + 1e-300 * identity)

@@ -29,7 +29,7 @@ _is_withheld: ContextVar[bool] = ContextVar("is_withheld", default=False)
 
 @contextmanager
 def withheld() -> Iterator[None]:
-    """Give no advice within this block, whose meshes are coarse on purpose."""
+    """Give no warnings about the mesh within this block, whose meshes are coarse on purpose."""
     token = _is_withheld.set(True)
     try:
         yield
@@ -38,7 +38,10 @@ def withheld() -> Iterator[None]:
 
 
 def advise(model: Model) -> bool:
-    """Warn if there is a reason to, and tell whether there was. Collective."""
+    """Warn if the mesh or the domain does not suit the range, and return whether it was so.
+
+    All ranks must call this together.
+    """
     domain, boundary = model.domain, model.operator.boundary
     nu, buffer = model.nu, origin_of(domain).buffer
     shortest, mean, longest = typical_ranges(model)
@@ -91,7 +94,7 @@ def advise(model: Model) -> bool:
 
 
 def _region_size(domain: Domain) -> float | None:
-    """About the side of a region without its buffer, if it has enough nodes to tell."""
+    """Estimate the side of a region without its buffer, or return None if it has few nodes."""
     if origin_of(domain).buffer is None or domain.comm.allreduce(int(domain.inside.sum())) < 100:
         return None
     points = numbering_of(domain).points[domain.inside]

@@ -17,6 +17,7 @@ _ROWS_AT_ONCE = 16
 
 
 def sample_numbers(comm: MPI.Intracomm, n: Any, first: Any, rng: Rng) -> range:
+    """Check the arguments `n` and `first`, and return the numbers of the samples to draw."""
     count, first = agreed_count(comm, "n", n), agreed_count(comm, "first", first)
     if first + count >= 2**63:
         raise InputError(f"Samples are numbered below 2**63, but first + n is {first + count}.")
@@ -27,7 +28,7 @@ def sample_numbers(comm: MPI.Intracomm, n: Any, first: Any, rng: Rng) -> range:
 
 
 def nodal_rows(domain: Domain, name: str, given: Any) -> tuple[tuple[int, ...], Floats, Floats]:
-    """The shape of a finite nodal argument, its rows, and room for as many."""
+    """Check a nodal argument. Return its shape, its rows, and an empty array like those rows."""
     comm, values = domain.comm, numbering_of(domain).nodal(name, given)
     with raise_together(comm):
         if not np.isfinite(values).all():

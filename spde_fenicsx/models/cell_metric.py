@@ -1,4 +1,7 @@
-"""The Matérn field that a model has in each cell, with the mean of the corners' coefficients."""
+"""The variance inside the cells of a model whose coefficients vary in space.
+
+Within one cell the model is taken as a Matérn field, with the mean of the corners' coefficients.
+"""
 
 import math
 from typing import Any

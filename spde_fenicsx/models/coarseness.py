@@ -21,14 +21,17 @@ _MOST_STRETCH = 2.5
 
 
 class Coarseness(NamedTuple):
-    """The edge that tells the width of the median cell."""
+    """The length of the edge that stands for the width of the median cell."""
 
     length: float  # in the domain's unit
     scaled: float  # in units of 1 / κ, along H's axes
 
 
 def coarseness(model: Model) -> Coarseness:
-    """From a sample of the cells in the region, which is the same at any rank count. Collective."""
+    """Measure a sample of the cells in the region. Collective.
+
+    The sample is the same at any number of ranks.
+    """
     domain, H = model.domain, model.operator.H
     geometry, cells = geometry_of(domain), _sample(domain)
     mesh = domain.mesh.geometry
@@ -67,6 +70,7 @@ def grid_circumradius(spacing: Floats, H: Floats) -> float:
 
 
 def _sample(domain: Domain) -> Indices:
+    """This rank's cells among about `_SAMPLED_CELLS` that are spread over the region."""
     numbers = numbering_of(domain).cell_numbers()
     cells, total = np.arange(len(numbers)), domain.mesh.topology.index_map(domain.dim).size_global
     if 0 < domain.comm.allreduce(int(domain.inside.sum())) < domain.num_nodes:
@@ -81,7 +85,7 @@ def _sample(domain: Domain) -> Indices:
 
 
 def _widest_circumradius(lengths: Floats, dim: int) -> Floats:
-    """Of the triangles of each cell, from its `_edge_lengths`."""
+    """The largest circumradius among the triangles of each cell, given its `_edge_lengths`."""
     pairs, radii = list(combinations(range(dim + 1), 2)), np.zeros(len(lengths))
     for triangle in combinations(range(dim + 1), 3):
         sides = lengths[:, [pairs.index(pair) for pair in combinations(triangle, 2)]]
@@ -94,7 +98,7 @@ def _widest_circumradius(lengths: Floats, dim: int) -> Floats:
 
 
 def _edge_lengths(grams: Floats) -> Floats:
-    """Of all edges, from the inner products of those at each cell's first corner."""
+    """The lengths of all edges of each cell, from the Gram matrix of its first corner's edges."""
     grams = np.pad(grams, ((0, 0), (1, 0), (1, 0)))
     i, j = np.triu_indices(grams.shape[1], 1)
     return np.sqrt(np.abs(grams[:, i, i] + grams[:, j, j] - 2 * grams[:, i, j]))

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from ..domains.domain import Domain
 from ..errors import Argument, InputError
 from ..inference.families.registry import DISPERSIONS, checked_family
+from ..inference.given import Given, read_observations
 from ..inference.laplace import Anchor
-from ..inference.observations import Given, Observations, read_observations
+from ..inference.observations import Observations
 from ..inference.posterior import Posterior, regression_of
 from ..inference.regression import Data, warn_of_far_mean
 from ..inference.resolution import Unresolved, unresolved, warn_of_unresolved
@@ -118,12 +119,15 @@ class RandomField:
         with raise_together(comm):
             law = checked_family(family, dispersions)
             lacking = [name for name in law.dispersions if name not in law.values]
-            for name in ["noise_sd"] * (law.has_noise and noise_sd is None) + lacking:
+            if law.has_noise and noise_sd is None:
+                lacking.append("noise_sd")
+            if lacking:
                 cure = ". Give it, or have it estimated by fit."
-                raise InputError(Argument("family", family), " needs ", Argument(name), cure)
+                raise InputError(Argument("family", family), " needs ", Argument(lacking[0]), cure)
         require_agreement(comm, family=(family, law.values))
-        trend = (mean, covariates, max_distance, subcell)
-        given = Given(at, values, noise_sd, *trend, law, offset, trials)
+        given = Given(
+            at, values, noise_sd, mean, covariates, max_distance, subcell, law, offset, trials
+        )
         if prior.layers:
             given = replace(given, times=prior.layers.times, needs_grid=True)
         seen = read_observations(self.domain, given)
@@ -137,11 +141,12 @@ class RandomField:
 
 
 def prior_behind(field: RandomField) -> AnyPrior:
+    """The object through which inference sees a field, a sum or a field over time."""
     return field._prior
 
 
 def with_layers(prior: AnyPrior, seen: Observations) -> AnyPrior:
-    """A field in space gets independent layers, if the observations have layers."""
+    """Give a field in space one independent copy for each layer, if the observations have any."""
     if seen.times is None or isinstance(prior, TimePrior):
         return prior
     return TimePrior(prior, seen.times, 0)

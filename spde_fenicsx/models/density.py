@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from ..domains.domain import numbering_of
-from ..linalg.chebyshev.polynomial import ignore
+from ..linalg.reporting import ignore
 from ..parallel import reduced
 from ..support.arrays import Floats
 from .priors.prior import FieldPrior
 
 
 class Density:
-    """Each method is collective. `count` is the number of rows in the whole call."""
+    """All methods are collective. Their `count` is the number of rows in the user's whole call."""
 
     def __init__(self, prior: FieldPrior) -> None:
         self._prior, self._layout, self._pencil = prior, prior.layout, prior.powers.pencil

@@ -1,6 +1,5 @@
 """The model: a Gaussian field u with L^β (τ u) = W."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -31,7 +30,7 @@ from ..support.model_types import (
 from ..support.types import Points
 from . import gmrf, marginals
 from .advice import advise
-from .arguments import nodal_rows, row_by_row, sample_numbers
+from .arguments import nodal_rows, row_by_row
 from .density import Density
 from .kernel import covariance_between
 from .layout import Layout
@@ -249,67 +248,6 @@ class Field(SpatialField):
         sigma = sigma or model.arguments.get("sigma")
         new = field_of(FieldState(FieldPrior(model, self._prior), self._state.is_advised, sigma))
         return new.rescaled() if self._state.is_rescaled and "tau" not in changes else new
-
-    def sample(self, n: int | None = None, *, rng: Rng = None, first: int = 0) -> Floats:
-        """Draw independent samples of the field at the nodes.
-
-        A seed gives the same samples with any number of MPI ranks. It also gives the same white
-        noise to every field, so fields that must be independent need different seeds.
-
-        Args:
-            n: The number of samples. By default one is drawn.
-            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
-                seed is taken.
-            first: The number of the first sample, counted from 0. Use it to continue the samples of
-                a seed.
-
-        Returns:
-            An array of shape (n, nodes), or of shape (nodes,) if `n` is not given.
-
-        Raises:
-            InputError: If `n`, `rng` or `first` is not valid, `first` is given without `rng`, or
-                the samples do not fit in memory.
-            SolverError: If a linear solver fails.
-
-        Example:
-            >>> domain = spde.domains.rectangle([0, 0], [1, 1], h=0.1)
-            >>> field = spde.matern(domain, range=0.5, nu=0.8)
-            >>> u = field.sample(4, rng=1)
-            >>> u.shape
-            (4, 121)
-            >>> np.allclose(field.sample(2, rng=1, first=2), u[2:], atol=0.01)
-            True
-        """
-        numbers = sample_numbers(self.domain.comm, 1 if n is None else n, first, rng)
-        samples = self._prior.samples(numbers, noise.noise_key(self.domain.comm, rng), len(numbers))
-        return samples[0] if n is None else samples
-
-    def iter_samples(self, n: int, *, rng: Rng = None, first: int = 0) -> Iterator[Floats]:
-        """Yield the samples of `sample` one by one, with only a few of them in memory.
-
-        Args:
-            n: The number of samples.
-            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
-                seed is taken.
-            first: The number of the first sample, counted from 0. Use it to continue the samples of
-                a seed.
-
-        Returns:
-            An iterator over `n` arrays of shape (nodes,).
-
-        Raises:
-            InputError: If `n`, `rng` or `first` is not valid, or `first` is given without `rng`.
-            SolverError: If a linear solver fails.
-        """
-        numbers, prior = sample_numbers(self.domain.comm, n, first, rng), self._prior
-        key = noise.noise_key(self.domain.comm, rng)
-
-        def samples() -> Iterator[Floats]:
-            for rows in prior.powers.root.blocks(len(numbers)):
-                block = prior.transformed(prior.white_noise(numbers[rows], key), len(numbers))
-                yield from (row.copy() for row in block)
-
-        return samples()
 
     def transform(self, z: ArrayLike) -> Floats:
         """Turn your own standard normal noise into values of the field.

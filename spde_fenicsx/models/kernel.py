@@ -12,7 +12,7 @@ from .priors.prior import FieldPrior
 
 
 def covariance_between(prior: FieldPrior, x: Any, y: Any, max_distance: float | None) -> Floats:
-    """As `Field.covariance`. Collective."""
+    """Do the work of `Field.covariance`, which explains the arguments. Collective."""
     domain = prior.domain
     comm, own = domain.comm, slice(*domain.local_range)
     require_agreement(comm, **{"y is None": y is None})

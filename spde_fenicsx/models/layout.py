@@ -46,7 +46,10 @@ class Layout:
             return self.to_rows(function(self.to_columns(rows, parts, memory)), out, memory)
 
     def to_columns(self, rows: Floats, parts: Any = 1, memory: Memory = FRESH) -> Floats:
-        """Unscaled. Nodes that are one add up, each times its dof's entry in `parts`."""
+        """Turn nodal rows into columns, without `factors`.
+
+        The values of periodic nodes that are joined add up, each times its dof's entry in `parts`.
+        """
         dofs = self._numbering.redistribution.from_slices(rows.T, memory)
         if self._pair.copies:
             dofs = self._pair.copies.summed(dofs * np.reshape(parts, (-1, 1)))
@@ -57,6 +60,7 @@ class Layout:
         return self._numbering.to_nodes(self._at_all_dofs(columns) * np.reshape(parts, (-1, 1))).T
 
     def unscaled(self, basis: sparse.csr_array) -> Functionals:
+        """The same map as `functionals`, but without `factors`."""
         merged = self._pair.copies.of_basis(basis) if self._pair.copies else basis
         return Functionals(self._comm, merged[:, self._pair.nodes])
 
@@ -65,6 +69,7 @@ class Layout:
         return Functionals(self._comm, sparse.csr_array(self.unscaled(basis).local * self.factors))
 
     def to_rows(self, columns: Floats, out: Floats | None = None, memory: Memory = FRESH) -> Floats:
+        """Turn columns into nodal rows, and multiply them by `factors`."""
         dofs = self._at_all_dofs(columns)
         arrived, index = self._numbering.redistribution.unsorted_slices(dofs, memory)
         with raise_together(self._comm):

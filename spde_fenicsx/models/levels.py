@@ -79,7 +79,10 @@ def sample_levels(
 
 
 def _weighted(field: Field) -> tuple[Field, Floats] | None:
-    """Land has little of the mass, so the noise of a node on the shore is mostly the water's."""
+    """The weight of each cell in the coupling, if the field has a barrier.
+
+    Land has little of the mass, so the noise of a node on the shore comes mostly from the water.
+    """
     operator = prior_of(field).model.operator
     if operator.barrier is None or operator.land_weight == 1:
         return None
@@ -88,6 +91,7 @@ def _weighted(field: Field) -> tuple[Field, Floats] | None:
 
 
 def _halvings(index: int, coarse: Field, fine: Field) -> int:
+    """The number of refinements between the domains of two successive fields."""
     if MPI.Comm.Compare(coarse.domain.comm, fine.domain.comm) not in (MPI.IDENT, MPI.CONGRUENT):
         raise InputError(
             f"Fields {index} and {index + 1} are on different communicators. Make all their "

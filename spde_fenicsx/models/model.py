@@ -1,4 +1,4 @@
-"""A field's arguments, in either set of parameters, become a checked model."""
+"""Checks a field's arguments, in either set of parameters, and collects them in a `Model`."""
 
 import math
 from collections.abc import Mapping
@@ -30,6 +30,8 @@ OPTIONS |= BARRIER
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """The checked definition of one field. It holds no matrices."""
+
     domain: Domain
     beta: float
     nu: float
@@ -37,10 +39,11 @@ class Model:
     operator: Operator
     method: Method
     tol: float
-    arguments: dict[str, Any]  # that give this model again, with coefficients already checked
+    arguments: dict[str, Any]  # `build_model` makes the same model from these checked values
 
 
 def require_one_set(caller: str, names: Any, allowed: Any) -> None:
+    """Refuse unknown names, and a mixture of the Matérn parameters with those of the equation."""
     if MATERN & set(names) and EQUATION & set(names):
         raise InputError(
             f"Got {', '.join(sorted(EQUATION & set(names)))} together with "
@@ -186,7 +189,7 @@ def _coefficient(domain: Domain, name: str, given: Any) -> Coefficient:
 def _counterpart(
     name: str, nu: float, kappa: Coefficient, other: Coefficient, H: Coefficient | None
 ) -> Coefficient:
-    """τ for a σ, or σ for a τ."""
+    """Compute τ from a given σ, or σ from a given τ."""
     domain = kappa.domain
     convert = partial(tau_or_sigma, domain.dim, nu, kappa.at_dofs(), other.at_dofs())
     determinant = H.determinant() if H else 1.0

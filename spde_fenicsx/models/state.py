@@ -117,7 +117,7 @@ class _Store:
         self._cell_map = domain.mesh.topology.index_map(domain.dim)
 
     def checksum(self) -> int:
-        """Of the nodes of all cells, in their order, on which the cells' arrays rely."""
+        """A checksum of the cells' nodes, on whose order the arrays by cell rely."""
         cells = gather_on_root(self._comm, self._domain.cells)
         return self._comm.bcast(zlib.crc32(np.ascontiguousarray(cells, dtype="<i8")))
 

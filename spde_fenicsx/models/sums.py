@@ -1,6 +1,6 @@
-"""Sums of independent fields."""
+"""Fields in space: how they are sampled, added up, and extended over time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -8,19 +8,82 @@ from numpy.typing import ArrayLike
 
 from .. import noise
 from ..errors import Argument, InputError
+from ..support import checks
 from ..support.arrays import Floats
 from ..support.model_types import Rng, SingleField, Times
 from ..support.types import Points
 from .arguments import sample_numbers
 from .conditioning import RandomField, prior_behind
+from .priors.prior import FieldPrior
 from .priors.sum_prior import SumPrior
-from .time import SpaceTimeField
-
-_SAMPLES_AT_ONCE = 16
+from .time import SUM_OVER_TIME, SpaceTimeField
 
 
 class SpatialField(RandomField):
     """The base of `Field` and `FieldSum`."""
+
+    _prior: FieldPrior | SumPrior
+
+    def sample(self, n: int | None = None, *, rng: Rng = None, first: int = 0) -> Floats:
+        """Draw independent samples of the field at the nodes.
+
+        A seed gives the same samples with any number of MPI ranks. It also gives the same white
+        noise to every field, so fields that must be independent need different seeds. In a sum, the
+        first part gets that noise, and each further part gets its own.
+
+        Args:
+            n: The number of samples. By default one is drawn.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
+                seed is taken.
+            first: The number of the first sample, counted from 0. Use it to continue the samples of
+                a seed.
+
+        Returns:
+            An array of shape (n, nodes), or of shape (nodes,) if `n` is not given.
+
+        Raises:
+            InputError: If `n`, `rng` or `first` is not valid, `first` is given without `rng`, or
+                the samples do not fit in memory.
+            SolverError: If a linear solver fails.
+
+        Example:
+            >>> domain = spde.domains.rectangle([0, 0], [1, 1], h=0.1)
+            >>> field = spde.matern(domain, range=0.5, nu=0.8)
+            >>> u = field.sample(4, rng=1)
+            >>> u.shape
+            (4, 121)
+            >>> np.allclose(field.sample(2, rng=1, first=2), u[2:], atol=0.01)
+            True
+        """
+        numbers = sample_numbers(self.domain.comm, 1 if n is None else n, first, rng)
+        samples = self._prior.samples(numbers, noise.noise_key(self.domain.comm, rng), len(numbers))
+        return samples[0] if n is None else samples
+
+    def iter_samples(self, n: int, *, rng: Rng = None, first: int = 0) -> Iterator[Floats]:
+        """Yield the samples of `sample` one by one, with only a few of them in memory.
+
+        Args:
+            n: The number of samples.
+            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
+                seed is taken.
+            first: The number of the first sample, counted from 0. Use it to continue the samples of
+                a seed.
+
+        Returns:
+            An iterator over `n` arrays of shape (nodes,).
+
+        Raises:
+            InputError: If `n`, `rng` or `first` is not valid, or `first` is given without `rng`.
+            SolverError: If a linear solver fails.
+        """
+        numbers, prior = sample_numbers(self.domain.comm, n, first, rng), self._prior
+        key, count = noise.noise_key(self.domain.comm, rng), len(numbers)
+
+        def samples() -> Iterator[Floats]:
+            for rows in prior.fields[0].powers.root.blocks(count):
+                yield from (row.copy() for row in prior.samples(numbers[rows], key, count))
+
+        return samples()
 
     def __add__(self, other: "SpatialField") -> "FieldSum":
         """Add an independent field on the same domain, as in `field + other`.
@@ -37,7 +100,7 @@ class SpatialField(RandomField):
         """
         if not isinstance(other, SpatialField):
             return NotImplemented
-        return FieldSum([x for each in (self, other) for x in getattr(each, "parts", [each])])
+        return FieldSum([self, other])
 
     def over_time(self, times: Times, *, range: float) -> SpaceTimeField:
         """Extend the field over time, with a correlation that decays exponentially.
@@ -84,8 +147,13 @@ class FieldSum(SpatialField):
     _prior: SumPrior
 
     def __init__(self, parts: Sequence[SingleField]) -> None:
-        self._parts = tuple(parts)
-        self._prior = SumPrior([x for part in parts for x in prior_behind(part).fields])
+        self._parts = tuple(parts) if isinstance(parts, Iterable) else ()
+        if any(isinstance(part, SpaceTimeField) for part in self._parts):
+            raise InputError(SUM_OVER_TIME)
+        if not self._parts or not all(isinstance(part, SpatialField) for part in self._parts):
+            raise InputError(f"parts is {checks.shown(parts)}, but must be a list of fields.")
+        self._parts = tuple(x for part in self._parts for x in getattr(part, "parts", [part]))
+        self._prior = SumPrior([x for part in self._parts for x in prior_behind(part).fields])
         first, *others = (field.model for field in self._prior.fields)
         for other in others:
             if other.domain is not first.domain:
@@ -110,55 +178,6 @@ class FieldSum(SpatialField):
     def parts(self) -> tuple[SingleField, ...]:
         """The fields that are added, in the order in which they were given."""
         return self._parts
-
-    def sample(self, n: int | None = None, *, rng: Rng = None, first: int = 0) -> Floats:
-        """Draw independent samples of the sum at the nodes.
-
-        The first part gets the same white noise as in its own `sample` with that seed.
-
-        Args:
-            n: The number of samples. By default one is drawn.
-            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
-                seed is taken.
-            first: The number of the first sample, counted from 0. Use it to continue the samples of
-                a seed.
-
-        Returns:
-            An array of shape (n, nodes), or of shape (nodes,) if `n` is not given.
-
-        Raises:
-            InputError: If `n`, `rng` or `first` is not valid, `first` is given without `rng`, or
-                the samples do not fit in memory.
-            SolverError: If a linear solver fails.
-        """
-        numbers = sample_numbers(self.domain.comm, 1 if n is None else n, first, rng)
-        samples = self._prior.samples(numbers, noise.noise_key(self.domain.comm, rng), len(numbers))
-        return samples[0] if n is None else samples
-
-    def iter_samples(self, n: int, *, rng: Rng = None, first: int = 0) -> Iterator[Floats]:
-        """Yield the samples of `sample` one by one, with only a few of them in memory.
-
-        Args:
-            n: The number of samples.
-            rng: An integer seed, a NumPy `SeedSequence` or a NumPy generator. By default a fresh
-                seed is taken.
-            first: The number of the first sample, counted from 0. Use it to continue the samples of
-                a seed.
-
-        Returns:
-            An iterator over `n` arrays of shape (nodes,).
-
-        Raises:
-            InputError: If `n`, `rng` or `first` is not valid, or `first` is given without `rng`.
-            SolverError: If a linear solver fails.
-        """
-        numbers = sample_numbers(self.domain.comm, n, first, rng)
-        key, starts = (
-            noise.noise_key(self.domain.comm, rng),
-            range(0, len(numbers), _SAMPLES_AT_ONCE),
-        )
-        blocks = (numbers[k : k + _SAMPLES_AT_ONCE] for k in starts)
-        return (x.copy() for some in blocks for x in self._prior.samples(some, key, len(numbers)))
 
     def apply_covariance(self, v: ArrayLike) -> Floats:
         """Multiply by the nodal covariance matrix, which is the sum of those of the parts.

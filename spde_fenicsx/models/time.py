@@ -1,13 +1,13 @@
 """A field that is correlated over time."""
 
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from .. import noise
 from ..errors import Argument, InputError
-from ..inference.layers import checked_times
+from ..inference.times import checked_times
 from ..parallel import raise_together, require_agreement, require_same
 from ..support import checks
 from ..support.arrays import Floats
@@ -16,8 +16,13 @@ from .arguments import sample_numbers
 from .conditioning import RandomField, prior_behind
 from .priors.time_prior import TimePrior
 
-# Two times that are closer than this share of the range are one, but for rounding.
+# Two times that are closer than this share of the range differ only by rounding.
 _LEAST_STEP = 1e-9
+
+SUM_OVER_TIME = (
+    "A field over time cannot be a part of a sum. Add the fields in space first, as in "
+    "(short + long).over_time(times, range=...)."
+)
 
 
 class SpaceTimeField(RandomField):
@@ -48,7 +53,12 @@ class SpaceTimeField(RandomField):
     _prior: TimePrior
 
     def __init__(self, space: FieldInSpace, times: Times, range: float) -> None:
-        comm = space.domain.comm
+        prior = prior_behind(space) if isinstance(space, RandomField) else None
+        if prior is None or isinstance(prior, TimePrior):
+            raise InputError(
+                f"space is {checks.shown(space)}, but must be a Field or a sum of fields."
+            )
+        comm = prior.domain.comm
         with raise_together(comm):
             times, range = checked_times(times), checks.positive("range", range)
             if np.diff(times).min(initial=np.inf) < _LEAST_STEP * range:
@@ -60,7 +70,6 @@ class SpaceTimeField(RandomField):
         require_agreement(comm, range=range)
         require_same(comm, "times", times)
         times.flags.writeable = False
-        prior: Any = prior_behind(space)
         self._space, self._prior = space, TimePrior(prior, times, range)
 
     @property
@@ -123,9 +132,3 @@ class SpaceTimeField(RandomField):
         raise InputError(SUM_OVER_TIME)
 
     __radd__ = __add__
-
-
-SUM_OVER_TIME = (
-    "A field over time cannot be a part of a sum. Add the fields in space first, as in "
-    "(short + long).over_time(times, range=...)."
-)

@@ -1,4 +1,4 @@
-"""Checks of single arguments. They know nothing of MPI: callers make their errors collective."""
+"""Checks of single arguments. They know nothing of MPI, so callers make the errors collective."""
 
 import math
 import numbers

@@ -32,7 +32,7 @@ type TensorLike = CoefficientLike
 row for each of the g coordinates. A matrix is an array of shape (g, g) or (nodes, g, g), a function
 of x that returns the shape (points, g, g) or (g, g, points), or a tensor of DOLFINx or UFL."""
 
-type Anisotropy = Any
+type Anisotropy = Floats | FunctionOfX
 """The tensor that `anisotropy` makes. It is an array of shape (g, g) or (nodes, g, g) for g
 coordinates, or a function of x that returns such an array."""
 
@@ -77,19 +77,13 @@ type FieldOption = CoefficientLike | BoundaryConditions | BarrierLike
 type FitOption = FieldOption | Mean | Covariates | Times
 """The value of a keyword argument that is passed on to `fit` or `Field`, which explain it."""
 
-type ExcursionOption = Any
-"""The value of `below`, `n`, `rng` or `covariates`, as `Posterior.excursion_function` takes it."""
-
 type SingleField = Any
 """A `Field`, as opposed to a sum of fields or a field over time."""
 
 type FieldInSpace = Any
 """A `Field` or a `FieldSum`."""
 
-type FittedField = Any
-"""A `Field`, a `FieldSum` for a fit with two scales, or a `SpaceTimeField` for one with times."""
-
-type NoiseLevel = Any
+type NoiseLevel = float | Floats | None
 """A standard deviation of noise. It is a float, an array with one for each site, or None."""
 
 type ParameterValues = dict[str, Any]

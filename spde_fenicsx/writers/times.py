@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..domains.domain import Domain, checked_domain, numbering_of
 from ..errors import InputError
-from ..inference.layers import checked_times
+from ..inference.times import checked_times
 from ..parallel import raise_together, require_agreement, require_same
 from ..support.arrays import Floats
 from ..support.model_types import Metadata, Times

@@ -303,9 +303,10 @@ def test_flags_that_cannot_apply_are_refused(run, save, line, message):
 def test_the_swiss_rainfall(run, data):
     points = data / "points"
     status, out, err = run(
-        f"krige {points}/sic97_border_km.geojson --crs planar --data {points}/sic97_train.csv "
+        f"krige {points / 'sic97_border_km.geojson'} --crs planar "
+        f"--data {points / 'sic97_train.csv'} "
         f"--value rainfall --range 50.88 --nu 1 --sigma 118.7 --noise-sd 0 "
-        f"--at {points}/sic97_test.csv -o out.csv"
+        f"--at {points / 'sic97_test.csv'} -o out.csv"
     )
     assert (status, err) == (0, "")
     # Dense Matérn kriging with these parameters has an error of 60.49.

@@ -11,7 +11,7 @@ $EndMeshFormat
 $PhysicalNames
 2
 1 7 "west"
-2 2 "rock"
+2 2 "rock.1"
 $EndPhysicalNames
 $Nodes
 5
@@ -48,7 +48,7 @@ CASES = {
         {"barrier": "outside"},
     ),
     "tags": (
-        "mesh.msh --barrier rock --barrier 3 --boundary-tag west=dirichlet",
+        "mesh.msh --barrier rock.1 --barrier 3 --boundary-tag west=dirichlet",
         lambda: spde.domains.read("mesh.msh"),
         {"barrier": [2, 3], "boundary": {7: "dirichlet"}},
     ),
@@ -103,12 +103,13 @@ def test_the_default_grid_suits_an_anisotropy_across_its_diagonals(run):
         ("--anisotropy 2 0", "--anisotropy must be greater than zero"),
         ("--anisotropy 2 1 1 --mesh-size 0.5", "domain's coordinates, which are 2"),
         ("--barrier-fraction 0.1", "--barrier-fraction means nothing without --barrier"),
-        ("--barrier a.gpkg --barrier 3", "into one file"),
+        ("--barrier wall.geojson --barrier 3", "into one file"),
         ("--boundary-tag left", "like left=dirichlet"),
         ("--boundary-tag 1=robin --boundary robin", "sets the whole boundary"),
     ],
 )
-def test_refusals(run, flags, message):
+def test_refusals(run, save, flags, message):
+    save("wall.geojson", shapely.to_geojson(WALL))
     status, _, error = run(f"sample rectangle --range 1 --nu 1 {flags} -o u.npy")
     assert status == 2
     assert message in error

@@ -80,3 +80,11 @@ def test_sums_that_cannot_work_are_refused():
         field + field.over_time([0, 1], range=1)
     with pytest.raises(TypeError):
         field + 1
+    with pytest.raises(spde.InputError, match="over time cannot"):
+        spde.FieldSum([field, field.over_time([0, 1], range=1)])
+    for parts in ([], [field, 1], field):
+        with pytest.raises(spde.InputError, match="must be a list of fields"):
+            spde.FieldSum(parts)
+    with pytest.raises(spde.InputError, match="must be a Field or a sum"):
+        spde.SpaceTimeField(field.over_time([0, 1], range=1), [0, 1], 1)
+    assert spde.FieldSum([field + field, field]).parts == (field,) * 3

@@ -103,7 +103,7 @@ def _with_saved_flags(
     """Add the flags of the `krige` that saved the fit, or defaults for a fit that Python saved."""
     flags = dict.fromkeys([*SAVED_FLAGS, "domain", "factors"]) | {
         "value": None if fit.family == "cox" else "value",
-        "noise_column": "noise_sd" if np.ndim(fit.noise_sd) else None,
+        "noise_column": "noise_sd" if isinstance(fit.noise_sd, np.ndarray) else None,
         "replicate": "replicate" if observed.replicates else None,
         "crs": "planar" if seen.trend.reading["is_planar"] else None,
         "covariates": list(observed.covariates),

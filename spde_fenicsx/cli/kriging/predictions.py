@@ -37,7 +37,7 @@ class Kriged:
     @property
     def noise_sd(self) -> float | None:
         """The noise, if it is the same for all sites."""
-        return None if self.arguments.noise_column else self.fit.noise_sd
+        return self.fit.noise_sd if isinstance(self.fit.noise_sd, float) else None
 
     @cached_property
     def posterior(self) -> Posterior:

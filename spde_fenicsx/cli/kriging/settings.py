@@ -12,10 +12,11 @@ from ...coordinates.systems import frame_for
 from ...domains.domain import Domain, Origin, geometry_of
 from ...errors import InputError
 from ...fitting.meshes.site_mesh import FreeSpace
+from ...fitting.meshes.sizes import BUFFER_PER_RANGE
 from ...support import checks
 from ...support.arrays import Floats
 from ..flag_groups import SHAPE_FLAGS
-from ..geometry import BUFFER_PER_RANGE, FILE_FLAGS, SIZE_FLAGS, sized_domain
+from ..geometry import FILE_FLAGS, SIZE_FLAGS, sized_domain
 from ..model import flags, given
 
 _CELLS_ACROSS_REGION = 60  # at its default width

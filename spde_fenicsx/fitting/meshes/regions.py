@@ -1,4 +1,4 @@
-"""The argument `region` of `krige` becomes the means to make a mesh for any parameters."""
+"""Turns the argument `region` of `krige` into a way to build a mesh for any parameters."""
 
 import math
 import os
@@ -28,12 +28,12 @@ from ...support.extras import shapely
 from ...support.frames import own_crs
 from ...support.points import checked_points
 from .site_mesh import FreeSpace, Meshed
-from .sizes import Wishes
+from .sizes import Sizes
 
 
-class Setting(NamedTuple):
+class Mesher(NamedTuple):
     rough: Domain  # holds the sites, and has the coordinates of all later meshes
-    mesh_for: Callable[[Wishes], Meshed]
+    mesh_for: Callable[[Sizes], Meshed]
     is_free_space: bool  # whether the model is the Matérn field of straight distances
 
 
@@ -44,10 +44,13 @@ def ends_at_border(region: Any) -> bool:
     return origin.region is not None and not origin.is_buffered
 
 
-def setting_of(
+def mesher_for(
     comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str, buffer: float | None
-) -> Setting:
-    """With a `buffer` of zero, the mesh ends at the border of the region. Collective."""
+) -> Mesher:
+    """Read the region, and choose how its meshes are built. Collective.
+
+    With a `buffer` of zero, the mesh ends at the border of the region.
+    """
     extra = None
     if (
         isinstance(region, tuple)
@@ -69,10 +72,10 @@ def setting_of(
     if isinstance(region, Domain):
         geometry, polygon = geometry_of(region), origin_of(region).region
         if isinstance(geometry, GraphGeometry):
-            return Setting(region, lambda wishes: _regraded(geometry, wishes), False)
+            return Mesher(region, lambda sizes: _regraded(geometry, sizes), False)
         is_globe = polygon is None and isinstance(geometry.frame, Earth)
         if polygon is None and not is_globe:
-            return Setting(region, lambda wishes: _refined(region, wishes), False)
+            return Mesher(region, lambda sizes: _refined(region, sizes), False)
         with raise_together(comm):
             sites = _known_points("at", at, region.crs)
         poles = np.array([[0, 90.0], [0, -90]])
@@ -90,8 +93,8 @@ def setting_of(
             "Sites all over the world get the globe. Leave ", Argument("buffer"), " out."
         )
     if buffer == 0 and not space.is_worldwide():
-        return Setting(space.rough(), lambda wishes: _bordered(space, wishes), False)
-    return Setting(space.rough(), space.meshed, True)
+        return Mesher(space.rough(), lambda sizes: _bordered(space, sizes), False)
+    return Mesher(space.rough(), space.meshed, True)
 
 
 def _free_space(comm: MPI.Intracomm, at: Any, region: Any, crs: Any, unit: str) -> FreeSpace:
@@ -150,65 +153,62 @@ def _holds_polygons(region: Any) -> bool:
     return is_listed and any("Polygon" in str(getattr(x, "geom_type", "")) for x in shapes)
 
 
-def _even_width(wishes: Wishes, measure: float, dim: int) -> tuple[float, float]:
+def _even_width(sizes: Sizes, measure: float, dim: int) -> tuple[float, float]:
     """One width for a whole domain, and its ratio to what most sites want."""
-    wanted = min(float(np.median(wishes.widths)), wishes.between_sites)
-    width = wishes.h or max(wanted, (2 * measure / wishes.budget) ** (1 / dim))
-    return width, 1 if wishes.h else width / wanted
+    wanted = min(float(np.median(sizes.widths)), sizes.between_sites)
+    width = sizes.h or max(wanted, (2 * measure / sizes.budget) ** (1 / dim))
+    return width, 1 if sizes.h else width / wanted
 
 
-def _bordered(space: FreeSpace, wishes: Wishes) -> Meshed:
-    """The region or the hull itself, meshed evenly."""
+def _bordered(space: FreeSpace, sizes: Sizes) -> Meshed:
+    """An even mesh that ends at the border of the region, or else at the sites' hull."""
     frame, points = space.frame, np.vstack([space.sites, space.targets])
     outline = points if space.polygon is None else shapely.get_coordinates(space.polygon)
     sides = np.sort(np.ptp(frame.to_mesh(outline), axis=0))[-space.dim :]
-    h, coarsening = _even_width(wishes, float(sides.prod()), space.dim)
+    h, coarsening = _even_width(sizes, float(sides.prod()), space.dim)
     options: dict[str, Any] = {"h": h, "comm": space.comm}
     if space.dim != 2:
-        lower, upper = points.min(axis=0) - wishes.buffer, points.max(axis=0) + wishes.buffer
-        make, corners = (
-            (domains.interval, (lower[0], upper[0]))
-            if space.dim == 1
-            else (domains.box, (lower, upper))
-        )
-        return Meshed(make(*corners, **options), coarsening)
-    options |= {"buffer": wishes.buffer, "crs": frame.crs, "unit": frame.unit or "m"}
-    if isinstance(wishes.barrier, Shapes):
-        options["barrier"] = wishes.barrier
+        lower, upper = points.min(axis=0) - sizes.buffer, points.max(axis=0) + sizes.buffer
+        if space.dim == 1:
+            return Meshed(domains.interval(lower[0], upper[0], **options), coarsening)
+        return Meshed(domains.box(lower, upper, **options), coarsening)
+    options |= {"buffer": sizes.buffer, "crs": frame.crs, "unit": frame.unit or "m"}
+    if isinstance(sizes.barrier, Shapes):
+        options["barrier"] = sizes.barrier
     if space.polygon is None:
         return Meshed(domains.around(points, **options), coarsening)
     return Meshed(domains.polygon(space.polygon, **options), coarsening)
 
 
-def _refined(domain: Domain, wishes: Wishes) -> Meshed:
-    """A built-in shape is refined evenly. A mesh that came as it is stays so."""
+def _refined(domain: Domain, sizes: Sizes) -> Meshed:
+    """Refine a built-in shape evenly. A mesh that the user supplied is left as it is."""
     if origin_of(domain).width is None:
-        if wishes.h:
+        if sizes.h:
             raise InputError(
                 "The region is a mesh already, so ", Argument("h"), " does not apply. Leave it out."
             )
         return Meshed(domain, 1)
-    width, coarsening = _even_width(wishes, domain.measure, domain.dim)
+    width, coarsening = _even_width(sizes, domain.measure, domain.dim)
     times = max(round(math.log2(cell_width(domain) / width) + 0.2), 0)
     return Meshed(domain.refine(times), coarsening)
 
 
-def _regraded(geometry: GraphGeometry, wishes: Wishes) -> Meshed:
-    """Each edge of a network gets the least width that is wanted anywhere along it."""
+def _regraded(geometry: GraphGeometry, sizes: Sizes) -> Meshed:
+    """Subdivide a network. Each edge gets the least width that is wanted anywhere along it."""
     network, comm = geometry.network, geometry.comm
     total = float(network.lengths.sum())
-    width = wishes.h or max(wishes.between_sites, total / wishes.budget_between_sites)
+    width = sizes.h or max(sizes.between_sites, total / sizes.budget_between_sites)
     widths, coarsening = np.full(len(network.lengths), width), 1.0
-    if not wishes.h:
+    if not sizes.h:
         probes = subdivided(MPI.COMM_SELF, network, max(width, total / 20_000))
         edges, steps = probes.places_of_cells(np.arange(probes.num_cells))
         middles = network.positions(edges, (steps + 0.5) / probes.counts[edges])
         np.minimum.at(
-            widths, edges, graded.at_points(wishes.positions, wishes.widths, 1).size_at(middles)
+            widths, edges, graded.at_points(sizes.positions, sizes.widths, 1).size_at(middles)
         )
         # A site's own edge counts in full, however far the nearest probe is.
-        np.minimum.at(widths, edges[KDTree(middles).query(wishes.positions)[1]], wishes.widths)
-        coarsening = max(float((network.lengths / widths).sum()) / wishes.budget, 1)
+        np.minimum.at(widths, edges[KDTree(middles).query(sizes.positions)[1]], sizes.widths)
+        coarsening = max(float((network.lengths / widths).sum()) / sizes.budget, 1)
         widths = np.minimum(coarsening * widths, width)
     widths, coarsening = broadcast(comm, (widths, coarsening))
     with raise_together(comm):

@@ -1,7 +1,8 @@
-"""Where a barrier needs finer cells than the sites do. All here is serial.
+"""Where a barrier needs finer cells than the sites do. Nothing here communicates over MPI.
 
-Land is told by the centroids of cells, so its shore needs cells that are narrower than the land and
-the water beside it. A site must not share a cell with a shore or a fault, or it sees both sides.
+A cell counts as land if its centroid lies on land. So the cells along a shore must be narrower than
+the land and the water beside it. A site must not share a cell with a shore or a fault, or it would
+be correlated with both sides.
 """
 
 from typing import Any
@@ -15,20 +16,20 @@ from ...domains.regions.barriers import OUTSIDE, Shapes, barrier_outline
 from ...support.arrays import Floats
 from ...support.extras import shapely
 from ...support.points import norms
-from .sizes import Wishes
+from .sizes import Sizes
 
 _HALVINGS = 4  # of the width along a shore, at most
 _NODES_PER_STEP = 6  # that a row of finer cells adds, with the grading on both sides
 
 
 def barrier_demands(
-    wishes: Wishes, frame: Frame, region: Any, cover: graded.Demand, width: float
+    sizes: Sizes, frame: Frame, region: Any, cover: graded.Demand, width: float
 ) -> list[graded.Demand]:
-    """`cover` is the demand of the `region`, whose cells have this `width`."""
+    """The widths that a barrier asks for. The `region` itself asks for `cover`, of this `width`."""
     corners = np.reshape(region.bounds, (2, 2))
-    if isinstance(wishes.barrier, Shapes):
-        land, faults = barrier_outline(wishes.barrier, frame, corners)  # type: ignore[misc]
-    elif wishes.barrier == OUTSIDE:
+    if isinstance(sizes.barrier, Shapes):
+        land, faults = barrier_outline(sizes.barrier, frame, corners)  # type: ignore[misc]
+    elif sizes.barrier == OUTSIDE:
         land, faults = region, shapely.MultiLineString()  # which side is land makes no difference
     else:
         return []
@@ -36,29 +37,29 @@ def barrier_demands(
     window = shapely.box(*corners[0] - sides / 2, *corners[1] + sides / 2)
     step = width / 4 * sides / np.ptp(cover.extremes, axis=0).max()  # in visible coordinates
     shore, lines = (_pieces(shapely.intersection(x, window), step) for x in (land.boundary, faults))
-    shore = shore[cover.distance_to(frame.to_mesh(shore[:, 0])) < wishes.buffer / 3]
+    shore = shore[cover.distance_to(frame.to_mesh(shore[:, 0])) < sizes.buffer / 3]
     if not len(pieces := np.r_[shore, lines]):
         return []
     starts, ends = frame.to_mesh(pieces[:, 0]), frame.to_mesh(pieces[:, 1])
     middles, lengths = (starts + ends) / 2, norms(ends - starts)
 
     # The distance to the nearest piece, which is short enough to count as straight.
-    near = KDTree(middles).query(wishes.positions)[1]
-    along, offsets = (ends - starts)[near], wishes.positions - starts[near]
+    near = KDTree(middles).query(sizes.positions)[1]
+    along, offsets = (ends - starts)[near], sizes.positions - starts[near]
     shares = ((offsets * along).sum(axis=1) / lengths[near] ** 2).clip(0, 1)
     gaps = norms(offsets - shares[:, None] * along)
-    points, widths = wishes.positions, np.maximum(gaps / 2, width / 2**_HALVINGS)
+    points, widths = sizes.positions, np.maximum(gaps / 2, width / 2**_HALVINGS)
     if len(shore):
         own = width / 2 ** (1 + _halvings_needed(land, shore, 4 * step))
         nodes = _NODES_PER_STEP * (lengths[: len(shore)] / own).sum()
-        own *= max(nodes / wishes.budget_between_sites, 1)
+        own *= max(nodes / sizes.budget_between_sites, 1)
         points, widths = np.r_[points, middles[: len(shore)]], np.r_[widths, own]
     size_at = graded.at_points(points, widths, 2).size_at
     return [cover._replace(size_at=size_at)]
 
 
 def _pieces(lines: Any, step: float) -> Floats:
-    """The (pieces, 2, 2) ends of straight pieces, none longer than `step`."""
+    """Cut lines into pieces no longer than `step`, whose ends have the shape (pieces, 2, 2)."""
     if lines is None or lines.is_empty:
         return np.empty((0, 2, 2))
     parts = shapely.get_parts(shapely.segmentize(lines.simplify(step / 50), step))

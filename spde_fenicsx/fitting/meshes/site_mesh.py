@@ -23,7 +23,7 @@ from ...support.arrays import Floats
 from ...support.extras import shapely
 from ...support.points import directions
 from .shores import barrier_demands
-from .sizes import Wishes
+from .sizes import Sizes
 
 _WIDEST_CAP = math.radians(70)  # of points that get a mesh of their own, and not the globe
 _WIDEST_BUFFER_ON_MAP = 2e6  # metres, since a projection shows only a part of the Earth
@@ -61,27 +61,22 @@ class FreeSpace:
             lambda: (self._mesh([demand], points, width / 2, 2 * width, np.inf), origin)
         )
 
-    def meshed(self, wishes: Wishes) -> Meshed:
-        coarsenings = []
+    def meshed(self, sizes: Sizes) -> Meshed:
+        """The graded mesh that has the wanted widths, as far as the budget of nodes allows."""
+        coarsening = 1.0
+        if not sizes.h:
+            coarsening = self.comm.bcast(on_root(self.comm, lambda: self._coarsening(sizes)))
 
         def make() -> tuple[Simplices | None, Origin]:
-            buffer = wishes.buffer
+            buffer, sites = sizes.buffer, sizes.positions
             if isinstance(self.frame, Earth) and not self.frame.is_lonlat:
                 buffer = min(buffer, _WIDEST_BUFFER_ON_MAP / METRES[self.frame.unit or "m"])
-            demands, origin = self._cover(wishes, buffer)
-            positions, widths = wishes.positions, wishes.widths
-            if wishes.h:
-                demands.append(graded.at_points(positions, wishes.h, self.dim))
-                lattice, coarsening = wishes.h, 1.0
-            else:
-                coarsening = self._coarsening(wishes)
-                demands.append(graded.at_points(positions, coarsening * widths, self.dim))
-                lattice = _lattice(coarsening * widths)
-            coarsenings.append(coarsening)
-            return self._mesh(demands, positions, lattice, buffer, limits.max_nodes()), origin
+            demands, origin = self._cover(sizes, buffer)
+            demands.append(graded.at_points(sites, sizes.h or coarsening * sizes.widths, self.dim))
+            lattice = sizes.h or _lattice(coarsening * sizes.widths)
+            return self._mesh(demands, sites, lattice, buffer, limits.max_nodes()), origin
 
-        domain = self._domain(make)
-        return Meshed(domain, self.comm.bcast(coarsenings and coarsenings[0]))
+        return Meshed(self._domain(make), coarsening)
 
     def is_worldwide(self) -> bool:
         if not (isinstance(self.frame, Earth) and self.frame.is_lonlat) or self.polygon is not None:
@@ -96,40 +91,41 @@ class FreeSpace:
         hull = shapely.linestrings(chart.from_visible(np.vstack([points, points[:1]]))).convex_hull
         return chart.visible(hull.buffer(margin, quad_segs=2))
 
-    def _coarsening(self, wishes: Wishes) -> float:
+    def _coarsening(self, sizes: Sizes) -> float:
         """The least factor on the sites' widths that keeps their nodes near the budget."""
 
         def nodes(factor: float) -> float:
-            widths = factor * wishes.widths
-            demand = graded.at_points(wishes.positions, widths, self.dim)
-            mesh = self._mesh([demand], wishes.positions, _lattice(widths), 0, wishes.budget)
+            widths = factor * sizes.widths
+            demand = graded.at_points(sizes.positions, widths, self.dim)
+            mesh = self._mesh([demand], sizes.positions, _lattice(widths), 0, sizes.budget)
             return math.inf if mesh is None else len(mesh.points)
 
-        # From coarser meshes, whose count grows at most with this power of the factor.
+        # The factor is extrapolated from coarser meshes, since the count of nodes falls at most
+        # with the factor to the power of the dimension.
         factor = 8.0
         for share in (0.3, 1):
             while (count := nodes(factor)) == math.inf:
                 factor *= 1.5
-            factor = max(factor * (count / (share * wishes.budget)) ** (1 / self.dim), 1)
+            factor = max(factor * (count / (share * sizes.budget)) ** (1 / self.dim), 1)
             if factor == 1:
                 break
         return factor
 
-    def _cover(self, wishes: Wishes, buffer: float) -> tuple[list[graded.Demand], Origin]:
+    def _cover(self, sizes: Sizes, buffer: float) -> tuple[list[graded.Demand], Origin]:
         """The demands of the region, or else of the hull, and those of the targets."""
-        dim, frame, finest = self.dim, self.frame, wishes.h or wishes.between_sites
-        budget = math.inf if wishes.h else wishes.budget_between_sites
+        dim, frame, finest = self.dim, self.frame, sizes.h or sizes.between_sites
+        budget = math.inf if sizes.h else sizes.budget_between_sites
 
         def within_budget(width: float, points: Floats, share: float = 1) -> float:
             return max(width, _width_for(points, dim, share * budget))
 
         if isinstance(frame, Earth) and self.is_worldwide():
             width = max(finest, least := math.sqrt(4 * math.pi / budget) * frame.surface.radius)
-            widest = max(wishes.widest, least / math.sqrt(_RESERVE[2]))
-            width = wishes.h or min(width, widest, frame.surface.radius / 15)
+            widest = max(sizes.widest, least / math.sqrt(_RESERVE[2]))
+            width = sizes.h or min(width, widest, frame.surface.radius / 15)
             demands = [graded.in_polygon(None, frame, width)]
-            if width > wishes.widest and len(self.targets) and not wishes.h:
-                demands.append(graded.at_points(frame.to_mesh(self.targets), wishes.widest, 2))
+            if width > sizes.widest and len(self.targets) and not sizes.h:
+                demands.append(graded.at_points(frame.to_mesh(self.targets), sizes.widest, 2))
             return demands, Origin(width)
 
         def over(
@@ -142,22 +138,22 @@ class FreeSpace:
             return graded.in_polygon(polygon, frame, width), {"region": polygon}
 
         # Sites without a value are covered like targets, so that they cannot coarsen the mesh.
-        outline, wanted = frame.to_visible(wishes.positions), np.vstack([self.sites, self.targets])
+        outline, wanted = frame.to_visible(sizes.positions), np.vstack([self.sites, self.targets])
         if self.polygon is not None:
             outline, wanted = shapely.get_coordinates(self.polygon), self.targets
         extent = float(np.ptp(true := frame.to_mesh(outline), axis=0).max()) or math.inf
-        width = wishes.h or within_budget(min(finest, extent / _CELLS_ACROSS[dim]), true)
-        if not wishes.h:
-            width = min(width, within_budget(wishes.widest, true, _RESERVE[dim]))
+        width = sizes.h or within_budget(min(finest, extent / _CELLS_ACROSS[dim]), true)
+        if not sizes.h:
+            width = min(width, within_budget(sizes.widest, true, _RESERVE[dim]))
         demand, shown = over(outline, width, self.polygon)
         demands, targets = [demand], frame.to_mesh(wanted)
-        if wishes.barrier is not None and dim == 2 and not wishes.h:
-            demands += barrier_demands(wishes, frame, shown["region"], demand, width)
+        if sizes.barrier is not None and dim == 2 and not sizes.h:
+            demands += barrier_demands(sizes, frame, shown["region"], demand, width)
         is_outer = demand.distance_to(targets) > 0
-        if len(needy := targets[is_outer | (width > wishes.widest and not wishes.h)]):
+        if len(needy := targets[is_outer | (width > sizes.widest and not sizes.h)]):
             # Each target gets cells that suit the range, and the gaps between them what is left.
             is_few = len(needy) * _NODES_AROUND_POINT[dim] <= 3 * budget
-            near = finest if is_few else min(within_budget(finest, needy, 3), wishes.widest)
+            near = finest if is_few else min(within_budget(finest, needy, 3), sizes.widest)
             demands.append(graded.at_points(needy, near, dim))
             if self.polygon is None and is_outer.any():
                 gaps = within_budget(max(finest, width, near), targets, 0.3)
@@ -190,12 +186,12 @@ class FreeSpace:
 
 
 def _lattice(widths: Floats) -> float:
-    """The width that the mesh should have exactly. On a grid of sites, it is that of nearly all."""
+    """The width from which the mesh's lattice starts. On a grid, nearly all sites ask for it."""
     return float(np.quantile(widths, 0.1, method="lower"))
 
 
 def _width_for(points: Floats, dim: int, nodes: float) -> float:
-    """The width at which the box around some points has so many nodes."""
+    """The width of cells at which the box around some points has this many `nodes`."""
     centred = points - points.mean(axis=0)
     if dim == 2:  # a hull may lie askew, but the box of a volume does not
         centred = centred @ np.linalg.eigh(centred.T @ centred)[1]

@@ -21,7 +21,7 @@ from ...support.arrays import Floats
 _SMOOTHNESSES = (0.5, 1, 1.5, 2)
 _SHARES = {1: (0.15, 0.1, 0.08, 0.06), 2: (0.36, 0.26, 0.2, 0.165), 3: (0.45, 0.3, 0.24, 0.2)}
 
-# Between the sites, the variance is within a few percent at so many cells to the range.
+# Between the sites, the variance is within a few percent at this many cells to the range.
 CELLS_PER_RANGE = {1: 40, 2: 14, 3: 10}
 
 _LEAST_CELLS_PER_RANGE = 3.05
@@ -29,7 +29,7 @@ _LEAST_CELLS_PER_RANGE = 3.05
 # A Neumann boundary at this many ranges changes a variance by less than 1%.
 BUFFER_PER_RANGE = 1.5
 
-# Beyond about so many nodes, or one for each site, the cells among the sites are made wider.
+# Beyond about this many nodes, or one for each site, the cells among the sites are made wider.
 _BUDGETS = {
     1: (300_000,) * 4,
     2: (22_000, 35_000, 50_000, 70_000),
@@ -39,19 +39,21 @@ _BUDGETS = {
 _BALLS = {1: 2, 2: math.pi, 3: 4 * math.pi / 3}  # the measure of a unit ball
 
 
-class Wishes(NamedTuple):
+class Sizes(NamedTuple):
+    """The widths of cells that a model asks for, and the numbers of nodes that they may take."""
+
     positions: Floats  # of the sites, in mesh coordinates
     widths: Floats  # of the cells at each
     between_sites: float  # the width elsewhere in the region
-    widest: float  # beyond which the variance at the nodes falls short
+    widest: float  # the width beyond which the variance at the nodes is too low
     buffer: float
-    budget: float
-    budget_between_sites: float
+    budget: float  # the number of nodes that the cells at the sites may take
+    budget_between_sites: float  # and the number for the rest of the region
     h: float | None  # the user's width, which overrules the others
     barrier: Any = None  # the source of the model's barrier
 
 
-def wishes_for(
+def sizes_for(
     positions: Floats,
     dim: int,
     parameters: dict[str, Any],
@@ -59,25 +61,28 @@ def wishes_for(
     *,
     h: float | None,
     buffer: float | None,
-    economy: float = 1,
-) -> Wishes:
-    """`stretches` are those of the range by H, ascending. `economy` is a share of the budget."""
+    share: float = 1,
+) -> Sizes:
+    """Choose the sizes for a model with these parameters, within a `share` of the usual nodes.
+
+    `stretches` are the factors by which H lengthens the range, in ascending order.
+    """
     range, ratios = parameters["range"], parameters["noise_sd"] / parameters["sigma"]
     # A site that is observed k times has a k-th of the noise's variance.
     positions, site_of = np.unique(positions, axis=0, return_inverse=True)
     precisions = np.bincount(
         site_of, np.broadcast_to(np.maximum(ratios, 1e-100) ** -2.0, len(site_of))
     )
-    budget = economy * float(np.interp(parameters["nu"], _SMOOTHNESSES, _BUDGETS[dim]))
+    budget = share * float(np.interp(parameters["nu"], _SMOOTHNESSES, _BUDGETS[dim]))
     shortest, longest = stretches[0] * range, parameters.get("long_range", range)
-    return Wishes(
+    return Sizes(
         positions,
         _site_widths(positions, dim, shortest, parameters["nu"], precisions**-0.5),
         shortest / CELLS_PER_RANGE[dim],
         shortest / _LEAST_CELLS_PER_RANGE,
         BUFFER_PER_RANGE * stretches[-1] * longest if buffer is None else buffer,
         max(budget, len(positions) * (4 if dim == 1 else 1)),
-        economy * _BUDGETS[dim][-1] / 3,
+        share * _BUDGETS[dim][-1] / 3,
         h,
     )
 
@@ -85,6 +90,7 @@ def wishes_for(
 def _site_widths(
     positions: Floats, dim: int, range: float, nu: float, noise_ratios: Floats
 ) -> Floats:
+    """The width of the cells at each site. `noise_ratios` are the noise's sizes relative to σ."""
     kappa, widest = range_or_kappa(nu, range), range / CELLS_PER_RANGE[dim]
     if len(positions) < 2:
         return np.full(len(positions), widest)
@@ -106,6 +112,6 @@ def _site_widths(
         seen[:, min(2, len(counts) - 1)] * np.interp(nu, (0.5, 1, 1.5), (0.7, 0.3, 0.01)),
     )
     widths = np.interp(nu, _SMOOTHNESSES, _SHARES[dim]) * seen.min(axis=1)
-    if counts[-1] == 16:  # the cost of a cell grows with the square of its sites, so about 20 do
+    if counts[-1] == 16:  # a cell costs the square of its number of sites, so keep that near 20
         widths = np.minimum(widths, 3 * distances[:, len(counts) - 1])
     return np.clip(widths, 1e-5 * range, widest)

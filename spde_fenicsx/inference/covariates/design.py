@@ -17,7 +17,11 @@ from .terms import Term, refuse_full_indicators, term_for
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """Methods take the argument `covariates` as `opened` returns it. Nothing communicates."""
+    """The terms of a trend. No method communicates over MPI.
+
+    Methods take the user's argument `covariates` as `opened` returns it. A *code* is the value of a
+    numeric covariate, or the number of a factor's level.
+    """
 
     terms: list[Term]
     are_named: bool
@@ -26,7 +30,7 @@ class Covariates:
         return [name for term in self.terms for name in term.names()]
 
     def design(self, codes: Floats) -> Floats:
-        """(places, coefficients), from codes of shape (places, terms)."""
+        """Make the design of shape (places, coefficients) from codes of shape (places, terms)."""
         columns = (term.design(x) for term, x in zip(self.terms, codes.T, strict=True))
         design = np.hstack([np.empty((len(codes), 0)), *columns])
         return np.where(np.isnan(codes).any(axis=1, keepdims=True), np.nan, design)
@@ -48,7 +52,7 @@ class Covariates:
         return settled, settled.design(_stacked(columns, len(rows)))
 
     def codes(self, given: Any, spots: Spots, nodes: tuple[slice, int] | None) -> Floats:
-        """At places of prediction. `nodes` is as for `column_at`."""
+        """The codes at the places of a prediction. `column_at` explains `nodes`."""
         sources = self._sources(given, spots, nodes)
         columns = [
             term.codes(column_at(term.name, source, spots, nodes))
@@ -57,6 +61,7 @@ class Covariates:
         return _stacked(columns, len(spots.points))
 
     def _sources(self, given: Any, spots: Spots, nodes: tuple[slice, int] | None) -> list[Any]:
+        """For each term, find the column or the map that gives its values at the `spots`."""
         if is_positional(given):
             is_nodal = nodes and len(given) == nodes[1]
             return self._counted(by_position(given, len(given) if is_nodal else len(spots.points)))
@@ -114,7 +119,7 @@ class Covariates:
         return sources
 
     def _own(self, term: Term, spots: Spots) -> Any:
-        """The covariate where the user does not give it again, or None."""
+        """The source of a covariate that the user did not give again, or None if it has none."""
         if term.axis is not None:
             return spots.points[:, term.axis]
         key = found(spots.named.columns, term.name) if self.are_named else None

@@ -21,7 +21,7 @@ from ...support.arrays import Floats, Indices
 
 
 class Spots(NamedTuple):
-    """Where covariates are wanted."""
+    """The places at which the values of covariates are wanted."""
 
     points: Floats  # visible, and NaN where they are not known
     crs: Any
@@ -34,7 +34,7 @@ class Map(ABC):
 
     @abstractmethod
     def at(self, spots: Spots) -> Any:
-        """Its column at some spots."""
+        """The covariate's column of values at some places."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class FunctionMap(Map):
 
 @dataclass(frozen=True, eq=False)
 class NodalMap(Map):
-    """Values at all nodes, which stand for a function in a file."""
+    """A covariate that is given at all nodes. A function of x is saved to a file in this form."""
 
     values: Floats
 
@@ -64,7 +64,7 @@ class NodalMap(Map):
 
 
 def called(name: str, function: Callable[[Floats], Any], points: Floats) -> Floats:
-    """What a function of x gives, as (points, values)."""
+    """Call a function of x, and return its checked result in the shape (points, values)."""
     if hasattr(function, "ufl_shape"):
         raise InputError(
             f"{name} is a DOLFINx function or a UFL expression, but a covariate needs a value for "

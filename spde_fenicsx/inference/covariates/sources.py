@@ -1,4 +1,4 @@
-"""Each spelling of the argument `covariates` becomes columns and maps by name."""
+"""Turns each form of the argument `covariates` into columns and maps by name."""
 
 import os
 from collections.abc import Mapping
@@ -83,7 +83,7 @@ def grid_of(table: Any, spots: Spots) -> Grid | None:
 
 
 def source_of(name: str, given: Any, spots: Spots) -> Any:
-    """An entry of a dict, as a column or a `Map`."""
+    """Turn an entry of the user's dict into a column or a `Map`."""
     if frames.is_frame(given):
         grid = grid_of(given, spots)
         return _one_of(name, grid.maps() if grid else frames.columns_of(given))
@@ -91,7 +91,10 @@ def source_of(name: str, given: Any, spots: Spots) -> Any:
 
 
 def column_at(name: str, source: Any, spots: Spots, nodes: tuple[slice, int] | None = None) -> Any:
-    """`nodes` holds this rank's slice and the number of all, if the spots are the nodes."""
+    """The values of one covariate at the `spots`.
+
+    If the spots are the nodes, `nodes` holds this rank's slice of them and their total number.
+    """
     if isinstance(source, Map):
         return source.at(spots)
     column = source if hasattr(source, "dtype") else np.array(source, dtype=object)

@@ -1,4 +1,4 @@
-"""One covariate becomes its columns of the design: a number, or a factor's indicators."""
+"""Turns one covariate into its columns of the design: a number, or a factor's indicators."""
 
 import numbers
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class Term:
         return [f"{self.name}[{level}]" for level in self.levels[self.has_reference :]]
 
     def codes(self, column: Any) -> Floats:
-        """The numbers themselves, or those of the levels. NaN is a missing value."""
+        """The values of a numeric covariate, or the numbers of a factor's levels."""
         if self.levels is None:
             return frames.numbers_in(f"The covariate {self.name!r}", column)
         codes = {None: np.nan} | {level: k for k, level in enumerate(self.levels)}

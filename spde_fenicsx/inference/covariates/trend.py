@@ -22,9 +22,10 @@ from .sources import is_positional, opened
 
 
 class Trend:
-    """Places are the nodes of this rank if `at` is None, or else points with their `basis`.
+    """The trend at any places, which are this rank's nodes if `at` is None, or else points.
 
-    `covariates` is a function of x or a `Covariates`, and `sites` says how points are read.
+    Methods take points together with their `basis`. `covariates` is a function of x or a
+    `Covariates`. Later points are read by the same names of columns as the `sites` were.
     """
 
     def __init__(self, domain: Domain, mean: Any, covariates: Any, sites: NamedPoints) -> None:
@@ -58,6 +59,7 @@ class Trend:
         return at if is_plain else named_points(at, **self.reading)
 
     def known(self, at: Any, basis: sparse.csr_array | None) -> Floats:
+        """The known part of the mean at some places."""
         domain = self._domain
         if self._is_nodal:
             return numbering_of(domain).evaluated(self.mean, basis)
@@ -69,7 +71,7 @@ class Trend:
         return values.reshape(-1)
 
     def design(self, at: Any, basis: sparse.csr_array | None, covariates: Any) -> Floats:
-        """(places, coefficients), at places of prediction."""
+        """The design of shape (places, coefficients) at the places of a prediction."""
         domain, comm = self._domain, self._domain.comm
         require_agreement(comm, **{"covariates is None": covariates is None})
         if not self.covariates.terms:

@@ -27,7 +27,10 @@ class Dispersion(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Methods take the values y, the number of trials n, and the linear predictor η."""
+    """The law of an observation, given its linear predictor η.
+
+    Methods take the values y, the numbers of trials n, and η.
+    """
 
     values: Mapping[str, float] = field(default_factory=dict)
     """Those of the `dispersions` that are known."""
@@ -40,7 +43,7 @@ class Family:
     has_trials: ClassVar[bool] = False
 
     def faults(self, y: Floats, n: Floats) -> Faults:
-        """Which values are impossible, and the words that say why and what to do."""
+        """Yield masks of impossible values, each with the words that say why and what to do."""
         yield from ()
 
     def constant(self, y: Floats, n: Floats) -> Floats:
@@ -48,11 +51,11 @@ class Family:
         return np.zeros(len(y))
 
     def log_density(self, y: Floats, n: Floats, eta: Floats) -> Floats:
-        """The rest of it."""
+        """The part of the log density that depends on η."""
         raise NotImplementedError
 
     def derivatives(self, y: Floats, n: Floats, eta: Floats) -> tuple[Floats, Floats]:
-        """Its slope, and minus its second derivative, which is never negative."""
+        """The log density's slope in η, and minus its second derivative, which is at least zero."""
         raise NotImplementedError
 
 

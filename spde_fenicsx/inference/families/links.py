@@ -19,7 +19,10 @@ class Link(NamedTuple):
 
 
 def _logistic_normal(mean: Floats, variance: Floats) -> Floats:
-    """It is P(L < η) for a logistic L. The trapezoidal rule runs over the narrower of the two."""
+    """The mean of expit(η) for a normal η, which is P(L < η) for a logistic variable L.
+
+    The trapezoidal rule integrates over the narrower of the two distributions.
+    """
     sd, total = np.sqrt(variance), np.zeros(np.shape(mean))
     for x in np.arange(-30, 30.1, 0.5):
         of_normal = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) * expit(mean + sd * x)

@@ -15,7 +15,7 @@ from .interface import Dispersion, Family, Faults
 _POWER_NOTES = ("the values look like counts", "the values look like a gamma's, so try that family")
 _DISPERSION_NOTES = ("the field alone explains the values", "check the unit of the values")
 
-# So many terms on each side of the largest are summed.
+# The number of terms that are summed on each side of the largest.
 _TERMS = 40
 
 

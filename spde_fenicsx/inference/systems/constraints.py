@@ -12,16 +12,19 @@ from ...linalg.multifrontal.kronecker import KroneckerSum
 from ...support.arrays import Floats, Mask
 from .site_noise import SiteNoise
 
-# Shares of the field's variance. Dividing by less loses too many digits: for a lone observation,
-# and for one that others explain. Below the last, such a one's noise drowns in rounding.
+# Dividing by a noise variance below this share of the field's variance loses too many digits.
 _FAINT_NOISE = 1e-4
+
+# The same limit is far lower for an observation that the others in its cell explain.
 _FAINT_NOISE_IN_CROWD = 4e-9
+
+# Below this share, the noise of such an observation is lost in rounding, and it is refused.
 _LEAST_NOISE = 1e-12
 
 # With a lower leverage, the other observations in its cell explain one about as well as its noise.
 _MOST_LEVERAGE = 0.6
 
-# So many constraints cost less than the search for those that are needless.
+# Up to this many constraints cost less than a search for those that are needless.
 _FEW_CONSTRAINTS = 300
 
 REDUNDANT = (
@@ -31,7 +34,7 @@ REDUNDANT = (
 
 
 def exact_constraints(sites: sparse.csr_array, noise: SiteNoise, variances: Floats) -> Mask:
-    """Choose the observations to impose as constraints, given about their prior variances.
+    """Choose the observations to impose as constraints, given their rough prior `variances`.
 
     Constraints are costly, so few are used where other sites determine the same nodes.
     """
@@ -62,7 +65,7 @@ def _variances_left(sites: sparse.csr_array, shares: Floats) -> Floats:
 
 
 def _leverages(sites: sparse.csr_array, noise: Floats) -> Floats:
-    """Among the sites that have the same nodes."""
+    """The leverage of each site among those that have the same nodes."""
     nodes, weights = padded_rows(sites)
     weights /= np.sqrt(noise)[:, None]
     cells, cell_of = np.unique(nodes, axis=0, return_inverse=True)

@@ -19,7 +19,10 @@ _MOST_KEPT_VALUES = 5e7
 
 
 class GramSolver:
-    """A Σ Aᵀ, from one product with Σ for each site. Σ Aᵀ is kept too, if small or wanted."""
+    """Computes A Σ Aᵀ, from one product with Σ for each site.
+
+    The products Σ Aᵀ are kept too, if they are small or if `keeps` asks for it.
+    """
 
     def __init__(self, covariance: Products, sites: Functionals, keeps: bool = False) -> None:
         self.covariance, self.sites, count = covariance, sites, len(sites)

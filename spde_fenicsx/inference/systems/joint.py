@@ -124,7 +124,10 @@ class JointSystem:
         return KroneckerSum(self._comm, terms)
 
     def _solve(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """The first solution is kept, since it is that for the data, which all results need."""
+        """Solve for the field and the multipliers.
+
+        The first solution is kept, since it belongs to the data, and every result needs it.
+        """
         if self._first and np.array_equal(self._first[0], residuals):
             return self._first[1]
         step = max(BLOCK_SIZE, 100_000 // self._nodes)

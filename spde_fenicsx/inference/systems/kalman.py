@@ -10,30 +10,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ...linalg.functionals import Functionals
-from ...parallel import raise_together, reduced
+from ...parallel import raise_together
 from ...support import limits
 from ...support.arrays import Floats, Indices
-from ..layers import Split, correlated
+from ..layers import correlated, in_space
 from ..prior import Layers, Products
 from .gram import GramSolver, cholesky
 from .pooling import places_of
 from .site_noise import SiteNoise
-
-
-def in_space(functionals: Functionals, count: int) -> tuple[Functionals, Indices]:
-    """Functionals that lie within one layer each, as those in space and their layers."""
-    split, rows = Split.of(functionals.local, count), len(functionals)
-    layers = np.zeros(rows, dtype=np.int64)
-    layers[split.rows] = split.layers
-    entries = split.matrix.tocoo()
-    matrix = sparse.csr_array(
-        (entries.data, (split.rows[entries.row], entries.col)), (rows, entries.shape[1])
-    )
-    return Functionals(functionals.comm, matrix), reduced(functionals.comm, layers, MPI.MAX)
 
 
 class Stations(NamedTuple):
@@ -64,7 +51,7 @@ class KalmanSolver:
 
 
 class _Update(NamedTuple):
-    """At one time."""
+    """The step of the filter at one time."""
 
     sites: Indices
     stations: Indices
@@ -74,7 +61,7 @@ class _Update(NamedTuple):
 
 
 class KalmanSystem:
-    """For some `rows` of the sites. `System` explains the methods."""
+    """The filtered system of some `rows` of the sites. `System` explains the methods."""
 
     def __init__(self, solver: KalmanSolver, rows: Indices, noise: SiteNoise) -> None:
         self._solver, self._sites, self._decays = solver, solver.sites[rows], solver.layers.decays
@@ -154,8 +141,10 @@ class KalmanSystem:
             later = update.decay**2 * (later + change + change.T)
 
     def _explained(self) -> Iterator[Floats]:
-        """For each time from the last on, the M by which a covariance k with the stations gives
-        the explained variance kᵀ M k. The filter alone explains B, where P = G − G B G.
+        """Yield a matrix M for each time, beginning with the last.
+
+        If a place has the covariance k with the stations, the data explain kᵀ M k of its variance.
+        The filter alone would give the matrix B for which P = G − G B G.
         """
         gram, filtered = self._solver.gram.matrix, [np.zeros_like(self._solver.gram.matrix)]
         for _, stations, whitener, _, decay in self._updates:

@@ -20,7 +20,7 @@ from .system import System
 
 
 def places_of(basis: sparse.csr_array, is_pooled: Mask) -> Indices:
-    """For each site, the first of those at the same place. Others than `is_pooled` stay alone."""
+    """For each site, the first site at the same place. Only those in `is_pooled` are merged."""
     places, rows = np.arange(len(is_pooled)), np.flatnonzero(is_pooled)
     if len(rows) > 1:
         # Two random nodal fields tell all places apart.

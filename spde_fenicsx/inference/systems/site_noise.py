@@ -36,11 +36,11 @@ class SiteNoise:
 
     @cached_property
     def inverse(self) -> sparse.csr_array:
-        """With zeros where the variance is zero."""
+        """The inverse of N, with zeros where the variance is zero."""
         return by_blocks(self.matrix, np.linalg.inv, lambda x: 1 / np.where(x > 0, x, np.inf))
 
     def log_determinant(self, is_counted: Mask) -> float:
-        """That of some whole blocks."""
+        """The log determinant of the blocks whose sites are marked in `is_counted`."""
         pivots = by_blocks(self.matrix, np.linalg.cholesky, np.sqrt).diagonal()
         return 2 * float(np.log(pivots[is_counted]).sum())
 

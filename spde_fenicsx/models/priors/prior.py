@@ -84,7 +84,7 @@ class FieldPrior:
 
     @cached_property
     def tau(self) -> Floats:
-        """τ for each unknown. Periodic nodes that are one have their mean, weighted by mass."""
+        """τ for each unknown. Joined periodic nodes get their mean, weighted by mass."""
         pair, given = self.powers.pencil.pair, self.model.tau
         tau = np.broadcast_to(given.at_dofs(), numbering_of(self.domain).num_dofs)
         if pair.copies and not given.is_constant:
@@ -99,7 +99,7 @@ class FieldPrior:
 
     @cached_property
     def noise_parts(self) -> Floats | float:
-        """Nodes that are one pool their noise by their mass, as white noise on the cells would."""
+        """The weight of each dof's noise. Joined periodic nodes pool theirs by their mass."""
         return self.powers.pencil.pair.shares**0.5
 
     @property
@@ -108,7 +108,7 @@ class FieldPrior:
 
     @property
     def rough_products(self) -> Covariance:
-        """Within `tol` only, which is enough where nothing is subtracted."""
+        """Products that are accurate only to `tol`, which is enough where nothing is subtracted."""
         return self.covariance
 
     @property

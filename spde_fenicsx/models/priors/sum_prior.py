@@ -23,7 +23,7 @@ from ...parallel import allgather
 from ...support.arrays import Floats
 from .prior import FieldPrior
 
-_SUM_KEY = 1
+_SUM_KEY = 1  # sets the noise of the further parts apart from that of other models
 
 
 class SumPrior:
@@ -33,11 +33,8 @@ class SumPrior:
 
     def __init__(self, parts: Sequence[FieldPrior]) -> None:
         self.fields, first = list(parts), parts[0]
-        self.domain, self.unscaled, self.functionals = (
-            first.domain,
-            first.unscaled,
-            first.functionals,
-        )
+        self.domain = first.domain
+        self.unscaled, self.functionals = first.unscaled, first.functionals
         self.to_nodes, self.nodal_variances = first.to_nodes, first.nodal_variances
 
     @cached_property
@@ -72,6 +69,8 @@ class SumPrior:
 
 
 class _Products:
+    """The covariance of a sum as an operator, which adds up those of the parts."""
+
     def __init__(self, parts: list[Covariance], ratios: list[Floats]) -> None:
         self._parts = list(zip(parts, ratios, strict=True))
 
@@ -99,13 +98,15 @@ class _Products:
 
 
 class _Form(Form):
-    """Each ratio is split into its typical size, which enters the blocks, and the rest."""
+    """The sparse form of a sum.
+
+    Each ratio R is split into its typical size, which enters the dense blocks, and a rest that
+    varies by node, which scales the sparse terms.
+    """
 
     def __init__(self, forms: list[RealisedCovariance], ratios: list[Floats]) -> None:
-        widths, determinants = (
-            sum(getattr(x, name) for x in forms) for name in ("width", "determinants")
-        )
-        super().__init__(forms[0].problem, widths, determinants, forms[0].analyses)
+        width, determinants = sum(x.width for x in forms), sum(x.determinants for x in forms)
+        super().__init__(forms[0].problem, width, determinants, forms[0].analyses)
         self._forms, self._comm = forms, forms[0].matrix.comm
         self._ratios = [allgather(self._comm, x) for x in ratios]
         # Their geometric means, so that the rest has the determinant 1.

@@ -16,10 +16,9 @@ from ... import noise
 from ...fractional import costs
 from ...fractional.sparse_form import Form
 from ...inference.arguments import allocated
-from ...inference.layers import Split, correlated
+from ...inference.layers import Split, correlated, in_space
 from ...inference.prior import Layers, Products, SparseForm
 from ...inference.subcell import Subcell
-from ...inference.systems.kalman import in_space
 from ...linalg.functionals import BLOCK_SIZE, Functionals
 from ...linalg.multifrontal.kronecker import KroneckerSum
 from ...mesh.basis import Placement
@@ -28,9 +27,9 @@ from ...support.arrays import Floats
 from .prior import FieldPrior
 from .sum_prior import SumPrior
 
-_TIME_KEY = 2
+_TIME_KEY = 2  # sets the noise of a field over time apart from that of other models
 
-# Each key serves so many samples, and numbers its noise by sample and then by time.
+# Each key serves this many samples, and numbers its noise by sample and then by time.
 _SAMPLES_PER_KEY = 2**32
 
 
@@ -38,12 +37,8 @@ class TimePrior:
     """It meets the protocol `Prior` of inference/prior.py, which explains the members."""
 
     def __init__(self, space: FieldPrior | SumPrior, times: Floats, range: float) -> None:
-        self.space, self.domain, self.fields, self._count = (
-            space,
-            space.domain,
-            space.fields,
-            len(times),
-        )
+        self.space, self.domain, self.fields = space, space.domain, space.fields
+        self._count = len(times)
         self.layers = Layers(space, times, range, lambda others: TimePrior(space, others, range))
 
     @cached_property
@@ -96,7 +91,7 @@ class TimePrior:
         return paths
 
     def steps(self, number: int, key: NDArray[np.uint64]) -> Iterator[Floats]:
-        """One sample, time after time."""
+        """Yield one sample, one time after another."""
         state, rates = np.zeros(len(self.domain.points)), [math.inf, *self.layers.rates]
         for first, block in self._innovations(range(number, number + 1), key, 1):
             for t, innovation in enumerate(block, first):
@@ -110,7 +105,10 @@ class TimePrior:
     def _innovations(
         self, numbers: range, key: NDArray[np.uint64], count: int
     ) -> Iterator[tuple[int, Floats]]:
-        """A few rows at a time, with the number of the first. Rows run over samples and times."""
+        """Yield the independent fields e in blocks, each with the number of its first row.
+
+        There is a row for each sample and time.
+        """
         total, step = len(numbers) * self._count, max(BLOCK_SIZE, 2**20 // self.domain.num_nodes)
         first, period = 0, _SAMPLES_PER_KEY * self._count
         while first < total:
@@ -132,6 +130,8 @@ def _advanced(state: Floats, rate: float, innovation: Floats) -> Floats:
 
 
 class _Products:
+    """The covariance as an operator: first that in space, and then the correlation in time."""
+
     def __init__(self, space: Products, layers: Layers) -> None:
         self._comm = layers.space.domain.comm
         self._space, self._decays, self._count = space, layers.decays, len(layers.times)
@@ -162,6 +162,8 @@ class _Products:
 
 
 class _Form(Form):
+    """The sparse form S ⊗ T."""
+
     def __init__(self, space: SparseForm, layers: Layers) -> None:
         super().__init__(space.problem, space.width, space.determinants, space.analyses)
         self._space, self._layers = space, layers
@@ -169,7 +171,11 @@ class _Form(Form):
 
     @cached_property
     def cost(self) -> costs.Cost:
-        """A front spans as many times as the mesh is wide, and as there are."""
+        """Estimate the cost of a factorisation.
+
+        A front spans about as many times as the mesh has nodes across, unless there are fewer
+        times.
+        """
         count, problem = len(self._layers.times), self.problem
         depth = min(count, round(problem.nodes ** (1 / problem.dim))) if self._layers.range else 1
         # Small fronts span fewer, so the cost lies between that of one time and of all at once.

@@ -12,17 +12,17 @@ from ..inference.regression import Data
 from ..support.arrays import Floats, Mask
 from . import newton
 from .anisotropy import ANGLES
-from .blueprint import Blueprint
-from .on_mesh import Marginal
+from .on_mesh import LaplaceLikelihood
 from .parameter import Parameters
 from .penalties import DEVIATIONS
 from .profile import Profile
+from .specification import Specification
 from .variables import MOST_NOISE_RATIO, NAMES, Variables
 
 # Half of chi-square's 95% point for the range and σ, as a difference of log-likelihoods.
 _EVIDENCE = 3.0
 
-# With so few variables, the curvature is measured for each pair of them.
+# With up to this many variables, the curvature is measured for each pair of them.
 _FEW = 3
 
 _AS_NOISE = "Independent noise explains the data as well, so they say nothing of a field."
@@ -55,7 +55,9 @@ class Estimate(NamedTuple):
     trend_variances: Floats | float = 0.0  # what the parameters' errors add to the coefficients'
 
 
-def snapped(function: newton.Function, top: newton.Climb, variables: Variables) -> Floats:
+def snapped_to_bounds(
+    function: newton.Function, top: newton.Maximum, variables: Variables
+) -> Floats:
     """Move a parameter onto a nearby bound if the likelihood there is no worse."""
     x = top.x
     for k, limits in enumerate(variables.bounds):
@@ -70,17 +72,21 @@ def snapped(function: newton.Function, top: newton.Climb, variables: Variables) 
     return x
 
 
-def judged(
+def assessed(
     profile: Profile,
-    top: newton.Climb,
+    top: newton.Maximum,
     leader: Profile,
     variables: Variables,
     data: Data,
-    blueprint: Blueprint,
+    spec: Specification,
     without_field: float,
-    checks: bool,
+    remeasures: bool,
 ) -> Estimate:
-    """Collective. The curvature of `top` is that of `leader`, and `checks` measures it anew."""
+    """Turn a maximum into an estimate, with standard errors and notes. Collective.
+
+    The curvature in `top` was computed on `leader`. With `remeasures`, it is measured again on
+    `profile`. `without_field` is the log-likelihood of the model that has no field.
+    """
     parameters, is_free = profile.parameters(top.x), ~newton.at_bound(top.x, variables.bounds)
     ends = {
         name: int(np.abs(limits - x).argmin())
@@ -102,38 +108,40 @@ def judged(
         )
         for name, end in ends.items()
     ]
-    is_all_free = not {"range", "sigma", "long_range", "long_sigma"} - {*variables.estimated}
+    can_swap = {"range", "sigma", "long_range", "long_sigma"} <= {*variables.estimated}
 
     def reported(values: Parameters) -> Parameters:
-        shown = blueprint.reported(blueprint.ordered(values) if is_all_free else values)
+        shown = spec.reported(spec.ordered(values) if can_swap else values)
         return {k: x for k, x in shown.items() if k in variables.estimated or k not in values}
 
     errors = dict.fromkeys(reported(parameters), math.nan)
     is_settled = data.comm.bcast(top.is_settled and newton.is_peak(top.information, is_free))
     trend_variances = _trend_variances(leader, top, is_free) if is_settled else 0.0
     if is_settled:
-        checker = profile if checks else None
+        checker = profile if remeasures else None
         found = _errors(
             leader, top, is_free, variables, data, reported, reported(parameters), checker
         )
         errors |= {name: x for name, x in found.items() if name not in ends}
-    is_telling = {"range", "sigma"} & {*variables.estimated} and not blueprint.penalties
-    gain = profile(top.x) - without_field if is_telling else math.inf
+    # The likelihood ratio against a model without a field says whether there is a field at all.
+    is_testable = {"range", "sigma"} & {*variables.estimated} and not spec.penalties
+    gain = profile(top.x) - without_field if is_testable else math.inf
     if is_white := gain < _EVIDENCE:
         errors = dict.fromkeys(errors, math.nan)
         notes = [(_AS_NOISE if gain > -_EVIDENCE else _WORSE_THAN_NOISE,)]
     elif not is_settled:
         notes.append(("The search did not converge to a single maximum. Fix some parameters.",))
-        notes += [("One scale may be all that the data show.",)] * (blueprint.scales > 1)
+        if spec.scales > 1:
+            notes.append(("One scale may be all that the data show.",))
     # No noise is a model like any other. The other bounds are only where the search gave up.
     converged = is_settled and not is_white and set(ends.items()) <= {("noise_sd", 0)}
-    parameters = blueprint.ordered(parameters) if is_all_free else parameters
+    parameters = spec.ordered(parameters) if can_swap else parameters
     return Estimate(parameters, errors, notes, converged, None, trend_variances)
 
 
 def _errors(
     leader: Profile,
-    top: newton.Climb,
+    top: newton.Maximum,
     is_free: Mask,
     variables: Variables,
     data: Data,
@@ -155,18 +163,23 @@ def _errors(
     directions[is_free] = np.linalg.solve(information, slopes)
     variances = (slopes * directions[is_free]).sum(axis=0)
     if checker:
-        variances *= [_misjudged(checker, top, x, variables) for x in data.comm.bcast(directions).T]
+        variances *= [
+            _information_ratio(checker, top, x, variables) for x in data.comm.bcast(directions).T
+        ]
     if variables.is_scalable:  # the common scale, given all else
         variances += np.isin(names, DEVIATIONS) / (2 * data.count)
     errors = np.sqrt(variances) * np.where(is_angle, 1, list(estimates.values()))
     return dict(zip(names, errors.tolist(), strict=True))
 
 
-def _trend_variances(leader: Profile, top: newton.Climb, is_free: Mask) -> Floats | float:
-    """With Gaussian noise the coefficients are independent of the parameters. Otherwise not."""
+def _trend_variances(leader: Profile, top: newton.Maximum, is_free: Mask) -> Floats | float:
+    """What the uncertainty of the parameters adds to the variances of the coefficients.
+
+    With Gaussian noise the two estimates are independent, so it is zero.
+    """
     stencil = cast(Floats, top.stencil)
     known: list[Any] = [leader.likelihood(x) for x in stencil]
-    if not isinstance(known[0], Marginal):
+    if not isinstance(known[0], LaplaceLikelihood):
         return 0.0
     changes = np.array([x.coefficients - known[0].coefficients for x in known])[1:]
     slopes = (changes / (stencil[1:] - stencil[0]).diagonal()[:, None])[is_free]
@@ -174,15 +187,15 @@ def _trend_variances(leader: Profile, top: newton.Climb, is_free: Mask) -> Float
 
 
 def _measured(
-    profile: Profile, top: newton.Climb, is_free: Mask, variables: Variables, data: Data
+    profile: Profile, top: newton.Maximum, is_free: Mask, variables: Variables, data: Data
 ) -> Floats:
-    """The true curvature of the free variables, in steps of a part of their standard errors."""
+    """Measure the true curvature in the free variables, with steps of 0.3 standard errors."""
     information = top.information[np.ix_(is_free, is_free)]
     root = data.comm.bcast(np.linalg.cholesky(information))
     axes = np.zeros((len(root), len(is_free)))
     axes[:, is_free] = data.comm.bcast(np.linalg.inv(root))
     ratios = np.array(
-        [[1 / _misjudged(profile, top, a + b, variables) for a in axes] for b in axes]
+        [[1 / _information_ratio(profile, top, a + b, variables) for a in axes] for b in axes]
     )
     own = ratios.diagonal()
     whitened = np.where(np.eye(len(own)), ratios, ratios - (own + own[:, None]) / 2)
@@ -190,8 +203,8 @@ def _measured(
     return root @ whitened @ root.T if is_peak else information
 
 
-def _misjudged(
-    profile: Profile, top: newton.Climb, direction: Floats, variables: Variables
+def _information_ratio(
+    profile: Profile, top: newton.Maximum, direction: Floats, variables: Variables
 ) -> float:
     """The information along a direction, over the true curvature there.
 
@@ -210,7 +223,7 @@ def _misjudged(
 
 
 def log_likelihood_of_noise(variables: Variables, data: Data) -> float:
-    """That of the trend with independent Gaussian noise alone."""
+    """The log-likelihood of the trend with independent Gaussian noise, and no field."""
     residuals, given = data.residuals[data.is_used], data.observations.noise_sd
     if not residuals.any():
         return -math.inf
