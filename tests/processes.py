@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 # Copied before MPI starts, since it leaves variables that would confuse another mpirun.
 _ENVIRONMENT = dict(os.environ)
 _ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # as in conftest.py
+_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 # Ranks share the cores with pytest's workers, so those that wait must sleep instead of spinning.
 _CROWDED = {
@@ -22,9 +23,17 @@ _CROWDED = {
 def start_python(*arguments, ranks=1, cwd=ROOT, env=None):
     command = [sys.executable, *map(str, arguments)]
     if ranks > 1:
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        command = [shutil.which("mpirun", path=path), "-n", str(ranks), *command]
+        command = [shutil.which("mpirun", path=_PATH), "-n", str(ranks), *command]
         env = {**_CROWDED, **(env or {})}
+    return _start(command, cwd, env)
+
+
+def run_shell(line, cwd=ROOT, env=None):
+    """Run a line as a user would whose environment is the present one."""
+    return finish(_start(["bash", "-c", line], cwd, {**_CROWDED, "PATH": _PATH, **(env or {})}))
+
+
+def _start(command, cwd, env):
     return subprocess.Popen(
         command,
         cwd=cwd,

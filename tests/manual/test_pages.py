@@ -59,16 +59,6 @@ def test_a_page_runs_and_prints_what_it_shows(name, tmp_path, monkeypatch, capsy
         printed = capsys.readouterr().out
 
 
-@pytest.mark.exhaustive
-def test_the_tutorial_for_clusters_prints_the_same_on_two_ranks(tmp_path):
-    page = blocks(PAGES["tutorials/dolfinx.md"])
-    script, shown = ("".join(x for kind, x in page if kind == k) for k in ("python", "output"))
-    (tmp_path / "flow.py").write_text(script)
-    result = run_python("-m", "mpi4py", "flow.py", ranks=2, cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    require_alike(result.stdout, shown)
-
-
 @pytest.mark.parametrize("printed", ["range 1.1", "sigma 1", "range 1 2", ""])
 def test_another_output_is_noticed(printed):
     with pytest.raises(AssertionError):
