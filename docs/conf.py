@@ -15,6 +15,8 @@ extensions = [
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 default_role = "code"
+highlight_language = "none"  # Blocks without a language hold shell commands.
+smartquotes_action = "De"  # Quotes stay straight, so that quoted values are valid Python.
 
 autodoc_member_order = "groupwise"
 autodoc_typehints = "description"
@@ -26,8 +28,10 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = project
 html_show_copyright = html_show_sourcelink = False
+html_use_index = html_domain_indices = False  # The search does their job.
 html_static_path = ["style"]
 html_css_files = ["manual.css"]
+html_js_files = ["manual.js"]
 
 
 def without_private_arguments(*event: Any) -> tuple[str | None, str | None]:
