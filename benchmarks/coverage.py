@@ -100,7 +100,7 @@ def covered(trial: Trial, domain: spde.Domain, seed: int) -> dict[str, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)
-    parser.add_argument("--trials", type=lambda x: options.at_least(1, x), default=100)
+    parser.add_argument("--trials", type=lambda x: options.at_least(1, x), default=60)
     arguments = options.parse_with_names(parser, list(TRIALS))
     domain = spde.domains.rectangle([0, 0], [1, 1], h=1 / 24)
     warnings.simplefilter("ignore", spde.ModelWarning)
