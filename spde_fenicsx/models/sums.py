@@ -76,14 +76,9 @@ class SpatialField(RandomField):
             InputError: If `n`, `rng` or `first` is not valid, or `first` is given without `rng`.
             SolverError: If a linear solver fails.
         """
-        numbers, prior = sample_numbers(self.domain.comm, n, first, rng), self._prior
-        key, count = noise.noise_key(self.domain.comm, rng), len(numbers)
-
-        def samples() -> Iterator[Floats]:
-            for rows in prior.fields[0].powers.root.blocks(count):
-                yield from (row.copy() for row in prior.samples(numbers[rows], key, count))
-
-        return samples()
+        numbers = sample_numbers(self.domain.comm, n, first, rng)
+        blocks = self._prior.sample_blocks(numbers, noise.noise_key(self.domain.comm, rng))
+        return (row.copy() for block in blocks for row in block)
 
     def __add__(self, other: "SpatialField") -> "FieldSum":
         """Add an independent field on the same domain, as in `field + other`.

@@ -209,3 +209,14 @@ def test_a_field_tells_its_parameters_in_both_sets():
     with pytest.warns(spde.ModelWarning, match="without bound"):
         rough = spde.Field(square, beta=0.25, kappa=2)
     assert (rough.nu, rough.range, rough.sigma) == (-0.5, None, None)
+
+
+@pytest.mark.mpi
+def test_iter_samples_works_where_sample_is_refused(monkeypatch):
+    domain = spde.domains.interval(0, 1, h=0.01)
+    field = spde.matern(domain, range=0.3, nu=1)
+    expected = field.sample(40, rng=1)
+    monkeypatch.setenv("SPDE_FENICSX_MAX_MEMORY_GB", "1e-6")
+    with pytest.raises(spde.InputError, match="as iter_samples does"):
+        field.sample(40, rng=1)
+    np.testing.assert_allclose(list(field.iter_samples(40, rng=1)), expected, atol=1e-12)

@@ -1,5 +1,6 @@
 """A model with the set-up of its algebra. It is the `Prior` that inference sees of a `Field`."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -138,6 +139,11 @@ class FieldPrior:
             white = self.white_noise(numbers[rows], key, samples[rows])
             self.transformed(white, count, samples[rows])
         return samples
+
+    def sample_blocks(self, numbers: range, key: NDArray[np.uint64]) -> Iterator[Floats]:
+        """Yield the samples in the solver's own blocks, which the memory limit does not refuse."""
+        for rows in self.powers.root.blocks(len(numbers)):
+            yield self.transformed(self.white_noise(numbers[rows], key), len(numbers))
 
     def white_noise(
         self, numbers: range, key: NDArray[np.uint64], room: Floats | None = None

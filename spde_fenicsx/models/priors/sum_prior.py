@@ -60,6 +60,11 @@ class SumPrior:
             total += part.samples(numbers, noise.derived_key(key, _SUM_KEY, number), count)
         return total
 
+    def sample_blocks(self, numbers: range, key: NDArray[np.uint64]) -> Iterator[Floats]:
+        """Yield the samples in the blocks of the first part's solver."""
+        for rows in self.fields[0].powers.root.blocks(len(numbers)):
+            yield self.samples(numbers[rows], key, len(numbers))
+
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.fields))
 
