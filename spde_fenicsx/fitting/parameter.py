@@ -13,7 +13,10 @@ type Parameters = dict[str, Any]
 
 
 class Parameter(NamedTuple):
-    """It is sent between ranks, so its functions must not be lambdas or closures."""
+    """How the search treats one further parameter of a model.
+
+    It is sent between ranks, so its functions must not be lambdas or closures.
+    """
 
     name: str
     start: float

@@ -105,14 +105,7 @@ class Request:
                     times=times,
                 )
             )
-            for name, value in given.items():
-                if callable(value) or isinstance(value, Mapping) or np.ndim(value):
-                    raise InputError(
-                        Argument(name),
-                        " must be one number in a fit. For a field whose parameters are known and "
-                        "vary in space, make it with matern, and call its condition.",
-                    )
-            self._fixed = {name: checks.positive(name, x) for name, x in given.items()}
+            self._fixed = {name: _checked_fixed(name, x) for name, x in given.items()}
             self._scales, self._is_timed = _checked_scales(scales), times is not None
             self._is_anisotropic = checks.flag("anisotropy", anisotropy)
             names = self._parameter_names()
@@ -238,6 +231,17 @@ class Request:
         if self._is_anisotropic and self.options.get("H") is not None:
             cure = ", which is given already. Leave one of the two out."
             raise InputError(Argument("anisotropy", True), " fits ", Argument("H"), cure)
+
+
+def _checked_fixed(name: str, value: Any) -> float:
+    is_varying = callable(value) or isinstance(value, Mapping) or getattr(value, "ndim", 0) > 0
+    if name in ("range", "sigma") and is_varying:
+        raise InputError(
+            Argument(name),
+            " must be one number in a fit. For a field whose parameters are known and vary in "
+            "space, make it with matern, and call its condition.",
+        )
+    return checks.positive(name, value)
 
 
 def _checked_scales(scales: Any) -> int:

@@ -206,5 +206,7 @@ def test_bad_arguments():
         spde.fit(domain, [0.1], [1], method=spde.methods.Bura(order=2))
     with pytest.raises(spde.InputError, match="range must be one number in a fit"):
         spde.fit(domain, [0.1], [1], range=lambda x: 1 + x[0])
+    with pytest.raises(spde.InputError, match="range must be a finite number"):
+        spde.fit(domain, [0.1], [1], range=[1, [2]])
     with pytest.raises(TypeError, match="'kappa'"):
         spde.fit(domain, [0.1], [1], kappa=2)
